@@ -1,0 +1,6 @@
+"""Real and simulated data."""
+
+from bayes_mrtensor.datasets.competition import Competition
+from bayes_mrtensor.datasets.simulated import simulate
+
+__all__ = ["Competition", "simulate"]

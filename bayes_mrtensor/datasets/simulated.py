@@ -1,0 +1,115 @@
+"""A football-like tournament with planted motifs."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayes_mrtensor.checks import InputError, real_number, seed_number, whole_number
+from bayes_mrtensor.datasets.competition import Competition
+from bayes_mrtensor.source import COORDINATES, Source
+from bayes_mrtensor.tensor import GRID_DIMS
+
+_SIDE = 8
+
+# Each motif's share of all passes, its effects on the log of goals for and against, and its lanes.
+# A lane joins two zones of a 4 × 4 grid, given as (x, y) with y = 3 on the left touchline.
+_MOTIFS = {
+    "across the back": (0.19, -0.5, 0.0, [((0, 2), (0, 1)), ((1, 1), (1, 2))]),
+    "up the left": (0.15, 0.0, 0.0, [((0, 3), (1, 3)), ((1, 3), (2, 3))]),
+    "up the right": (0.15, 0.0, 0.0, [((0, 0), (1, 0)), ((1, 0), (2, 0))]),
+    "through the middle": (0.14, 3.0, -1.0, [((1, 2), (2, 1)), ((2, 1), (3, 2))]),
+    "back to midfield": (0.14, 0.0, -3.5, [((2, 3), (2, 2)), ((2, 0), (2, 1)), ((2, 2), (1, 1))]),
+    "long from the back": (0.09, -2.5, 3.0, [((0, 1), (2, 2))]),
+    "crosses": (0.08, 3.0, 0.0, [((3, 3), (3, 2)), ((3, 0), (3, 1))]),
+    "switch of play": (0.06, 0.0, 0.0, [((1, 3), (2, 0))]),
+}
+_PLACES = (
+    "Alder", "Birch", "Cedar", "Damson", "Elm", "Fir", "Gorse", "Hazel",
+    "Ivy", "Juniper", "Kapok", "Larch", "Maple", "Nutmeg", "Oak", "Pine",
+)  # fmt: skip
+_CLUBS = ("Rovers", "United", "Town", "Athletic")
+
+
+def simulate(
+    *, teams: int = 16, rounds: int = 8, passes: float = 380.0, seed: int = 0
+) -> Competition:
+    """Simulate a tournament whose passes come from eight planted motifs of rank 1 to 3.
+
+    Each team has its own mix of the motifs, which varies from match to match. Goals depend on the
+    mix, so there is an association to find.
+
+    Args:
+        teams: An even number of teams, up to 64.
+        rounds: Every team plays once in each round.
+        passes: The mean number of passes by a team in a match.
+        seed: The same seed gives the same tournament.
+    """
+    teams = whole_number("teams", teams, low=2, high=len(_PLACES) * len(_CLUBS))
+    if teams % 2:
+        raise InputError(f"teams must be even, so that all can play in a round, not {teams}.")
+    rounds, passes = whole_number("rounds", rounds, high=1000), real_number("passes", passes)
+    rng = np.random.default_rng(seed_number(seed))
+    field, attack, leak, lanes = zip(*_MOTIFS.values(), strict=True)
+    motifs = np.stack([np.mean([_lane(*lane) for lane in motif], axis=0) for motif in lanes])
+
+    fixtures = _round_robin(teams, rounds)
+    team, opponent = fixtures.ravel(), fixtures[:, ::-1].ravel()
+    style = rng.dirichlet(25 * np.array(field), teams)
+    control = rng.normal(0, 0.15, teams)
+    volume = passes * np.exp(control[team] - control[opponent])
+    usage = volume[:, None] * style[team] * rng.gamma(8, 1 / 8, (len(team), len(motifs)))
+    lean = usage / usage.sum(1, keepdims=True) - field
+    goals = rng.poisson(1.25 * np.exp(lean @ attack + _other_side(lean @ leak)))
+
+    names = np.array([f"{place} {club}" for club in _CLUBS for place in _PLACES], dtype=object)
+    matches = pd.DataFrame(
+        {
+            "match_id": np.arange(len(team)) // 2 + 1,
+            "team": names[team],
+            "opponent": names[opponent],
+            "goals_for": goals,
+            "goals_against": _other_side(goals),
+            "minutes": np.repeat(rng.uniform(92, 99, len(fixtures)).round(1), 2),
+        }
+    )
+    labels = (matches["match_id"].astype(str) + " " + matches["team"]).to_numpy(object)
+    network, points = _scatter(rng.poisson(np.tensordot(usage, motifs, 1)), rng)
+    events = pd.DataFrame(points, columns=list(COORDINATES))
+    events.insert(0, "network", labels[network])
+    events[["match_id", "team"]] = matches.loc[network, ["match_id", "team"]].set_axis(events.index)
+    notes = (f"Simulated {len(events):,} passes from {len(motifs)} planted motifs (seed {seed}).",)
+    Source("a simulated tournament", simulated=True, frame="pitch", notes=notes).attach(events)
+    coords = {"motif": list(_MOTIFS)}
+    return Competition(
+        events,
+        matches,
+        xr.DataArray(motifs, coords, ("motif", *GRID_DIMS)),
+        xr.DataArray(usage, {"network": labels, **coords}, ("network", "motif")),
+    )
+
+
+def _lane(origin: tuple[int, int], destination: tuple[int, int]) -> NDArray[np.float64]:
+    """A rank-one component between two zones, leaning to the tiles that face each other."""
+    axes = []
+    for here, there in zip(origin + destination, destination + origin, strict=True):
+        lean = 0.2 * np.sign(there - here)
+        coarse, middle = (np.array([0.01, 0.99])[:: 1 if bit else -1] for bit in divmod(here, 2))
+        axes.append(np.kron(np.kron(coarse, middle), [0.5 - lean, 0.5 + lean]))
+    return np.einsum("a,b,c,d->abcd", *axes)
+
+
+def _round_robin(teams: int, rounds: int) -> NDArray[np.int64]:
+    """Home and away sides by the circle method: team 0 stays put, and the others rotate."""
+    circles = [np.r_[0, np.roll(np.arange(1, teams), turn)] for turn in range(rounds)]
+    return np.concatenate([np.c_[c[: teams // 2], c[::-1][: teams // 2]] for c in circles])
+
+
+def _other_side(values: NDArray) -> NDArray:
+    return values.reshape(-1, 2)[:, ::-1].ravel()
+
+
+def _scatter(counts: NDArray[np.int64], rng: np.random.Generator) -> tuple[NDArray, NDArray]:
+    """Each counted event's network, and end points drawn uniformly within its tiles."""
+    cells = np.repeat(np.argwhere(counts), counts[counts > 0], axis=0)
+    return cells[:, 0], (cells[:, 1:] + rng.random((len(cells), 4))) / _SIDE

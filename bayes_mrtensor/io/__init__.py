@@ -1,0 +1,1 @@
+"""Files, providers and pitches, to tidy events. Nothing here imports JAX."""

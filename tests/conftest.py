@@ -1,0 +1,55 @@
+import os
+from pathlib import Path
+
+import jax
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import bayes_mrtensor as bm
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture
+def exact():
+    """Double precision, and no silent broadcasting, for comparisons with oracles."""
+    with jax.enable_x64(True), jax.numpy_rank_promotion("raise"):
+        yield
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("BAYES_MRTENSOR_DATA", ""))
+    if not (folder / "world_cup_2018_passes.csv.gz").is_file():
+        pytest.skip("set BAYES_MRTENSOR_DATA to a folder that holds world_cup_2018_passes.csv.gz")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def small():
+    """Five networks at two scales."""
+    rng = np.random.default_rng(0)
+    return bm.Tensor.from_adjacency(rng.poisson(rng.gamma(0.3, 2, (5, 16, 16))))
+
+
+@pytest.fixture(scope="session")
+def tournament():
+    return bm.datasets.simulate(teams=8, rounds=7, passes=300)
+
+
+@pytest.fixture(scope="session")
+def tensor(tournament):
+    return bm.tensorize(tournament.events)
+
+
+@pytest.fixture(scope="session")
+def point(tensor):
+    return bm.fit_map(tensor, motifs=24, progress=False)
