@@ -1,0 +1,1 @@
+"""Parameters, priors, the likelihood's kernels and the NumPyro model."""

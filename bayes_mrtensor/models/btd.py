@@ -1,0 +1,107 @@
+"""The Poisson CP block-term decomposition of section 3, as a NumPyro model."""
+
+import numpyro
+import numpyro.distributions as dist
+from jaxtyping import Array, Float
+
+from bayes_mrtensor.checks import InputError, whole_number
+from bayes_mrtensor.models.kernels import intensity, log_likelihood
+from bayes_mrtensor.models.parameters import Cells, Factors
+from bayes_mrtensor.models.priors import Prior, resolve
+from bayes_mrtensor.tensor import MAX_SCALES, Tensor, check_dense, check_tensor
+
+MOTIFS, RANK = 64, 16
+MAX_MOTIFS, MAX_RANK = 5000, 100
+# What the log-sum prior's defaults assume where there are no data.
+_EVENTS_IN_A_NETWORK = 400
+
+
+def model(
+    tensor: Tensor | Cells | None = None,
+    *,
+    motifs: int = MOTIFS,
+    rank: int = RANK,
+    prior: str | Prior = "hierarchical",
+    networks: int | None = None,
+    scales: int | None = None,
+) -> None:
+    """x[n, cell] ~ Poisson(Σ_h υ[n, h] D_h[cell]),  D_h = Σ_r ω[h, r] φ¹[h, r] ∘ … ∘ φᴾ[h, r].
+
+    Given a tensor, the model is conditioned on it. Given `networks` (and `scales`, by default 3)
+    instead, it draws the site `counts`, with dims (network, origin, destination).
+
+    Args:
+        tensor: The observed counts.
+        motifs: The bound H on the number of motifs.
+        rank: The bound R on each motif's rank. Rank 1 gives Poisson CP.
+        prior: "hierarchical", "log-sum", "flat", or a prior object.
+        networks: How many networks to draw.
+        scales: How many scales to draw.
+    """
+    networks, scales, prior = _complete(tensor, networks, scales, prior)
+    motifs, rank = check_bounds(motifs, rank)
+
+    loadings = prior.loadings(motifs, rank, scales)
+    weights = prior.weights(motifs, rank)
+    usage = prior.usage(networks, motifs)
+    observe(loadings, weights, usage, tensor)
+
+
+def observe(
+    loadings: Float[Array, "motif rank mode level"],
+    weights: Float[Array, "motif rank"],
+    usage: Float[Array, "network motif"],
+    tensor: Tensor | Cells | None = None,
+) -> None:
+    """Add the Poisson likelihood to a NumPyro model, as the site `counts`.
+
+    The last axes of `loadings` and `weights` must sum to 1. With a tensor, the site is a factor
+    with one term a network, computed from the non-zero cells. Without one, it is a dense draw.
+    """
+    factors = Factors(loadings, weights, usage)
+    with numpyro.plate("network", len(usage)):
+        if tensor is None:
+            check_dense(max(usage.shape) * 4 ** loadings.shape[-2])
+            numpyro.sample("counts", dist.Poisson(intensity(factors)).to_event(2))
+        else:
+            numpyro.factor("counts", log_likelihood(factors, _cells_for(factors, tensor)))
+
+
+def check_bounds(motifs: int, rank: int) -> tuple[int, int]:
+    """Return H and R if they make sense."""
+    return whole_number("motifs", motifs, high=MAX_MOTIFS), whole_number(
+        "rank", rank, high=MAX_RANK
+    )
+
+
+def _cells_for(factors: Factors, tensor: Tensor | Cells) -> Cells:
+    cells = tensor if isinstance(tensor, Cells) else Cells.of(check_tensor(tensor))
+    motifs, rank = factors.weights.shape
+    wanted = (motifs, rank, 2 * cells.scales, 4), (cells.networks, motifs)
+    # JAX clamps an index that is out of range, so a wrong shape would pass in silence.
+    if (factors.loadings.shape, factors.usage.shape) != wanted:
+        raise InputError(
+            f"For this tensor, loadings and usage need the shapes {wanted[0]} and {wanted[1]}, "
+            f"not {factors.loadings.shape} and {factors.usage.shape}."
+        )
+    return cells
+
+
+def _complete(
+    tensor: Tensor | Cells | None, networks: int | None, scales: int | None, prior: str | Prior
+) -> tuple[int, int, Prior]:
+    """The sizes and the prior, from the data where there are any."""
+    if tensor is None:
+        if networks is None:
+            raise InputError("Give the model a tensor to fit, or networks= to draw new tensors.")
+        networks = whole_number("networks", networks)
+        scales = whole_number("scales", 3 if scales is None else scales, high=MAX_SCALES)
+        cells = events = networks * _EVENTS_IN_A_NETWORK
+    elif networks is not None or scales is not None:
+        raise InputError("A tensor fixes networks and scales. Give the tensor or those, not both.")
+    elif isinstance(tensor, Cells):  # only from the fitting functions, whose priors are complete
+        networks, scales, cells, events = tensor.networks, tensor.scales, 0, 0
+    else:
+        networks, scales = len(check_tensor(tensor).networks), tensor.scales
+        cells, events = tensor.nnz, tensor.total
+    return networks, scales, resolve(prior, networks=networks, cells=cells, events=events)
