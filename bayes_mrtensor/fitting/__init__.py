@@ -1,0 +1,1 @@
+"""The fitting functions: they check the settings, run an algorithm and label its result."""

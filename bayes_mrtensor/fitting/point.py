@@ -1,0 +1,115 @@
+"""Point estimates."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayes_mrtensor.checks import InputError, one_of, real_number, whole_number
+from bayes_mrtensor.fitting.problem import Problem
+from bayes_mrtensor.inference import em, gauss_seidel, selection
+from bayes_mrtensor.inference.loop import Descent, descend, progress_bar
+from bayes_mrtensor.models.priors import Hierarchical, Prior
+from bayes_mrtensor.results.draws import Draws
+from bayes_mrtensor.results.fit import Fit, Run
+from bayes_mrtensor.tensor import Tensor
+
+_MAX_ITER = {"em": 1000, "gauss-seidel": 100}
+
+
+def fit_map(
+    tensor: Tensor,
+    *,
+    motifs: int | None = None,
+    rank: int | None = None,
+    prior: str | Prior = "hierarchical",
+    algorithm: str = "em",
+    seed: int = 0,
+    restarts: int = 1,
+    init: Fit | None = None,
+    max_iter: int | None = None,
+    tol: float = 1e-6,
+    inner_iter: int = 250,
+    inner_tol: float = 1e-3,
+    progress: bool = True,
+) -> Fit:
+    """Find the most probable motifs and usages.
+
+    Under the hierarchical prior, a variational stage first chooses the motifs in use, their ranks
+    and the prior's own parameters. The optimizer then finds the mode given those.
+
+    Args:
+        tensor: The counts, from `tensorize`.
+        motifs: The bound H on the number of motifs, by default 100. Surplus ones are pruned.
+        rank: The bound R on each motif's rank, by default 5.
+        prior: "hierarchical", "log-sum" (the paper's, which overfits), "flat" (maximum
+            likelihood), or a `Hierarchical`, `LogSum` or `Flat` with other settings.
+        algorithm: "em", or "gauss-seidel" for the paper's Algorithm 1.
+        seed: The same seed gives the same fit.
+        restarts: How many random starts to try. The one with the lowest objective is kept, or
+            under the hierarchical prior the one with the highest bound on the evidence.
+        init: An earlier fit to start from. Its data and its prior may differ.
+        max_iter: The most iterations: by default 1,000 for EM and 100 for Gauss-Seidel.
+        tol: Stop when the objective has thrice running moved by less than this for each event.
+        inner_iter: For Gauss-Seidel, the most MM iterations on one block.
+        inner_tol: For Gauss-Seidel, leave a block when it moves by less than this share.
+        progress: Whether to show a progress bar.
+    """
+    began = time.perf_counter()
+    one_of("algorithm", algorithm, _MAX_ITER)
+    max_iter = whole_number("max_iter", _MAX_ITER[algorithm] if max_iter is None else max_iter)
+    tol, restarts = real_number("tol", tol, zero=True), whole_number("restarts", restarts)
+    inner: dict[str, Any] = {
+        "inner_iter": whole_number("inner_iter", inner_iter),
+        "inner_tol": real_number("inner_tol", inner_tol, zero=True),
+    }
+    if init is not None and restarts > 1:
+        raise InputError("Every restart from init would be the same. Give restarts or init.")
+    problem = Problem.checked(
+        tensor,
+        bounds=(motifs, rank),
+        defaults=(100, 5),
+        prior=prior,
+        seed=seed,
+        init=init,
+        whole_beta=algorithm == "em",
+    )
+    iterates: Callable = (
+        em.iterates if algorithm == "em" else partial(gauss_seidel.iterates, **inner)
+    )
+    runs = (_run(problem, run, iterates, max_iter, tol, progress) for run in range(restarts))
+    _, best = min(runs, key=lambda run: run[0])
+    if np.asarray(best.state.factors.usage).sum() < 0.01:
+        raise InputError(
+            "The penalty removed every motif: it is too strong for these data. "
+            "Lower beta_usage and beta_weights, or use the hierarchical prior."
+        )
+
+    settings = problem.settings | {"algorithm": algorithm, "restarts": restarts}
+    settings |= {"max_iter": max_iter, "tol": tol} | ({} if algorithm == "em" else inner)
+    if best.converged:
+        reason = f"converged after {len(best.trace) - 1:,} iterations"
+    else:
+        reason = f"reached max_iter={max_iter} before converging"
+    run = Run("map", settings, reason, best.converged, time.perf_counter() - began)
+    return Fit(problem.tensor, problem.prior, Draws.of_point(best.state), run, np.array(best.trace))
+
+
+def _run(
+    problem: Problem, number: int, iterates: Callable, max_iter: int, tol: float, progress: bool
+) -> tuple[float, Descent]:
+    """One descent, and the loss by which it is compared with the other restarts."""
+    state, cells, prior, bound = problem.start(number), problem.cells, problem.prior, None
+    resumed = problem.continues and problem.init is not None and problem.init.method == "map"
+    if isinstance(prior, Hierarchical) and not resumed:
+        with progress_bar("Choosing motifs", None, progress) as bar:
+            counts, bound = selection.select(state, cells, prior, problem.motifs, tick=bar.update)
+        state = selection.factors_at(counts, prior)
+    with progress_bar("Optimizing", max_iter, progress) as bar:
+        threshold = tol * problem.tensor.total
+        path = descend(
+            iterates(state, cells, prior), max_iter=max_iter, threshold=threshold, bar=bar
+        )
+    return path.trace[-1] if bound is None else -bound, path

@@ -1,0 +1,116 @@
+"""What every fitting function does first: check the problem, and find where to start."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_mrtensor.checks import InputError, seed_number
+from bayes_mrtensor.inference.start import on_device, random_start, start_at
+from bayes_mrtensor.models.btd import check_bounds
+from bayes_mrtensor.models.parameters import LEVELS, Cells, Factors, Parameters
+from bayes_mrtensor.models.priors import Prior, name_of, resolve
+from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.tensor import Tensor, check_tensor
+
+_SMOOTHING = 1e-3
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A tensor, and the model to fit to it."""
+
+    tensor: Tensor
+    cells: Cells
+    prior: Prior
+    motifs: int
+    rank: int
+    seed: int
+    init: Fit | None
+
+    @classmethod
+    def checked(
+        cls,
+        tensor: Tensor,
+        *,
+        bounds: tuple[int | None, int | None],
+        defaults: tuple[int, int],
+        prior: str | Prior,
+        seed: int,
+        init: Fit | None,
+        whole_beta: bool = False,
+    ) -> "Problem":
+        """`bounds` are the motifs and the rank that were asked for, if any were."""
+        tensor = check_tensor(tensor)
+        sizes = {"networks": len(tensor.networks), "cells": tensor.nnz, "events": tensor.total}
+        prior = resolve(prior, **sizes, whole=whole_beta)
+        name_of(prior)
+        if init is not None:
+            defaults = _bounds_of(init, tensor, bounds)
+        motifs, rank = check_bounds(
+            *(
+                default if asked is None else asked
+                for asked, default in zip(bounds, defaults, strict=True)
+            )
+        )
+        return cls(tensor, Cells.of(tensor), prior, motifs, rank, seed_number(seed), init)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What a fit records of the problem."""
+        warm = self.init is not None
+        return {"motifs": self.motifs, "rank": self.rank, "seed": self.seed, "warm_start": warm}
+
+    @property
+    def continues(self) -> bool:
+        """Whether `init` is a fit of these very data under this very prior."""
+        return self._same_data and self.init is not None and self.init.prior == self.prior
+
+    def start(self, run: int = 0) -> Parameters:
+        """Where restart or chain number `run` begins."""
+        if self.init is None:
+            rng = np.random.default_rng([self.seed, run])
+            return random_start(rng, self.cells, self.prior, self.motifs, self.rank)
+        earlier = self.init._draws.last(run)
+        if self.continues:
+            return on_device(earlier)
+        factors = earlier.factors if self._same_data else self._carried_over(self.init, earlier)
+        return start_at(factors, self.cells, self.prior)
+
+    @property
+    def _same_data(self) -> bool:
+        if self.init is None:
+            return False
+        old, new = self.init.tensor, self.tensor
+        same_cells = np.array_equal(old.indices, new.indices)
+        return (
+            same_cells
+            and np.array_equal(old.counts, new.counts)
+            and old.networks.equals(new.networks)
+        )
+
+    def _carried_over(self, init: Fit, earlier: Parameters) -> Factors:
+        """Factors fitted to other data, smoothed: a multiplicative update never leaves 0."""
+        loadings, weights, usage = earlier.factors
+        pooled = usage.sum(0) / usage.sum()
+        known = init.tensor.networks.get_indexer(self.tensor.networks)
+        shares = np.where(known[:, None] >= 0, usage[known], 0) + pooled
+        shares *= self.tensor.totals.to_numpy()[:, None] / shares.sum(1, keepdims=True)
+        return Factors((1 - _SMOOTHING) * loadings + _SMOOTHING / LEVELS, weights, shares)
+
+
+def _bounds_of(init: Any, tensor: Tensor, asked: tuple[int | None, int | None]) -> tuple[int, int]:
+    if not isinstance(init, Fit):
+        raise InputError(f"init must be an earlier fit, not a {type(init).__name__}.")
+    if init.tensor.scales != tensor.scales:
+        raise InputError(
+            f"init has {init.tensor.scales} scales and the tensor {tensor.scales}. "
+            "Tensorize at the same scales, or leave init out."
+        )
+    own = init.settings["motifs"], init.settings["rank"]
+    if any(bound not in (None, earlier) for bound, earlier in zip(asked, own, strict=True)):
+        raise InputError(
+            f"init was fitted with motifs={own[0]} and rank={own[1]}, and a warm start keeps "
+            "them. Leave those settings out, or leave init out."
+        )
+    return own

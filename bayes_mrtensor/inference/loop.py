@@ -1,0 +1,43 @@
+"""The loop that drives an optimizer until it settles."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from tqdm import tqdm
+
+from bayes_mrtensor.models.parameters import Parameters
+
+_PATIENCE = 3
+
+
+class Descent(NamedTuple):
+    state: Parameters
+    #: The objective at the start and after each iteration.
+    trace: list[float]
+    converged: bool
+
+
+def progress_bar(label: str, total: int | None, shown: bool) -> tqdm:
+    """A text bar on standard error, which needs no notebook widgets."""
+    return tqdm(desc=label, total=total, disable=not shown, leave=False, unit=" sweeps")
+
+
+def descend(
+    iterates: Iterator[tuple[Parameters, float]], *, max_iter: int, threshold: float, bar: tqdm
+) -> Descent:
+    """Follow the iterates until the objective has thrice running moved by less than `threshold`."""
+    state, value = next(iterates)
+    trace, still = [value], 0
+    while len(trace) <= max_iter and still < _PATIENCE:
+        state, value = next(iterates)
+        if not math.isfinite(value):
+            raise FloatingPointError(
+                f"The objective became {value} at iteration {len(trace)}. Try a milder prior, or "
+                "double precision (numpyro.enable_x64())."
+            )
+        still = still + 1 if abs(trace[-1] - value) < threshold else 0
+        trace.append(value)
+        bar.set_postfix_str(f"objective {value:,.1f}", refresh=False)
+        bar.update()
+    return Descent(state, trace, still == _PATIENCE)

@@ -1,0 +1,120 @@
+"""Merging motifs, and components, that the data do not tell apart.
+
+Sweeps alone leave one motif spread over several slots, since the likelihood does not mind. The
+evidence does, and with each event's component held fixed its change is known in closed form.
+"""
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import xlogy
+
+from bayes_mrtensor.inference.objective import hyper_of
+from bayes_mrtensor.inference.start import on_device
+from bayes_mrtensor.models.marginals import dirichlet_evidence, log_rising
+from bayes_mrtensor.models.parameters import Factors, Parameters
+from bayes_mrtensor.models.priors import Hierarchical
+
+_PARTNERS = 8
+_TRIES_PER_MOTIF = 3
+
+
+def living(weights: NDArray) -> NDArray[np.bool_]:
+    """The components that account for half an event, or else the largest."""
+    return weights >= min(0.5, weights.max())
+
+
+def merge(state: Parameters, prior: Hierarchical, *, least: float = 0.0) -> tuple[Parameters, bool]:
+    """One round of merges on a state of expected counts, and whether any motifs were merged.
+
+    Components below the share `least` of their motif's largest are removed first.
+    """
+    state = jax.tree.map(lambda array: np.array(array, float), state)
+    loadings, weights, usage = (np.asarray(array) for array in state.factors)
+    hyper = hyper_of(state)
+    popularity, rank = np.asarray(hyper.popularity), weights.shape[1]
+    alpha = np.repeat(hyper.concentration, 2)[:, None]
+
+    alive = living(weights) & (weights >= least * weights.max(1, keepdims=True))
+    motifs = np.flatnonzero(alive.any(1))
+    components = {h: _fuse(loadings[h, alive[h]], alpha, rank)[0] for h in motifs.tolist()}
+    taken: set[int] = set()
+    tries = _TRIES_PER_MOTIF * len(motifs)
+    for gain, h, g in _candidates(motifs, usage, popularity, rank * prior.weight_concentration):
+        if taken & {h, g}:
+            continue
+        fused, fusing_gain = _fuse(np.concatenate([components[h], components[g]]), alpha, rank)
+        if gain + fusing_gain > 0:
+            taken |= {h, g}
+            components[h] = fused
+            del components[g]
+            usage[:, h] += usage[:, g]
+            popularity[h] += popularity[g]
+        elif (tries := tries - 1) == 0:
+            break
+
+    loadings[:] = 0
+    for h, fused in components.items():
+        loadings[h, : len(fused)] = fused
+    weights = loadings[:, :, 0].sum(-1)
+    kept = weights.any(1)
+    counts = Factors(loadings, weights, usage * kept)
+    return on_device(Parameters(counts, hyper._replace(popularity=popularity * kept))), bool(taken)
+
+
+def _candidates(
+    motifs: NDArray, usage: NDArray, popularity: NDArray, weight_mass: float
+) -> list[tuple[float, int, int]]:
+    """Pairs of motifs whose usages are better explained as one, with the gain, best first."""
+
+    def evidence(counts: NDArray, shape: NDArray) -> NDArray:
+        return log_rising(shape, counts).sum(0) - log_rising(weight_mass, counts.sum(0))
+
+    counts, shape = usage[:, motifs], popularity[motifs]
+    # Each motif is tried only with those whose usage is most nearly proportional to its own.
+    roots = np.sqrt(counts / counts.sum(0))
+    nearest = np.argsort(-(roots.T @ roots), axis=1)[:, : _PARTNERS + 1]
+    pairs = np.c_[np.repeat(np.arange(len(motifs)), nearest.shape[1]), nearest.ravel()]
+    i, j = np.unique(np.sort(pairs[pairs[:, 0] != pairs[:, 1]]), axis=0).T
+    alone = evidence(counts, shape)
+    gain = evidence(counts[:, i] + counts[:, j], shape[i] + shape[j]) - alone[i] - alone[j]
+    return [(gain[k], motifs[i[k]], motifs[j[k]]) for k in np.argsort(-gain) if gain[k] > 0]
+
+
+def _fuse(components: NDArray, alpha: NDArray, rank: int) -> tuple[NDArray, float]:
+    """Fuse the best pair of components while that gains evidence, or more than `rank` are left."""
+    total = 0.0
+    while len(components) > 1:
+        i, j = np.triu_indices(len(components), 1)
+        gain = _fusing_gain(components, i, j, alpha)
+        best = gain.argmax()
+        if gain[best] <= 0 and len(components) <= rank:
+            break
+        total += gain[best]
+        pair = [i[best], j[best]]
+        components = np.r_[np.delete(components, pair, 0), components[pair].sum(0)[None]]
+    return components, total
+
+
+def _fusing_gain(components: NDArray, i: NDArray, j: NDArray, alpha: NDArray) -> NDArray:
+    """The approximate change in evidence from fusing each pair (i, j) of components.
+
+    Fusing saves the cost of one component's parameters. It loses the dependence between modes in
+    the pair's mixture, estimated as a χ², and never more than the fit of the separate counts.
+    """
+
+    def fit(counts: NDArray) -> NDArray:
+        return xlogy(counts, counts / counts.sum(-1, keepdims=True)).sum((-1, -2))
+
+    def cost(counts: NDArray) -> NDArray:
+        return fit(counts) - dirichlet_evidence(counts, alpha).sum(-1)
+
+    a, b = components[i], components[j]
+    both = a + b
+    size_a, size_b = a.sum(-1, keepdims=True), b.sum(-1, keepdims=True)
+    size = size_a + size_b
+    apart = (size_a * size_b / size * (a / size_a - b / size_b) ** 2 / (both + 1e-12)).sum(-1)
+    dependence = size[:, 0, 0] * (apart.sum(-1) ** 2 - (apart**2).sum(-1)) / 4
+    fits, costs = fit(components), cost(components)
+    loss = np.minimum(dependence, fits[i] + fits[j] - fit(both))
+    return costs[i] + costs[j] - cost(both) - loss

@@ -1,0 +1,87 @@
+"""Choosing the motifs, their ranks and the hierarchical prior's parameters, by the evidence.
+
+The joint mode of a hierarchy cannot do this: it sends every a_h to infinity, which makes all
+networks alike, and it never gives up a motif. So variational sweeps and merges come first, and MAP,
+SVI and MCMC all start from what they find.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import numpy as np
+
+from bayes_mrtensor.inference import em, merging, variational
+from bayes_mrtensor.inference.objective import hyper_of
+from bayes_mrtensor.inference.start import compact, on_device
+from bayes_mrtensor.models.kernels import expected_counts
+from bayes_mrtensor.models.parameters import Cells, Factors, Parameters
+from bayes_mrtensor.models.priors import Hierarchical
+
+# Variational sweeps prune hard, so EM first gives every component a chance to find its place.
+_EM_SWEEPS = 30
+_SWEEPS_BEFORE_MERGING = 20
+_SWEEPS_A_ROUND = 10
+_SLIGHT = 0.05
+_LEAST_GAIN = 5.0
+_MOST_ROUNDS = 30
+
+
+def select(
+    start: Parameters,
+    cells: Cells,
+    prior: Hierarchical,
+    motifs: int,
+    *,
+    tick: Callable[[], object] = lambda: None,
+) -> tuple[Parameters, float]:
+    """Expected counts under the variational posterior, and its bound on the evidence.
+
+    `motifs` is the model's H, and `tick` is called after each sweep.
+    """
+
+    def sweeps(state: Parameters, number: int) -> tuple[Parameters, float]:
+        for _ in range(number):
+            state, entropy = jax.block_until_ready(variational.step(state, cells, prior, motifs))
+            tick()
+        return state, variational.bound(state, entropy, prior)
+
+    state = start
+    for _ in range(_EM_SWEEPS):
+        state, _ = jax.block_until_ready(em.step(state, cells, prior))
+        tick()
+    state, bound = sweeps(counts_at(state, cells), _SWEEPS_BEFORE_MERGING)
+    for _ in range(_MOST_ROUNDS):
+        state, merged = merging.merge(state, prior)
+        state, bound = sweeps(compact(state), _SWEEPS_A_ROUND)
+        if merged:
+            continue
+        # Slight components cling to a few stray events, and fill the rank that a merge needs.
+        trimmed, _ = merging.merge(state, prior, least=_SLIGHT)
+        trimmed, trimmed_bound = sweeps(trimmed, _SWEEPS_A_ROUND)
+        if trimmed_bound < bound + _LEAST_GAIN:
+            break
+        state, bound = trimmed, trimmed_bound
+    return _without_the_dead(state), bound
+
+
+@jax.jit
+def counts_at(state: Parameters, cells: Cells) -> Parameters:
+    """The state of expected counts that some factors imply."""
+    return state._replace(factors=expected_counts(state.factors, cells)[0])
+
+
+@partial(jax.jit, static_argnames="prior")
+def factors_at(state: Parameters, prior: Hierarchical) -> Parameters:
+    """The mean factors, given a state of expected counts, over the components that have any."""
+    return em.maximise(state, state.factors, prior)
+
+
+def _without_the_dead(state: Parameters) -> Parameters:
+    loadings, weights, usage = jax.device_get(state.factors)
+    alive = merging.living(weights)
+    kept = alive.any(1)
+    counts = Factors(loadings * alive[..., None, None], weights * alive, usage * kept)
+    hyper = hyper_of(state)
+    hyper = hyper._replace(popularity=np.asarray(hyper.popularity) * kept)
+    return on_device(Parameters(counts, hyper))

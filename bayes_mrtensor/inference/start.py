@@ -1,0 +1,53 @@
+"""Starting values, and dropping dead motifs so that they cost nothing."""
+
+import jax
+import numpy as np
+
+from bayes_mrtensor.models.parameters import LEVELS, Cells, Factors, Hyper, Parameters
+from bayes_mrtensor.models.priors import Hierarchical, Prior
+
+# Σ_h a_h at the start. It ties the networks together while the motifs take shape.
+_FIRST_POPULARITY = 200.0
+
+
+def on_device(tree: Parameters) -> Parameters:
+    """The arrays in JAX's working precision. NumPy converts them, which compiles nothing."""
+    dtype = jax.dtypes.canonicalize_dtype(float)
+    return jax.tree.map(lambda array: jax.device_put(np.asarray(array, dtype)), tree)
+
+
+def network_totals(cells: Cells) -> np.ndarray:
+    """The number of events in each network."""
+    return np.bincount(np.asarray(cells.network), np.asarray(cells.count), cells.networks)
+
+
+def random_start(
+    rng: np.random.Generator, cells: Cells, prior: Prior, motifs: int, rank: int
+) -> Parameters:
+    """Loadings drawn uniformly, with equal weights and equal usages."""
+    loadings = rng.dirichlet(np.ones(LEVELS), (motifs, rank, 2 * cells.scales))
+    usage = np.outer(network_totals(cells), np.full(motifs, 1 / motifs))
+    return start_at(Factors(loadings, np.full((motifs, rank), 1 / rank), usage), cells, prior)
+
+
+def start_at(factors: Factors, cells: Cells, prior: Prior) -> Parameters:
+    """Complete some factors with a first guess at the prior's own parameters."""
+    if not isinstance(prior, Hierarchical):
+        return on_device(Parameters(factors))
+    used = np.asarray(factors.usage).sum(0)
+    popularity = _FIRST_POPULARITY * used / used.sum()
+    volume = np.maximum(network_totals(cells), 1) / _FIRST_POPULARITY
+    hyper = Hyper(popularity, volume, prior._expected_concentration(cells.scales))
+    return on_device(Parameters(factors, hyper))
+
+
+def compact(state: Parameters) -> Parameters:
+    """Drop motifs without usage, if that makes the arrays a good deal smaller.
+
+    Sizes come from a short ladder (16, 24, 32, 48, ...), since each new one is compiled.
+    """
+    dead = np.asarray(state.factors.usage).sum(0) == 0
+    size = min(m << k for m in (16, 24) for k in range(10) if m << k >= np.sum(~dead))
+    if size > len(dead) / 2:
+        return state
+    return on_device(jax.device_get(state).take(np.argsort(dead, kind="stable")[:size]))

@@ -1,0 +1,1 @@
+"""Labelled fits, their files and their ArviZ form."""

@@ -1,0 +1,122 @@
+"""The fit file: one netCDF file of plain arrays and JSON. docs/fit-file.md describes it."""
+
+import hashlib
+import json
+import os
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayes_mrtensor._version import __version__
+from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.io.atomic import replacing_file
+from bayes_mrtensor.models.priors import PRIORS, name_of
+from bayes_mrtensor.results.draws import DIMS, Draws
+from bayes_mrtensor.results.fit import Fit, Run
+from bayes_mrtensor.source import Source
+from bayes_mrtensor.tensor import Tensor, plain_labels
+
+FORMAT = "bayes_mrtensor fit"
+FORMAT_VERSION = 1
+
+
+def save(fit: Fit, path: str | os.PathLike) -> None:
+    """Write a fit, atomically."""
+    dataset = _to_dataset(fit)
+    dataset.attrs["sha256"] = _digest(dataset)
+    packed = {"zlib": True, "complevel": 1, "shuffle": True}
+    encoding = {name: packed for name, array in dataset.items() if array.size > 1000}
+    with replacing_file(Path(path).expanduser()) as scratch:
+        dataset.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+
+
+def load(path: str | os.PathLike) -> Fit:
+    """Read what `Fit.save` wrote."""
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise InputError(f"There is no fit file {path}. Give the path of a file such as fit.nc.")
+    remedy = "Restore it from a copy, or run the fit again."
+    try:
+        dataset = xr.load_dataset(path, engine="h5netcdf", phony_dims="access")
+    except Exception as error:  # HDF5 reports damage as many kinds of error
+        raise InputError(f"{path} is damaged, or is not a fit file. {remedy}") from error
+    version = dataset.attrs.get("format_version")
+    if dataset.attrs.get("format") != FORMAT or not isinstance(version, int | np.integer):
+        raise InputError(f"{path} is not a fit file. Give a file that Fit.save wrote.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads up to version "
+            f"{FORMAT_VERSION}. Upgrade bayes_mrtensor."
+        )
+    if dataset.attrs.get("sha256") != _digest(dataset):
+        raise InputError(f"{path} is damaged: its contents do not match its checksum. {remedy}")
+    return _from_dataset(dataset)
+
+
+def _to_dataset(fit: Fit) -> xr.Dataset:
+    tensor, prior = fit.tensor, fit.prior
+    arrays: dict[str, Any] = {
+        name: (("chain", "draw", *DIMS[name]), value) for name, value in fit._draws.sites.items()
+    }
+    arrays |= {
+        "trace": ("iteration", fit.trace),
+        "cell_index": (("axis", "cell"), tensor.indices),
+        "cell_count": ("cell", tensor.counts),
+    }
+    record = {
+        "run": asdict(fit._run),
+        "prior": name_of(prior),
+        "prior_settings": {f.name: getattr(prior, f.name) for f in fields(prior) if f.init},
+        "motifs_in_use": fit._draws.in_use,
+        "scales": tensor.scales,
+        "source": asdict(tensor.source),
+        "networks": _column_record(tensor.networks),
+        "table": {name: _column_record(pd.Index(column)) for name, column in tensor.table.items()},
+    }
+    attrs = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": f"bayes_mrtensor {__version__}",
+        "comment": tensor.source.caption or "none",
+        "record": json.dumps(record),
+    }
+    return xr.Dataset(arrays, attrs=attrs)
+
+
+def _from_dataset(dataset: xr.Dataset) -> Fit:
+    record = json.loads(dataset.attrs["record"])
+    table = pd.DataFrame(index=_column(record["networks"]).rename("network"))
+    for name, column in record["table"].items():
+        table[name] = _column(column)
+    cells = dataset["cell_index"].values, dataset["cell_count"].values
+    return Fit(
+        Tensor(record["scales"], *cells, table, Source.from_dict(record["source"])),
+        PRIORS[record["prior"]](**record["prior_settings"]),
+        Draws({n: dataset[n].values for n in DIMS if n in dataset}, record["motifs_in_use"]),
+        Run(**record["run"]),
+        dataset["trace"].values,
+    )
+
+
+def _column_record(labels: pd.Index) -> dict[str, Any]:
+    values: NDArray = plain_labels(labels).to_numpy()
+    listed = values.astype(str) if values.dtype.kind == "M" else values
+    return {"dtype": str(values.dtype), "values": listed.tolist()}
+
+
+def _column(record: dict[str, Any]) -> pd.Index:
+    return pd.Index(np.array(record["values"], record["dtype"]), dtype=record["dtype"])
+
+
+def _digest(dataset: xr.Dataset) -> str:
+    digest = hashlib.sha256(str(dataset.attrs.get("record")).encode(errors="replace"))
+    for name in sorted(map(str, dataset.data_vars)):
+        values = dataset[name].values
+        digest.update(f"{name}{values.shape}".encode())
+        digest.update(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).tobytes())
+    return digest.hexdigest()

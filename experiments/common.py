@@ -1,0 +1,37 @@
+"""What the experiments share: the real data, the held-out split and the tables they print."""
+
+import os
+import resource
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayes_mrtensor as bm
+
+
+def data_folder() -> Path:
+    if "BAYES_MRTENSOR_DATA" not in os.environ:
+        raise SystemExit("Set BAYES_MRTENSOR_DATA to the folder of NAME_passes.csv.gz files.")
+    return Path(os.environ["BAYES_MRTENSOR_DATA"])
+
+
+def raw_events(name: str = "world_cup_2018") -> pd.DataFrame:
+    """Every completed pass in file order, rescaled but not flipped."""
+    return bm.read_events(data_folder() / f"{name}_passes.csv.gz", bounds=(0, 100, 0, 100))
+
+
+def split(events: pd.DataFrame, seed: int = 0, scales: int = 3) -> tuple[bm.Tensor, bm.Tensor]:
+    """Hold out a fifth of the passes. Seed 0 on the World Cup is the reference split."""
+    held_out = np.random.default_rng(seed).random(len(events)) >= 0.8
+    return bm.tensorize(events[~held_out], scales=scales), bm.tensorize(
+        events[held_out], scales=scales
+    )
+
+
+def peak_gigabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def show(rows: list[dict] | pd.DataFrame) -> None:
+    print(pd.DataFrame(rows).round(3).to_string(index=False), end="\n\n", flush=True)
