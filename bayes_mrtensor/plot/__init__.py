@@ -1,0 +1,6 @@
+"""Figures. Each function takes matplotlib axes, or makes its own, and returns them."""
+
+from bayes_mrtensor.plot.fitting import dimensions, trace
+from bayes_mrtensor.plot.flows import motif, motifs
+
+__all__ = ["dimensions", "motif", "motifs", "trace"]

@@ -1,0 +1,145 @@
+"""Motifs on the pitch."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.patches import Arc, FancyArrowPatch
+from numpy.typing import NDArray
+
+from bayes_mrtensor.checks import InputError, whole_number
+from bayes_mrtensor.plot import frames
+from bayes_mrtensor.plot.style import INK, SKY, grid, sign, single
+from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.source import Source
+from bayes_mrtensor.tensor import check_scale
+
+KEY = "Orange: from.  Blue: to.  Arrows: the main routes.  Rings: within one tile."
+_ORIGINS = LinearSegmentedColormap.from_list("origins", ["white", "#F2B544"])
+_FAINTEST_ROUTE = 0.12
+
+
+def motif(
+    fit: Fit, h: int, *, scale: int | None = None, routes: int = 8, ax: Axes | None = None
+) -> Axes:
+    """Draw one motif at one scale, by default the finest, with at most `routes` arrows."""
+    flow, routes = fit.motif(h, scale=scale).values, whole_number("routes", routes, low=0)
+    ax = single(ax, (6.2, 4.9))
+    draw_flow(ax, flow, fit.tensor.source, routes)
+    ax.set_title(title(fit, h), fontsize=10)
+    sign(ax, fit.tensor.source, KEY)
+    return ax
+
+
+def motifs(
+    fit: Fit,
+    which: Sequence[int] | None = None,
+    *,
+    scales: Sequence[int] | None = None,
+    routes: int = 8,
+    axes: Any = None,
+) -> NDArray:
+    """Draw motifs in columns, from the coarsest scale at the top to the finest.
+
+    Args:
+        fit: Any fit.
+        which: The motifs' numbers; by default the five most used.
+        scales: The scales to show; by default all.
+        routes: The most arrows in a panel.
+        axes: One for each scale and motif.
+    """
+    source, finest = fit.tensor.source, fit.tensor.scales
+    chosen = list(range(min(5, fit.usage.sizes["motif"])) if which is None else which)
+    shown = [check_scale(s, finest) for s in (range(1, finest + 1) if scales is None else scales)]
+    if not chosen or not shown:
+        raise InputError("There is nothing to draw. Name at least one motif and one scale.")
+    routes = whole_number("routes", routes, low=0)
+    titles = [title(fit, h) for h in chosen]
+    width, height = frames.extent(source)
+    size = max(2.7 * len(chosen) + 0.3, 5.8), (2.55 * height / width + 0.25) * len(shown) + 1.0
+    axes = grid(axes, len(shown), len(chosen), size)
+    for row, scale in zip(axes, shown, strict=True):
+        for ax, h in zip(row, chosen, strict=True):
+            draw_flow(ax, fit.motif(h, scale=scale).values, source, routes)
+        row[0].set_ylabel(f"Scale {scale}: {2**scale} × {2**scale}", fontsize=10)
+    for ax, text in zip(axes[0], titles, strict=True):
+        ax.set_title(text, fontsize=10)
+    sign(axes[0, 0], source, KEY)
+    return axes
+
+
+def title(fit: Fit, h: int) -> str:
+    """A motif's number, its share of the events and its rank."""
+    used = fit.usage.sum("network").values
+    h = whole_number("The motif's number", h, low=0, high=len(used) - 1)
+    events = "passes" if fit.tensor.source.frame == "pitch" else "events"
+    return f"Motif {h}\n{used[h] / used.sum():.1%} of {events}, rank {fit.ranks.values[h]}"
+
+
+def draw_flow(ax: Axes, flow: NDArray, source: Source, routes: int) -> None:
+    """Shade the origins of a flow (origin x, y, destination x, y), and mark where it goes."""
+    size, side = frames.draw(ax, source), len(flow)
+    tile = size / side
+    edges = np.linspace(0, 1, side + 1)
+    origins, destinations = flow.sum((2, 3)), flow.sum((0, 1))
+    ax.pcolormesh(
+        *(edges * length for length in size),
+        origins.T,
+        cmap=_ORIGINS,
+        vmin=0,
+        edgecolors="#E9ECF0" if side <= 16 else "none",
+        linewidth=0.3,
+        zorder=1,
+    )
+    marked = np.argwhere(destinations > 0.03 * destinations.max())
+    widest = min(0.9 * tile.min(), 0.24 * size.min())
+    widths = widest * np.sqrt(destinations[tuple(marked.T)] / destinations.max())
+    ax.add_collection(
+        EllipseCollection(
+            widths,
+            widths,
+            0,
+            units="xy",
+            offsets=(marked + 0.5) * tile,
+            offset_transform=ax.transData,
+            facecolors=SKY,
+            edgecolors="white",
+            linewidths=0.5,
+            zorder=2,
+        ),
+        autolim=False,
+    )
+    # Arrows between tiles finer than 8 × 8 would be too short to see.
+    coarse = min(side, 8)
+    merged = flow.reshape((coarse, side // coarse) * 4).sum((1, 3, 5, 7))
+    _draw_routes(ax, merged, size / coarse, routes)
+
+
+def _draw_routes(ax: Axes, flow: NDArray, tile: NDArray, routes: int) -> None:
+    for cell in np.argsort(-flow, axis=None)[:routes]:
+        strength = flow.flat[cell] / flow.max()
+        if strength < _FAINTEST_ROUTE:
+            break
+        start, end = (np.reshape(np.unravel_index(cell, flow.shape), (2, 2)) + 0.5) * tile
+        line: dict[str, Any] = {
+            "color": INK,
+            "linewidth": 0.4 + strength * (1.6 if len(flow) < 8 else 0.8),
+            "zorder": 3,
+        }
+        if (start == end).all():
+            across = min(0.6 * tile.min(), 11)
+            ax.add_patch(Arc(start, across, across, **line))
+        else:
+            # The bend keeps a route apart from its reverse.
+            style: dict[str, Any] = {
+                "arrowstyle": "-|>",
+                "connectionstyle": "arc3,rad=0.22",
+                "shrinkA": 0,
+                "shrinkB": 0,
+            }
+            ax.add_patch(
+                FancyArrowPatch(start, end, mutation_scale=6 + 4 * strength, **style, **line)
+            )
