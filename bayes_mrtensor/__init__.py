@@ -10,13 +10,17 @@ from typing import TYPE_CHECKING, Any
 from bayes_mrtensor._version import __version__
 
 if TYPE_CHECKING:
-    from bayes_mrtensor import datasets, plot
+    from bayes_mrtensor import analysis, datasets, plot
     from bayes_mrtensor.checks import FitWarning, InputError
+    from bayes_mrtensor.fitting.mcmc import fit_mcmc
     from bayes_mrtensor.fitting.point import fit_map
+    from bayes_mrtensor.fitting.variational import fit_svi
+    from bayes_mrtensor.inference.kernel import Gibbs
     from bayes_mrtensor.io.events import read_events
     from bayes_mrtensor.models.btd import model, observe
     from bayes_mrtensor.models.priors import Flat, Hierarchical, LogSum
     from bayes_mrtensor.results.fit import Fit
+    from bayes_mrtensor.results.posterior import from_samples
     from bayes_mrtensor.results.storage import load
     from bayes_mrtensor.tensor import Tensor, tensorize
 
@@ -24,13 +28,18 @@ __all__ = [
     "Fit",
     "FitWarning",
     "Flat",
+    "Gibbs",
     "Hierarchical",
     "InputError",
     "LogSum",
     "Tensor",
     "__version__",
+    "analysis",
     "datasets",
     "fit_map",
+    "fit_mcmc",
+    "fit_svi",
+    "from_samples",
     "load",
     "model",
     "observe",
@@ -39,10 +48,14 @@ __all__ = [
     "tensorize",
 ]
 
-_SUBPACKAGES = ("datasets", "plot")
+_SUBPACKAGES = ("analysis", "datasets", "plot")
 _HOMES = {
     "checks": ("FitWarning", "InputError"),
     "fitting.point": ("fit_map",),
+    "fitting.mcmc": ("fit_mcmc",),
+    "fitting.variational": ("fit_svi",),
+    "inference.kernel": ("Gibbs",),
+    "results.posterior": ("from_samples",),
     "io.events": ("read_events",),
     "models.btd": ("model", "observe"),
     "models.priors": ("Flat", "Hierarchical", "LogSum"),

@@ -1,11 +1,13 @@
 """What is known of where events came from. It travels with them as far as the figures."""
 
+import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import pandas as pd
 
 COORDINATES = ("x", "y", "end_x", "end_y")
+_KM_A_DEGREE = 111.2
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,26 @@ class Source:
         # Plain values, because pandas writes attrs to Parquet as JSON.
         events.attrs["bayes_mrtensor"] = asdict(self)
         return events
+
+    @property
+    def size(self) -> tuple[float, float]:
+        """The width and the height of the unit square, in `unit`."""
+        x0, x1, y0, y1 = self.bounds
+        if self.frame == "pitch":
+            return 105.0, 68.0
+        if self.frame == "map":
+            shrink = math.cos(math.radians((y0 + y1) / 2))
+            return abs(x1 - x0) * _KM_A_DEGREE * shrink, abs(y1 - y0) * _KM_A_DEGREE
+        return abs(x1 - x0), abs(y1 - y0)
+
+    @property
+    def unit(self) -> str:
+        return {"pitch": "m", "map": "km"}.get(self.frame, "units")
+
+    @property
+    def noun(self) -> str:
+        """What to call the events."""
+        return {"pitch": "passes", "map": "trips"}.get(self.frame, "events")
 
     @property
     def caption(self) -> str:

@@ -124,6 +124,15 @@ class Tensor:
         indices, counts = tally(flat[kept], self.counts[kept], self.scales)
         return replace(self, indices=indices, counts=counts, table=self.table.iloc[chosen])
 
+    def equals(self, other: "Tensor") -> bool:
+        """Whether the scales, the networks and the counts are the same."""
+        alike = self.scales == other.scales and self.networks.equals(other.networks)
+        return (
+            alike
+            and np.array_equal(self.indices, other.indices)
+            and np.array_equal(self.counts, other.counts)
+        )
+
     def _with_counts(self, counts: Integers) -> "Tensor":
         return replace(self, indices=self.indices[:, counts > 0], counts=counts[counts > 0])
 

@@ -2,12 +2,15 @@
 
 import os
 import resource
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import bayes_mrtensor as bm
+
+OUT = Path("out")
 
 
 def data_folder() -> Path:
@@ -35,3 +38,15 @@ def peak_gigabytes() -> float:
 
 def show(rows: list[dict] | pd.DataFrame) -> None:
     print(pd.DataFrame(rows).round(3).to_string(index=False), end="\n\n", flush=True)
+
+
+def posterior(tensor: bm.Tensor, name: str) -> bm.Fit:
+    """The default posterior, kept in out/fits so that several experiments can share it."""
+    path = OUT / "fits" / f"{name}.nc"
+    if path.exists() and (fit := bm.load(path)).tensor.equals(tensor):
+        return fit
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bm.FitWarning)  # convergence.py reports on that
+        fit = bm.fit_mcmc(tensor, progress=False)
+    fit.save(path)
+    return fit

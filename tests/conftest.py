@@ -1,4 +1,5 @@
 import os
+import warnings
 from pathlib import Path
 
 import jax
@@ -53,3 +54,17 @@ def tensor(tournament):
 @pytest.fixture(scope="session")
 def point(tensor):
     return bm.fit_map(tensor, motifs=24, progress=False)
+
+
+@pytest.fixture(scope="session")
+def posterior(tensor):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bm.FitWarning)
+        return bm.fit_mcmc(
+            tensor, motifs=24, rank=5, chains=2, warmup=100, draws=100, thin=3, progress=False
+        )
+
+
+@pytest.fixture(scope="session")
+def approximate(tensor):
+    return bm.fit_svi(tensor, motifs=24, rank=5, draws=100, progress=False)

@@ -20,7 +20,7 @@ QUIET = {"motifs": 6, "rank": 3, "progress": False}
 
 def assert_same(state, wanted):
     for ours, theirs in zip(state.factors, wanted, strict=True):
-        np.testing.assert_allclose(ours, theirs, rtol=1e-9)
+        np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-25)
 
 
 @pytest.mark.usefixtures("exact")

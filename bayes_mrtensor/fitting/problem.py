@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import numpy as np
+from jaxtyping import PRNGKeyArray
 
 from bayes_mrtensor.checks import InputError, seed_number
 from bayes_mrtensor.inference.start import on_device, random_start, start_at
@@ -13,6 +15,7 @@ from bayes_mrtensor.models.priors import Prior, name_of, resolve
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.tensor import Tensor, check_tensor
 
+MAX_STORED = 2**30
 _SMOOTHING = 1e-3
 
 
@@ -66,6 +69,24 @@ class Problem:
         """Whether `init` is a fit of these very data under this very prior."""
         return self._same_data and self.init is not None and self.init.prior == self.prior
 
+    @property
+    def size(self) -> int:
+        """How many numbers one draw of the factors holds."""
+        component = 2 * self.cells.scales * LEVELS + 1
+        return self.motifs * (self.rank * component + self.cells.networks)
+
+    def check_storage(self, draws: int) -> None:
+        """Refuse a run whose draws would not fit in memory, before it starts."""
+        if draws * self.size > MAX_STORED:
+            raise InputError(
+                f"{draws:,} draws would take {draws * self.size / 2**28:.1f} GB, and the limit is "
+                f"{MAX_STORED / 2**28:.0f} GB. Keep fewer draws, or use fewer motifs."
+            )
+
+    def key(self, run: int) -> PRNGKeyArray:
+        """The random key of a chain, as plain integers that a checkpoint can hold."""
+        return jax.device_put(np.random.SeedSequence([self.seed, run, 1]).generate_state(2))
+
     def start(self, run: int = 0) -> Parameters:
         """Where restart or chain number `run` begins."""
         if self.init is None:
@@ -79,15 +100,7 @@ class Problem:
 
     @property
     def _same_data(self) -> bool:
-        if self.init is None:
-            return False
-        old, new = self.init.tensor, self.tensor
-        same_cells = np.array_equal(old.indices, new.indices)
-        return (
-            same_cells
-            and np.array_equal(old.counts, new.counts)
-            and old.networks.equals(new.networks)
-        )
+        return self.init is not None and self.init.tensor.equals(self.tensor)
 
     def _carried_over(self, init: Fit, earlier: Parameters) -> Factors:
         """Factors fitted to other data, smoothed: a multiplicative update never leaves 0."""

@@ -1,12 +1,14 @@
 """Usages of new networks, with the motifs held fixed."""
 
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PRNGKeyArray
 
-from bayes_mrtensor.inference import em
+from bayes_mrtensor.inference import em, gibbs, random
+from bayes_mrtensor.inference.allocation import Events, draw_motifs, usage_counts
 from bayes_mrtensor.inference.objective import hyper_of
 from bayes_mrtensor.inference.variational import best_volume
 from bayes_mrtensor.models.kernels import expected_counts
@@ -15,6 +17,7 @@ from bayes_mrtensor.models.priors import Hierarchical, Prior
 
 _MOST_SWEEPS = 2000
 _TOLERANCE = 1e-5
+_FIRST_SWEEPS, _SWEEPS_A_DRAW = 100, 12
 
 
 def mode(fitted: Parameters, cells: Cells, prior: Prior) -> Float[Array, "network motif"]:
@@ -44,3 +47,40 @@ def _step(usage: Array, fitted: Parameters, cells: Cells, prior: Prior) -> tuple
     # The log-sum reweighting comes from the fitted totals, which stay as they are.
     new = em.maximise(fitted, counts, prior).factors.usage
     return new, (jnp.abs(new - usage).sum(-1) / (events + 1)).max()
+
+
+def draws(
+    key: PRNGKeyArray, chain: Iterable[Parameters], cells: Cells, events: Events, prior: Prior
+) -> Iterator[Float[Array, "network motif"]]:
+    """One draw of the usages for each draw of the motifs, which the new data do not update."""
+    state = None
+    for number, fitted in enumerate(chain):
+        sweeps = _SWEEPS_A_DRAW if state else _FIRST_SWEEPS
+        state = state or (first_guess(fitted, cells), jnp.ones(cells.networks))
+        state = _sample(key, number, sweeps, state, fitted, events, prior)
+        yield state[0]
+
+
+@partial(jax.jit, static_argnames="prior")
+def _sample(
+    key: PRNGKeyArray,
+    number: int,
+    sweeps: int,
+    state: tuple[Array, Array],
+    fitted: Parameters,
+    events: Events,
+    prior: Prior,
+) -> tuple[Array, Array]:
+    def sweep(index: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        keys = jax.random.split(jax.random.fold_in(key, number * _FIRST_SWEEPS + index))
+        factors, volume = fitted.factors._replace(usage=state[0]), state[1]
+        motif = draw_motifs(jax.random.uniform(keys[0], (2, len(events.pair))), factors, events)
+        counts = usage_counts(motif, factors, events)
+        if isinstance(prior, Hierarchical):
+            return gibbs.draw_usage(keys[1], counts, hyper_of(fitted).popularity, volume, prior)
+        # One more network's usage is close to exponential, with the motif's mean over the others.
+        totals, networks = fitted.factors.usage.sum(0), len(fitted.factors.usage)
+        shrink = totals / (totals + networks)
+        return jnp.exp(random.log_gamma(keys[1], counts + 1)) * shrink[None, :], volume
+
+    return jax.lax.fori_loop(0, sweeps, sweep, state)

@@ -1,14 +1,16 @@
-"""The loop that drives an optimizer until it settles."""
+"""The loops that drive an optimizer until it settles."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
+import numpy as np
 from tqdm import tqdm
 
 from bayes_mrtensor.models.parameters import Parameters
 
 _PATIENCE = 3
+_WINDOW = 100
 
 
 class Descent(NamedTuple):
@@ -41,3 +43,30 @@ def descend(
         bar.set_postfix_str(f"objective {value:,.1f}", refresh=False)
         bar.update()
     return Descent(state, trace, still == _PATIENCE)
+
+
+def ascend(
+    step: Callable[[Any], tuple[Any, Any]],
+    state: Any,
+    *,
+    max_iter: int,
+    threshold: float,
+    bar: tqdm,
+) -> tuple[Any, list[float], bool]:
+    """Take noisy steps until the mean loss of a window has twice running gained too little.
+
+    Returns the state, the losses, and whether that happened. `threshold` is a gain for each step.
+    """
+    trace: list[float] = []
+    for _ in range(max_iter):
+        state, loss = step(state)
+        bar.update()
+        if math.isfinite(loss):
+            trace.append(float(loss))
+        if len(trace) >= 3 * _WINDOW and len(trace) % _WINDOW == 0:
+            means = np.reshape(trace[-3 * _WINDOW :], (3, _WINDOW)).mean(1)
+            if (-np.diff(means) < threshold * _WINDOW).all():
+                return state, trace, True
+    if not trace:
+        raise FloatingPointError("No step gave a finite ELBO. Try a milder prior, or fit_mcmc.")
+    return state, trace, False

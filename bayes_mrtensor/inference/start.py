@@ -4,7 +4,7 @@ import jax
 import numpy as np
 
 from bayes_mrtensor.models.parameters import LEVELS, Cells, Factors, Hyper, Parameters
-from bayes_mrtensor.models.priors import Hierarchical, Prior
+from bayes_mrtensor.models.priors import LEAST_POPULARITY, Hierarchical, Prior
 
 # Σ_h a_h at the start. It ties the networks together while the motifs take shape.
 _FIRST_POPULARITY = 200.0
@@ -39,6 +39,20 @@ def start_at(factors: Factors, cells: Cells, prior: Prior) -> Parameters:
     volume = np.maximum(network_totals(cells), 1) / _FIRST_POPULARITY
     hyper = Hyper(popularity, volume, prior._expected_concentration(cells.scales))
     return on_device(Parameters(factors, hyper))
+
+
+def widen(state: Parameters, motifs: int, rank: int) -> Parameters:
+    """The same intensities, with empty motifs and components added up to the bounds."""
+    loadings, weights, usage = jax.device_get(state.factors)
+    more = (0, motifs - weights.shape[0]), (0, rank - weights.shape[1])
+    loadings = np.pad(loadings, (*more, (0, 0), (0, 0)), constant_values=1 / LEVELS)
+    weights = np.pad(weights, more)
+    weights[~weights.any(1)] = 1 / rank
+    hyper = state.hyper
+    if hyper is not None:
+        popularity = np.pad(np.asarray(hyper.popularity), more[0])
+        hyper = hyper._replace(popularity=np.maximum(popularity, LEAST_POPULARITY))
+    return Parameters(Factors(loadings, weights, np.pad(usage, ((0, 0), more[0]))), hyper)
 
 
 def compact(state: Parameters) -> Parameters:

@@ -22,7 +22,7 @@ _LARGEST_TABLE = 2**25
 _CHUNK_ENTRIES = 2**22
 
 
-def node_profiles(loadings: Float[Values, "*batch mode level"]) -> tuple[Array, Array]:
+def node_profiles(loadings: Float[Values, "*batch mode level"]) -> tuple[Values, Values]:
     """Each component's distributions over origin nodes and over destination nodes."""
 
     def khatri_rao(modes: Array) -> Array:
@@ -57,17 +57,34 @@ def dense_rates(factors: Factors, cells: Cells) -> Float[Array, "cell"]:
 
 def chunked_rates(factors: Factors, cells: Cells) -> Float[Array, "cell"]:
     """λ at the cells, a chunk of them at a time. Its cost follows the non-zeros, not 16^S."""
-    origins, destinations = node_profiles(factors.loadings)
-    origins = (factors.weights[..., None] * origins).T
-    destinations = destinations.T
+    motifs_at, chunk = _motifs_at_a_pair(factors)
 
     @jax.checkpoint  # or the gradient would keep every chunk
     def rate(cell: tuple[Array, Array, Array]) -> Array:
         network, origin, destination = cell
-        return (origins[origin] * destinations[destination]).sum(0) @ factors.usage[network]
+        return motifs_at(origin, destination) @ factors.usage[network]
 
-    chunk = max(_CHUNK_ENTRIES // factors.weights.size, 1)
     return jax.lax.map(rate, (cells.network, cells.origin, cells.destination), batch_size=chunk)
+
+
+def pair_probabilities(
+    factors: Factors, origin: Array, destination: Array
+) -> Float[Array, "pair motif"]:
+    """Every D_h at some pairs of nodes."""
+    nodes = 2 ** factors.loadings.shape[-2]
+    if nodes**2 <= 8 * len(origin):
+        motifs = motif_matrices(factors.loadings, factors.weights)
+        return motifs.reshape(len(motifs), -1).T[origin * nodes + destination]
+    motifs_at, chunk = _motifs_at_a_pair(factors)
+    return jax.lax.map(lambda pair: motifs_at(*pair), (origin, destination), batch_size=chunk)
+
+
+def _motifs_at_a_pair(factors: Factors) -> tuple[Callable[[Array, Array], Array], int]:
+    """A function of one origin and one destination, and how many calls to batch."""
+    origins, destinations = node_profiles(factors.loadings)
+    origins, destinations = (factors.weights[..., None] * origins).T, destinations.T
+    chunk = max(_CHUNK_ENTRIES // factors.weights.size, 1)
+    return lambda origin, destination: (origins[origin] * destinations[destination]).sum(0), chunk
 
 
 def choose_kernel(factors: Factors, cells: Cells) -> Callable[[Factors, Cells], Array]:

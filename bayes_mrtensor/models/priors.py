@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 
 from bayes_mrtensor.checks import InputError, one_of, real_number
 from bayes_mrtensor.models.distributions import LogSumSimplex, LogSumTotal
-from bayes_mrtensor.models.parameters import LEVELS, by_mode
+from bayes_mrtensor.models.parameters import LEVELS, Parameters, by_mode, normalise
 
 # Draws of a_h underflow, and a Gamma needs a positive shape.
 LEAST_POPULARITY = 1e-30
@@ -172,6 +172,17 @@ def resolve(
         "largest_total": 10.0 * events + 1000,
     }
     return replace(prior, **{k: v for k, v in defaults.items() if getattr(prior, k) is None})
+
+
+def latent_sites(parameters: Parameters, prior: Prior) -> dict[str, Array]:
+    """The values of the sites that the model samples under this prior."""
+    sites = parameters.sites()
+    if isinstance(prior, LogSum):
+        usage = sites.pop("usage").T
+        return sites | {"total": usage.sum(-1), "spread": normalise(usage, 1 / usage.shape[-1])}
+    if prior.concentration is not None:
+        del sites["concentration"]
+    return sites
 
 
 def name_of(prior: Prior) -> str:

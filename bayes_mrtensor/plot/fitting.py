@@ -38,13 +38,19 @@ def dimensions(fit: Fit, *, axes: Any = None) -> NDArray:
 
 
 def trace(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """The optimizer's objective by iteration, above the lowest value that it reached."""
+    """The MAP objective, or SVI's −ELBO, by iteration, above the lowest value that it reached."""
     if not len(fit.trace):
         raise InputError("This fit has no objective. Plot its chains with ArviZ: fit.to_arviz().")
     ax = single(ax, (6.5, 3.8))
     ax.plot(fit.trace - fit.trace.min(), color=BLUE)
     ax.set_yscale("symlog", linthresh=1)
     ax.set_ylim(bottom=0)
-    tidy(ax, fit.stop_reason.capitalize(), "Iteration", "Objective above its lowest")
+    name = "−ELBO" if fit.method == "svi" else "Objective"
+    tidy(
+        ax,
+        fit.stop_reason[0].upper() + fit.stop_reason[1:],
+        "Iteration",
+        f"{name} above its lowest",
+    )
     sign(ax, fit.tensor.source)
     return ax

@@ -72,11 +72,14 @@ def motifs(
 
 
 def title(fit: Fit, h: int) -> str:
-    """A motif's number, its share of the events and its rank."""
+    """A motif's number, its share of the events, its rank and, if measured, its stability."""
     used = fit.usage.sum("network").values
     h = whole_number("The motif's number", h, low=0, high=len(used) - 1)
-    events = "passes" if fit.tensor.source.frame == "pitch" else "events"
-    return f"Motif {h}\n{used[h] / used.sum():.1%} of {events}, rank {fit.ranks.values[h]}"
+    stability = fit.stability.values[h]
+    facts = f"rank {fit.ranks.values[h]}" + (
+        "" if np.isnan(stability) else f", stability {stability:.2f}"
+    )
+    return f"Motif {h}: {used[h] / used.sum():.1%} of {fit.tensor.source.noun}\n{facts}"
 
 
 def draw_flow(ax: Axes, flow: NDArray, source: Source, routes: int) -> None:

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from bayes_mrtensor.plot.style import GREY
 from bayes_mrtensor.source import Source
 
-_LENGTH, _WIDTH = 105.0, 68.0
-
 
 def extent(source: Source) -> NDArray:
-    """The width and height at which the unit square is drawn."""
-    return np.array([_LENGTH, _WIDTH] if source.frame == "pitch" else [_WIDTH, _WIDTH])
+    """The width and height at which the unit square is drawn: metres, on a pitch."""
+    width, height = source.size
+    return np.array(
+        [width, height] if source.frame == "pitch" else [68 * np.clip(width / height, 0.5, 2), 68]
+    )
 
 
 def draw(ax: Axes, source: Source) -> NDArray:
@@ -23,8 +24,8 @@ def draw(ax: Axes, source: Source) -> NDArray:
     if source.frame == "pitch":
         Pitch(
             pitch_type="custom",
-            pitch_length=_LENGTH,
-            pitch_width=_WIDTH,
+            pitch_length=width,
+            pitch_width=height,
             pitch_color="none",
             line_color="#9AA1AB",
             linewidth=0.7,

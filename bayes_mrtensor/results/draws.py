@@ -1,7 +1,7 @@
 """The parameters of a fit, by chain and draw. A point estimate is one chain of one draw."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import jax
 import numpy as np
@@ -28,6 +28,10 @@ class Draws:
 
     sites: dict[str, NDArray]
     in_use: int
+    #: Numbers (chain, draw) that describe each draw.
+    statistics: dict[str, NDArray] = field(default_factory=dict)
+    #: For each motif in use, how well the chains agree on it, if there are several.
+    stability: NDArray | None = None
 
     @classmethod
     def of_point(cls, state: Parameters) -> "Draws":
@@ -39,7 +43,9 @@ class Draws:
         heaviest = np.arange(len(order))[:, None], np.argsort(-sites["weights"], kind="stable")
         sites |= {name: sites[name][heaviest] for name in ("loadings", "weights")}
         in_use = max(int(np.sum(totals >= 0.5)), 1)
-        return cls({name: np.ascontiguousarray(value)[None, None] for name, value in sites.items()}, in_use)
+        return cls(
+            {name: np.ascontiguousarray(value)[None, None] for name, value in sites.items()}, in_use
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -74,28 +80,38 @@ class Draws:
         for draw in self:
             yield intensity_of(draw.factors, scale, networks)
 
-    def probabilities(self, cells: Cells, networks: NDArray) -> NDArray:
-        """The mean over draws of each cell's probability, within the network that it belongs to.
+    def probabilities(self, cells: Cells, networks: NDArray) -> Iterator[NDArray]:
+        """In each draw, each cell's probability within the network that it belongs to.
 
         `networks` gives the position, among the fitted networks, of each network of `cells`.
         """
-        total = np.zeros(len(cells.count))
         for draw in self:
-            shares = shares_of(np.asarray(draw.factors.usage))[networks]
-            total += np.asarray(_rates(draw.factors._replace(usage=shares), cells))
-        return total / np.prod(self.shape)
+            shares = shares_of(draw.factors.usage)[networks]
+            yield np.asarray(_rates(draw.factors._replace(usage=shares), cells))
+
+    def thinned(self, most: int) -> "Draws":
+        """About `most` evenly spaced draws, from all chains."""
+        chains, draws = self.shape
+        every = -(-draws // max(most // chains, 1))
+        return Draws({name: value[:, ::every] for name, value in self.sites.items()}, self.in_use)
 
 
 def intensity_of(factors: Factors, scale: int, networks: NDArray | slice) -> NDArray:
     """λ (network, origin, destination) of one draw, in whichever order of products is smaller."""
     origins, destinations = node_profiles(factors.loadings[:, :, : 2 * scale])
-    origins, usage = factors.weights[..., None] * origins, np.asarray(factors.usage)[networks]
+    origins, usage = factors.weights[..., None] * origins, factors.usage[networks]
+    origins, destinations, usage = map(flushed, (origins, destinations, usage))
     nodes = 4**scale
     if scale <= 3:
         motifs = origins.transpose(0, 2, 1) @ destinations
         return (usage @ motifs.reshape(-1, nodes**2)).reshape(-1, nodes, nodes)
     ends = destinations.reshape(-1, nodes)
     return np.stack([(row[:, None, None] * origins).reshape(-1, nodes).T @ ends for row in usage])
+
+
+def flushed(values: NDArray) -> NDArray:
+    """Values with the tiniest set to 0. Their products would be denormal, and very slow."""
+    return np.where(values > 1e-12, values, 0)
 
 
 def shares_of(usage: NDArray) -> NDArray:

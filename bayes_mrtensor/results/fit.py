@@ -1,21 +1,32 @@
 """A fit, which reads the same way whichever method made it."""
 
 import os
+import textwrap
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
 from bayes_mrtensor import encoding
-from bayes_mrtensor.checks import InputError, listing, whole_number
+from bayes_mrtensor.checks import (
+    InputError,
+    listing,
+    one_of,
+    real_number,
+    seed_number,
+    whole_number,
+)
 from bayes_mrtensor.inference import fold_in
+from bayes_mrtensor.inference.allocation import Events
 from bayes_mrtensor.inference.start import on_device
 from bayes_mrtensor.models.parameters import Cells
 from bayes_mrtensor.models.priors import Prior, name_of
+from bayes_mrtensor.results import arviz, groups
 from bayes_mrtensor.results.draws import Draws, shares_of
 from bayes_mrtensor.tensor import (
     GRID_DIMS,
@@ -26,7 +37,10 @@ from bayes_mrtensor.tensor import (
     positions,
 )
 
+STABLE = 0.8
 _PAPER_RANK_THRESHOLD = 1e-10
+_RANK_COVERAGE = 0.95
+_TRANSFORM_DRAWS = 200
 
 
 @dataclass(frozen=True)
@@ -38,13 +52,16 @@ class Run:
     stop_reason: str
     converged: bool
     seconds: float
+    #: For MCMC, the rows of `Fit.diagnostics`.
+    diagnostics: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """Motifs and their usages. Make one with a fitting function or `load`.
 
-    Motifs are numbered from 0, most used first. Only those in use are listed.
+    Motifs are numbered from 0, most used first. Only those in use are listed. A posterior gives
+    means, and `interval` and `draws` give the rest.
     """
 
     #: The counts that were fitted.
@@ -53,12 +70,12 @@ class Fit:
     prior: Prior
     _draws: Draws
     _run: Run
-    #: The objective, which is minimised, at the start and after each iteration.
+    #: What was minimised, by iteration: the MAP objective, or SVI's −ELBO. Empty for MCMC.
     trace: NDArray = field(default_factory=lambda: np.empty(0))
 
     @property
     def method(self) -> str:
-        """Which method made the fit."""
+        """Which method made the fit: "map", "svi", "gibbs", "nuts" or "samples"."""
         return self._run.method
 
     @property
@@ -100,8 +117,68 @@ class Fit:
 
     @property
     def ranks(self) -> xr.DataArray:
-        """Each motif's effective rank: as in the paper, how many of its weights exceed 1e-10."""
-        return (self.weights > _PAPER_RANK_THRESHOLD).sum("component").rename("ranks")
+        """Each motif's effective rank.
+
+        For a point estimate, as in the paper, it counts the weights above 1e-10. A posterior's
+        weights are never 0, so there it counts the components that hold 95% of the weight.
+        """
+        if self.method == "map":
+            return (self.weights > _PAPER_RANK_THRESHOLD).sum("component").rename("ranks")
+        short = self.weights.cumsum("component") < _RANK_COVERAGE
+        return (short.sum("component") + 1).rename("ranks")
+
+    @property
+    def stability(self) -> xr.DataArray:
+        """Whether independent chains found each motif, from 0 to 1. NaN without several chains.
+
+        It is the mean cosine between two chains' versions of the motif, with 0 where a chain lacks
+        it. From 0.8 up, a motif can be read on its own.
+        """
+        values = self._draws.stability
+        values = np.full(self._draws.in_use, np.nan) if values is None else values.copy()
+        return xr.DataArray(values, {"motif": self._motifs}, "motif", name="stability")
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """For MCMC: R-hat and bulk ESS of identified quantities, and the share that fail."""
+        return pd.DataFrame.from_dict(self._run.diagnostics, orient="index")
+
+    @property
+    def rates(self) -> xr.DataArray:
+        """η (network): how many events each network is expected to have."""
+        return self.usage.sum("motif").rename("rates")
+
+    def draws(
+        self, name: str = "usage", *, scale: int | None = None, networks: Any = None
+    ) -> xr.DataArray:
+        """Aligned draws of "usage", "shares", "rates" or "intensity", with dims (chain, draw, ...).
+
+        A point estimate is one draw. `scale` applies to the intensity, and `networks` to all.
+        """
+        one_of("name", name, ("usage", "shares", "rates", "intensity"))
+        chosen = self._positions(networks)
+        labels, (chains, draws) = self.tensor.networks[chosen], self._draws.shape
+        if name == "intensity":
+            scale = check_scale(scale, self.tensor.scales)
+            check_dense(chains * draws * len(chosen) * 16**scale)
+            values = np.stack(list(self._draws.intensities(scale, chosen)))
+            leading = {"chain": np.arange(chains), "draw": np.arange(draws), "network": labels}
+            return _on_grid(name, values.reshape(chains, draws, *values.shape[1:]), scale, leading)
+        values = shares_of(self._usage_draws) if name == "shares" else self._usage_draws
+        array = self._by_network(name, values[:, :, chosen], labels)
+        return array.sum("motif") if name == "rates" else array
+
+    def interval(
+        self,
+        name: str = "usage",
+        *,
+        prob: float = 0.9,
+        scale: int | None = None,
+        networks: Any = None,
+    ) -> xr.DataArray:
+        """The central posterior interval of what `draws` gives, along a dim `bound`: low, high."""
+        self._need_posterior()
+        return central_interval(self.draws(name, scale=scale, networks=networks), prob)
 
     def motif(self, h: int, *, scale: int | None = None) -> xr.DataArray:
         """D_h at a scale, by default the finest: where the motif's events go from and to.
@@ -116,18 +193,19 @@ class Fit:
     def intensity(self, *, scale: int | None = None, networks: Any = None) -> xr.DataArray:
         """Expected counts (network, origin_x, origin_y, destination_x, destination_y).
 
+        For a posterior this is the mean over draws of the intensity.
+
         Args:
             scale: By default the finest.
             networks: A label or several; by default all.
         """
-        scale, known = check_scale(scale, self.tensor.scales), self.tensor.networks
-        chosen = np.arange(len(known)) if networks is None else positions(known, networks)
+        scale, chosen = check_scale(scale, self.tensor.scales), self._positions(networks)
         check_dense(len(chosen) * 16**scale)
         total = np.zeros((len(chosen), 4**scale, 4**scale))
         for draw in self._draws.intensities(scale, chosen):
             total += draw
         total /= np.prod(self._draws.shape)
-        return _on_grid("intensity", total, scale, {"network": known[chosen]})
+        return _on_grid("intensity", total, scale, {"network": self.tensor.networks[chosen]})
 
     def score(self, tensor: Tensor) -> float:
         """The mean log-probability of an event's cell, given its network. Higher is better.
@@ -143,14 +221,73 @@ class Fit:
                 "held-out events of fitted networks (tensor.split), or use transform for new ones."
             )
         floor = 1e-12 * 16.0 ** (3 - tensor.scales)
-        probabilities = np.maximum(self._draws.probabilities(cells, networks), floor)
+        total = sum(self._draws.probabilities(cells, networks), np.zeros(tensor.nnz))
+        probabilities = np.maximum(total / np.prod(self._draws.shape), floor)
         return float(np.average(np.log(probabilities), weights=tensor.counts))
 
-    def transform(self, tensor: Tensor) -> xr.DataArray:
-        """Usages (network, motif) of new networks, with the motifs held fixed."""
-        usage = fold_in.mode(on_device(self._draws.at(0, 0)), self._cells_like(tensor), self.prior)
-        in_use = np.asarray(usage, float)[:, : self._draws.in_use]
-        return self._by_network("usage", in_use, tensor.networks)
+    def transform(self, tensor: Tensor, *, draws: bool = False, seed: int = 0) -> xr.DataArray:
+        """Usages (network, motif) of new networks, with the motifs held fixed.
+
+        With `draws`, a posterior gives about 200 draws (chain, draw, network, motif) in place of
+        their mean. They carry the uncertainty of both the motifs and the new usages.
+        """
+        cells, in_use = self._cells_like(tensor), self._draws.in_use
+        if draws:
+            self._need_posterior()
+        if self.method == "map":
+            usage = fold_in.mode(on_device(self._draws.at(0, 0)), cells, self.prior)
+            return self._by_network("usage", np.asarray(usage, float)[:, :in_use], tensor.networks)
+        some, events = self._draws.thinned(_TRANSFORM_DRAWS), Events.of(tensor)
+        chains = []
+        for chain, key in enumerate(
+            jax.random.split(jax.random.key(seed_number(seed)), some.shape[0])
+        ):
+            fitted = (on_device(some.at(chain, draw)) for draw in range(some.shape[1]))
+            chains.append(
+                [np.asarray(u) for u in fold_in.draws(key, fitted, cells, events, self.prior)]
+            )
+        array = self._by_network("usage", np.array(chains, float)[..., :in_use], tensor.networks)
+        return array if draws else array.mean(("chain", "draw"))
+
+    def to_arviz(
+        self,
+        *,
+        scale: int = 1,
+        factors: bool = False,
+        log_likelihood: bool = False,
+        posterior_predictive: bool = False,
+        prior: bool = False,
+        seed: int = 0,
+    ) -> Any:
+        """The installed ArviZ's own container: `InferenceData` for 0.x, `DataTree` for 1.x.
+
+        Args:
+            scale: The scale of the intensities, and of the observed and predicted counts.
+            factors: Add the loadings and weights, which are many and not identified.
+            log_likelihood: Add one term for each event, as `loo` and `compare` need.
+            posterior_predictive: Add one draw of the counts for each posterior draw.
+            prior: Add draws from the prior, and counts drawn from those.
+            seed: For the draws that are added.
+        """
+        tensor, draws = self.tensor, self._draws
+        scale, seed = check_scale(scale, tensor.scales), seed_number(seed)
+        posterior = groups.posterior(draws, tensor, scale, factors)
+        fixed = self.method == "map" or getattr(self.prior, "concentration", None) is not None
+        found = {
+            "posterior": posterior.drop_dims("scale", errors="ignore") if fixed else posterior,
+            "observed_data": groups.observed_data(tensor, scale),
+        }
+        if draws.statistics:
+            found["sample_stats"] = groups.labelled(draws.statistics, tensor)
+        if log_likelihood:
+            found["log_likelihood"] = groups.log_likelihood(draws, tensor)
+        if posterior_predictive:
+            found["posterior_predictive"] = groups.posterior_predictive(draws, tensor, scale, seed)
+        if prior and self.method == "samples":
+            raise InputError("This fit does not know your model's prior. Draw it with Predictive.")
+        if prior:
+            found |= groups.prior_groups(self.prior, self.settings, tensor, scale, seed)
+        return arviz.container(found)
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the fit and its data to one netCDF file. An earlier file is replaced whole."""
@@ -170,14 +307,24 @@ class Fit:
     def _mean_usage(self) -> NDArray:
         return self._usage_draws.mean((0, 1), dtype=float)
 
+    def _positions(self, networks: Any) -> NDArray:
+        known = self.tensor.networks
+        return np.arange(len(known)) if networks is None else positions(known, networks)
+
     def _by_network(
         self, name: str, values: NDArray, networks: pd.Index | None = None
     ) -> xr.DataArray:
-        coords = {
-            "network": self.tensor.networks if networks is None else networks,
-            "motif": self._motifs,
-        }
+        """Label (network, motif), or (chain, draw, network, motif)."""
+        coords: dict[str, Any] = dict(
+            zip(("chain", "draw"), map(np.arange, values.shape[:-2]), strict=False)
+        )
+        coords["network"] = self.tensor.networks if networks is None else networks
+        coords["motif"] = self._motifs
         return xr.DataArray(values, coords, tuple(coords), name=name)
+
+    def _need_posterior(self) -> None:
+        if self.method == "map":
+            raise InputError("A point estimate has no uncertainty. Use fit_mcmc or fit_svi.")
 
     def _cells_like(self, tensor: Tensor) -> Cells:
         if check_tensor(tensor).scales != self.tensor.scales:
@@ -188,16 +335,36 @@ class Fit:
         return Cells.of(tensor)
 
     def __repr__(self) -> str:
-        tensor, ranks = self.tensor, self.ranks.values
+        tensor, ranks, (chains, draws) = self.tensor, self.ranks.values, self._draws.shape
+        rows = {
+            "prior": "your own" if self.method == "samples" else name_of(self.prior),
+            "motifs": f"{len(ranks)} in use of {self.settings['motifs']}, "
+            f"with ranks {ranks.min()} to {ranks.max()}",
+        }
+        if self._draws.stability is not None:
+            rows["stable"] = (
+                f"{np.sum(self._draws.stability >= STABLE)} were found by all chains alike"
+            )
+        if self.method != "map":
+            rows["draws"] = f"{chains} × {draws}"
+        rows |= {"time": f"{self.seconds:.1f} s", "status": self.stop_reason}
         simulated = " (simulated)" if tensor.source.simulated else ""
-        return (
+        heading = (
             f"Fit by {self.method} to {tensor.total:,} events{simulated} "
-            f"in {len(tensor.networks):,} networks, at {tensor.scales} scales\n"
-            f"  prior    {name_of(self.prior)}\n"
-            f"  motifs   {len(ranks)} in use of {self.settings['motifs']}, "
-            f"with ranks {ranks.min()} to {ranks.max()}\n"
-            f"  run      {self.stop_reason}, in {self.seconds:.1f} s"
+            f"in {len(tensor.networks):,} networks, at {tensor.scales} scales"
         )
+        lines = (
+            textwrap.fill(text, 88, initial_indent=f"  {k:8}", subsequent_indent=" " * 10)
+            for k, text in rows.items()
+        )
+        return "\n".join([heading, *lines])
+
+
+def central_interval(draws: xr.DataArray, prob: float) -> xr.DataArray:
+    """Quantiles over chain and draw, along a dim `bound`."""
+    tail = (1 - real_number("prob", prob, below=1)) / 2
+    bounds = draws.quantile([tail, 1 - tail], ("chain", "draw"), skipna=False)
+    return bounds.rename(quantile="bound").assign_coords(bound=["low", "high"])
 
 
 def _on_grid(name: str, matrices: NDArray, scale: int, leading: dict[str, Any]) -> xr.DataArray:

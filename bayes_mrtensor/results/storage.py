@@ -68,6 +68,9 @@ def _to_dataset(fit: Fit) -> xr.Dataset:
         "cell_index": (("axis", "cell"), tensor.indices),
         "cell_count": ("cell", tensor.counts),
     }
+    arrays |= {f"stat_{k}": (("chain", "draw"), v) for k, v in fit._draws.statistics.items()}
+    if fit._draws.stability is not None:
+        arrays["stability"] = ("motif_in_use", fit._draws.stability)
     record = {
         "run": asdict(fit._run),
         "prior": name_of(prior),
@@ -97,7 +100,12 @@ def _from_dataset(dataset: xr.Dataset) -> Fit:
     return Fit(
         Tensor(record["scales"], *cells, table, Source.from_dict(record["source"])),
         PRIORS[record["prior"]](**record["prior_settings"]),
-        Draws({n: dataset[n].values for n in DIMS if n in dataset}, record["motifs_in_use"]),
+        Draws(
+            {name: dataset[name].values for name in DIMS if name in dataset},
+            record["motifs_in_use"],
+            {k[5:]: dataset[k].values for k in map(str, dataset) if k.startswith("stat_")},
+            dataset["stability"].values if "stability" in dataset else None,
+        ),
         Run(**record["run"]),
         dataset["trace"].values,
     )

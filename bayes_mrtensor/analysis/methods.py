@@ -1,0 +1,111 @@
+"""Fits side by side: point estimates against the posterior, and all against a pooled histogram."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.results.fit import STABLE, Fit
+from bayes_mrtensor.tensor import Tensor, check_tensor, flat_index
+
+# 0.2 a cell at three scales.
+_PSEUDO_EVENTS = 0.2 * 16**3
+_MOST_NETWORKS = 256
+
+
+def pooled_score(train: Tensor, held_out: Tensor) -> float:
+    """The score of one histogram for all networks: the baseline that a fit has to beat.
+
+    819 pseudo-events are spread evenly over the cells, which is 0.2 a cell at three scales.
+    """
+    scales = check_tensor(train).scales
+    if check_tensor(held_out).scales != scales:
+        raise InputError("The two tensors have different scales. Tensorize both alike.")
+    seen, asked = (
+        flat_index(0 * t.indices[0], t.indices[1], t.indices[2], scales) for t in (train, held_out)
+    )
+    counts = pd.Series(train.counts).groupby(seen).sum().reindex(asked, fill_value=0).to_numpy()
+    probability = (counts + _PSEUDO_EVENTS / 16**scales) / (train.total + _PSEUDO_EVENTS)
+    return float(np.average(np.log(probability), weights=held_out.counts))
+
+
+def match_motifs(first: Fit, second: Fit) -> pd.DataFrame:
+    """Pair two fits' motifs one to one, by the cosine between them at up to three scales."""
+    scale = min(first.tensor.scales, second.tensor.scales, 3)
+    a, b = (
+        [fit.motif(h, scale=scale).values.ravel() for h in range(len(fit.ranks))]
+        for fit in (first, second)
+    )
+    cosines = 1 - cdist(a, b, "cosine")
+    rows, columns = linear_sum_assignment(cosines, maximize=True)
+    return pd.DataFrame({"first": rows, "second": columns, "cosine": cosines[rows, columns]})
+
+
+def compare(fits: Mapping[str, Fit], held_out: Tensor) -> pd.DataFrame:
+    """One row for each fit of the same training tensor. `plot.comparison` draws it too.
+
+    The reference is the first MCMC fit, or else the first SVI fit. The columns are:
+
+    - `score`, on the held-out events, and `gain`, over `pooled_score`
+    - `seconds` and `motifs` in use
+    - `matched`: motifs with a cosine of 0.8 or more to their partner in the reference
+    - `inside_90`: the share of its scale-2 intensities within the reference's 90% intervals
+    """
+    return comparison(fits, held_out)[0]
+
+
+def comparison(
+    fits: Mapping[str, Fit], held_out: Tensor
+) -> tuple[pd.DataFrame, dict[str, NDArray]]:
+    """The table, and the quantile of each other fit's intensities among the reference's draws."""
+    name = reference_of(fits)
+    reference = fits[name]
+    quantiles = _quantiles(reference, {key: fit for key, fit in fits.items() if key != name})
+    baseline, rows = pooled_score(reference.tensor, held_out), {}
+    for key, fit in fits.items():
+        score = fit.score(held_out)
+        rows[key] = {
+            "method": fit.method,
+            "score": score,
+            "gain": score - baseline,
+            "seconds": fit.seconds,
+            "motifs": len(fit.ranks),
+            "matched": int((match_motifs(fit, reference)["cosine"] >= STABLE).sum()),
+            "inside_90": np.mean(np.abs(quantiles[key] - 0.5) <= 0.45) if key != name else np.nan,
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("fit"), quantiles
+
+
+def reference_of(fits: Mapping[str, Fit]) -> str:
+    """The name of the posterior that the others are measured against."""
+    if not isinstance(fits, Mapping) or not all(isinstance(fit, Fit) for fit in fits.values()):
+        raise InputError("Give the fits by name, such as {'MAP': point, 'Gibbs': posterior}.")
+    posteriors = [name for name, fit in fits.items() if fit.method != "map"]
+    if not posteriors:
+        raise InputError(
+            "There is no posterior to compare with. Add a fit from fit_mcmc or fit_svi."
+        )
+    name = min(posteriors, key=lambda name: fits[name].method == "svi")
+    for key, fit in fits.items():
+        if not fit.tensor.equals(fits[name].tensor):
+            raise InputError(f"{key!r} and {name!r} were fitted to different data. Use one tensor.")
+    return name
+
+
+def _quantiles(reference: Fit, others: Mapping[str, Fit]) -> dict[str, NDArray]:
+    """Cells where fewer than 0.1 events are expected are left out: nobody reads them."""
+    tensor = reference.tensor
+    scale, some = (
+        min(tensor.scales, 2),
+        slice(None, None, -(-len(tensor.networks) // _MOST_NETWORKS)),
+    )
+    draws = np.stack(list(reference._draws.intensities(scale, some)))
+    busy = draws.mean(0) >= min(0.1, draws.mean(0).max())
+    means = {
+        key: np.mean(list(fit._draws.intensities(scale, some)), 0) for key, fit in others.items()
+    }
+    return {key: (draws < mean).mean(0)[busy] for key, mean in means.items()}

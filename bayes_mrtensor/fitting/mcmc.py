@@ -1,0 +1,166 @@
+"""The posterior, by Markov chain Monte Carlo."""
+
+import hashlib
+import os
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from bayes_mrtensor.checks import FitWarning, one_of, whole_number
+from bayes_mrtensor.fitting.problem import Problem
+from bayes_mrtensor.inference import gibbs, nuts, selection
+from bayes_mrtensor.inference.allocation import Events
+from bayes_mrtensor.inference.chains import Sampler, Schedule, run
+from bayes_mrtensor.inference.checkpoint import Checkpoint
+from bayes_mrtensor.inference.loop import progress_bar
+from bayes_mrtensor.inference.start import on_device, random_start, widen
+from bayes_mrtensor.models.btd import MOTIFS, RANK
+from bayes_mrtensor.models.parameters import Cells, Parameters
+from bayes_mrtensor.models.priors import Hierarchical, Prior
+from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.posterior import from_chains
+from bayes_mrtensor.tensor import Tensor
+
+_DEFAULTS = {
+    "gibbs": {"motifs": MOTIFS, "rank": RANK, "warmup": 700, "draws": 125, "thin": 8},
+    "nuts": {"motifs": 4, "rank": 2, "warmup": 500, "draws": 500, "thin": 1},
+}
+# Selection at a high rank merges more than the posterior does, and motifs are slow to be reborn.
+_SELECTION_RANK = 5
+_PRACTICAL_FOR_NUTS = 2000
+
+
+def fit_mcmc(
+    tensor: Tensor,
+    *,
+    sampler: str = "gibbs",
+    chains: int = 4,
+    warmup: int | None = None,
+    draws: int | None = None,
+    thin: int | None = None,
+    motifs: int | None = None,
+    rank: int | None = None,
+    prior: str | Prior = "hierarchical",
+    seed: int = 0,
+    init: Fit | None = None,
+    checkpoint: str | os.PathLike | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Draw from the posterior, align the motifs and judge convergence.
+
+    A `FitWarning` says in plain words what has not converged.
+
+    Args:
+        tensor: The counts, from `tensorize`.
+        sampler: "gibbs", or "nuts" for small models.
+        chains: Independent chains, each from its own start. They share the cores there are.
+        warmup: Sweeps to discard in each chain: by default 700, or 500 for NUTS.
+        draws: Draws to keep from each chain: by default 125, or 500 for NUTS.
+        thin: Sweeps for each draw kept: by default 8, or 1 for NUTS.
+        motifs: The bound H: by default 64, or 4 for NUTS. The number in use is inferred.
+        rank: The bound R: by default 16, or 2 for NUTS.
+        prior: "hierarchical", "log-sum", "flat", or a prior object with other settings.
+        seed: The same seed gives the same draws.
+        init: An earlier fit to start from. Chains that share a start overstate stability.
+        checkpoint: A folder in which to save progress. After a kill, the same call resumes from
+            it, and gives the draws of an unbroken run.
+        progress: Whether to show a progress bar.
+    """
+    began = time.perf_counter()
+    defaults = _DEFAULTS[one_of("sampler", sampler, _DEFAULTS)]
+    schedule = Schedule(
+        whole_number("chains", chains),
+        whole_number("warmup", defaults["warmup"] if warmup is None else warmup, low=0),
+        whole_number("draws", defaults["draws"] if draws is None else draws),
+        whole_number("thin", defaults["thin"] if thin is None else thin),
+    )
+    problem = Problem.checked(
+        tensor,
+        bounds=(motifs, rank),
+        defaults=(defaults["motifs"], defaults["rank"]),
+        prior=prior,
+        seed=seed,
+        init=init,
+    )
+    problem.check_storage(schedule.chains * schedule.draws)
+    settings = problem.settings | schedule._asdict()
+    saving = None
+    if checkpoint is not None:
+        saving = Checkpoint(Path(checkpoint).expanduser(), _fingerprint(problem, sampler, settings))
+    engine = _gibbs(problem) if sampler == "gibbs" else _nuts(problem, schedule.warmup)
+    with progress_bar("Sampling", schedule.chains * schedule.sweeps, progress) as bar:
+        records = run(engine, schedule, saving, bar)
+    fit = from_chains(problem.tensor, problem.prior, records, sampler, settings, began)
+    if not fit.converged:
+        warnings.warn(fit.stop_reason, FitWarning, stacklevel=2)
+    return fit
+
+
+def _gibbs(problem: Problem) -> Sampler:
+    events = Events.of(problem.tensor)
+    return Sampler(
+        init=lambda chain, check: gibbs.State(_start(problem, chain, check), problem.key(chain)),
+        blank=lambda: gibbs.State(problem.start(), problem.key(0)),
+        advance=lambda state, sweeps: gibbs.advance(state, sweeps, events, problem.prior),
+        record=lambda state: state.parameters.sites(),
+        double_precision=jax.dtypes.canonicalize_dtype(float) == np.float64,
+    )
+
+
+def _nuts(problem: Problem, warmup: int) -> Sampler:
+    if problem.size > _PRACTICAL_FOR_NUTS:
+        warnings.warn(
+            f"This model has {problem.size:,} parameters. Beyond about {_PRACTICAL_FOR_NUTS:,}, "
+            "NUTS is slow and seldom converges. Use the Gibbs sampler, or fewer motifs.",
+            FitWarning,
+            stacklevel=3,
+        )
+    with jax.enable_x64(True):
+        cells = Cells.of(problem.tensor)
+    settings = nuts.Settings(problem.prior, problem.motifs, problem.rank, warmup)
+
+    def init(chain: int, check: Callable[[], None]) -> Any:
+        return nuts.init(problem.key(chain), _start(problem, chain, check), cells, settings)
+
+    return Sampler(
+        init=init,
+        blank=lambda: jax.eval_shape(
+            nuts.init, problem.key(0), _full(problem, problem.start()), cells, settings
+        ),
+        advance=lambda state, transitions: nuts.advance(state, transitions, cells, settings),
+        record=lambda state: (
+            nuts.parameters(state, cells, settings).sites() | nuts.statistics(state)
+        ),
+        double_precision=True,
+    )
+
+
+def _start(problem: Problem, chain: int, check: Callable[[], None]) -> Parameters:
+    """Each chain selects motifs for itself, since sampling is slow to merge duplicates."""
+    prior, cells = problem.prior, problem.cells
+    if problem.init is not None or not isinstance(prior, Hierarchical):
+        return _full(problem, problem.start(chain))
+    rng = np.random.default_rng([problem.seed, chain])
+    start = random_start(rng, cells, prior, problem.motifs, min(problem.rank, _SELECTION_RANK))
+    counts, _ = selection.select(start, cells, prior, problem.motifs, tick=check)
+    return _full(problem, selection.factors_at(counts, prior))
+
+
+def _full(problem: Problem, state: Parameters) -> Parameters:
+    return on_device(widen(state, problem.motifs, problem.rank))
+
+
+def _fingerprint(problem: Problem, sampler: str, settings: dict[str, Any]) -> str:
+    precision = jax.dtypes.canonicalize_dtype(float)
+    digest = hashlib.sha256(
+        repr((sampler, settings, problem.prior, problem.tensor.scales, precision)).encode()
+    )
+    arrays = [problem.tensor.indices, problem.tensor.counts, *jax.tree.leaves(problem.start())]
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array).tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,104 @@
+"""An approximate posterior, by stochastic variational inference."""
+
+import itertools
+import time
+from dataclasses import replace
+
+import jax
+import numpy as np
+
+from bayes_mrtensor.checks import real_number, whole_number
+from bayes_mrtensor.fitting.problem import Problem
+from bayes_mrtensor.inference import em, selection, svi
+from bayes_mrtensor.inference.loop import ascend, progress_bar
+from bayes_mrtensor.inference.start import on_device
+from bayes_mrtensor.models.parameters import Parameters
+from bayes_mrtensor.models.priors import Hierarchical, Prior
+from bayes_mrtensor.results.alignment import aligned
+from bayes_mrtensor.results.fit import Fit, Run
+from bayes_mrtensor.results.posterior import with_statistics
+from bayes_mrtensor.tensor import Tensor
+
+_EM_SWEEPS = 200
+
+
+def fit_svi(
+    tensor: Tensor,
+    *,
+    motifs: int | None = None,
+    rank: int | None = None,
+    prior: str | Prior = "hierarchical",
+    seed: int = 0,
+    init: Fit | None = None,
+    max_iter: int = 3000,
+    tol: float = 1e-5,
+    draws: int = 400,
+    progress: bool = True,
+) -> Fit:
+    """Fit independent Dirichlets and Gammas to the posterior, and draw from them.
+
+    Closed-form coordinate ascent gives the start, and chooses the motifs in use. Intervals are
+    narrower than the true posterior's. `trace` holds the noisy estimates of −ELBO.
+
+    Args:
+        tensor: The counts, from `tensorize`.
+        motifs: The bound H on the number of motifs, by default 200.
+        rank: The bound R on each motif's rank, by default 5.
+        prior: "hierarchical", "log-sum", "flat", or a prior object with other settings.
+        seed: The same seed gives the same fit.
+        init: An earlier fit to start from. Its data and its prior may differ.
+        max_iter: The most gradient steps.
+        tol: Stop when the ELBO, averaged over 100 steps, has twice running gained less than this
+            for each event and step.
+        draws: How many draws of the guide to keep.
+        progress: Whether to show a progress bar.
+    """
+    began = time.perf_counter()
+    max_iter, draws = whole_number("max_iter", max_iter), whole_number("draws", draws)
+    tol = real_number("tol", tol, zero=True)
+    problem = Problem.checked(
+        tensor, bounds=(motifs, rank), defaults=(200, 5), prior=prior, seed=seed, init=init
+    )
+    problem.check_storage(draws)
+    counts, prior = _expected_counts(problem, progress), problem.prior
+    if isinstance(prior, Hierarchical):
+        # The pruned motifs are left out, and the others keep their Gamma(mass / H).
+        prior = replace(prior, mass=prior.mass * len(counts.factors.weights) / problem.motifs)
+    start = svi.guide_from_counts(counts, prior)
+    with progress_bar("Variational inference", max_iter, progress) as bar:
+        state, trace, converged = ascend(
+            lambda state: svi.step(state, start, problem.cells, prior),
+            svi.init(problem.key(0), start, problem.cells, prior),
+            max_iter=max_iter,
+            threshold=tol * problem.tensor.total,
+            bar=bar,
+        )
+
+    sites = svi.sample(np.random.default_rng(problem.seed), svi.guide_at(state), draws)
+    if counts.hyper is not None:
+        sites.setdefault("concentration", np.tile(counts.hyper.concentration, (draws, 1)))
+    records = {name: values[None] for name, values in sites.items()}
+    posterior = aligned(*with_statistics(records, problem.tensor), relabel=False)
+    if converged:
+        reason = f"the ELBO settled after {len(trace):,} steps"
+    else:
+        reason = f"reached max_iter={max_iter} before the ELBO settled"
+    settings = problem.settings | {"max_iter": max_iter, "tol": tol, "draws": draws}
+    run = Run("svi", settings, reason, converged, time.perf_counter() - began)
+    return Fit(problem.tensor, problem.prior, posterior, run, np.array(trace))
+
+
+def _expected_counts(problem: Problem, progress: bool) -> Parameters:
+    """A state of expected counts to start from, without dead motifs."""
+    state, cells, prior = problem.start(), problem.cells, problem.prior
+    if problem.continues:
+        counts = selection.counts_at(state, cells)
+    elif isinstance(prior, Hierarchical):
+        with progress_bar("Choosing motifs", None, progress) as bar:
+            counts, _ = selection.select(state, cells, prior, problem.motifs, tick=bar.update)
+    else:
+        state, _ = next(itertools.islice(em.iterates(state, cells, prior), _EM_SWEEPS, None))
+        counts = selection.counts_at(state, cells)
+    counts = jax.device_get(counts)
+    totals = counts.factors.usage.sum(0)
+    return on_device(counts.take(np.flatnonzero(totals >= min(0.25, totals.max()))))

@@ -1,0 +1,60 @@
+"""A folder in which each chain keeps its state and its draws so far."""
+
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.io.atomic import replacing_file
+
+
+class Progress(NamedTuple):
+    state: Any
+    sweeps: int
+    records: dict[str, list[NDArray]]
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    folder: Path
+    #: A digest of the data and the settings, so that one run cannot continue another.
+    fingerprint: str
+
+    def write(self, chain: int, progress: Progress) -> None:
+        arrays: dict[str, Any] = {"fingerprint": self.fingerprint, "sweeps": progress.sweeps}
+        arrays |= {f"state/{i}": leaf for i, leaf in enumerate(jax.tree.leaves(progress.state))}
+        arrays |= {f"draws/{name}": np.stack(values) for name, values in progress.records.items()}
+        with replacing_file(self._path(chain)) as scratch:
+            np.savez(scratch, **arrays)
+
+    def read(self, chain: int, blank: Callable[[], Any]) -> Progress | None:
+        """What a chain saved, if anything, with its state in the structure of `blank()`."""
+        path = self._path(chain)
+        if not path.exists():
+            return None
+        try:
+            with open(path, "rb") as stream, np.load(stream) as file:
+                arrays = dict(file)
+            fingerprint, sweeps = arrays["fingerprint"].item(), arrays["sweeps"].item()
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(
+                f"{path} is damaged. Delete it, and that chain starts anew."
+            ) from error
+        if fingerprint != self.fingerprint:
+            raise InputError(
+                f"{self.folder} holds a run with other data or settings. Repeat that run's call "
+                "to resume it, or give another checkpoint folder."
+            )
+        structure: Any = jax.tree.structure(blank())
+        state = structure.unflatten([arrays[f"state/{i}"] for i in range(structure.num_leaves)])
+        records = {k[6:]: list(values) for k, values in arrays.items() if k.startswith("draws/")}
+        return Progress(jax.device_put(state), sweeps, records)
+
+    def _path(self, chain: int) -> Path:
+        return self.folder / f"chain-{chain}.npz"

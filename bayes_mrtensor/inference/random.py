@@ -1,0 +1,86 @@
+"""Random draws that stay finite in float32, and are quick on a CPU."""
+
+import jax
+import jax.numpy as jnp
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+_RETRY_ROWS = 16
+
+
+def log_gamma(key: PRNGKeyArray, shape: Array) -> Array:
+    """Logs of Gamma(shape, 1) draws.
+
+    `jax.random.loggamma` runs a rejection loop for each entry. This tries all entries at once, and
+    then retries the few that were rejected, one from each column of a table at a time.
+    """
+    boost_key, first_key, key = jax.random.split(key, 3)
+    # Gamma(a) = Gamma(a + 1) · U^(1 / a), which underflows for small a unless it is kept in logs.
+    small = shape < 1
+    boost = jnp.where(small, -jax.random.exponential(boost_key, shape.shape) / shape, 0.0)
+    table = jnp.pad((shape + small).ravel(), (0, -shape.size % _RETRY_ROWS), constant_values=1)
+    table = table.reshape(_RETRY_ROWS, -1)
+    rows = jnp.arange(_RETRY_ROWS)[:, None]
+
+    def pending(found: Array) -> Array:
+        return jnp.isnan(found) & jnp.isfinite(table) & (table >= 1)
+
+    def retry(state: tuple[PRNGKeyArray, Array]) -> tuple[PRNGKeyArray, Array]:
+        key, attempt_key = jax.random.split(state[0])
+        found = state[1]
+        chosen = rows == jnp.where(pending(found), rows, -1).max(0)
+        return key, jnp.where(
+            chosen, _attempt(attempt_key, jnp.where(chosen, table, 0).sum(0)), found
+        )
+
+    first = (key, _attempt(first_key, table))
+    _, found = jax.lax.while_loop(lambda state: pending(state[1]).any(), retry, first)
+    return found.ravel()[: shape.size].reshape(shape.shape) + jnp.maximum(boost, -1e30)
+
+
+def _attempt(key: PRNGKeyArray, shape: Array) -> Array:
+    """One try of Marsaglia and Tsang (2000) for shapes of at least 1: a log draw, or NaN."""
+    first, second = jax.random.uniform(key, (2, *shape.shape))
+    d, x = shape - 1 / 3, jnp.sqrt(2) * jax.lax.erf_inv(2 * first - 1)
+    log_v = 3 * jnp.log1p(x / jnp.sqrt(9 * d))
+    bound = x**2 / 2 + d * (log_v - jnp.expm1(log_v))
+    accepted = jnp.log(second) < bound
+    return jnp.where(accepted, jnp.log(d) + log_v, jnp.nan)
+
+
+def log_gammas(key: PRNGKeyArray, *shapes: Array) -> tuple[Array, ...]:
+    """`log_gamma` of several arrays in one call, since each call takes seconds to compile."""
+    flat, unravel = ravel_pytree(shapes)
+    return unravel(log_gamma(key, flat))
+
+
+def table_counts(
+    key: PRNGKeyArray,
+    customers: Int[Array, "network motif"],
+    shape: Float[Array, "motif"],
+    most: int,
+) -> Float[Array, "motif"]:
+    """Each motif's tables in Chinese restaurants, one a network, of `most` customers or fewer.
+
+    A restaurant's customer i = 0, 1, ... opens a table with probability a / (a + i).
+    """
+    sizes = customers.ravel()
+    ends = jnp.cumsum(sizes)
+    place = jnp.arange(most)
+    restaurant = jnp.cumsum(jnp.zeros(most, int).at[ends].add(1, mode="drop"))
+    motif = restaurant % len(shape)
+    earlier = place - (ends - sizes)[restaurant]
+    opens = jax.random.uniform(key, (most,)) * (shape[motif] + earlier) <= shape[motif]
+    return jnp.zeros_like(shape).at[motif].add(opens & (place < ends[-1]))
+
+
+def smooth_log_gamma(key: PRNGKeyArray, shape: Array) -> Array:
+    """Nearly exact logs of Gamma(shape, 1) draws, which can be differentiated in the shape.
+
+    Gamma(a) = Gamma(a + 4) Π_i U_i^(1 / (a + i)), and from a shape of 4 up Marsaglia and Tsang
+    reject under 1% of their proposals, so none is rejected here (Naesseth et al., 2017).
+    """
+    first, *rest = jax.random.uniform(key, (5, *shape.shape), minval=1e-7)
+    d, x = shape + len(rest) - 1 / 3, jnp.sqrt(2) * jax.lax.erf_inv(2 * first - 1)
+    boosted = jnp.log(d) + 3 * jnp.log1p(x / jnp.sqrt(9 * d))
+    return boosted + sum(jnp.log(uniform) / (shape + i) for i, uniform in enumerate(rest))

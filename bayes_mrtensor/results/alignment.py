@@ -1,0 +1,130 @@
+"""Undoing label switching, and measuring which motifs independent chains agree on.
+
+Two motifs are alike in so far as their whole intensity tensors, υ_h ∘ D_h, overlap (Hellinger's
+affinity). Draws are matched to their chain's mean, and then the chains to each other.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
+
+from bayes_mrtensor.models.kernels import node_profiles
+from bayes_mrtensor.results.draws import DIMS, Draws, flushed
+
+_FINEST_SCALE = 3
+# A motif is listed if it holds this share of the events, and kept if it ever holds this many.
+_LISTED_SHARE, _KEPT_EVENTS = 1e-3, 0.05
+
+
+class _Profile(NamedTuple):
+    """Each motif's expected events by cell, and by network."""
+
+    cells: NDArray
+    networks: NDArray
+
+
+def aligned(
+    sites: dict[str, NDArray], statistics: dict[str, NDArray], *, relabel: bool = True
+) -> Draws:
+    """Draws (chain, draw, ...) in which a motif has one number throughout, most used first.
+
+    `sites` is rearranged in place. Without `relabel`, the motifs are known not to switch.
+    """
+    chains, draws, _, motifs = sites["usage"].shape
+    stability = None
+    if relabel:
+        means = [_align_draws(sites, chain) for chain in range(chains)]
+        orders = _align_chains(means)
+        for chain, order in enumerate(orders):
+            for draw in range(draws):
+                _reorder(sites, (chain, draw), order)
+        if chains > 1:
+            stability = _agreement([m.cells[order] for m, order in zip(means, orders, strict=True)])
+
+    totals = sites["usage"].sum(2, dtype=float)
+    mean = totals.mean((0, 1))
+    in_use = max(int(np.sum(mean >= least_listed(mean.sum()))), 1)
+    order = np.argsort(-mean, kind="stable")
+    order = order[(np.arange(motifs) < in_use) | (totals.max((0, 1))[order] >= _KEPT_EVENTS)]
+    for name in sites:
+        if "motif" in DIMS[name]:
+            sites[name] = sites[name].take(order, axis=2 + DIMS[name].index("motif"))
+    # Components switch labels too. Only their weights are summarised, so sorting is enough.
+    for position in np.ndindex(chains, draws):
+        heaviest = (
+            np.arange(len(order))[:, None],
+            np.argsort(-sites["weights"][position], kind="stable"),
+        )
+        for name in ("loadings", "weights"):
+            sites[name][position] = sites[name][position][heaviest]
+    return Draws(
+        sites, in_use, statistics, None if stability is None else stability[order][:in_use]
+    )
+
+
+def least_listed(events: float) -> float:
+    """How many of the events a motif needs to count as in use."""
+    return max(0.5, _LISTED_SHARE * events)
+
+
+def _profile(sites: dict[str, NDArray], position: tuple[int, int]) -> _Profile:
+    usage = sites["usage"][position]
+    origins, destinations = node_profiles(sites["loadings"][position][:, :, : 2 * _FINEST_SCALE])
+    origins = origins * (sites["weights"][position] * usage.sum(0)[:, None])[..., None]
+    cells = (flushed(origins).transpose(0, 2, 1) @ flushed(destinations)).reshape(len(origins), -1)
+    return _Profile(cells, flushed(usage).T)
+
+
+def _match(reference: _Profile, other: _Profile) -> NDArray:
+    """For each motif of the reference, the other's motif that takes its place."""
+    roots = [
+        np.sqrt(p.networks / (p.networks.sum(1, keepdims=True) + 1e-12)) for p in (reference, other)
+    ]
+    affinity = (np.sqrt(reference.cells) @ np.sqrt(other.cells).T) * (roots[0] @ roots[1].T)
+    return linear_sum_assignment(affinity, maximize=True)[1]
+
+
+def _summed(profiles: list[_Profile], orders: list[NDArray]) -> _Profile:
+    pairs = list(zip(profiles, orders, strict=True))
+    return _Profile(*(np.sum([p[part][order] for p, order in pairs], axis=0) for part in (0, 1)))
+
+
+def _align_draws(sites: dict[str, NDArray], chain: int) -> _Profile:
+    """Match each draw to the sum of those after it, and return the chain's mean."""
+    draws = sites["usage"].shape[1]
+    total = _profile(sites, (chain, draws - 1))
+    for draw in reversed(range(draws - 1)):
+        profile = _profile(sites, (chain, draw))
+        order = _match(total, profile)
+        _reorder(sites, (chain, draw), order)
+        total = _Profile(
+            total.cells + profile.cells[order], total.networks + profile.networks[order]
+        )
+    return _Profile(total.cells / draws, total.networks / draws)
+
+
+def _align_chains(means: list[_Profile]) -> list[NDArray]:
+    """Match every chain to the first, and then twice more to the sum of them all."""
+    reference = means[0]
+    for _ in range(3):
+        orders = [_match(reference, mean) for mean in means]
+        reference = _summed(means, orders)
+    return orders
+
+
+def _reorder(sites: dict[str, NDArray], position: tuple[int, int], order: NDArray) -> None:
+    for name, values in sites.items():
+        if "motif" in DIMS[name]:
+            values[position] = values[position].take(order, axis=DIMS[name].index("motif"))
+
+
+def _agreement(means: list[NDArray]) -> NDArray:
+    """The mean cosine between two chains' versions of each motif, or 0 if one lacks it."""
+    cells = np.stack(means).astype(float)
+    sizes = cells.sum(-1, keepdims=True)
+    found = sizes > 0.1 * sizes.mean(0)
+    unit = found * cells / (np.linalg.norm(cells, axis=-1, keepdims=True) + 1e-300)
+    cosines = np.einsum("ahc,bhc->abh", unit, unit)
+    return cosines[np.triu_indices(len(means), 1)].mean(0).clip(0, 1)

@@ -1,0 +1,86 @@
+"""From raw draws to a fit: statistics, alignment and the verdict on convergence."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.models.kernels import log_likelihood
+from bayes_mrtensor.models.parameters import LEVELS, Cells, Factors
+from bayes_mrtensor.models.priors import Flat, Prior, resolve
+from bayes_mrtensor.results import convergence
+from bayes_mrtensor.results.alignment import aligned, least_listed
+from bayes_mrtensor.results.draws import DIMS
+from bayes_mrtensor.results.fit import Fit, Run
+from bayes_mrtensor.tensor import Tensor, check_tensor
+
+Arrays = dict[str, NDArray]
+_log_likelihood = jax.jit(log_likelihood)
+
+
+def from_chains(
+    tensor: Tensor,
+    prior: Prior,
+    records: Arrays,
+    method: str,
+    settings: dict[str, Any],
+    began: float,
+) -> Fit:
+    """The fit of some chains' records (chain, draw, ...), which are used up."""
+    draws = aligned(*with_statistics(records, tensor))
+    checks = convergence.table(draws)
+    problems = convergence.problems(draws, checks)
+    reason = " ".join(problems) or "The chains passed every check of convergence."
+    seconds = time.perf_counter() - began
+    run = Run(method, settings, reason, not problems, seconds, checks.to_dict("index"))
+    return Fit(tensor, prior, draws, run)
+
+
+def with_statistics(records: Arrays, tensor: Tensor) -> tuple[Arrays, Arrays]:
+    """Split records into parameters, in float32, and statistics of each draw."""
+    sites = {
+        name: records.pop(name).astype(np.float32, copy=False) for name in DIMS if name in records
+    }
+    cells, totals = Cells.of(tensor), sites["usage"].sum(2)
+    likelihood = np.empty(totals.shape[:2])
+    for position in np.ndindex(likelihood.shape):
+        factors = Factors(*(sites[name][position] for name in Factors._fields))
+        likelihood[position] = np.asarray(_log_likelihood(factors, cells), float).sum()
+    in_use = (totals >= least_listed(tensor.total)).sum(-1)
+    return sites, records | {"total_log_likelihood": likelihood, "motifs_in_use": in_use}
+
+
+def from_samples(samples: Mapping[str, Any], tensor: Tensor) -> Fit:
+    """Label and align draws that you made yourself with NumPyro, so that they read like any fit.
+
+    Args:
+        samples: `loadings`, `weights` and `usage`, each with the leading dims (chain, draw), as
+            from `MCMC.get_samples(group_by_chain=True)`. Other sites are ignored, so `transform`
+            gives new networks a flat prior.
+        tensor: The counts that were fitted.
+    """
+    began, tensor = time.perf_counter(), check_tensor(tensor)
+    if missing := [name for name in Factors._fields if name not in samples]:
+        raise InputError(
+            f"The samples lack {listing(missing)}. Record them with numpyro.deterministic."
+        )
+    records = {name: np.array(samples[name]) for name in Factors._fields}
+    shape, networks = records["weights"].shape, len(tensor.networks)
+    if (
+        len(shape) != 4
+        or records["loadings"].shape != (*shape, 2 * tensor.scales, LEVELS)
+        or records["usage"].shape != (*shape[:2], networks, shape[2])
+    ):
+        raise InputError(
+            f"Samples of shapes {listing(r.shape for r in records.values())} do not suit this "
+            "tensor. Give them the leading dims (chain, draw): get_samples(group_by_chain=True)."
+        )
+    if not all((np.isfinite(values) & (values >= 0)).all() for values in records.values()):
+        raise InputError("Some samples are NaN, infinite or negative. Check the sampler's run.")
+    settings = dict(zip(("chains", "draws", "motifs", "rank"), shape, strict=True))
+    flat = resolve(Flat(), networks=networks, cells=tensor.nnz, events=tensor.total)
+    return from_chains(tensor, flat, records, "samples", settings, began)

@@ -1,0 +1,124 @@
+"""Simulation-based calibration: draw a truth from the prior, fit its data, and rank the truth.
+
+The quantities do not depend on how motifs are numbered. Arrays are padded to one size, and the
+algorithms called directly, so that one compilation serves all the replications.
+"""
+
+from functools import partial
+
+import jax
+import numpy as np
+from common import show
+from numpyro.infer import Predictive
+from scipy import stats
+
+import bayes_mrtensor as bm
+from bayes_mrtensor.inference import gibbs, selection, svi, variational
+from bayes_mrtensor.inference.allocation import Events
+from bayes_mrtensor.inference.loop import ascend, progress_bar
+from bayes_mrtensor.inference.start import random_start
+from bayes_mrtensor.models.parameters import Cells, Parameters
+from bayes_mrtensor.results.draws import intensity_of
+
+# The default prior, but for light tails that keep the number of events bounded.
+PRIOR = bm.Hierarchical(mass=3.0, rate=0.3, volume_shape=5.0, volume_scale=10.0)
+NETWORKS, SCALES, MOTIFS, RANK = 5, 2, 3, 2
+REPLICATIONS, DRAWS, THIN, WARMUP, MOST_EVENTS = 400, 99, 15, 500, 1024
+
+
+def quantities(draw: Parameters, cells: Cells) -> dict[str, float]:
+    factors, hyper = jax.device_get(draw)
+    fine = intensity_of(factors, SCALES, slice(None))
+    coarse = fine.reshape(NETWORKS, 4, 4, 4, 4).sum((2, 4))
+    counts = np.asarray(cells.count).reshape(fine.shape)
+    busiest = np.unravel_index(
+        counts.reshape(NETWORKS, 4, 4, 4, 4).sum((2, 4)).argmax(), coarse.shape
+    )
+    return {
+        "a network's rate": fine[0].sum(),
+        "intensity, busiest scale-1 cell": coarse[busiest],
+        "intensity, busiest scale-2 cell": fine.flat[counts.argmax()],
+        "largest motif's total usage": factors.usage.sum(0).max(),
+        "a network's volume": hyper.volume[0],
+        "total popularity": hyper.popularity.sum(),
+        "concentration, scale 2": hyper.concentration[1],
+        "log-likelihood": (counts * np.log(fine + 1e-30) - fine).sum(),
+    }
+
+
+def padded(counts: np.ndarray) -> tuple[Cells, Events]:
+    if counts.sum() > MOST_EVENTS:
+        raise SystemExit("A draw has more events than the padding holds. Raise MOST_EVENTS.")
+    pairs = np.arange(16**SCALES)
+    cell = np.searchsorted(np.cumsum(counts), np.arange(MOST_EVENTS), side="right")
+    indices = np.indices(counts.shape).reshape(3, -1)
+    return jax.device_put(
+        (
+            Cells(*indices, counts.ravel().astype(np.float32), NETWORKS, SCALES),
+            Events(*np.divmod(cell, len(pairs)), *np.divmod(pairs, 4**SCALES), SCALES),
+        )
+    )
+
+
+def by_gibbs(start: Parameters, events: Events, key: jax.Array) -> list[Parameters]:
+    state, draws = gibbs.advance(gibbs.State(start, key), WARMUP, events, PRIOR), []
+    for _ in range(DRAWS):
+        state = gibbs.advance(state, THIN, events, PRIOR)
+        draws.append(state.parameters)
+    return draws
+
+
+def by_svi(
+    start: Parameters, cells: Cells, key: jax.Array, rng: np.random.Generator
+) -> list[Parameters]:
+    counts = selection.counts_at(start, cells)
+    for _ in range(50):
+        counts, _ = variational.step(counts, cells, PRIOR, MOTIFS)
+    guide = svi.guide_from_counts(counts, PRIOR)
+    state, *_ = ascend(
+        lambda state: svi.step(state, guide, cells, PRIOR),
+        svi.init(key, guide, cells, PRIOR),
+        max_iter=600,
+        threshold=0,
+        bar=progress_bar("", None, False),
+    )
+    sites = svi.sample(rng, svi.guide_at(state), DRAWS)
+    return [Parameters.from_sites({k: v[i] for k, v in sites.items()}) for i in range(DRAWS)]
+
+
+def main() -> None:
+    sizes = {"networks": NETWORKS, "scales": SCALES, "motifs": MOTIFS, "rank": RANK}
+    draw = partial(Predictive(bm.model, num_samples=REPLICATIONS), prior=PRIOR, **sizes)
+    truths, rng = jax.device_get(jax.jit(draw)(jax.random.key(0))), np.random.default_rng(0)
+    ranks: dict[tuple[str, str], list[int]] = {}
+    for i in range(REPLICATIONS):
+        if not truths["counts"][i].any():  # a choice made on the data leaves the ranks uniform
+            continue
+        cells, events = padded(truths["counts"][i])
+        truth = quantities(Parameters.from_sites({k: v[i] for k, v in truths.items()}), cells)
+        start, key = random_start(rng, cells, PRIOR, MOTIFS, RANK), jax.random.PRNGKey(i)
+        for method, draws in {
+            "Gibbs": by_gibbs(start, events, key),
+            "SVI": by_svi(start, cells, key, rng),
+        }.items():
+            values = [quantities(draw, cells) for draw in draws]
+            for name in truth:
+                ranks.setdefault((name, method), []).append(
+                    sum(v[name] < truth[name] for v in values)
+                )
+    show(
+        [
+            {
+                "quantity": name,
+                "method": method,
+                "replications": len(found),
+                "90% coverage": np.mean((np.array(found) >= 5) & (np.array(found) < 95)),
+                "uniform ranks, p": stats.chisquare(np.histogram(found, 10, (0, 100))[0]).pvalue,
+            }
+            for (name, method), found in ranks.items()
+        ]
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+
+import bayes_mrtensor as bm
+
+
+def test_pooled_score_is_a_smoothed_histogram(tensor):
+    train, test = tensor.split()
+    histogram = train.adjacency().sum("network") + 0.2
+    wanted = (test.adjacency() * np.log(histogram / histogram.sum())).sum() / test.total
+    assert bm.analysis.pooled_score(train, test) == pytest.approx(float(wanted))
+
+
+def test_compare(point, approximate, posterior, tensor):
+    fits = {"MAP": point, "SVI": approximate, "$Gibbs^$": posterior}
+    table = bm.analysis.compare(fits, tensor)
+    assert list(table["score"]) == [fit.score(tensor) for fit in fits.values()]
+    assert (table["matched"] >= 8).all()
+    low, high = posterior.interval("intensity", scale=2)
+    inside = (low <= point.intensity(scale=2)) & (point.intensity(scale=2) <= high)
+    busy = posterior.intensity(scale=2).values >= 0.1
+    assert table.loc["MAP", "inside_90"] == pytest.approx(inside.values[busy].mean(), abs=0.01)
+    assert np.isnan(table.loc["$Gibbs^$", "inside_90"])
+    bm.plot.comparison(fits, tensor)[0].figure.canvas.draw()
+
+
+def test_compare_needs_a_posterior_of_the_same_data(point, posterior, tensor, small):
+    with pytest.raises(bm.InputError, match="no posterior"):
+        bm.analysis.compare({"MAP": point}, tensor)
+    other = bm.fit_map(small, motifs=6, rank=3, prior="flat", max_iter=1, progress=False)
+    with pytest.raises(bm.InputError, match="different data"):
+        bm.analysis.compare({"other": other, "Gibbs": posterior}, tensor)
+
+
+def test_observed_statistics_by_hand(tournament, posterior, tensor):
+    observed = bm.analysis.predictive_checks(posterior, replicates=2)["observed"][2]
+    tiles = np.floor(4 * tournament.events[["x", "y", "end_x", "end_y"]].to_numpy())
+    dx, dy = (tiles[:, 2:] - tiles[:, :2]).T * [[105 / 4], [68 / 4]]
+    counts = tensor.adjacency(2).values.reshape(-1, 256)
+    apart = counts / counts.sum(1, keepdims=True) - counts.sum(0) / counts.sum()
+    wanted = [
+        np.hypot(dx, dy),
+        dx > abs(dy),
+        -dx > abs(dy),
+        abs(dy) > abs(dx),
+        counts == 0,
+        abs(apart).sum(1) / 2,
+    ]
+    np.testing.assert_allclose(observed, [values.mean() for values in wanted])
+
+
+def test_the_checks_pass_a_right_model_and_catch_a_wrong_one(posterior, tensor):
+    right = bm.analysis.predictive_checks(posterior)
+    assert right["above"].between(0.02, 0.98).mean() > 0.8
+    one_motif = bm.fit_map(tensor, motifs=1, rank=5, prior="flat", max_iter=50, progress=False)
+    wrong = bm.analysis.predictive_checks(one_motif, replicates=20)
+    assert wrong.loc[(1, "variation between networks"), "above"] == 0
+
+
+def test_stability_is_shown_with_each_motif(posterior):
+    axes = bm.plot.motifs(posterior, [2])
+    assert f"stability {posterior.stability.values[2]:.2f}" in axes[0, 0].get_title()
+    assert bm.plot.predictive_checks(posterior, replicates=5).shape == (3, 6)

@@ -1,0 +1,194 @@
+"""The sampler is right: Geweke's test, exact answers, and agreement with NUTS."""
+
+import itertools
+import warnings
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import joint
+import numpy as np
+import oracles
+import pytest
+from numpyro.infer import MCMC, Predictive
+from scipy import special, stats
+
+import bayes_mrtensor as bm
+from bayes_mrtensor.inference import allocation, gibbs, random
+from bayes_mrtensor.inference.start import on_device
+from bayes_mrtensor.models.parameters import Factors, Parameters
+
+PRIOR = bm.Hierarchical(mass=3.0, rate=1.0, volume_shape=6.0, volume_scale=6.0)
+SIZES = {"networks": 2, "scales": 2, "motifs": 3, "rank": 2}
+MOST_EVENTS, CHAINS, STEPS = 192, 3000, 12
+
+
+def features(parameters, counts):
+    (loadings, weights, usage), (popularity, volume, alpha) = parameters
+    rates = jnp.einsum("nh,hr,hrl->nl", usage, weights, loadings[:, :, 0])
+    coarse = counts.reshape(2, 4, -1).sum(-1)
+    return jnp.stack(
+        [
+            *jnp.log(alpha),
+            *(loadings**2).mean((0, 1, 3)),
+            *(jnp.log(alpha) * (loadings[:, :, ::2] ** 2).mean((0, 1, 3))),
+            (weights**2).mean(),
+            jnp.sqrt(usage).mean(),
+            jnp.sqrt(usage * popularity).mean(),
+            jnp.sqrt(popularity).mean(),
+            jnp.log(volume).mean(),
+            (jnp.log(volume) * jnp.sqrt(usage.sum(1))).mean(),
+            jnp.sqrt(rates * coarse).sum(),
+        ]
+    )
+
+
+@pytest.fixture(scope="module")
+def prior_draws():
+    keys = jax.random.split(jax.random.key(0), CHAINS)
+    return joint.stacked(lambda key: joint.from_prior(key, PRIOR, SIZES), keys)
+
+
+def geweke(prior_draws):
+    """z-scores of the drift in some features, as parameters and data are redrawn in turn.
+
+    Each chain starts at a draw of the joint distribution, which a correct sweep leaves in place.
+    The chains are independent, so the standard errors are exact.
+    """
+
+    def chain(start):
+        def both(state, key):
+            sweep_key, data_key = jax.random.split(key)
+            events = joint.padded_events(state[1], MOST_EVENTS, 2)
+            parameters, _ = gibbs.step(gibbs.State(state[0], sweep_key), events, PRIOR)
+            state = parameters, joint.counts_given(data_key, parameters)
+            return state, state[1].sum()
+
+        end, totals = jax.lax.scan(both, start[0], jax.random.split(start[1], STEPS))
+        return features(*end) - features(*start[0]), totals.max()
+
+    drift, totals = joint.stacked(chain, (prior_draws, jax.random.split(jax.random.key(1), CHAINS)))
+    drift = np.asarray(drift, float)
+    return drift.mean(0) / stats.sem(drift), int(totals.max())
+
+
+def test_geweke(prior_draws):
+    scores, most_events = geweke(prior_draws)
+    assert most_events <= MOST_EVENTS
+    assert np.abs(scores).max() < 4
+
+
+def test_geweke_catches_a_broken_conditional(prior_draws, monkeypatch):
+    right = gibbs.popularity_conditional
+
+    def without_the_log(tables, volume, prior):
+        return right(tables, volume, prior)[0], prior.rate + volume.sum()
+
+    monkeypatch.setattr(gibbs, "popularity_conditional", without_the_log)
+    assert np.abs(geweke(prior_draws)[0]).max() > 8
+
+
+@pytest.mark.parametrize(
+    ("draw", "slack"), [(random.log_gamma, 0), (random.smooth_log_gamma, 0.004)]
+)
+def test_log_gamma(draw, slack):
+    shapes = np.array([1e-4, 0.05, 0.999, 1, 3, 1e4])
+    draws = jax.jit(draw)(jax.random.key(0), jnp.tile(shapes, (50_001, 1)))
+    for shape, column in zip(shapes, np.asarray(draws, float).T, strict=True):
+        assert stats.kstest(column, stats.loggamma(shape).cdf).statistic < 2 / 50_001**0.5 + slack
+
+
+def test_smooth_draws_have_the_right_gradient():
+    def mean_log(shape):
+        return random.smooth_log_gamma(jax.random.key(0), jnp.full(200_000, shape)).mean()
+
+    slope = jax.jit(jax.grad(mean_log))
+    for shape in (0.05, 1.0, 20.0):
+        assert slope(shape) == pytest.approx(special.polygamma(1, shape), rel=0.02)
+
+
+def test_allocations_average_to_the_papers_e_step(small):
+    loadings, weights, usage = oracles.random_factors(np.random.default_rng(0), 19, 3, 2, 5)
+    usage[:, ::3] = 0  # the living fill two of the three blocks
+    factors = on_device(Parameters(Factors(loadings, weights, usage))).factors
+    allocate = partial(allocation.allocate, factors=factors, events=allocation.Events.of(small))
+    draws = joint.stacked(allocate, jax.random.split(jax.random.key(0), 2000))
+    wanted = oracles.expected_counts(
+        oracles.paper_tensor(small.adjacency()), loadings, weights, usage
+    )
+    for ours, theirs in zip(draws, wanted, strict=True):
+        assert (
+            np.abs(np.mean(ours, 0) - theirs) <= 5 * np.sqrt(theirs / 2000) + 1e-3 * (theirs > 0)
+        ).all()
+
+
+def test_log_sum_conditionals_match_quadrature():
+    prior = bm.LogSum(beta_usage=4.0, beta_weights=2.5, epsilon=0.1, largest_total=6.0)
+    counts = Factors(jnp.ones((1, 2, 2, 4)), jnp.array([[1.0, 6.0]]), jnp.array([[3.0], [4.0]]))
+
+    def sweep(factors, key):
+        factors = gibbs._log_sum(key, counts, factors, prior).factors
+        return factors, (factors.weights[0, 0], factors.usage.sum())
+
+    start = counts._replace(weights=counts.weights / 7, usage=counts.usage / 7)
+    _, (weight, total) = jax.lax.scan(sweep, start, jax.random.split(jax.random.key(0), 40_000))
+    w, t = np.linspace(0, 1, 10_001), np.linspace(0, 6, 10_001)
+    on_w = w * (1 - w) ** 6 * ((w + 0.1) * (1.1 - w)) ** -2.5
+    on_t = t**7 * np.exp(-t) * (t + 0.1) ** -4
+    assert weight.mean() == pytest.approx(np.average(w, weights=on_w), rel=0.03)
+    assert total.mean() == pytest.approx(np.average(t, weights=on_t), rel=0.02)
+
+
+def test_gibbs_agrees_with_nuts():
+    rng = np.random.default_rng(0)
+    factors = oracles.random_factors(rng, 2, 2, 1, 4)
+    tensor = bm.Tensor.from_adjacency(rng.poisson(oracles.rates(*factors).transpose(2, 0, 1) / 2))
+    prior = bm.Hierarchical(
+        concentration=[1.0], mass=8.0, rate=1.0, volume_shape=4.0, volume_scale=16.0
+    )
+    options = {
+        "motifs": 2,
+        "rank": 2,
+        "prior": prior,
+        "chains": 2,
+        "draws": 1000,
+        "progress": False,
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bm.FitWarning)  # the bounds below are the test
+        fits = (
+            bm.fit_mcmc(tensor, **options),
+            bm.fit_mcmc(tensor, sampler="nuts", thin=2, **options),
+        )
+    ours, theirs = (fit.draws("intensity").values.reshape(2000, -1) for fit in fits)
+    assert np.abs((ours.mean(0) - theirs.mean(0)) / theirs.std(0)).max() < 0.2
+    np.testing.assert_allclose(ours.std(0), theirs.std(0), rtol=0.2)
+    assert {"diverging", "energy"} <= set(fits[1].to_arviz()["sample_stats"].data_vars)
+
+
+@pytest.mark.parametrize(
+    ("method", "prior"), [("sequential", "hierarchical"), ("vectorized", "flat")]
+)
+def test_the_kernel_works_in_numpyros_mcmc(small, method, prior):
+    options = {"motifs": 6, "rank": 3, "prior": prior}
+    mcmc = MCMC(
+        bm.Gibbs(bm.model),
+        num_warmup=50,
+        num_samples=20,
+        num_chains=2,
+        chain_method=method,
+        progress_bar=False,
+    )
+    mcmc.run(jax.random.key(0), small, **options)
+    samples = mcmc.get_samples(group_by_chain=True)
+    assert not np.array_equal(*samples["usage"])
+    np.testing.assert_allclose(bm.from_samples(samples, small).rates, small.totals, rtol=0.1)
+    predict = partial(Predictive(bm.model, mcmc.get_samples()), networks=5, scales=2, **options)
+    np.testing.assert_allclose(
+        jax.jit(predict)(jax.random.key(1))["counts"].sum((2, 3)).mean(0), small.totals, rtol=0.1
+    )
+
+
+def test_the_kernel_refuses_another_model():
+    with pytest.raises(bm.InputError, match="NUTS or SVI"):
+        bm.Gibbs(itertools.count)
