@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from bayes_mrtensor import encoding
 from bayes_mrtensor.checks import InputError, listing, real_number, seed_number, whole_number
 from bayes_mrtensor.encoding import Integers
+from bayes_mrtensor.io.matches import join
 from bayes_mrtensor.source import COORDINATES, Source
 
 # With more scales, a cell's flat index could overflow 64 bits.
@@ -123,6 +124,17 @@ class Tensor:
         flat = flat_index(renumbered[network], origin, destination, self.scales)
         indices, counts = tally(flat[kept], self.counts[kept], self.scales)
         return replace(self, indices=indices, counts=counts, table=self.table.iloc[chosen])
+
+    def with_matches(self, matches: Any) -> "Tensor":
+        """The same tensor, with goals, minutes and the like added to its `table`.
+
+        `matches` is a table or a file with one row for each network. A fit keeps these columns, so
+        that its analyses and its report need not be given them again.
+        """
+        table, notes = join(self.table, matches)
+        columns = {str(name): plain_labels(pd.Index(column)) for name, column in table.items()}
+        source = replace(self.source, notes=(*self.source.notes, *notes))
+        return replace(self, table=pd.DataFrame(columns, table.index), source=source)
 
     def equals(self, other: "Tensor") -> bool:
         """Whether the scales, the networks and the counts are the same."""

@@ -1,24 +1,238 @@
-"""Files and frames, to pandas tables."""
+"""Files and frames, to pandas tables. Only the container is interpreted here, not the columns."""
 
+import bz2
+import codecs
+import csv
+import gzip
+import io
+import itertools
+import json
+import lzma
 import os
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.io.columns import KNOWN_NAMES, plain
+
+_HEADER_WITHIN = 50
+_DECOMPRESSORS = {
+    b"\x1f\x8b": gzip.decompress,
+    b"BZh": bz2.decompress,
+    b"\xfd7zXZ": lzma.decompress,
+}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_UNREADABLE = (
+    ValueError,
+    OSError,
+    EOFError,
+    KeyError,
+    csv.Error,
+    lzma.LZMAError,
+    zlib.error,
+    zipfile.BadZipFile,
+    pd.errors.ParserWarning,
+)
 
 
-def read_table(source: Any) -> pd.DataFrame:
-    """The table in a DataFrame, a Parquet file or a CSV file."""
+def read_table(
+    source: Any,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    names: Iterable[str] = (),
+    notes: list[str] | None = None,
+) -> pd.DataFrame:
+    """The table in a frame or a file, without its empty rows. Rows are numbered from 1.
+
+    `names` are column names that help to find the header, and `notes` collects remarks.
+    """
+    if type(source).__module__.startswith("polars"):
+        source = (source.collect() if hasattr(source, "collect") else source).to_pandas()
     if isinstance(source, pd.DataFrame):
-        return source.reset_index(drop=True)
+        table = source.reset_index(drop=not any(source.index.names) or source.index.name in source)
+    else:
+        path, known = existing_file(source), KNOWN_NAMES | {plain(name) for name in names}
+        try:
+            table = _read_file(path, sheet, encoding, known, [] if notes is None else notes)
+        except InputError:
+            raise
+        except _UNREADABLE as error:
+            raise InputError(
+                f"Cannot read {path.name}: {str(error).strip().splitlines()[0][:200]}. It may be "
+                "damaged. Save it again as CSV, Parquet, Excel or JSON records."
+            ) from error
+    table = table.set_axis([str(name).strip() for name in table.columns], axis=1)
+    return table.set_axis(pd.RangeIndex(1, len(table) + 1)).dropna(how="all")
+
+
+def existing_file(source: Any) -> Path:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Cannot read a {type(source).__name__}. Give a path or a DataFrame.")
-    path = Path(source)
+    path = Path(source).expanduser()
     if not path.is_file():
-        raise InputError(f"There is no file {path}. Check the path.")
+        remedy = "It is a folder: name the files in it." if path.is_dir() else "Check the path."
+        raise InputError(f"There is no file {path}. {remedy}")
+    return path
+
+
+def _read_file(
+    path: Path, sheet: str | None, encoding: str | None, known: set[str], notes: list[str]
+) -> pd.DataFrame:
+    data = path.read_bytes()
+    for mark, decompress in _DECOMPRESSORS.items():
+        if data.startswith(mark):
+            data = decompress(data)
+    if data.startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        members = [
+            n for n in archive.namelist() if not n.endswith("/") and not n.startswith("__MACOSX")
+        ]
+        if "xl/workbook.xml" in members:
+            return _workbook(data, sheet, known, notes)
+        if len(members) != 1:
+            raise InputError(
+                f"{path.name} holds {listing(members)}. Unpack it, and name the files."
+            )
+        data = archive.read(members[0])
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path.name} is an old or a locked Excel file. Save it as .xlsx or CSV.")
+    if data.startswith(b"PAR1"):
+        table = pd.read_parquet(io.BytesIO(data))
+        return table.reset_index(drop=not any(table.index.names))
+    text = _decode(data, encoding, notes)
+    if not text or text.isspace():
+        raise InputError(f"{path.name} is empty, so there are no events. Check the export.")
+    return _records(text) if text[:200].lstrip().startswith(("[", "{")) else _delimited(text, known)
+
+
+def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    head = data[:400]
+    if not marked and head.count(0) > len(head) / 4:
+        marked = "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
     try:
-        return pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path)
-    except (ValueError, OSError, EOFError) as error:
-        raise InputError(f"Cannot read {path} ({error}). Give a CSV or Parquet file.") from error
+        return data.decode(marked or encoding or "utf-8").lstrip("\ufeff")
+    except LookupError:
+        raise InputError(f"There is no encoding {encoding!r}. Try one such as 'cp1250'.") from None
+    except UnicodeDecodeError as error:
+        if marked or encoding:
+            raise
+        start = max(error.start - 12, 0)
+    try:
+        text = data.decode("cp1252")
+    except UnicodeDecodeError:
+        raise InputError(
+            "The file is not text in UTF-8 or Windows-1252. Name its code page with encoding= "
+            "(--encoding)."
+        ) from None
+    notes.append(
+        f"The file is not UTF-8, so it was read as Windows-1252: {text[start : start + 24]!r}. "
+        "If that looks wrong, name its code page with encoding= (--encoding)."
+    )
+    return text
+
+
+def _header(rows: Sequence[Sequence[Any]], known: set[str]) -> tuple[tuple[int, int], int]:
+    """How good the best header among the first rows is, and where it stands."""
+
+    def merit(row: Sequence[Any]) -> tuple[int, int]:
+        cells = [plain(cell) for cell in row if isinstance(cell, str)]
+        return len(set(cells) & known), sum(cell[:1].isalpha() for cell in cells)
+
+    merits = [merit(row) for row in rows[:_HEADER_WITHIN]] or [(0, 0)]
+    return max(merits), merits.index(max(merits))
+
+
+def _delimited(text: str, known: set[str]) -> pd.DataFrame:
+    lines = list(itertools.islice(io.StringIO(text[:2_000_000], newline=""), _HEADER_WITHIN))
+    split = {
+        d: [next(csv.reader([line], delimiter=d, skipinitialspace=True), []) for line in lines]
+        for d in ",;\t|"
+    }
+    delimiter = max(split, key=lambda d: _header(split[d], known)[0])
+    row = _header(split[delimiter], known)[1]
+    header, body = split[delimiter][row], text[sum(map(len, lines[: row + 1])) :]
+    if not body or body.isspace():
+        return pd.DataFrame(columns=header)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", pd.errors.ParserWarning)  # a row longer than the header
+        table = pd.read_csv(
+            io.StringIO(body),
+            sep=delimiter,
+            names=range(len(header)),
+            index_col=False,
+            dtype=str,
+            keep_default_na=False,
+            na_values=[""],
+            skipinitialspace=True,
+        )
+    # Files that were pasted together repeat their header.
+    repeats = (table.iloc[:, -2:] == header[-2:]).all(axis=1)
+    return (
+        table.mask(repeats, axis=0).set_axis(header, axis=1)
+        if repeats.any()
+        else table.set_axis(header, axis=1)
+    )
+
+
+def _workbook(data: bytes, sheet: str | None, known: set[str], notes: list[str]) -> pd.DataFrame:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # about styles, which do not matter here
+        sheets = pd.read_excel(
+            io.BytesIO(data),
+            None,
+            header=None,
+            dtype=object,
+            engine="openpyxl",
+            keep_default_na=False,
+            na_values=[""],
+        )
+    headers = {
+        name: _header(cells[:_HEADER_WITHIN].to_numpy().tolist(), known)
+        for name, cells in sheets.items()
+    }
+    if sheet is None:
+        best = max(merit[0] for merit, _ in headers.values())
+        likely = [name for name, (merit, _) in headers.items() if merit[0] == best]
+        if len(likely) > 1:
+            raise InputError(
+                f"The sheets {listing(likely)} all look like the table. Choose one with sheet= "
+                "(--sheet)."
+            )
+        sheet = likely[0]
+    elif sheet not in sheets:
+        raise InputError(f"There is no sheet {sheet!r}. The sheets are {listing(sheets, most=20)}.")
+    if len(sheets) > 1:
+        notes.append(f"Used the sheet {sheet!r}, of {listing(sheets)}.")
+    cells, row = sheets[sheet], headers[sheet][1]
+    return (
+        cells if cells.empty else cells[row + 1 :].set_axis(cells.iloc[row], axis=1).infer_objects()
+    )
+
+
+def _records(text: str) -> pd.DataFrame:
+    try:
+        records = json.loads(text)
+    except json.JSONDecodeError as error:
+        if not error.msg.startswith("Extra data"):
+            raise
+        records = [json.loads(line) for line in text.splitlines() if line.strip()]
+    if isinstance(records, dict):
+        lists = [value for value in records.values() if isinstance(value, list)]
+        records = lists[0] if len(lists) == 1 else [records]
+    if not all(isinstance(record, dict) for record in records):
+        raise InputError("The JSON is not a list of records. Write it with orient='records'.")
+    return pd.json_normalize(records)

@@ -1,0 +1,82 @@
+"""Lining a table of matches up with the networks."""
+
+from typing import Any
+
+import pandas as pd
+
+from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.io.columns import canonical_names, numbers, text
+from bayes_mrtensor.io.tables import read_table
+
+GOALS = ("goals_for", "goals_against")
+
+
+def join(networks: pd.DataFrame, matches: Any) -> tuple[pd.DataFrame, list[str]]:
+    """The networks' table with the columns of `matches` added, and notes on unused rows.
+
+    Rows are matched on `network`, on `match_id` and `team`, or else on the columns that both
+    tables have. Messages count rows from 1, below the header.
+    """
+    table = read_table(matches, names=networks.columns)
+    table = table.rename(
+        columns=canonical_names(table.columns, ("match_id", "team", "opponent", "minutes", *GOALS))
+    )
+    ours = networks.reset_index()
+    keys = _keys(ours, table)
+    wanted, given = (
+        pd.MultiIndex.from_arrays([_comparable(t[key]) for key in keys]) for t in (ours, table)
+    )
+    named = pd.Series(list(zip(*(text(table[key]) for key in keys), strict=True)), table.index)
+
+    def rows(chosen: Any) -> str:
+        return listing(f"{row}: {' '.join(key)}" for row, key in named.loc[chosen].items())
+
+    if (twice := given.duplicated(keep=False)).any():
+        raise InputError(
+            f"The matches table repeats itself, in rows {rows(twice)}. Keep one row for each."
+        )
+    found, unused = given.get_indexer(wanted), ~given.isin(wanted)
+    if (found < 0).any():
+        spare = f" Its rows {rows(unused)} match no network." if unused.any() else ""
+        raise InputError(
+            f"The matches table has no row for the networks {listing(networks.index[found < 0])}."
+            f"{spare} Add the rows, or spell {listing(keys)} as the events do."
+        )
+    added = table.drop(columns=[*keys, "network"], errors="ignore").iloc[found]
+    for name in added.columns.intersection(["minutes", *GOALS]):
+        added[name] = numbers(added[name])
+        if (bad := ~(added[name] > 0 if name == "minutes" else added[name] >= 0)).any():
+            raise InputError(
+                f"{name} is missing or impossible in the matches table's rows "
+                f"{rows(added.index[bad])}. Fill it in, or remove the column."
+            )
+    notes = [f"The matches table's rows {rows(unused)} match no network, and were not used."]
+    added = added.apply(_numbers_if_all_are).set_axis(networks.index)
+    joined = pd.concat([networks.drop(columns=added.columns, errors="ignore"), added], axis=1)
+    return joined, notes if unused.any() else []
+
+
+def _keys(ours: pd.DataFrame, theirs: pd.DataFrame) -> list[str]:
+    shared = [name for name in ours.columns if name in theirs.columns and name not in GOALS]
+    for keys in (["network"], ["match_id", "team"], shared):
+        if keys and set(keys) <= set(shared) and not ours.duplicated(keys).any():
+            return keys
+    raise InputError(
+        f"The matches table has the columns {listing(theirs.columns, most=12)}, which do not say "
+        f"which network a row is about. Give it those of {listing(ours.columns)} that do."
+    )
+
+
+def _comparable(keys: pd.Series) -> pd.Series:
+    """7, 7.0 and "7" name one match, a date equals its midnight, and case is ignored."""
+    return text(keys).str.casefold().str.replace(r"(?<=\d)(\.0| 00:00:00)$", "", regex=True)
+
+
+def _numbers_if_all_are(column: pd.Series) -> pd.Series:
+    if column.dtype.kind in "biM":
+        return column
+    try:
+        values = numbers(column)
+    except InputError:
+        return text(column)
+    return values.astype(int) if ((values % 1 == 0) & (values.abs() < 2**53)).all() else values
