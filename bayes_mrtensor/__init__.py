@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bayes_mrtensor.io.events import read_events
     from bayes_mrtensor.models.btd import model, observe
     from bayes_mrtensor.models.priors import Flat, Hierarchical, LogSum
+    from bayes_mrtensor.report.outputs import write_report
     from bayes_mrtensor.results.fit import Fit
     from bayes_mrtensor.results.posterior import from_samples
     from bayes_mrtensor.results.storage import load
@@ -46,6 +47,7 @@ __all__ = [
     "plot",
     "read_events",
     "tensorize",
+    "write_report",
 ]
 
 _SUBPACKAGES = ("analysis", "datasets", "plot")
@@ -59,6 +61,7 @@ _HOMES = {
     "io.events": ("read_events",),
     "models.btd": ("model", "observe"),
     "models.priors": ("Flat", "Hierarchical", "LogSum"),
+    "report.outputs": ("write_report",),
     "results.fit": ("Fit",),
     "results.storage": ("load",),
     "tensor": ("Tensor", "tensorize"),

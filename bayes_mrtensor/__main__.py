@@ -1,5 +1,3 @@
-import sys
+from bayes_mrtensor.cli import run
 
-from bayes_mrtensor.cli import main
-
-sys.exit(main())
+run()

@@ -21,7 +21,9 @@ def data_folder() -> Path:
 
 def raw_events(name: str = "world_cup_2018") -> pd.DataFrame:
     """Every completed pass in file order, rescaled but not flipped."""
-    return bm.read_events(data_folder() / f"{name}_passes.csv.gz", bounds=(0, 100, 0, 100))
+    return bm.read_events(
+        data_folder() / f"{name}_passes.csv.gz", bounds=(0, 100, 0, 100), quiet=True
+    )
 
 
 def split(events: pd.DataFrame, seed: int = 0, scales: int = 3) -> tuple[bm.Tensor, bm.Tensor]:

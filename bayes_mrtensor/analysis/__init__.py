@@ -1,6 +1,32 @@
 """What to do with a fit: check it, compare it, and relate it to teams and results."""
 
+from bayes_mrtensor.analysis.descriptions import describe
+from bayes_mrtensor.analysis.inverse_regression import mnir
 from bayes_mrtensor.analysis.methods import compare, match_motifs, pooled_score
+from bayes_mrtensor.analysis.outcomes import Embedding, embed
 from bayes_mrtensor.analysis.predictive import predictive_checks
+from bayes_mrtensor.analysis.teams import (
+    bray_curtis,
+    contrast,
+    dissimilarity,
+    similar_teams,
+    team_profile,
+)
+from bayes_mrtensor.analysis.validation import validate
 
-__all__ = ["compare", "match_motifs", "pooled_score", "predictive_checks"]
+__all__ = [
+    "Embedding",
+    "bray_curtis",
+    "compare",
+    "contrast",
+    "describe",
+    "dissimilarity",
+    "embed",
+    "match_motifs",
+    "mnir",
+    "pooled_score",
+    "predictive_checks",
+    "similar_teams",
+    "team_profile",
+    "validate",
+]

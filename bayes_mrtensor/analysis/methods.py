@@ -10,10 +10,9 @@ from scipy.spatial.distance import cdist
 
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.results.fit import STABLE, Fit
-from bayes_mrtensor.tensor import Tensor, check_tensor, flat_index
+from bayes_mrtensor.results.scoring import pooled_log_probabilities
+from bayes_mrtensor.tensor import Tensor
 
-# 0.2 a cell at three scales.
-_PSEUDO_EVENTS = 0.2 * 16**3
 _MOST_NETWORKS = 256
 
 
@@ -22,15 +21,7 @@ def pooled_score(train: Tensor, held_out: Tensor) -> float:
 
     819 pseudo-events are spread evenly over the cells, which is 0.2 a cell at three scales.
     """
-    scales = check_tensor(train).scales
-    if check_tensor(held_out).scales != scales:
-        raise InputError("The two tensors have different scales. Tensorize both alike.")
-    seen, asked = (
-        flat_index(0 * t.indices[0], t.indices[1], t.indices[2], scales) for t in (train, held_out)
-    )
-    counts = pd.Series(train.counts).groupby(seen).sum().reindex(asked, fill_value=0).to_numpy()
-    probability = (counts + _PSEUDO_EVENTS / 16**scales) / (train.total + _PSEUDO_EVENTS)
-    return float(np.average(np.log(probability), weights=held_out.counts))
+    return float(np.average(pooled_log_probabilities(train, held_out), weights=held_out.counts))
 
 
 def match_motifs(first: Fit, second: Fit) -> pd.DataFrame:

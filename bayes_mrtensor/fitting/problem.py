@@ -15,7 +15,7 @@ from bayes_mrtensor.models.priors import Prior, name_of, resolve
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.tensor import Tensor, check_tensor
 
-MAX_STORED = 2**30
+MAX_STORED, MAX_TABLE = 2**30, 2**26
 _SMOOTHING = 1e-3
 
 
@@ -56,6 +56,7 @@ class Problem:
                 for asked, default in zip(bounds, defaults, strict=True)
             )
         )
+        _check_memory(tensor, motifs, rank)
         return cls(tensor, Cells.of(tensor), prior, motifs, rank, seed_number(seed), init)
 
     @property
@@ -110,6 +111,20 @@ class Problem:
         shares = np.where(known[:, None] >= 0, usage[known], 0) + pooled
         shares *= self.tensor.totals.to_numpy()[:, None] / shares.sum(1, keepdims=True)
         return Factors((1 - _SMOOTHING) * loadings + _SMOOTHING / LEVELS, weights, shares)
+
+
+def _check_memory(tensor: Tensor, motifs: int, rank: int) -> None:
+    """Refuse, before allocating, sizes at which one working table would pass a quarter of a GB."""
+    tables = {
+        f"rank × 4^scales = {rank} × {4**tensor.scales:,}": rank * 4**tensor.scales,
+        f"networks = {len(tensor.networks):,}": len(tensor.networks),
+    }
+    for what, size in tables.items():
+        if motifs * size > MAX_TABLE:
+            raise InputError(
+                f"motifs × {what} comes to {motifs * size:,} with {motifs:,} motifs, and the limit "
+                f"is {MAX_TABLE:,}. Lower one of them."
+            )
 
 
 def _bounds_of(init: Any, tensor: Tensor, asked: tuple[int | None, int | None]) -> tuple[int, int]:

@@ -1,7 +1,24 @@
 """Figures. Each function takes matplotlib axes, or makes its own, and returns them."""
 
 from bayes_mrtensor.plot.checks import comparison, predictive_checks
+from bayes_mrtensor.plot.events import passes
 from bayes_mrtensor.plot.fitting import dimensions, trace
 from bayes_mrtensor.plot.flows import motif, motifs
+from bayes_mrtensor.plot.outcomes import embedding, gallery
+from bayes_mrtensor.plot.teams import contrast, dissimilarity, shares, team_profile
 
-__all__ = ["comparison", "dimensions", "motif", "motifs", "predictive_checks", "trace"]
+__all__ = [
+    "comparison",
+    "contrast",
+    "dimensions",
+    "dissimilarity",
+    "embedding",
+    "gallery",
+    "motif",
+    "motifs",
+    "passes",
+    "predictive_checks",
+    "shares",
+    "team_profile",
+    "trace",
+]

@@ -46,7 +46,7 @@ def predictive_checks(
         ax.margins(x=0.25)
         ax.set_yticks([])
         ax.spines[["top", "left", "right"]].set_visible(False)
-        ax.xaxis.set_major_locator(MaxNLocator(3))
+        ax.xaxis.set_major_locator(MaxNLocator(4, prune="both"))
         ax.tick_params(labelsize=8)
         if name.startswith("mean"):
             ax.set_ylabel(f"Scale {scale}", rotation=0, ha="right", va="center")

@@ -18,12 +18,13 @@ from bayes_mrtensor.source import Source
 from bayes_mrtensor.tensor import check_scale
 
 KEY = "Orange: from.  Blue: to.  Arrows: the main routes.  Rings: within one tile."
+ROUTES = 8
 _ORIGINS = LinearSegmentedColormap.from_list("origins", ["white", "#F2B544"])
 _FAINTEST_ROUTE = 0.12
 
 
 def motif(
-    fit: Fit, h: int, *, scale: int | None = None, routes: int = 8, ax: Axes | None = None
+    fit: Fit, h: int, *, scale: int | None = None, routes: int = ROUTES, ax: Axes | None = None
 ) -> Axes:
     """Draw one motif at one scale, by default the finest, with at most `routes` arrows."""
     flow, routes = fit.motif(h, scale=scale).values, whole_number("routes", routes, low=0)
@@ -39,7 +40,7 @@ def motifs(
     which: Sequence[int] | None = None,
     *,
     scales: Sequence[int] | None = None,
-    routes: int = 8,
+    routes: int = ROUTES,
     axes: Any = None,
 ) -> NDArray:
     """Draw motifs in columns, from the coarsest scale at the top to the finest.

@@ -42,9 +42,16 @@ def literal(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
+def short(name: Any) -> str:
+    """A user's name for something, on one line and cut to fit a label."""
+    text = " ".join(str(name).removesuffix(" 00:00:00").split())
+    return literal(text if len(text) <= 28 else f"{text[:27]}…")
+
+
 def sign(ax: Axes, source: Source, key: str = "") -> None:
     """Put a key and the data's caption under the figure, unless the user has a line there."""
-    figure, lines = ax.figure, [line for line in (key, literal(source.caption)) if line]
+    figure: Any = ax.get_figure(root=True)
+    lines = [line for line in (key, literal(source.caption)) if line]
     existing = figure.get_supxlabel()
     if lines and not existing:
         figure.supxlabel("\n".join(lines), fontsize=9, color=GREY)

@@ -1,1 +1,7 @@
 """The files that the command line writes."""
+
+REPORT_FILES = (
+    "report.html",
+    *(f"{name}.csv" for name in ("usage", "shares", "motifs")),
+    *(f"{name}.png" for name in ("motifs", "dimensions", "checks", "trace", "teams", "embedding")),
+)

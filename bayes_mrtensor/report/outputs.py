@@ -1,29 +1,112 @@
-"""Everything that `fit` and `demo` write."""
+"""The report, and the tables and figures beside it."""
 
+import math
+import os
+import warnings
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-import matplotlib.pyplot as plt
-import numpy as np
+import jinja2
+import matplotlib.style
 import pandas as pd
 
-from bayes_mrtensor import plot
+from bayes_mrtensor import analysis
+from bayes_mrtensor._version import __version__
+from bayes_mrtensor.fitting.baseline import with_baseline
+from bayes_mrtensor.io.atomic import replacing_outputs
 from bayes_mrtensor.io.spreadsheet import to_csv
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.models.priors import name_of
+from bayes_mrtensor.report import REPORT_FILES, sections, verdicts
+from bayes_mrtensor.report.images import data_url
+from bayes_mrtensor.results.fit import STABLE, Fit
 
-NAMES = ("fit.nc", "usage.csv", "motifs.png", "dimensions.png", "trace.png")
+
+def write_report(
+    fit: Fit, folder: str | os.PathLike, *, matches: Any = None, progress: bool = True
+) -> Path:
+    """Write `report.html`, with its tables and main figures, and return its path.
+
+    Unless the fit comes from the command line, it is first repeated on four fifths of its events,
+    to see whether it beats the pooled baseline.
+
+    Args:
+        fit: Any fit.
+        folder: Where to write. An earlier report there is replaced whole.
+        matches: A table or file of goals and minutes, with one row for each network.
+        progress: Whether to show a progress bar.
+    """
+    folder = Path(folder).expanduser()
+    if matches is not None:
+        fit = replace(fit, tensor=fit.tensor.with_matches(matches))
+    with replacing_outputs(folder, REPORT_FILES) as scratch:
+        write(with_baseline(fit, progress=progress), scratch)
+    return folder / "report.html"
 
 
 def write(fit: Fit, folder: Path) -> None:
-    """Write the fit, its usages and its figures."""
-    fit.save(folder / "fit.nc")
-    (folder / "usage.csv").write_text(to_csv(usage_table(fit)), encoding="utf-8")
-    for draw in (plot.motifs, plot.dimensions, plot.trace):
-        figure = np.asarray(draw(fit)).flat[0].figure
-        figure.savefig(folder / f"{draw.__name__}.png", dpi=130)
-        plt.close(figure)
+    """Write the files of `REPORT_FILES` that apply to this fit."""
+    described, source = analysis.describe(fit), fit.tensor.source
+    # Flows that are not football get no sections on teams or results, unless they have some.
+    football = source.frame == "pitch" or "team" in fit.tensor.table
+    with matplotlib.style.context("default"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the page's text still has the whole name
+        parts = {
+            "fitting": sections.fitting(fit),
+            "motifs": sections.motifs(fit, described),
+            "teams": sections.team_styles(fit, described),
+            "outcomes": sections.outcomes(fit) if football else {},
+        }
+    found = [
+        verdicts.on_baseline(fit),
+        verdicts.on_convergence(fit),
+        verdicts.on_stability(fit),
+        parts["outcomes"].get("verdict"),
+    ]
+    page = _template().render(
+        parts,
+        fit=fit,
+        source=source,
+        football=football,
+        described=described,
+        prior="your own" if fit.method == "samples" else name_of(fit.prior),
+        verdicts=[verdict for verdict in found if verdict],
+        stable=STABLE,
+        most_motifs=sections.MOST_MOTIFS,
+        version=__version__,
+    )
+    (folder / "report.html").write_text(page, encoding="utf-8")
+
+    tables = {"usage": fit.usage.to_pandas().add_prefix("motif_"), "motifs": described}
+    if fit.method != "map":
+        tables["shares"] = _shares_table(fit)
+    for name, table in tables.items():
+        table = table.reset_index().assign(**({"data": "simulated"} if source.simulated else {}))
+        (folder / f"{name}.csv").write_text(to_csv(table), encoding="utf-8")
+    figures = {
+        "motifs": parts["motifs"]["top"],
+        "teams": parts["teams"].get("fitted"),
+        "embedding": parts["outcomes"].get("embedding"),
+    }
+    for name, image in (figures | parts["fitting"]).items():
+        if image:
+            (folder / f"{name}.png").write_bytes(image)
 
 
-def usage_table(fit: Fit) -> pd.DataFrame:
-    """One row for each network, and one column for each motif."""
-    table = fit.usage.to_pandas().add_prefix("motif_").reset_index()
-    return table.assign(data="simulated") if fit.tensor.source.simulated else table
+def _shares_table(fit: Fit) -> pd.DataFrame:
+    bounds = fit.interval("shares").to_dataset("bound")
+    return bounds.assign(share=fit.shares).to_dataframe(["network", "motif"])[
+        ["share", "low", "high"]
+    ]
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayes_mrtensor.report"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"data_url": data_url, "f": format, "expm1": math.expm1}
+    environment.tests["known"] = pd.notna
+    return environment.get_template("report.html")

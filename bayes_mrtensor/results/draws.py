@@ -71,9 +71,10 @@ class Draws:
         """The mean of D_h (origin, destination) over the draws, each weighted by its usage of h."""
         used = self.flat("usage")[:, :, motif].sum(1, dtype=float)
         weights = self.flat("weights")[:, motif] * (used / used.sum())[:, None]
-        origins, destinations = node_profiles(self.flat("loadings")[:, motif, :, : 2 * scale])
+        loadings = flushed(self.flat("loadings")[:, motif, :, : 2 * scale]).astype(float)
+        origins, destinations = node_profiles(loadings)
         origins = (weights[..., None] * origins).reshape(-1, 4**scale)
-        return origins.T @ destinations.reshape(-1, 4**scale).astype(float)
+        return origins.T @ destinations.reshape(-1, 4**scale)
 
     def intensities(self, scale: int, networks: NDArray | slice) -> Iterator[NDArray]:
         """λ (network, origin, destination) in each draw."""

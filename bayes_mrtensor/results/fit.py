@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from bayes_mrtensor import encoding
 from bayes_mrtensor.checks import (
     InputError,
-    listing,
     one_of,
     real_number,
     seed_number,
@@ -28,12 +27,12 @@ from bayes_mrtensor.models.parameters import Cells
 from bayes_mrtensor.models.priors import Prior, name_of
 from bayes_mrtensor.results import arviz, groups
 from bayes_mrtensor.results.draws import Draws, shares_of
+from bayes_mrtensor.results.scoring import check_scales, log_probabilities
 from bayes_mrtensor.tensor import (
     GRID_DIMS,
     Tensor,
     check_dense,
     check_scale,
-    check_tensor,
     positions,
 )
 
@@ -54,6 +53,8 @@ class Run:
     seconds: float
     #: For MCMC, the rows of `Fit.diagnostics`.
     diagnostics: dict[str, dict[str, float]] = field(default_factory=dict)
+    #: If it was checked: held-out `events`, their `score`, the `pooled` one, and the gap's `error`.
+    baseline: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -213,17 +214,8 @@ class Fit:
         The tensor's networks must be among those fitted, as after `Tensor.split`. A probability
         counts as at least 1e-12 at three scales, and 16 times less with each further scale.
         """
-        cells = self._cells_like(tensor)
-        networks = self.tensor.networks.get_indexer(tensor.networks)
-        if (unknown := (networks < 0) & (tensor.totals.to_numpy() > 0)).any():
-            raise InputError(
-                f"These networks were not fitted: {listing(tensor.networks[unknown])}. Score "
-                "held-out events of fitted networks (tensor.split), or use transform for new ones."
-            )
-        floor = 1e-12 * 16.0 ** (3 - tensor.scales)
-        total = sum(self._draws.probabilities(cells, networks), np.zeros(tensor.nnz))
-        probabilities = np.maximum(total / np.prod(self._draws.shape), floor)
-        return float(np.average(np.log(probabilities), weights=tensor.counts))
+        logs = log_probabilities(self._draws, self.tensor, tensor)
+        return float(np.average(logs, weights=tensor.counts))
 
     def transform(self, tensor: Tensor, *, draws: bool = False, seed: int = 0) -> xr.DataArray:
         """Usages (network, motif) of new networks, with the motifs held fixed.
@@ -231,7 +223,7 @@ class Fit:
         With `draws`, a posterior gives about 200 draws (chain, draw, network, motif) in place of
         their mean. They carry the uncertainty of both the motifs and the new usages.
         """
-        cells, in_use = self._cells_like(tensor), self._draws.in_use
+        cells, in_use = Cells.of(check_scales(self.tensor, tensor)), self._draws.in_use
         if draws:
             self._need_posterior()
         if self.method == "map":
@@ -326,14 +318,6 @@ class Fit:
         if self.method == "map":
             raise InputError("A point estimate has no uncertainty. Use fit_mcmc or fit_svi.")
 
-    def _cells_like(self, tensor: Tensor) -> Cells:
-        if check_tensor(tensor).scales != self.tensor.scales:
-            raise InputError(
-                f"The fit has {self.tensor.scales} scales and this tensor {tensor.scales}. "
-                f"Tensorize with scales={self.tensor.scales}."
-            )
-        return Cells.of(tensor)
-
     def __repr__(self) -> str:
         tensor, ranks, (chains, draws) = self.tensor, self.ranks.values, self._draws.shape
         rows = {
@@ -343,7 +327,7 @@ class Fit:
         }
         if self._draws.stability is not None:
             rows["stable"] = (
-                f"{np.sum(self._draws.stability >= STABLE)} were found by all chains alike"
+                f"{np.sum(self._draws.stability >= STABLE)} motifs came out alike in the chains"
             )
         if self.method != "map":
             rows["draws"] = f"{chains} × {draws}"

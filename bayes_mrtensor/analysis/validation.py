@@ -1,0 +1,103 @@
+"""Does the association between motifs and outcomes hold for matches that were not fitted?"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_mrtensor.analysis.inverse_regression import coefficients
+from bayes_mrtensor.analysis.outcomes import match_numbers, outcome_values
+from bayes_mrtensor.analysis.tables import network_table
+from bayes_mrtensor.checks import InputError, real_number, seed_number, whole_number
+from bayes_mrtensor.io.matches import GOALS
+from bayes_mrtensor.results.draws import shares_of
+from bayes_mrtensor.results.fit import Fit
+
+LEAST_MATCHES = 10
+_PREDICTORS = {"motif shares": slice(0, -1), "event count": slice(-1, None), "both": slice(None)}
+
+
+def validate(
+    fit: Fit,
+    matches: Any = None,
+    *,
+    outcomes: Sequence[str] = GOALS,
+    gamma: float = 0.0,
+    folds: int = 5,
+    permutations: int = 199,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Cross-validate the embedding by match, and test it against shuffled outcomes.
+
+    In each fold, `mnir` and a linear regression of the outcomes on its scores are fitted to the
+    other matches. The baseline is a regression on the number of passes alone. The motifs come from
+    all matches, but never see an outcome.
+
+    Returns one row for each outcome (and `goal_difference`) and predictor, with correlations
+    between predicted and true outcomes, `in_sample` and `cross_validated`. `p_value` is the share
+    of shuffles of whole matches, refitted from scratch, that cross-validate at least as well.
+    """
+    table = network_table(fit.tensor, matches)
+    values, match = outcome_values(table, outcomes), match_numbers(table)
+    if match.max() + 1 < LEAST_MATCHES:
+        raise InputError(
+            f"Validation needs {LEAST_MATCHES} matches or more, and there are {match.max() + 1}."
+        )
+    folds = whole_number("folds", folds, low=2, high=int(match.max()) + 1)
+    gamma, rng = real_number("gamma", gamma, zero=True), np.random.default_rng(seed_number(seed))
+    fold = (rng.permutation(match.max() + 1) % folds)[match]
+    orders = [np.arange(len(match))] + [
+        shuffled(match, rng) for _ in range(whole_number("permutations", permutations))
+    ]
+
+    covariates = values.to_numpy()
+    if set(GOALS) <= set(values):
+        values["goal_difference"] = values["goals_for"] - values["goals_against"]
+    targets, events = values.to_numpy(), fit.tensor.totals.to_numpy(float)
+
+    def predictions(order: NDArray, train: NDArray) -> NDArray:
+        """(predictor, shuffle, network, outcome), fitted to the training networks."""
+        usage = fit.usage.values[order]
+        scores = shares_of(usage) @ coefficients(usage[:, train], covariates[train], gamma)
+        features = np.concatenate([scores, events[order][..., None]], -1)
+        return np.stack(
+            [_regress(features[..., used], targets, train) for used in _PREDICTORS.values()]
+        )
+
+    inside = _correlation(predictions(orders[0][None], fold >= 0), targets)[:, 0]
+    held_out = np.zeros((len(_PREDICTORS), len(orders), *targets.shape))
+    for k in range(folds):
+        held_out[:, :, fold == k] = predictions(np.array(orders), fold != k)[:, :, fold == k]
+    outside = _correlation(held_out, targets)
+    columns = {
+        "in_sample": inside,
+        "cross_validated": outside[:, 0],
+        "p_value": (outside >= outside[:, :1]).mean(1),
+    }
+    index = pd.MultiIndex.from_product(
+        [values.columns, _PREDICTORS], names=["outcome", "predictor"]
+    )
+    return pd.DataFrame({name: value.T.ravel() for name, value in columns.items()}, index)
+
+
+def shuffled(match: NDArray, rng: np.random.Generator) -> NDArray:
+    """A permutation of the networks that sends each match's networks to one match, in any order."""
+    order, sizes = np.arange(len(match)), np.bincount(match)
+    for size in np.unique(sizes):
+        own = np.flatnonzero(sizes[match] == size)
+        blocks = own[np.argsort(match[own], kind="stable")].reshape(-1, size)
+        order[blocks] = rng.permuted(rng.permutation(blocks), axis=1)
+    return order
+
+
+def _regress(features: NDArray, targets: NDArray, train: NDArray) -> NDArray:
+    centred, mean = features - features[:, train].mean(1, keepdims=True), targets[train].mean(0)
+    return centred @ (np.linalg.pinv(centred[:, train], 1e-10) @ (targets[train] - mean)) + mean
+
+
+def _correlation(predicted: NDArray, targets: NDArray) -> NDArray:
+    """Over the networks. A constant prediction counts as 0."""
+    a, b = predicted - predicted.mean(-2, keepdims=True), targets - targets.mean(0)
+    return (a * b).sum(-2) / (np.linalg.norm(a, axis=-2) * np.linalg.norm(b, axis=0) + 1e-9)

@@ -1,0 +1,42 @@
+"""The command line. Results go to standard output, and remarks to standard error."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from bayes_mrtensor.checks import FitWarning, InputError
+from bayes_mrtensor.cli.arguments import parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    options = parser().parse_args(arguments)
+    try:
+        from bayes_mrtensor.cli import commands
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", FitWarning)
+            warnings.showwarning = lambda message, *_, **__: print(
+                f"Warning: {message}", file=sys.stderr
+            )
+            getattr(commands, options.command)(options)
+        sys.stdout.flush()
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (InputError, OSError, FloatingPointError) as error:
+        print(f"bayes-mrtensor: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted. Earlier output is as it was.", file=sys.stderr)
+        return 130
+    return 0
+
+
+def run() -> None:
+    """The entry point."""
+    status = main()
+    if status == 130:  # a normal exit would wait for any thread that is still compiling
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)

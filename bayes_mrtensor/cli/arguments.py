@@ -1,0 +1,156 @@
+"""The commands' arguments. Nothing heavy is imported here, so that --help answers at once."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+from bayes_mrtensor._version import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+        # So that "--bounds -74.1,-73.9,40.6,40.9" is a value, and not an unknown option.
+        self._negative_number_matcher = re.compile(r"^-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    main = _Parser(
+        prog="bayes-mrtensor", description="Find coarse-to-fine motifs in passes or trips."
+    )
+    main.add_argument("--version", action="version", version=__version__)
+    commands = main.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose)
+
+    demo = command("demo", "the whole analysis, on a simulated tournament or on open data")
+    demo.add_argument("--data", metavar="NAME", help="an open data set, such as world_cup_2018")
+    demo.add_argument(
+        "--out", type=Path, default=Path("out/demo"), metavar="DIR", help="default: out/demo"
+    )
+    _fitting(demo)
+
+    _reading(command("inspect", "say what is read from your files, and list the networks as CSV"))
+
+    fit = command("fit", "the whole analysis, on your files")
+    _reading(fit)
+    _fitting(fit)
+    report = command("report", "write the report again, from a saved fit")
+    report.add_argument("fit", type=Path, metavar="FIT", help="a fit file, such as fit.nc")
+    for each in (fit, report):
+        each.add_argument(
+            "--matches",
+            type=Path,
+            metavar="FILE",
+            help="a table of match_id, team, goals_for, goals_against and minutes",
+        )
+        each.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    return main
+
+
+def _reading(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="CSV, Parquet, Excel, JSON or a provider's feed",
+    )
+    add = command.add_argument_group("reading").add_argument
+    add(
+        "--pitch",
+        type=_pitch,
+        metavar="P",
+        help="wyscout, opta, statsbomb, spadl, metrica, or X0,X1,Y0,Y1",
+    )
+    add(
+        "--bounds",
+        type=_edges,
+        metavar="X0,X1,Y0,Y1",
+        help="only rescale; for trips, the area to keep",
+    )
+    add(
+        "--network",
+        action="append",
+        metavar="COLUMN",
+        help="what makes one network: a column, or day, hour, weekday, month or file (repeatable)",
+    )
+    add(
+        "--column",
+        action="append",
+        type=_role,
+        metavar="ROLE=NAME",
+        help="your name for x, y, end_x, end_y, team, match_id, type, completed, ... (repeatable)",
+    )
+    add("--passes", action="append", metavar="VALUE", help="a type that means a pass (repeatable)")
+    add(
+        "--completed",
+        action="append",
+        metavar="VALUE",
+        help="an outcome that means completed (repeatable)",
+    )
+    add("--open-play", action="store_true", help="leave out set pieces")
+    add(
+        "--direction",
+        default="auto",
+        metavar="D",
+        help="auto, right, infer, or the team that attacks right in the first half",
+    )
+    add(
+        "--placeholders",
+        default="auto",
+        choices=("auto", "drop", "keep"),
+        help="what to do with ends such as (0, 0)",
+    )
+    add("--sheet", metavar="NAME", help="the Excel sheet")
+    add("--encoding", metavar="NAME", help="the code page, such as cp1250")
+    add("--time-format", metavar="FORMAT", help="such as '%%d/%%m/%%Y %%H:%%M'")
+
+
+def _fitting(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("fitting").add_argument
+    add(
+        "--method",
+        default="gibbs",
+        choices=("gibbs", "svi", "map", "nuts"),
+        help="default: gibbs, the posterior; map is quickest",
+    )
+    add("--scales", type=int, default=3, metavar="S", help="default: 3, for 8 × 8 tiles")
+    add("--motifs", type=int, metavar="H", help="the most motifs")
+    add("--rank", type=int, metavar="R", help="the most components in a motif")
+    add("--prior", choices=("hierarchical", "log-sum", "flat"), help="default: hierarchical")
+    add("--seed", type=int, help="default: 0")
+    add("--algorithm", choices=("em", "gauss-seidel"), help="for map; default: em")
+    for name in ("chains", "warmup", "draws"):
+        add(f"--{name}", type=int, metavar="N", help="for gibbs and nuts")
+    add(
+        "--checkpoint",
+        type=Path,
+        metavar="DIR",
+        help="for gibbs and nuts: save progress here, and resume from it",
+    )
+
+
+def _edges(text: str) -> list[float]:
+    try:
+        return [float(edge) for edge in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give four numbers, such as 0,105,0,68, not {text!r}"
+        ) from None
+
+
+def _pitch(text: str) -> str | list[float]:
+    return _edges(text) if "," in text else text
+
+
+def _role(text: str) -> tuple[str, str | None]:
+    role, equals, name = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"give ROLE=NAME, such as x=from_x, not {text!r}")
+    return role.strip(), name or None

@@ -1,0 +1,119 @@
+"""What each command does. JAX and matplotlib are imported only by those that need them."""
+
+import sys
+from argparse import Namespace
+from typing import Any
+
+import pandas as pd
+
+import bayes_mrtensor as bm
+from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.io.atomic import replacing_outputs
+from bayes_mrtensor.io.spreadsheet import to_csv
+from bayes_mrtensor.report import REPORT_FILES
+from bayes_mrtensor.source import COORDINATES, Source
+
+_MCMC = ("gibbs", "nuts")
+_ONLY_FOR = {
+    "algorithm": ("map",),
+    "chains": _MCMC,
+    "warmup": _MCMC,
+    "draws": _MCMC,
+    "checkpoint": _MCMC,
+}
+
+
+def inspect(options: Namespace) -> None:
+    networks = _read(options).groupby("network", sort=False)
+    table = networks[list(COORDINATES)].mean()
+    table.insert(0, "events", networks.size())
+    sys.stdout.write(to_csv(table.reset_index()))
+
+
+def fit(options: Namespace) -> None:
+    _analyse(_read(options), options.matches, options)
+
+
+def demo(options: Namespace) -> None:
+    data = bm.datasets.simulate() if options.data is None else bm.datasets.load(options.data)
+    source = Source.of(data.events)
+    print(*source.notes, source.caption, sep="\n", file=sys.stderr)
+    _analyse(data.events, data.matches, options)
+
+
+def report(options: Namespace) -> None:
+    saved = bm.load(options.fit)
+    _draw_off_screen()
+    print(
+        bm.write_report(saved, options.out, matches=options.matches, progress=sys.stderr.isatty())
+    )
+
+
+def _read(options: Namespace) -> pd.DataFrame:
+    names = (
+        "pitch",
+        "bounds",
+        "network",
+        "passes",
+        "completed",
+        "direction",
+        "placeholders",
+        "sheet",
+        "encoding",
+        "time_format",
+    )
+    return bm.read_events(
+        options.files,
+        columns=dict(options.column or ()),
+        set_pieces=not options.open_play,
+        **{name: getattr(options, name) for name in names},
+    )
+
+
+def _analyse(events: pd.DataFrame, matches: Any, options: Namespace) -> None:
+    """Everything that can be wrong with the input is found before the fit starts."""
+    names = ("motifs", "rank", "prior", "seed", *_ONLY_FOR)
+    settings = {name: value for name in names if (value := getattr(options, name)) is not None}
+    for name, methods in _ONLY_FOR.items():
+        if name in settings and options.method not in methods:
+            raise InputError(
+                f"--{name} is for --method {' or '.join(methods)}, not {options.method}. Change "
+                "one of them."
+            )
+    tensor = read = bm.tensorize(events, scales=options.scales)
+    if matches is not None:
+        tensor = read.with_matches(matches)
+    for note in tensor.source.notes[len(read.source.notes) :]:
+        print(note, file=sys.stderr)
+
+    _draw_off_screen()
+    from bayes_mrtensor.fitting.baseline import METHODS, with_baseline
+    from bayes_mrtensor.report import outputs
+
+    progress = sys.stderr.isatty()
+    with replacing_outputs(options.out, ("fit.nc", *REPORT_FILES)) as folder:
+        print(f"Fitting by {options.method} ...", file=sys.stderr)
+        result = METHODS[options.method](tensor, progress=progress, **settings)
+        try:
+            print(
+                f"Refitting without a fifth of the {tensor.source.noun}, as a check ...",
+                file=sys.stderr,
+            )
+            result = with_baseline(result, progress=progress)
+            result.save(folder / "fit.nc")
+            print("Writing the report ...", file=sys.stderr)
+            outputs.write(result, folder)
+        except BaseException:
+            result.save(rescued := options.out / "fit-without-report.nc")
+            print(
+                f"The fit itself is safe in {rescued}. The command `report` takes it.",
+                file=sys.stderr,
+            )
+            raise
+    print(result, options.out / "report.html", sep="\n")
+
+
+def _draw_off_screen() -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")

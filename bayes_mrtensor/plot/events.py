@@ -1,0 +1,37 @@
+"""Raw events."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.plot import frames
+from bayes_mrtensor.plot.style import BLUE, GREY, ORANGE, literal, sign, single
+from bayes_mrtensor.source import COORDINATES, Source
+
+
+def passes(events: pd.DataFrame, network: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Draw the events of one network, or all of them, as lines from orange to blue."""
+    source = Source.of(events)
+    chosen = events if network is None else events[events["network"] == network]
+    if chosen.empty:
+        raise InputError(
+            f"There is no network {network!r}. There are {listing(events['network'].unique())}."
+        )
+    ax = single(ax, (7, 5.4))
+    lines = chosen[list(COORDINATES)].to_numpy(float).reshape(-1, 2, 2) * frames.draw(ax, source)
+    faint = float(np.clip(150 / len(lines), 0.03, 0.7))
+    ax.add_collection(
+        LineCollection(list(lines), colors=GREY, linewidths=0.6, alpha=faint), autolim=False
+    )
+    for end, colour in enumerate((ORANGE, BLUE)):
+        ax.scatter(
+            lines[:, end, 0], lines[:, end, 1], s=9, color=colour, linewidths=0, alpha=0.8, zorder=3
+        )
+    count = f"{len(lines):,} {source.noun}"
+    ax.set_title(count if network is None else f"{literal(network)}: {count}", fontsize=11)
+    sign(ax, source, "Orange: from.  Blue: to.")
+    return ax
