@@ -137,6 +137,7 @@ FORMS = {
     "case and spaces": PLAIN.replace("end_x", "End X").replace(",", " , ").replace("team", "TEAM"),
     "two spellings": PLAIN.replace("Atlético,55", "ATLE\u0301TICO ,55"),
     "title and empty rows": "Passes, by team\n\n" + PLAIN.replace("1\n1", "1\n\n,,,,,,\n1"),
+    "totals": PLAIN + "Total,,80,105,149,134,2\n",
     "repeated header": PLAIN.replace("80,1\n", "80,1\n" + PLAIN.splitlines()[0] + "\n"),
     "gzip": gzip.compress(PLAIN.encode()),
     "zip": written(zipped),

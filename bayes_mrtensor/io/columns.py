@@ -169,6 +169,7 @@ def numbers(column: pd.Series) -> pd.Series:
         cells = text(column)
     cleaned = (
         cells.mask(is_blank(cells), "nan")
+        .str.normalize("NFKC")
         .str.replace(",", ".")
         .str.replace("−", "-")
         .str.lstrip("'")
@@ -194,15 +195,22 @@ def points(column: pd.Series) -> tuple[pd.Series, pd.Series]:
 
 
 def labels(column: pd.Series) -> pd.Series:
-    """Cells as keys: whole numbers where all are, and otherwise text in one spelling for each."""
+    """Cells as keys: whole numbers where all are, and otherwise tidy text."""
     if column.dtype.kind in "biuM" or (column.dtype.kind == "f" and (column % 1 != 0).all()):
         return column
     cells = text(column)
     distinct = [value for value in cells.unique() if value]
     whole = all(re.fullmatch(r"(0|-?[1-9]\d{0,17})(\.0)?", value) for value in distinct)
-    first: dict[str, Any] = {}
-    spelling = {
-        v: first.setdefault(v.casefold(), int(v.removesuffix(".0")) if whole else v)
-        for v in distinct
-    }
-    return cells.map(spelling)
+    return cells.map({v: int(v.removesuffix(".0")) if whole else v for v in distinct})
+
+
+def one_spelling(names: pd.Series, notes: list[str]) -> pd.Series:
+    """Names that differ only in case, width or a final stop, all in their commonest spelling."""
+    commonest: dict[str, Any] = {}
+    spelling = {}
+    for name in names.value_counts().index:
+        folded = unicodedata.normalize("NFKC", str(name)).casefold().rstrip(".")
+        spelling[name] = commonest.setdefault(folded, name)
+        if spelling[name] != name:
+            notes.append(f"Took {name!r} to be {spelling[name]!r}.")
+    return names.map(spelling)

@@ -86,10 +86,10 @@ def attacking_right(
         layout, signs = _infer(units, side, swapped, provider, direction == "infer", len(passes))
     else:
         layout, signs = _CHANGING, swapped
-    ledger.notes.append(
-        f"In the file, {layout}"
-        + ("." if layout == _AS_IS else ". Passes were turned so that all attack to the right.")
-    )
+    if layout == _AS_IS:
+        ledger.notes.append("Took every team to attack to the right: nothing shows otherwise.")
+        return passes
+    ledger.notes.append(f"In the file {layout}, so passes were turned to attack to the right.")
     leftwards = pd.MultiIndex.from_frame(units.loc[signs < 0, _UNIT])
     turn = pd.MultiIndex.from_frame(passes.reindex(columns=_UNIT, fill_value=1)).isin(leftwards)
     return passes.assign(

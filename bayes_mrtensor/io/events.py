@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing, one_of
 from bayes_mrtensor.io import feeds, pitches, tabular, trips
-from bayes_mrtensor.io.columns import labels
+from bayes_mrtensor.io.columns import labels, one_spelling
 from bayes_mrtensor.io.ledger import Ledger
 from bayes_mrtensor.io.tables import existing_file, read_table
 from bayes_mrtensor.io.tabular import Options, Part
@@ -221,6 +221,8 @@ def _with_networks(events: pd.DataFrame, network: tuple[str, ...], ledger: Ledge
     events = events.assign(
         **{key: labels(events[key]) for key in {*keys, "match_id", "team"} if key in events}
     )
+    if "team" in events:  # for several files, which may spell a team differently
+        events["team"] = one_spelling(events["team"], ledger.notes)
     ledger.notes.append(f"One network for each {' and '.join(keys)}.")
     label = events[keys[0]]
     if len(keys) > 1:

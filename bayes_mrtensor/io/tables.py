@@ -59,6 +59,7 @@ def read_table(
 
     `names` are column names that help to find the header, and `notes` collects remarks.
     """
+    notes = [] if notes is None else notes
     if type(source).__module__.startswith("polars"):
         source = (source.collect() if hasattr(source, "collect") else source).to_pandas()
     if isinstance(source, pd.DataFrame):
@@ -66,7 +67,7 @@ def read_table(
     else:
         path, known = existing_file(source), KNOWN_NAMES | {plain(name) for name in names}
         try:
-            table = _read_file(path, sheet, encoding, known, [] if notes is None else notes)
+            table = _read_file(path, sheet, encoding, known, notes)
         except InputError:
             raise
         except _UNREADABLE as error:
@@ -75,7 +76,15 @@ def read_table(
                 "damaged. Save it again as CSV, Parquet, Excel or JSON records."
             ) from error
     table = table.set_axis([str(name).strip() for name in table.columns], axis=1)
-    return table.set_axis(pd.RangeIndex(1, len(table) + 1)).dropna(how="all")
+    table = table.set_axis(pd.RangeIndex(1, len(table) + 1)).dropna(how="all")
+    if len(table) > 1 and plain(table.iloc[-1].dropna().iloc[0]) in (
+        "total",
+        "totals",
+        "grandtotal",
+    ):
+        notes.append("Left out the row of totals at the bottom.")
+        return table[:-1]
+    return table
 
 
 def existing_file(source: Any) -> Path:
@@ -115,7 +124,11 @@ def _read_file(
     text = _decode(data, encoding, notes)
     if not text or text.isspace():
         raise InputError(f"{path.name} is empty, so there are no events. Check the export.")
-    return _records(text) if text[:200].lstrip().startswith(("[", "{")) else _delimited(text, known)
+    return (
+        _records(text)
+        if path.suffix == ".json" or text[:200].lstrip().startswith(("[", "{"))
+        else _delimited(text, known)
+    )
 
 
 def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:

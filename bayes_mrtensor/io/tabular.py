@@ -58,6 +58,10 @@ def read(table: pd.DataFrame, options: Options, ledger: Ledger) -> Part:
         "Columns: " + ", ".join(f"{role} = {roles[role]!r}" for role in used if role in roles) + "."
     )
 
+    if "team" in roles:
+        teams = columns.one_spelling(columns.labels(table[roles["team"]]), ledger.notes)
+        table = table.assign(**{roles["team"]: teams})
+
     rows = table
     if not on_map or options.passes is not None or options.completed is not None:
         if "period" in roles and options.pitch is not None:

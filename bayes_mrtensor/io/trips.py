@@ -86,16 +86,14 @@ def _parse(cells: pd.Series, time_format: str | None) -> pd.Series:
                 guess_datetime_format(example, dayfirst=first) or "ISO8601"
                 for first in (False, True)
             ]
-    readings = []
-    for pattern in dict.fromkeys(formats):
-        try:
-            readings.append(pd.to_datetime(cells, format=pattern))
-        except ValueError:
-            continue
-    if not readings:
+    tries = [pd.to_datetime(cells, format=pattern, errors="coerce") for pattern in formats]
+    unread = min((cells[times.isna()].dropna() for times in tries), key=len)
+    if len(unread):
         raise InputError(
-            f"Cannot read every time in {cells.name!r}, which starts with {example!r}. {remedy}"
+            f"Cannot read the time {unread.iloc[0]!r} in row {unread.index[0]} of {cells.name!r}. "
+            f"{remedy}"
         )
+    readings = [times for times in tries if times.count() == cells.count()]
     if not readings[0].equals(readings[-1]):
         raise InputError(
             f"Times such as {example!r} could have the day or the month first. {remedy}"
