@@ -59,4 +59,6 @@ if __name__ == "__main__":
     raw_data(cup, tensor)
     settings = {"motifs": 500, "rank": 5, "prior": "log-sum", "algorithm": "gauss-seidel"}
     outcomes(cup, bm.fit_map(tensor, progress=False, **settings), "paper")
-    outcomes(cup, posterior(tensor, "world_cup_2018"), "posterior")
+    fit = posterior(tensor, "world_cup_2018")
+    outcomes(cup, fit, "posterior")
+    save(bm.plot.motifs(fit, fit.stability.to_series().nlargest(5).index), "most-stable-motifs")

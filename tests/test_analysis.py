@@ -77,7 +77,7 @@ def test_bray_curtis_by_hand(tournament, tensor):
     assert table.iloc[0, 1] != bm.analysis.bray_curtis(tensor, scale=2).iloc[0, 1]
 
 
-def test_fitted_dissimilarities_cover_the_planted_ones(tournament, posterior):
+def test_fitted_dissimilarities(tournament, posterior):
     teams = xr.DataArray(posterior.tensor.table["team"])
     rates = xr.dot(
         tournament.usage.sel(network=teams.network).groupby(teams).sum(), tournament.motifs
@@ -85,9 +85,14 @@ def test_fitted_dissimilarities_cover_the_planted_ones(tournament, posterior):
     rates = rates.values.reshape(8, -1)
     planted = np.abs(rates[:, None] - rates).sum(-1) / (rates[:, None] + rates).sum(-1)
     fitted = bm.analysis.dissimilarity(posterior)
-    assert ((fitted["low"] <= planted) & (planted <= fitted["high"])).values[
-        np.triu_indices(8, 1)
-    ].mean() > 0.6
+    draws = posterior.draws("intensity", scale=1).groupby(teams).sum()
+    a, b = (draws.isel(team=i).values[:, ::2].reshape(100, -1) for i in (0, 1))
+    by_hand = np.abs(a - b).sum(1) / (a + b).sum(1)
+    pair = bm.analysis.dissimilarity(posterior, scale=1).isel(team=0, other=1)
+    wanted = by_hand.mean(), *np.quantile(by_hand, [0.05, 0.95])
+    np.testing.assert_allclose([pair[name] for name in ("mean", "low", "high")], wanted, rtol=1e-4)
+    # The prior has no team effect, so it draws teams together: see docs/analysis.md.
+    assert 0.85 < fitted["mean"].sum() / planted.sum() < 1
     counted = bm.analysis.bray_curtis(posterior.tensor).to_numpy()
     assert np.abs(fitted["mean"] - planted).mean() < 0.5 * np.abs(counted - planted).mean()
     nearest = bm.analysis.similar_teams(posterior, "Alder Rovers")

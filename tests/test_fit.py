@@ -1,4 +1,5 @@
 import datetime
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -165,3 +166,36 @@ def test_outputs_are_replaced_together_or_not_at_all(tmp_path, monkeypatch, fail
             write()
     after = {path.name: path.read_text() for path in tmp_path.iterdir()}
     assert after == ({"a": "new", "b": "new", "mine": "mine"} if failing_move is None else before)
+
+
+@pytest.mark.parametrize(("name", "method"), [("point", "map"), ("posterior", "gibbs")])
+def test_a_file_of_format_1_opens_whole(name, method):
+    # These files hold simulated data, and must never be written again.
+    path = Path(__file__).parent / "files" / f"format-1-{name}.nc"
+    fit, stored = bm.load(path), xr.load_dataset(path)
+    assert (fit.method, fit.settings["motifs"], fit.tensor.total) == (
+        method,
+        3,
+        stored["cell_count"].sum(),
+    )
+    assert list(fit.tensor.table["goals_for"].index) == ["1 Alder Rovers", "1 Birch Rovers"]
+    assert fit.tensor.source.simulated
+    np.testing.assert_array_equal(fit.draws(), stored["usage"][..., : len(fit.ranks)])
+    np.testing.assert_allclose(fit.intensity().sum(), fit.tensor.total, rtol=0.1)
+    assert fit.diagnostics.empty == (method == "map")
+
+
+def test_five_scales_need_no_dense_table(tournament):
+    tensor = bm.tensorize(tournament.events[:1500], scales=5)
+    options = {"motifs": 4, "rank": 3, "prior": "flat", "progress": False}
+    point = bm.fit_map(tensor, max_iter=60, **options)
+    with pytest.warns(bm.FitWarning):
+        posterior = bm.fit_mcmc(tensor, init=point, chains=1, warmup=5, draws=8, thin=1, **options)
+    for fit in (point, posterior):
+        assert fit.score(tensor) > np.log(16.0**-5) + 2
+        fine = fit.intensity(networks=tensor.networks[0])
+        coarse = fine.coarsen(dict.fromkeys(fine.dims[1:], 8)).sum()
+        np.testing.assert_allclose(
+            coarse, fit.intensity(scale=2, networks=tensor.networks[0]), atol=1e-3
+        )
+        assert bm.plot.motifs(fit, [0]).shape == (5, 1)

@@ -237,6 +237,18 @@ def test_real_matches_are_turned_back_to_attack_right(data, layout):
     assert_passes(bm.read_events(table, pitch="wyscout", direction="infer"), wanted[COLUMNS])
 
 
+@pytest.mark.parametrize("gain", [8, -8, 0])
+def test_spadl_is_turned_only_where_the_away_team_attacks_left(gain):
+    table = pd.DataFrame({"team_id": [1, 2] * 60, "start_x": 42.0, "start_y": 17.0, "end_y": 17.0})
+    table = table.assign(end_x=42 + np.tile([8, gain - 0.01], 60), type_id=0, result_id=1)
+    if gain == 0:
+        with pytest.raises(bm.InputError, match="do not show"):
+            bm.read_events(table)
+    else:
+        starts = bm.read_events(table).groupby("team")[["x", "y"]].mean()
+        np.testing.assert_allclose(starts, [[0.4, 0.25], [0.4, 0.25] if gain > 0 else [0.6, 0.75]])
+
+
 def test_the_direction_can_be_given(read):
     unclear = "\n".join(line for line in METRICA.splitlines() if "SHOT" not in line)
     assert_passes(read(unclear + "\nHome,PASS,,1,1,0.5,0.5,0.4,0.5", direction="home")[:2])

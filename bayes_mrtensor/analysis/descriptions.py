@@ -55,8 +55,8 @@ def describe(fit: Fit) -> pd.DataFrame:
 def in_words(flow: NDArray, source: Source) -> str:
     """Describe probabilities (origin x, y, destination x, y)."""
     side = len(flow)
-    # The share of each tile that lies in each third.
-    thirds = np.kron(np.eye(side), np.ones(3)).reshape(side, 3, side).sum(-1) / 3
+    # A tile goes whole to one third. Splitting it would invent moves between thirds.
+    thirds = np.eye(3)[(6 * np.arange(side) + 3) // (2 * side)]
     routes = np.einsum("abcd,ai,bj,ck,dl->ijkl", flow, *[thirds] * 4, optimize=True)
     routes, zones = routes.reshape(9, 9).round(9), np.ravel(_ZONES[source.frame])
     start, end = np.unravel_index(routes.argmax(), routes.shape)
@@ -65,7 +65,7 @@ def in_words(flow: NDArray, source: Source) -> str:
         onward = np.where(np.arange(9) == start, 0, routes[start])
         route = f"within {zones[start]}"
         if onward.max() > _NOTABLE * routes.max():
-            route += f" and → {zones[onward.argmax()]}"
+            route += f" and on to {zones[onward.argmax()]}"
     parts = [route if routes[start].sum() >= _CONCENTRATED else f"widespread, most often {route}"]
 
     tiles = np.indices(flow.shape)
@@ -82,4 +82,5 @@ def in_words(flow: NDArray, source: Source) -> str:
         and (flow * np.hypot(dx, dy)).sum() > _LONG_PASS_METRES
     ):
         parts.append("long")
-    return ", ".join(parts)
+    words = ", ".join(parts)
+    return words if side > 2 else words.replace("final", "attacking").replace("third", "half")

@@ -125,6 +125,9 @@ def _infer(
                 f"Metrica's teams change ends, but no column gives the period. {_REMEDY}"
             )
     elif asked or provider == "spadl":
+        close = (signs[layout] < 0).any() and abs(gains[layout]) < _OVERWHELMING / 2
+        if close and passes >= _ENOUGH_PASSES:
+            raise InputError(f"The passes do not show whether {layout}. {_REMEDY}")
         if gains[layout] < _CLEAR:
             return _AS_IS, np.ones(len(units))
     elif gains[layout] > _OVERWHELMING and passes >= _ENOUGH_PASSES and (signs[layout] > 0).any():

@@ -5,7 +5,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
 from bayes_mrtensor import analysis
@@ -43,15 +43,16 @@ def predictive_checks(
         ax.plot(
             row["observed"], 0, "o" if inside else "X", color=INK if inside else RED, markersize=8
         )
-        ax.margins(x=0.25)
+        ax.margins(x=0.5)
         ax.set_yticks([])
         ax.spines[["top", "left", "right"]].set_visible(False)
-        ax.xaxis.set_major_locator(MaxNLocator(4, prune="both"))
-        ax.tick_params(labelsize=8)
+        ends = [row["low"], row["high"]]
+        pattern = "{:.4g}" if name.startswith("mean") else "{:.2%}"
+        ax.set_xticks(ends, [pattern.format(end) for end in ends], fontsize=8)
+        for label, side in zip(ax.get_xticklabels(), ("right", "left"), strict=True):
+            label.set_horizontalalignment(side)  # outwards, so that they cannot collide
         if name.startswith("mean"):
             ax.set_ylabel(f"Scale {scale}", rotation=0, ha="right", va="center")
-        else:
-            ax.xaxis.set_major_formatter(PercentFormatter(1))
         if scale == 1:
             ax.set_title(name.capitalize(), fontsize=10)
     key = "Bar: 90% of the model's replicates.  Dot: the data.  Cross: the data, outside the bar."

@@ -27,10 +27,9 @@ def passes(events: pd.DataFrame, network: Any = None, *, ax: Axes | None = None)
     ax.add_collection(
         LineCollection(list(lines), colors=GREY, linewidths=0.6, alpha=faint), autolim=False
     )
-    for end, colour in enumerate((ORANGE, BLUE)):
-        ax.scatter(
-            lines[:, end, 0], lines[:, end, 1], s=9, color=colour, linewidths=0, alpha=0.8, zorder=3
-        )
+    # A pass often starts where the last one ended, so the start is drawn larger.
+    for end, (colour, size) in enumerate(((ORANGE, 24), (BLUE, 7))):
+        ax.scatter(lines[:, end, 0], lines[:, end, 1], s=size, color=colour, linewidths=0, zorder=3)
     count = f"{len(lines):,} {source.noun}"
     ax.set_title(count if network is None else f"{literal(network)}: {count}", fontsize=11)
     sign(ax, source, "Orange: from.  Blue: to.")

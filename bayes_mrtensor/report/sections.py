@@ -32,7 +32,7 @@ def fitting(fit: Fit) -> Section:
 
 def motifs(fit: Fit, described: pd.DataFrame) -> Section:
     """Each motif at each scale is drawn once, and the page reuses the pictures."""
-    finest = fit.tensor.scales
+    finest = min(fit.tensor.scales, 5)  # finer tiles are smaller than the pictures' pixels show
     scales = sorted({*range(1, min(finest, 3) + 1), finest})
     width, height = fit.tensor.source.size
     aspect = (
