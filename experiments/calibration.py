@@ -4,6 +4,7 @@ The quantities do not depend on how motifs are numbered. Arrays are padded to on
 algorithms called directly, so that one compilation serves all the replications.
 """
 
+import sys
 from functools import partial
 
 import jax
@@ -16,14 +17,15 @@ import bayes_mrtensor as bm
 from bayes_mrtensor.inference import gibbs, selection, svi, variational
 from bayes_mrtensor.inference.allocation import Events
 from bayes_mrtensor.inference.loop import ascend, progress_bar
-from bayes_mrtensor.inference.start import random_start
+from bayes_mrtensor.inference.start import on_device, random_start, widen
 from bayes_mrtensor.models.parameters import Cells, Parameters
 from bayes_mrtensor.results.draws import intensity_of
 
 # The default prior, but for light tails that keep the number of events bounded.
 PRIOR = bm.Hierarchical(mass=3.0, rate=0.3, volume_shape=5.0, volume_scale=10.0)
 NETWORKS, SCALES, MOTIFS, RANK = 5, 2, 3, 2
-REPLICATIONS, DRAWS, THIN, WARMUP, MOST_EVENTS = 400, 99, 15, 500, 1024
+CHAINS, DRAWS, THIN, WARMUP, MOST_EVENTS = 3, 99, 15, 300, 1024
+REPLICATIONS = {"gibbs": 200, "svi": 400}
 
 
 def quantities(draw: Parameters, cells: Cells) -> dict[str, float]:
@@ -60,18 +62,27 @@ def padded(counts: np.ndarray) -> tuple[Cells, Events]:
     )
 
 
-def by_gibbs(start: Parameters, events: Events, key: jax.Array) -> list[Parameters]:
-    state, draws = gibbs.advance(gibbs.State(start, key), WARMUP, events, PRIOR), []
-    for _ in range(DRAWS):
-        state = gibbs.advance(state, THIN, events, PRIOR)
-        draws.append(state.parameters)
+def by_gibbs(cells: Cells, events: Events, rng: np.random.Generator) -> list[Parameters]:
+    """As `fit_mcmc` does it: several chains, each from its own selection."""
+    draws = []
+    for _ in range(CHAINS):
+        counts, _ = selection.select(
+            random_start(rng, cells, PRIOR, MOTIFS, RANK), cells, PRIOR, MOTIFS
+        )
+        start = on_device(widen(selection.factors_at(counts, PRIOR), MOTIFS, RANK))
+        state = gibbs.advance(gibbs.State(start, new_key(rng)), WARMUP, events, PRIOR)
+        for _ in range(DRAWS // CHAINS):
+            state = gibbs.advance(state, THIN, events, PRIOR)
+            draws.append(state.parameters)
     return draws
 
 
-def by_svi(
-    start: Parameters, cells: Cells, key: jax.Array, rng: np.random.Generator
-) -> list[Parameters]:
-    counts = selection.counts_at(start, cells)
+def new_key(rng: np.random.Generator) -> jax.Array:
+    return jax.device_put(rng.integers(2**32, size=2, dtype=np.uint32))
+
+
+def by_svi(cells: Cells, key: jax.Array, rng: np.random.Generator) -> list[Parameters]:
+    counts = selection.counts_at(random_start(rng, cells, PRIOR, MOTIFS, RANK), cells)
     for _ in range(50):
         counts, _ = variational.step(counts, cells, PRIOR, MOTIFS)
     guide = svi.guide_from_counts(counts, PRIOR)
@@ -86,26 +97,25 @@ def by_svi(
     return [Parameters.from_sites({k: v[i] for k, v in sites.items()}) for i in range(DRAWS)]
 
 
-def main() -> None:
+def main(method: str) -> None:
     sizes = {"networks": NETWORKS, "scales": SCALES, "motifs": MOTIFS, "rank": RANK}
-    draw = partial(Predictive(bm.model, num_samples=REPLICATIONS), prior=PRIOR, **sizes)
+    draw = partial(
+        Predictive(bm.model, num_samples=max(REPLICATIONS.values())), prior=PRIOR, **sizes
+    )
     truths, rng = jax.device_get(jax.jit(draw)(jax.random.key(0))), np.random.default_rng(0)
-    ranks: dict[tuple[str, str], list[int]] = {}
-    for i in range(REPLICATIONS):
+    ranks: dict[str, list[int]] = {}
+    for i in range(REPLICATIONS[method]):
         if not truths["counts"][i].any():  # a choice made on the data leaves the ranks uniform
             continue
         cells, events = padded(truths["counts"][i])
         truth = quantities(Parameters.from_sites({k: v[i] for k, v in truths.items()}), cells)
-        start, key = random_start(rng, cells, PRIOR, MOTIFS, RANK), jax.random.PRNGKey(i)
-        for method, draws in {
-            "Gibbs": by_gibbs(start, events, key),
-            "SVI": by_svi(start, cells, key, rng),
-        }.items():
-            values = [quantities(draw, cells) for draw in draws]
-            for name in truth:
-                ranks.setdefault((name, method), []).append(
-                    sum(v[name] < truth[name] for v in values)
-                )
+        if method == "gibbs":
+            draws = by_gibbs(cells, events, rng)
+        else:
+            draws = by_svi(cells, jax.random.PRNGKey(i), rng)
+        values = [quantities(draw, cells) for draw in draws]
+        for name in truth:
+            ranks.setdefault(name, []).append(sum(v[name] < truth[name] for v in values))
     show(
         [
             {
@@ -115,10 +125,11 @@ def main() -> None:
                 "90% coverage": np.mean((np.array(found) >= 5) & (np.array(found) < 95)),
                 "uniform ranks, p": stats.chisquare(np.histogram(found, 10, (0, 100))[0]).pvalue,
             }
-            for (name, method), found in ranks.items()
+            for name, found in ranks.items()
         ]
     )
 
 
 if __name__ == "__main__":
-    main()
+    for chosen in sys.argv[1:] or REPLICATIONS:
+        main(chosen)

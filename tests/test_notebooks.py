@@ -1,0 +1,39 @@
+"""Each notebook runs on a small simulated tournament, and was committed with real outputs."""
+
+import warnings
+from pathlib import Path
+
+import nbformat
+import pytest
+
+NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+# The tournament and the sizes of the shared fixtures, so that little needs compiling again.
+SMALL = """
+data = bm.datasets.simulate(teams=8, rounds=7, passes=300)
+sizes = {"motifs": 24, "rank": 5}
+sampling = sizes | {"chains": 2, "warmup": 20, "draws": 20, "thin": 2}
+paper = {"motifs": 12, "rank": 2, "max_iter": 3}
+team, rival = "Elm Rovers", "Fir Rovers"
+steps = 20
+"""
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebook(path, tmp_path, monkeypatch):
+    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
+
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "notebook"}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+        for cell in cells:
+            exec(SMALL if "parameters" in cell.metadata.get("tags", ()) else cell.source, names)
+    assert names["data"].motifs is not None
+
+
+def test_there_are_five():
+    assert len(NOTEBOOKS) == 5
