@@ -131,6 +131,10 @@ def comparison(fits: Mapping[str, Fit], held_out: Tensor, *, axes: Any = None) -
         "Inside 90% intervals",
     ]
     table_ax.axis("off")
-    table_ax.table(cells, colLabels=heads, cellLoc="center", edges="horizontal", bbox=(0, 0, 1, 1))
+    drawn = table_ax.table(
+        cells, colLabels=heads, cellLoc="center", edges="horizontal", bbox=(0, 0, 1, 1)
+    )
+    drawn.auto_set_font_size(False)
+    drawn.set_fontsize(9)
     sign(score_ax, held_out.source)
     return axes
