@@ -83,6 +83,8 @@ def shares(fit: Fit, *, most: int = 30, ax: Axes | None = None) -> Axes:
         [f"{h}\n{stability[h]:.1f}" if measured else str(h) for h in table],
         fontsize=8,
     )
+    keys = fit.tensor.table.columns
+    ax.set_ylabel(short(keys[0]) if len(keys) == 1 else "Network")
     ax.set_xlabel("Motif, and its stability" if measured else "Motif")
     sign(ax, fit.tensor.source)
     return ax
