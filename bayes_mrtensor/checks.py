@@ -50,3 +50,9 @@ def listing(items: Iterable[Any], *, most: int = 5) -> str:
     shown = [repr(item) if isinstance(item, str) else str(item) for item in items]
     more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + more
+
+
+def central(prob: Any) -> list[float]:
+    """The quantiles that bound a central interval of this probability."""
+    tail = (1 - real_number("prob", prob, below=1)) / 2
+    return [tail, 1 - tail]

@@ -5,6 +5,7 @@ algorithms called directly, so that one compilation serves all the replications.
 """
 
 import sys
+from dataclasses import replace
 from functools import partial
 
 import jax
@@ -51,15 +52,15 @@ def quantities(draw: Parameters, cells: Cells) -> dict[str, float]:
 def padded(counts: np.ndarray) -> tuple[Cells, Events]:
     if counts.sum() > MOST_EVENTS:
         raise SystemExit("A draw has more events than the padding holds. Raise MOST_EVENTS.")
-    pairs = np.arange(16**SCALES)
-    cell = np.searchsorted(np.cumsum(counts), np.arange(MOST_EVENTS), side="right")
-    indices = np.indices(counts.shape).reshape(3, -1)
-    return jax.device_put(
-        (
-            Cells(*indices, counts.ravel().astype(np.float32), NETWORKS, SCALES),
-            Events(*np.divmod(cell, len(pairs)), *np.divmod(pairs, 4**SCALES), SCALES),
-        )
+    dense = bm.Tensor.from_adjacency(np.ones_like(counts))
+    cells = replace(
+        Cells.on_host(dense, groups=False),
+        count=counts.ravel().astype(np.float32),
+        totals=counts.sum((1, 2)).astype(np.float32),
     )
+    events, pairs = Events.on_host(bm.Tensor.from_adjacency(counts)), (16**SCALES,)
+    size = (MOST_EVENTS if counts.sum() > MOST_EVENTS // 4 else MOST_EVENTS // 4,)
+    return jax.device_put((cells, events.padded(Events(size, size, pairs, pairs, SCALES))))
 
 
 def by_gibbs(cells: Cells, events: Events, rng: np.random.Generator) -> list[Parameters]:

@@ -117,7 +117,7 @@ def embed(
     usage = fit._draws.flat("usage")[..., : len(slopes)]
     match = match_numbers(table)
     weights = (match.max() + 1) * rng.dirichlet(np.ones(match.max() + 1), _RESAMPLES)[:, match]
-    chosen = np.linspace(0, len(usage) - 1, _RESAMPLES).round().astype(int)
+    chosen = fit._draws.spaced(_RESAMPLES)
     parts = np.array_split(np.arange(_RESAMPLES), 8)
     refits = np.concatenate(
         [

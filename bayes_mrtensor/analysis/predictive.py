@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_mrtensor import encoding
-from bayes_mrtensor.checks import real_number, seed_number, whole_number
+from bayes_mrtensor.checks import central, seed_number, whole_number
 from bayes_mrtensor.models.replicates import replicate
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.tensor import Tensor
@@ -31,14 +31,14 @@ def predictive_checks(
         whole_number("replicates", replicates),
         np.random.default_rng(seed_number(seed)),
     )
-    tail = (1 - real_number("prob", prob, below=1)) / 2
+    low, high = central(prob)
     draws = list(fit._draws)
-    chosen = np.linspace(0, len(draws) - 1, replicates).round().astype(int)
+    chosen = fit._draws.spaced(replicates)
     drawn = pd.DataFrame(
         [_statistics(replicate(rng, draws[i].factors, fit.tensor)) for i in chosen]
     )
     observed = _statistics(fit.tensor)
-    table = drawn.quantile([tail, 0.5, 1 - tail]).set_axis(["low", "median", "high"]).T
+    table = drawn.quantile([low, 0.5, high]).set_axis(["low", "median", "high"]).T
     table.insert(0, "observed", observed)
     ties = np.isclose(drawn, observed.to_numpy())
     table["above"] = np.where(ties, 0.5, drawn > observed).mean(0)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_mrtensor.checks import InputError, listing, real_number
+from bayes_mrtensor.checks import InputError, central, listing
 from bayes_mrtensor.io.matches import join
 from bayes_mrtensor.tensor import Tensor
 
@@ -37,6 +37,5 @@ def membership(table: pd.DataFrame, by: str) -> tuple[pd.Index, NDArray]:
 
 def summary(draws: NDArray, prob: float) -> dict[str, NDArray]:
     """The central interval of draws along the first axis. One draw has none, and gives NaN."""
-    tail = (1 - real_number("prob", prob, below=1)) / 2
-    low, high = np.quantile(draws, [tail, 1 - tail], axis=0) + (0 if len(draws) > 1 else np.nan)
+    low, high = np.quantile(draws, central(prob), axis=0) + (0 if len(draws) > 1 else np.nan)
     return {"low": low, "high": high}

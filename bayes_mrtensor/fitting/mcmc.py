@@ -1,18 +1,18 @@
 """The posterior, by Markov chain Monte Carlo."""
 
-import hashlib
 import os
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
-from bayes_mrtensor.checks import FitWarning, one_of, whole_number
-from bayes_mrtensor.fitting.problem import Problem
+from bayes_mrtensor.checks import FitWarning, InputError, one_of, whole_number
+from bayes_mrtensor.fitting.placement import digest
+from bayes_mrtensor.fitting.problem import DIFFERENT, Problem
 from bayes_mrtensor.inference import gibbs, nuts, selection
 from bayes_mrtensor.inference.allocation import Events
 from bayes_mrtensor.inference.chains import Sampler, Schedule, run
@@ -49,6 +49,7 @@ def fit_mcmc(
     seed: int = 0,
     init: Fit | None = None,
     checkpoint: str | os.PathLike | None = None,
+    devices: Sequence[Any] | None = None,
     progress: bool = True,
 ) -> Fit:
     """Draw from the posterior, align the motifs and judge convergence.
@@ -69,10 +70,14 @@ def fit_mcmc(
         init: An earlier fit to start from. Chains that share a start overstate stability.
         checkpoint: A folder in which to save progress. After a kill, the same call resumes from
             it, and gives the draws of an unbroken run.
+        devices: For Gibbs, JAX devices to share the networks among. If they belong to several
+            processes, each gives the tensor of its own networks, and gets their fit.
         progress: Whether to show a progress bar.
     """
     began = time.perf_counter()
     defaults = _DEFAULTS[one_of("sampler", sampler, _DEFAULTS)]
+    if devices is not None and sampler == "nuts":
+        raise InputError("NUTS runs on one device. Leave devices out, or use the Gibbs sampler.")
     schedule = Schedule(
         whole_number("chains", chains),
         whole_number("warmup", defaults["warmup"] if warmup is None else warmup, low=0),
@@ -86,29 +91,34 @@ def fit_mcmc(
         prior=prior,
         seed=seed,
         init=init,
+        devices=devices,
     )
     problem.check_storage(schedule.chains * schedule.draws)
     settings = problem.settings | schedule._asdict()
-    saving = None
-    if checkpoint is not None:
-        saving = Checkpoint(Path(checkpoint).expanduser(), _fingerprint(problem, sampler, settings))
+    problem.placement.require_same((settings, checkpoint is None), DIFFERENT)
+    saving = None if checkpoint is None else _checkpoint(checkpoint, problem, sampler, settings)
     engine = _gibbs(problem) if sampler == "gibbs" else _nuts(problem, schedule.warmup)
     with progress_bar("Sampling", schedule.chains * schedule.sweeps, progress) as bar:
         records = run(engine, schedule, saving, bar)
-    fit = from_chains(problem.tensor, problem.prior, records, sampler, settings, began)
+    found, outcome = from_chains(records, problem.cells, sampler, settings, began)
+    fit = Fit(problem.tensor, problem.prior, found.of_networks(problem.own), outcome)
     if not fit.converged:
         warnings.warn(fit.stop_reason, FitWarning, stacklevel=2)
     return fit
 
 
 def _gibbs(problem: Problem) -> Sampler:
-    events = Events.of(problem.tensor)
+    placement, prior = problem.placement, problem.prior
+    events = placement.put(Events, problem.tensor)
     return Sampler(
         init=lambda chain, check: gibbs.State(_start(problem, chain, check), problem.key(chain)),
         blank=lambda: gibbs.State(problem.start(), problem.key(0)),
-        advance=lambda state, sweeps: gibbs.advance(state, sweeps, events, problem.prior),
+        advance=lambda state, sweeps: gibbs.advance(
+            placement.everywhere(state), sweeps, events, prior
+        ),
         record=lambda state: state.parameters.sites(),
         double_precision=jax.dtypes.canonicalize_dtype(float) == np.float64,
+        side_by_side=placement.mesh is None,
     )
 
 
@@ -155,12 +165,16 @@ def _full(problem: Problem, state: Parameters) -> Parameters:
     return on_device(widen(state, problem.motifs, problem.rank))
 
 
-def _fingerprint(problem: Problem, sampler: str, settings: dict[str, Any]) -> str:
+def _checkpoint(
+    folder: str | os.PathLike, problem: Problem, sampler: str, settings: dict[str, Any]
+) -> Checkpoint:
+    tensor, placement = problem.tensor, problem.placement
     precision = jax.dtypes.canonicalize_dtype(float)
-    digest = hashlib.sha256(
-        repr((sampler, settings, problem.prior, problem.tensor.scales, precision)).encode()
+    call = repr((sampler, settings, problem.prior, tensor.scales, precision))
+    own = digest(call.encode(), tensor.indices, tensor.counts, problem.start())
+    fingerprint = "".join(placement.each(own).tolist())
+    checkpoint = Checkpoint(Path(folder).expanduser(), fingerprint, placement.leads)
+    placement.require_same(
+        checkpoint.contents(), "The processes see different checkpoints. Use one shared folder."
     )
-    arrays = [problem.tensor.indices, problem.tensor.counts, *jax.tree.leaves(problem.start())]
-    for array in arrays:
-        digest.update(np.ascontiguousarray(array).tobytes())
-    return digest.hexdigest()
+    return checkpoint

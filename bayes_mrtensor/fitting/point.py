@@ -1,14 +1,14 @@
 """Point estimates."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayes_mrtensor.checks import InputError, one_of, real_number, whole_number
-from bayes_mrtensor.fitting.problem import Problem
+from bayes_mrtensor.fitting.problem import DIFFERENT, Problem
 from bayes_mrtensor.inference import em, gauss_seidel, selection
 from bayes_mrtensor.inference.loop import Descent, descend, progress_bar
 from bayes_mrtensor.models.priors import Hierarchical, Prior
@@ -31,8 +31,10 @@ def fit_map(
     init: Fit | None = None,
     max_iter: int | None = None,
     tol: float = 1e-6,
+    extrapolate: bool = True,
     inner_iter: int = 250,
     inner_tol: float = 1e-3,
+    devices: Sequence[Any] | None = None,
     progress: bool = True,
 ) -> Fit:
     """Find the most probable motifs and usages.
@@ -53,18 +55,23 @@ def fit_map(
         init: An earlier fit to start from. Its data and its prior may differ.
         max_iter: The most iterations: by default 1,000 for EM and 100 for Gauss-Seidel.
         tol: Stop when the objective has thrice running moved by less than this for each event.
+        extrapolate: For EM, whether to speed up the later sweeps. The objective still never rises.
         inner_iter: For Gauss-Seidel, the most MM iterations on one block.
         inner_tol: For Gauss-Seidel, leave a block when it moves by less than this share.
+        devices: JAX devices to share the networks among. If they belong to several processes, each
+            gives the tensor of its own networks, and gets their fit.
         progress: Whether to show a progress bar.
     """
     began = time.perf_counter()
     one_of("algorithm", algorithm, _MAX_ITER)
     max_iter = whole_number("max_iter", _MAX_ITER[algorithm] if max_iter is None else max_iter)
     tol, restarts = real_number("tol", tol, zero=True), whole_number("restarts", restarts)
-    inner: dict[str, Any] = {
+    options: dict[str, Any] = {
         "inner_iter": whole_number("inner_iter", inner_iter),
         "inner_tol": real_number("inner_tol", inner_tol, zero=True),
     }
+    if algorithm == "em":
+        options = {"extrapolate": bool(extrapolate)}
     if init is not None and restarts > 1:
         raise InputError("Every restart from init would be the same. Give restarts or init.")
     problem = Problem.checked(
@@ -75,10 +82,12 @@ def fit_map(
         seed=seed,
         init=init,
         whole_beta=algorithm == "em",
+        devices=devices,
     )
-    iterates: Callable = (
-        em.iterates if algorithm == "em" else partial(gauss_seidel.iterates, **inner)
-    )
+    settings = problem.settings | {"algorithm": algorithm, "restarts": restarts}
+    settings |= {"max_iter": max_iter, "tol": tol} | options
+    problem.placement.require_same(settings, DIFFERENT)
+    iterates = partial((em if algorithm == "em" else gauss_seidel).iterates, **options)
     runs = (_run(problem, run, iterates, max_iter, tol, progress) for run in range(restarts))
     _, best = min(runs, key=lambda run: run[0])
     if np.asarray(best.state.factors.usage).sum() < 0.01:
@@ -87,14 +96,13 @@ def fit_map(
             "Lower beta_usage and beta_weights, or use the hierarchical prior."
         )
 
-    settings = problem.settings | {"algorithm": algorithm, "restarts": restarts}
-    settings |= {"max_iter": max_iter, "tol": tol} | ({} if algorithm == "em" else inner)
     if best.converged:
         reason = f"converged after {len(best.trace) - 1:,} iterations"
     else:
         reason = f"reached max_iter={max_iter} before converging"
     run = Run("map", settings, reason, best.converged, time.perf_counter() - began)
-    return Fit(problem.tensor, problem.prior, Draws.of_point(best.state), run, np.array(best.trace))
+    draws = Draws.of_point(best.state).of_networks(problem.own)
+    return Fit(problem.tensor, problem.prior, draws, run, np.array(best.trace))
 
 
 def _run(
@@ -108,7 +116,7 @@ def _run(
             counts, bound = selection.select(state, cells, prior, problem.motifs, tick=bar.update)
         state = selection.factors_at(counts, prior)
     with progress_bar("Optimizing", max_iter, progress) as bar:
-        threshold = tol * problem.tensor.total
+        threshold = tol * problem.events
         path = descend(
             iterates(state, cells, prior), max_iter=max_iter, threshold=threshold, bar=bar
         )

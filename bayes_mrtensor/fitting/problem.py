@@ -1,5 +1,6 @@
 """What every fitting function does first: check the problem, and find where to start."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,23 +9,27 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from bayes_mrtensor.checks import InputError, seed_number
+from bayes_mrtensor.fitting.placement import Placement
 from bayes_mrtensor.inference.start import on_device, random_start, start_at
 from bayes_mrtensor.models.btd import check_bounds
 from bayes_mrtensor.models.parameters import LEVELS, Cells, Factors, Parameters
 from bayes_mrtensor.models.priors import Prior, name_of, resolve
+from bayes_mrtensor.models.shards import Data
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.tensor import Tensor, check_tensor
 
 MAX_STORED, MAX_TABLE = 2**30, 2**26
+DIFFERENT = "The processes differ in their scales or settings. Make the same call in each."
 _SMOOTHING = 1e-3
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A tensor, and the model to fit to it."""
+    """A tensor, and the model to fit to it. `cells` take in other processes' tensors too."""
 
     tensor: Tensor
-    cells: Cells
+    placement: Placement
+    cells: Data
     prior: Prior
     motifs: int
     rank: int
@@ -42,11 +47,13 @@ class Problem:
         seed: int,
         init: Fit | None,
         whole_beta: bool = False,
+        devices: Sequence[Any] | None = None,
     ) -> "Problem":
         """`bounds` are the motifs and the rank that were asked for, if any were."""
-        tensor = check_tensor(tensor)
-        sizes = {"networks": len(tensor.networks), "cells": tensor.nnz, "events": tensor.total}
-        prior = resolve(prior, **sizes, whole=whole_beta)
+        tensor, placement = check_tensor(tensor), Placement.on(devices)
+        sizes = placement.each([len(tensor.networks), tensor.nnz, tensor.total])
+        networks, cells, events = sizes.sum(0).tolist()
+        prior = resolve(prior, networks=networks, cells=cells, events=events, whole=whole_beta)
         name_of(prior)
         if init is not None:
             defaults = _bounds_of(init, tensor, bounds)
@@ -56,8 +63,21 @@ class Problem:
                 for asked, default in zip(bounds, defaults, strict=True)
             )
         )
-        _check_memory(tensor, motifs, rank)
-        return cls(tensor, Cells.of(tensor), prior, motifs, rank, seed_number(seed), init)
+        seed, earlier = seed_number(seed), init and init._draws.sites["loadings"]
+        placement.require_same((tensor.scales, prior, motifs, rank, seed, earlier), DIFFERENT)
+        _check_memory(tensor.scales, networks, motifs, rank)
+        data = placement.put(Cells, tensor)
+        return cls(tensor, placement, data, prior, motifs, rank, seed, init)
+
+    @property
+    def events(self) -> float:
+        """How many there are in all."""
+        return float(np.asarray(self.cells.totals).sum(dtype=float))
+
+    @property
+    def own(self) -> slice:
+        """Where the tensor's networks stand among all."""
+        return self.placement.own(len(self.tensor.networks))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -94,14 +114,19 @@ class Problem:
             rng = np.random.default_rng([self.seed, run])
             return random_start(rng, self.cells, self.prior, self.motifs, self.rank)
         earlier = self.init._draws.last(run)
-        if self.continues:
-            return on_device(earlier)
         factors = earlier.factors if self._same_data else self._carried_over(self.init, earlier)
-        return start_at(factors, self.cells, self.prior)
+        factors = factors._replace(usage=self.placement.joined(factors.usage))
+        if not self.continues:
+            return start_at(factors, self.cells, self.prior)
+        hyper = earlier.hyper
+        hyper = hyper and hyper._replace(volume=self.placement.joined(hyper.volume))
+        return on_device(Parameters(factors, hyper))
 
     @property
     def _same_data(self) -> bool:
-        return self.init is not None and self.init.tensor.equals(self.tensor)
+        if self.init is None:
+            return False
+        return bool(self.placement.each(self.init.tensor.equals(self.tensor)).all())
 
     def _carried_over(self, init: Fit, earlier: Parameters) -> Factors:
         """Factors fitted to other data, smoothed: a multiplicative update never leaves 0."""
@@ -113,11 +138,11 @@ class Problem:
         return Factors((1 - _SMOOTHING) * loadings + _SMOOTHING / LEVELS, weights, shares)
 
 
-def _check_memory(tensor: Tensor, motifs: int, rank: int) -> None:
+def _check_memory(scales: int, networks: int, motifs: int, rank: int) -> None:
     """Refuse, before allocating, sizes at which one working table would pass a quarter of a GB."""
     tables = {
-        f"rank × 4^scales = {rank} × {4**tensor.scales:,}": rank * 4**tensor.scales,
-        f"networks = {len(tensor.networks):,}": len(tensor.networks),
+        f"rank × 4^scales = {rank} × {4**scales:,}": rank * 4**scales,
+        f"networks = {networks:,}": networks,
     }
     for what, size in tables.items():
         if motifs * size > MAX_TABLE:

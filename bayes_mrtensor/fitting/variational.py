@@ -20,6 +20,8 @@ from bayes_mrtensor.results.posterior import with_statistics
 from bayes_mrtensor.tensor import Tensor
 
 _EM_SWEEPS = 200
+# The popularity at which a dead motif starts.
+_UNUSED = 1e-4
 
 
 def fit_svi(
@@ -78,7 +80,7 @@ def fit_svi(
     if counts.hyper is not None:
         sites.setdefault("concentration", np.tile(counts.hyper.concentration, (draws, 1)))
     records = {name: values[None] for name, values in sites.items()}
-    posterior = aligned(*with_statistics(records, problem.tensor), relabel=False)
+    posterior = aligned(*with_statistics(records, problem.cells), relabel=False)
     if converged:
         reason = f"the ELBO settled after {len(trace):,} steps"
     else:
@@ -89,7 +91,7 @@ def fit_svi(
 
 
 def _expected_counts(problem: Problem, progress: bool) -> Parameters:
-    """A state of expected counts to start from, without dead motifs."""
+    """A state of expected counts to start from, with few dead motifs."""
     state, cells, prior = problem.start(), problem.cells, problem.prior
     if problem.continues:
         counts = selection.counts_at(state, cells)
@@ -101,4 +103,8 @@ def _expected_counts(problem: Problem, progress: bool) -> Parameters:
         counts = selection.counts_at(state, cells)
     counts = jax.device_get(counts)
     totals = counts.factors.usage.sum(0)
-    return on_device(counts.take(np.flatnonzero(totals >= min(0.25, totals.max()))))
+    # Dead motifs fill the size up to a power of 2, so that other seeds compile nothing new.
+    size = max(1 << int(np.sum(totals >= 0.25) - 1).bit_length(), 16)
+    factors, hyper = counts.take(np.argsort(-totals, kind="stable")[:size])
+    hyper = hyper and hyper._replace(popularity=np.maximum(hyper.popularity, _UNUSED))
+    return on_device(Parameters(factors, hyper))

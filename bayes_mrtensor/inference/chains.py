@@ -28,6 +28,8 @@ class Sampler(NamedTuple):
     #: What to keep of a state.
     record: Callable[[Any], dict[str, Any]]
     double_precision: bool
+    #: False if a sweep spans devices, whose sums must then come in one order.
+    side_by_side: bool = True
 
 
 class Schedule(NamedTuple):
@@ -64,7 +66,7 @@ def run(
         with jax.enable_x64(sampler.double_precision):
             return _one_chain(chain, sampler, schedule, checkpoint, bar, check)
 
-    pool = ThreadPoolExecutor(min(schedule.chains, _cores()))
+    pool = ThreadPoolExecutor(min(schedule.chains, _cores() if sampler.side_by_side else 1))
     try:
         futures = [pool.submit(work, chain) for chain in range(schedule.chains)]
         for finished in wait(futures, return_when=FIRST_EXCEPTION).done:

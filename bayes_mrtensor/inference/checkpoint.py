@@ -25,8 +25,12 @@ class Checkpoint:
     folder: Path
     #: A digest of the data and the settings, so that one run cannot continue another.
     fingerprint: str
+    #: Of several processes, one writes and all read.
+    writes: bool = True
 
     def write(self, chain: int, progress: Progress) -> None:
+        if not self.writes:
+            return
         arrays: dict[str, Any] = {"fingerprint": self.fingerprint, "sweeps": progress.sweeps}
         arrays |= {f"state/{i}": leaf for i, leaf in enumerate(jax.tree.leaves(progress.state))}
         arrays |= {f"draws/{name}": np.stack(values) for name, values in progress.records.items()}
@@ -55,6 +59,10 @@ class Checkpoint:
         state = structure.unflatten([arrays[f"state/{i}"] for i in range(structure.num_leaves)])
         records = {k[6:]: list(values) for k, values in arrays.items() if k.startswith("draws/")}
         return Progress(jax.device_put(state), sweeps, records)
+
+    def contents(self) -> list[tuple[str, int]]:
+        """The chains' files and their sizes."""
+        return sorted((path.name, path.stat().st_size) for path in self.folder.glob("chain-*.npz"))
 
     def _path(self, chain: int) -> Path:
         return self.folder / f"chain-{chain}.npz"

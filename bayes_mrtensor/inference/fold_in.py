@@ -33,13 +33,13 @@ def mode(fitted: Parameters, cells: Cells, prior: Prior) -> Float[Array, "networ
 @jax.jit
 def first_guess(fitted: Parameters, cells: Cells) -> Float[Array, "network motif"]:
     """Every network's events, shared out as those of the fitted networks were."""
-    return jnp.outer(cells.by_network(cells.count), normalise(fitted.factors.usage.sum(0)))
+    return jnp.outer(cells.totals, normalise(fitted.factors.usage.sum(0)))
 
 
 @partial(jax.jit, static_argnames="prior")
 def _step(usage: Array, fitted: Parameters, cells: Cells, prior: Prior) -> tuple[Array, Array]:
     counts, _ = expected_counts(fitted.factors._replace(usage=usage), cells)
-    events = cells.by_network(cells.count)
+    events = cells.totals
     if isinstance(prior, Hierarchical):
         hyper = hyper_of(fitted)
         hyper = hyper._replace(volume=best_volume(events, hyper.popularity, prior))

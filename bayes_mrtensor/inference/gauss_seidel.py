@@ -15,14 +15,15 @@ from jaxtyping import Array, Float
 from bayes_mrtensor.inference import em, objective
 from bayes_mrtensor.inference.start import compact
 from bayes_mrtensor.models.kernels import expected_counts
-from bayes_mrtensor.models.parameters import Cells, Factors, Parameters, normalise
+from bayes_mrtensor.models.parameters import Factors, Parameters, normalise
 from bayes_mrtensor.models.priors import Hierarchical, Prior, settings_of
+from bayes_mrtensor.models.shards import Data
 
 Update = tuple[Parameters, Float[Array, ""]]
 
 
 def iterates(
-    state: Parameters, cells: Cells, prior: Prior, *, inner_iter: int, inner_tol: float
+    state: Parameters, cells: Data, prior: Prior, *, inner_iter: int, inner_tol: float
 ) -> Iterator[tuple[Parameters, float]]:
     """The start and the state after each outer iteration, each with its objective."""
     while True:
@@ -31,7 +32,7 @@ def iterates(
 
 
 def step(
-    state: Parameters, cells: Cells, prior: Prior, *, inner_iter: int, inner_tol: float
+    state: Parameters, cells: Data, prior: Prior, *, inner_iter: int, inner_tol: float
 ) -> Parameters:
     """One outer iteration. The inner loops run in Python, which keeps Ctrl-C prompt."""
 
@@ -53,7 +54,7 @@ def step(
 
 
 @partial(jax.jit, static_argnames="prior")
-def update_usage(state: Parameters, cells: Cells, prior: Prior) -> Update:
+def update_usage(state: Parameters, cells: Data, prior: Prior) -> Update:
     """One MM iteration on Υ, and how far it moved."""
     counts, _ = expected_counts(state.factors, cells)
     usage = em.maximise(state, counts, prior).factors.usage
@@ -62,7 +63,7 @@ def update_usage(state: Parameters, cells: Cells, prior: Prior) -> Update:
 
 
 @partial(jax.jit, static_argnames="prior")
-def update_mode(state: Parameters, mode: int, cells: Cells, prior: Prior) -> Update:
+def update_mode(state: Parameters, mode: int, cells: Data, prior: Prior) -> Update:
     """One MM iteration on A = Φ diag(ρ) for one mode, and how far it moved.
 
     Under the log-sum prior the state's weights hold ρ, and its usage holds Ψ.

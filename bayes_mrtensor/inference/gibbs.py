@@ -25,6 +25,7 @@ from bayes_mrtensor.models.priors import (
     settings_of,
     typical_concentration,
 )
+from bayes_mrtensor.models.shards import COUNTS_BY_NETWORK, Shards, on_each
 
 # α can move no faster than the counts do, and its log-gammas are dear, so most sweeps skip it.
 _CONCENTRATION_CHANCE = 0.25
@@ -35,35 +36,56 @@ class State(NamedTuple):
     key: PRNGKeyArray
 
 
-def step(state: State, events: Events, prior: Prior) -> State:
+def step(state: State, events: Events | Shards, prior: Prior) -> State:
     """One sweep."""
     key, own = jax.random.split(state.key)
-    # On a CPU, Philox makes the sweep's half a million random numbers faster than the default.
-    own = jax.random.wrap_key_data(jax.random.key_data(own)[:2], impl="philox4x32")
+    # On a CPU, Philox is faster than the default. JAX 0.10 cannot compile it for several devices.
+    impl = "threefry2x32" if isinstance(events, Shards) else "philox4x32"
+    own = jax.random.wrap_key_data(jax.random.key_data(own)[:2], impl=impl)
     allocation_key, update_key = jax.random.split(own)
-    counts = allocate(allocation_key, state.parameters.factors, events)
+    factors, hyper = state.parameters
+    popularity = (hyper.popularity,) if hyper else ()
+    counts, tables = on_each(
+        _draw_counts,
+        factors,
+        events,
+        allocation_key,
+        *popularity,
+        by_network=(COUNTS_BY_NETWORK, False),
+    )
     if isinstance(prior, Hierarchical):
         hyper = hyper_of(state.parameters)
-        return State(_hierarchical(update_key, counts, hyper, prior, len(events.pair)), key)
-    return State(_log_sum(update_key, counts, state.parameters.factors, prior), key)
+        return State(_hierarchical(update_key, counts, tables, hyper, prior), key)
+    return State(_log_sum(update_key, counts, factors, prior), key)
 
 
 @partial(jax.jit, static_argnames="prior")
-def advance(state: State, sweeps: int, events: Events, prior: Prior) -> State:
+def advance(state: State, sweeps: int, events: Events | Shards, prior: Prior) -> State:
     """Several sweeps. Their number is not compiled in."""
     return jax.lax.fori_loop(0, sweeps, lambda _, state: step(state, events, prior), state)
 
 
+def _draw_counts(
+    factors: Factors, events: Events, key: PRNGKeyArray, popularity: Array | None = None
+) -> tuple[Factors, Float[Array, "motif"]]:
+    """All that visits the events: their allocation, and the restaurants' tables given any a."""
+    keys = jax.random.split(key)
+    counts = allocate(keys[0], factors, events)
+    if popularity is None:
+        return counts, jnp.zeros(len(factors.weights))
+    customers = counts.usage.astype(int)
+    return counts, random.table_counts(keys[1], customers, popularity, len(events.pair))
+
+
 def _hierarchical(
-    key: PRNGKeyArray, counts: Factors, hyper: Hyper, prior: Hierarchical, events: int
+    key: PRNGKeyArray, counts: Factors, tables: Array, hyper: Hyper, prior: Hierarchical
 ) -> Parameters:
-    keys = jax.random.split(key, 5)
+    keys = jax.random.split(key, 4)
     popularity, volume, concentration = hyper
     if prior.concentration is None:
-        due = jax.random.bernoulli(keys[4], _CONCENTRATION_CHANCE)
+        due = jax.random.bernoulli(keys[1], _CONCENTRATION_CHANCE)
         redraw = partial(draw_concentration, keys[0], counts)
         concentration = jax.lax.cond(due, redraw, lambda alpha: alpha, concentration)
-    tables = random.table_counts(keys[1], counts.usage.astype(int), popularity, events)
     popularity_shape, popularity_rate = popularity_conditional(tables, volume, prior)
     loadings, weights, popularity = random.log_gammas(
         keys[2],

@@ -56,7 +56,7 @@ class Gibbs(MCMCKernel):
     ) -> GibbsState:
         tensor, motifs, rank, prior = self._problem(model_args, model_kwargs)
         with jax.ensure_compile_time_eval():  # parallel chains call this under a trace
-            cells = Cells.of(tensor)
+            cells = Cells.of(tensor, groups=False)
             shared = random_start(np.random.default_rng(0), cells, prior, motifs, rank)
 
         def one_chain(key: PRNGKeyArray, given: dict[str, Array] | None) -> GibbsState:

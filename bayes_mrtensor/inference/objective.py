@@ -13,9 +13,10 @@ import numpy as np
 from jax.scipy.special import xlogy
 from jaxtyping import Array, Float
 
-from bayes_mrtensor.models.kernels import rates
-from bayes_mrtensor.models.parameters import Cells, Hyper, Parameters, by_mode
+from bayes_mrtensor.models.kernels import fit_terms
+from bayes_mrtensor.models.parameters import Hyper, Parameters, by_mode
 from bayes_mrtensor.models.priors import Hierarchical, LogSum, Prior, settings_of
+from bayes_mrtensor.models.shards import Data
 
 
 def hyper_of(state: Parameters) -> Hyper:
@@ -40,9 +41,9 @@ def total(parts: Float[Array, "term"]) -> float:
 
 
 @partial(jax.jit, static_argnames="prior")
-def evaluate(state: Parameters, cells: Cells, prior: Prior) -> Float[Array, "term"]:
+def evaluate(state: Parameters, cells: Data, prior: Prior) -> Float[Array, "term"]:
     """The objective's terms at a state."""
-    return terms(state, cells.by_network(cells.count * jnp.log(rates(state.factors, cells))), prior)
+    return terms(state, fit_terms(state.factors, cells), prior)
 
 
 def _log_sum_penalty(state: Parameters, prior: LogSum) -> Float[Array, "motif"]:

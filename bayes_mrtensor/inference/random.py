@@ -5,6 +5,8 @@ import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from bayes_mrtensor.models.products import apart, take
+
 _RETRY_ROWS = 16
 
 
@@ -67,11 +69,15 @@ def table_counts(
     sizes = customers.ravel()
     ends = jnp.cumsum(sizes)
     place = jnp.arange(most)
-    restaurant = jnp.cumsum(jnp.zeros(most, int).at[ends].add(1, mode="drop"))
-    motif = restaurant % len(shape)
-    earlier = place - (ends - sizes)[restaurant]
-    opens = jax.random.uniform(key, (most,)) * (shape[motif] + earlier) <= shape[motif]
-    return jnp.zeros_like(shape).at[motif].add(opens & (place < ends[-1]))
+    restaurant = jnp.cumsum(jnp.zeros(most, int).at[ends[:-1]].add(1, mode="drop"))
+
+    def opens(uniform: Array, restaurant: Array, first: Array, shape: Array) -> Array:
+        earlier, own = place - take(first, restaurant), take(shape, restaurant)
+        return ((uniform * (own + earlier) <= own) & (place < ends[-1])).astype(float)
+
+    uniform, shapes = jax.random.uniform(key, (most,)), jnp.tile(shape, len(customers))
+    tables = apart(opens, uniform, restaurant, ends - sizes, shapes)
+    return jax.ops.segment_sum(tables, restaurant, len(sizes)).reshape(customers.shape).sum(0)
 
 
 def smooth_log_gamma(key: PRNGKeyArray, shape: Array) -> Array:

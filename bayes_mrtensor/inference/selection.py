@@ -13,10 +13,11 @@ import numpy as np
 
 from bayes_mrtensor.inference import em, merging, variational
 from bayes_mrtensor.inference.objective import hyper_of
-from bayes_mrtensor.inference.start import compact, on_device
+from bayes_mrtensor.inference.start import compact_if_dear, on_device
 from bayes_mrtensor.models.kernels import expected_counts
-from bayes_mrtensor.models.parameters import Cells, Factors, Parameters
+from bayes_mrtensor.models.parameters import Factors, Parameters
 from bayes_mrtensor.models.priors import Hierarchical
+from bayes_mrtensor.models.shards import Data
 
 # Variational sweeps prune hard, so EM first gives every component a chance to find its place.
 _EM_SWEEPS = 30
@@ -29,7 +30,7 @@ _MOST_ROUNDS = 30
 
 def select(
     start: Parameters,
-    cells: Cells,
+    cells: Data,
     prior: Hierarchical,
     motifs: int,
     *,
@@ -53,7 +54,7 @@ def select(
     state, bound = sweeps(counts_at(state, cells), _SWEEPS_BEFORE_MERGING)
     for _ in range(_MOST_ROUNDS):
         state, merged = merging.merge(state, prior)
-        state, bound = sweeps(compact(state), _SWEEPS_A_ROUND)
+        state, bound = sweeps(compact_if_dear(state, cells), _SWEEPS_A_ROUND)
         if merged:
             continue
         # Slight components cling to a few stray events, and fill the rank that a merge needs.
@@ -66,7 +67,7 @@ def select(
 
 
 @jax.jit
-def counts_at(state: Parameters, cells: Cells) -> Parameters:
+def counts_at(state: Parameters, cells: Data) -> Parameters:
     """The state of expected counts that some factors imply."""
     return state._replace(factors=expected_counts(state.factors, cells)[0])
 

@@ -3,11 +3,14 @@
 import jax
 import numpy as np
 
-from bayes_mrtensor.models.parameters import LEVELS, Cells, Factors, Hyper, Parameters
+from bayes_mrtensor.models.parameters import LEVELS, Factors, Hyper, Parameters
 from bayes_mrtensor.models.priors import LEAST_POPULARITY, Hierarchical, Prior
+from bayes_mrtensor.models.shards import Data
 
 # Σ_h a_h at the start. It ties the networks together while the motifs take shape.
 _FIRST_POPULARITY = 200.0
+# With fewer events × motifs, compiling for a new size takes longer than it saves.
+_DEAR = 10**7
 
 
 def on_device(tree: Parameters) -> Parameters:
@@ -16,27 +19,22 @@ def on_device(tree: Parameters) -> Parameters:
     return jax.tree.map(lambda array: jax.device_put(np.asarray(array, dtype)), tree)
 
 
-def network_totals(cells: Cells) -> np.ndarray:
-    """The number of events in each network."""
-    return np.bincount(np.asarray(cells.network), np.asarray(cells.count), cells.networks)
-
-
 def random_start(
-    rng: np.random.Generator, cells: Cells, prior: Prior, motifs: int, rank: int
+    rng: np.random.Generator, cells: Data, prior: Prior, motifs: int, rank: int
 ) -> Parameters:
     """Loadings drawn uniformly, with equal weights and equal usages."""
     loadings = rng.dirichlet(np.ones(LEVELS), (motifs, rank, 2 * cells.scales))
-    usage = np.outer(network_totals(cells), np.full(motifs, 1 / motifs))
+    usage = np.outer(np.asarray(cells.totals), np.full(motifs, 1 / motifs))
     return start_at(Factors(loadings, np.full((motifs, rank), 1 / rank), usage), cells, prior)
 
 
-def start_at(factors: Factors, cells: Cells, prior: Prior) -> Parameters:
+def start_at(factors: Factors, cells: Data, prior: Prior) -> Parameters:
     """Complete some factors with a first guess at the prior's own parameters."""
     if not isinstance(prior, Hierarchical):
         return on_device(Parameters(factors))
     used = np.asarray(factors.usage).sum(0)
     popularity = _FIRST_POPULARITY * used / used.sum()
-    volume = np.maximum(network_totals(cells), 1) / _FIRST_POPULARITY
+    volume = np.maximum(np.asarray(cells.totals), 1) / _FIRST_POPULARITY
     hyper = Hyper(popularity, volume, prior._expected_concentration(cells.scales))
     return on_device(Parameters(factors, hyper))
 
@@ -65,3 +63,9 @@ def compact(state: Parameters) -> Parameters:
     if size > len(dead) / 2:
         return state
     return on_device(jax.device_get(state).take(np.argsort(dead, kind="stable")[:size]))
+
+
+def compact_if_dear(state: Parameters, cells: Data) -> Parameters:
+    """`compact`, where sweeps cost enough. A smaller fit keeps one size whatever its seed."""
+    dear = np.asarray(cells.totals).sum() * len(state.factors.weights) > _DEAR
+    return compact(state) if dear else state

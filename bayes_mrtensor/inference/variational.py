@@ -16,8 +16,9 @@ from jaxtyping import Array, Float
 from bayes_mrtensor.inference.objective import hyper_of
 from bayes_mrtensor.models.kernels import expected_counts
 from bayes_mrtensor.models.marginals import dirichlet_evidence, log_rising
-from bayes_mrtensor.models.parameters import Cells, Factors, Hyper, Parameters, by_mode
+from bayes_mrtensor.models.parameters import Factors, Hyper, Parameters, by_mode
 from bayes_mrtensor.models.priors import Hierarchical
+from bayes_mrtensor.models.shards import Data
 
 _LEAST_POPULARITY = 1e-8
 # exp E[log φ] underflows for an empty level, which would shut some events out of every component.
@@ -26,7 +27,7 @@ _LEAST_LOG = -14.0
 
 @partial(jax.jit, static_argnames=("prior", "motifs"))
 def step(
-    state: Parameters, cells: Cells, prior: Hierarchical, motifs: int
+    state: Parameters, cells: Data, prior: Hierarchical, motifs: int
 ) -> tuple[Parameters, Float[Array, ""]]:
     """One sweep, and the entropy of the events' components under it.
 

@@ -75,7 +75,8 @@ def check_bounds(motifs: int, rank: int) -> tuple[int, int]:
 
 
 def _cells_for(factors: Factors, tensor: Tensor | Cells) -> Cells:
-    cells = tensor if isinstance(tensor, Cells) else Cells.of(check_tensor(tensor))
+    # Without groups, a user can differentiate the model in either direction.
+    cells = tensor if isinstance(tensor, Cells) else Cells.of(check_tensor(tensor), groups=False)
     motifs, rank = factors.weights.shape
     wanted = (motifs, rank, 2 * cells.scales, 4), (cells.networks, motifs)
     # JAX clamps an index that is out of range, so a wrong shape would pass in silence.

@@ -6,19 +6,27 @@ A component is an origin vector times a destination vector, so no table of cells
 ever built.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import mul
 
 import jax
 import jax.numpy as jnp
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float
 
+from bayes_mrtensor.models import pieces
 from bayes_mrtensor.models.parameters import Cells, Factors, Values
+from bayes_mrtensor.models.products import Index, Table, sum_of_products, take
+from bayes_mrtensor.models.shards import COUNTS_BY_NETWORK, Data, on_each
 
 # A background rate, so that an event which no motif covers costs a finite amount.
 RATE_FLOOR = 1e-20
 
-_LARGEST_TABLE = 2**25
+_LARGEST_TABLE = 2**26
+# A multiplication in a matrix product is about this much cheaper than one that follows a gather.
+_DENSE_UP_TO = 80
+_LANES, _MOST_BLOCKS = 16, 8
 _CHUNK_ENTRIES = 2**22
 
 
@@ -50,51 +58,52 @@ def intensity(factors: Factors) -> Float[Array, "network origin destination"]:
     return flat.reshape(-1, *motifs.shape[1:])
 
 
+def pair_probabilities(factors: Factors, rows: Sequence[Index]) -> Float[Array, "pair motif"]:
+    """Every D_h at some pairs of nodes, given their rows in the tables of `pieces`."""
+    return sum_of_products(pieces.tables(factors.loadings, factors.weights), rows)
+
+
+def in_blocks(table: Float[Array, "row motif"]) -> Table:
+    """The motifs as a few blocks side by side, filled up with zeros."""
+    motifs = table.shape[1]
+    lanes = _LANES * -(-motifs // (_LANES * _MOST_BLOCKS))
+    return jnp.pad(table, ((0, 0), (0, -motifs % lanes))).reshape(len(table), -1, lanes)
+
+
 def dense_rates(factors: Factors, cells: Cells) -> Float[Array, "cell"]:
-    """λ at the cells, read from one matrix product. Fastest on coarse grids."""
-    return intensity(factors)[cells.network, cells.origin, cells.destination]
+    """λ at the cells, read from one matrix product over the pairs that occur. For coarse grids."""
+    table = pair_probabilities(factors, cells.pieces) @ factors.usage.T
+    return take(table.ravel(), cells.pair.row * cells.networks + cells.network.row)
+
+
+def sparse_rates(factors: Factors, cells: Cells) -> Float[Array, "cell"]:
+    """λ at the cells alone, for where most networks have no event at most pairs."""
+    tables = pair_probabilities(factors, cells.pieces), factors.usage
+    return sum_of_products([*map(in_blocks, tables)], (cells.pair, cells.network)).sum(-1)
 
 
 def chunked_rates(factors: Factors, cells: Cells) -> Float[Array, "cell"]:
-    """λ at the cells, a chunk of them at a time. Its cost follows the non-zeros, not 16^S."""
-    motifs_at, chunk = _motifs_at_a_pair(factors)
+    """λ a chunk of cells at a time, for where a table of pairs by motifs would be too large."""
+    tables = pieces.tables(factors.loadings, factors.weights)
 
     @jax.checkpoint  # or the gradient would keep every chunk
-    def rate(cell: tuple[Array, Array, Array]) -> Array:
-        network, origin, destination = cell
-        return motifs_at(origin, destination) @ factors.usage[network]
+    def rate(cell: tuple[Array, Array]) -> Array:
+        network, pair = cell
+        rows = (table[index.row[pair]] for table, index in zip(tables, cells.pieces, strict=True))
+        return reduce(mul, rows).sum(0) @ factors.usage[network]
 
-    return jax.lax.map(rate, (cells.network, cells.origin, cells.destination), batch_size=chunk)
-
-
-def pair_probabilities(
-    factors: Factors, origin: Array, destination: Array
-) -> Float[Array, "pair motif"]:
-    """Every D_h at some pairs of nodes."""
-    nodes = 2 ** factors.loadings.shape[-2]
-    if nodes**2 <= 8 * len(origin):
-        motifs = motif_matrices(factors.loadings, factors.weights)
-        return motifs.reshape(len(motifs), -1).T[origin * nodes + destination]
-    motifs_at, chunk = _motifs_at_a_pair(factors)
-    return jax.lax.map(lambda pair: motifs_at(*pair), (origin, destination), batch_size=chunk)
-
-
-def _motifs_at_a_pair(factors: Factors) -> tuple[Callable[[Array, Array], Array], int]:
-    """A function of one origin and one destination, and how many calls to batch."""
-    origins, destinations = node_profiles(factors.loadings)
-    origins, destinations = (factors.weights[..., None] * origins).T, destinations.T
     chunk = max(_CHUNK_ENTRIES // factors.weights.size, 1)
-    return lambda origin, destination: (origins[origin] * destinations[destination]).sum(0), chunk
+    return jax.lax.map(rate, (cells.network.row, cells.pair.row), batch_size=chunk)
 
 
 def choose_kernel(factors: Factors, cells: Cells) -> Callable[[Factors, Cells], Array]:
-    """The cheaper kernel for these sizes, which are known when JAX traces."""
+    """The fastest kernel that fits in memory. The sizes are known when JAX traces."""
     motifs, rank = factors.weights.shape
-    pairs = 16**cells.scales
-    fits = pairs * max(cells.networks, motifs) <= _LARGEST_TABLE
-    # A multiplication in a matrix product costs about a hundredth of one that follows a gather.
-    cheaper = pairs * (cells.networks + 20 * rank) <= 100 * len(cells.count) * rank
-    return dense_rates if fits and (cheaper or cells.scales <= 2) else chunked_rates
+    pairs, nonzero = len(cells.pieces[0].row), len(cells.count)
+    if motifs * max(pairs, pairs * rank // 8, nonzero // 8) > _LARGEST_TABLE:
+        return chunked_rates
+    dense = pairs * cells.networks <= min(_DENSE_UP_TO * nonzero, _LARGEST_TABLE)
+    return dense_rates if dense else sparse_rates
 
 
 def rates(factors: Factors, cells: Cells) -> Float[Array, "cell"]:
@@ -102,22 +111,37 @@ def rates(factors: Factors, cells: Cells) -> Float[Array, "cell"]:
     return choose_kernel(factors, cells)(factors, cells) + RATE_FLOOR
 
 
-def log_likelihood(factors: Factors, cells: Cells) -> Float[Array, "network"]:
+def fit_terms(factors: Factors, cells: Data) -> Float[Array, "network"]:
+    """Each network's Σ x log λ."""
+
+    def own(factors: Factors, cells: Cells) -> Array:
+        return cells.by_network(cells.count * jnp.log(rates(factors, cells)))
+
+    return on_each(own, factors, cells, by_network=True)
+
+
+def log_likelihood(factors: Factors, cells: Data) -> Float[Array, "network"]:
     """Each network's Poisson log-likelihood, its empty cells included.
 
     Every motif sums to 1, so the intensities of all cells sum to the usages.
     """
-    observed = cells.count * jnp.log(rates(factors, cells)) - gammaln(cells.count + 1)
-    return cells.by_network(observed) - factors.usage.sum(-1)
+
+    def observed(factors: Factors, cells: Cells) -> Array:
+        return fit_terms(factors, cells) - cells.by_network(gammaln(cells.count + 1))
+
+    return on_each(observed, factors, cells, by_network=True) - factors.usage.sum(-1)
 
 
-def expected_counts(factors: Factors, cells: Cells) -> tuple[Factors, Float[Array, "network"]]:
+def expected_counts(factors: Factors, cells: Data) -> tuple[Factors, Float[Array, "network"]]:
     """The E-step: how many events each entry of each factor accounts for, and Σ x log λ.
 
     λ is linear in any one entry θ, so that entry's count is θ · ∂(Σ x log λ) / ∂θ. The factors
     need not be normalised.
     """
-    rate, pull_back = jax.vjp(lambda f: rates(f, cells), factors)
-    (slopes,) = pull_back(cells.count / rate)
-    counts = jax.tree.map(jnp.multiply, factors, slopes)
-    return counts, cells.by_network(cells.count * jnp.log(rate))
+
+    def own(factors: Factors, cells: Cells) -> tuple[Factors, Array]:
+        fit, pull_back = jax.vjp(lambda f: fit_terms(f, cells), factors)
+        (slopes,) = pull_back(jnp.ones_like(fit))
+        return jax.tree.map(jnp.multiply, factors, slopes), fit
+
+    return on_each(own, factors, cells, by_network=(COUNTS_BY_NETWORK, True))

@@ -1,13 +1,16 @@
 """The arrays that the model is made of."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
+
+from bayes_mrtensor.models import pieces
+from bayes_mrtensor.models.products import Index, grouped
 
 if TYPE_CHECKING:
     from bayes_mrtensor.tensor import Tensor
@@ -71,24 +74,67 @@ class Parameters(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Cells:
-    """The non-zero cells of a tensor, on the device."""
+    """The non-zero cells of a tensor, on the device. Cells with a count of 0 are padding."""
 
-    network: Int[Array, "cell"]
-    origin: Int[Array, "cell"]
-    destination: Int[Array, "cell"]
-    count: Float[Array, "cell"]
-    networks: int = field(metadata={"static": True})
+    count: Float[Values, "cell"]
+    network: Index
+    #: Each cell's place among the pairs of an origin and a destination that occur.
+    pair: Index
+    #: Each of those pairs' rows in the tables of `pieces`.
+    pieces: tuple[Index, ...]
+    totals: Float[Values, "network"]
     scales: int = field(metadata={"static": True})
 
     @classmethod
-    def of(cls, tensor: "Tensor") -> "Cells":
-        network, origin, destination = (jnp.asarray(i, jnp.int32) for i in tensor.indices)
-        count = jnp.asarray(tensor.counts, float)
-        return cls(network, origin, destination, count, len(tensor.networks), tensor.scales)
+    def of(cls, tensor: "Tensor", *, groups: bool = True) -> "Cells":
+        """`groups` make reverse gradients several times faster, and rule out forward ones."""
+        cells = cls.on_host(tensor, groups=groups)
+        shapes = jax.tree.map(room_for, cells)
+        return jax.device_put(cells.padded(replace(shapes, totals=cells.totals.shape)))
+
+    @classmethod
+    def on_host(cls, tensor: "Tensor", *, groups: bool = True) -> "Cells":
+        pair, origin, destination = pairs_of(tensor)
+        index = grouped if groups else lambda row: Index(row.astype(np.int32))
+        dtype = jax.dtypes.canonicalize_dtype(float)
+        return cls(
+            tensor.counts.astype(dtype),
+            index(tensor.indices[0]),
+            index(pair),
+            tuple(map(index, pieces.rows(origin, destination, tensor.scales))),
+            tensor.totals.to_numpy(dtype),
+            tensor.scales,
+        )
+
+    def padded(self, shapes: "Cells") -> "Cells":
+        return jax.tree.map(pad, self, shapes)
+
+    @property
+    def networks(self) -> int:
+        return len(self.totals)
 
     def by_network(self, values: Float[Array, "cell"]) -> Float[Array, "network"]:
         """Sum a value of each cell within its network."""
-        return jax.ops.segment_sum(values, self.network, self.networks, indices_are_sorted=True)
+        return jax.ops.segment_sum(values, self.network.row, self.networks)
+
+
+def pairs_of(tensor: "Tensor") -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each cell's place among the pairs that occur, and those pairs' origins and destinations."""
+    _, origin, destination = tensor.indices
+    pairs, place = np.unique(origin * 4**tensor.scales + destination, return_inverse=True)
+    return place, *np.divmod(pairs, 4**tensor.scales)
+
+
+def room_for(array: np.ndarray) -> tuple[int, ...]:
+    """A shape up to an eighth longer, so that data of about one size share compiled code."""
+    *rest, length = array.shape
+    step = 2 ** max(length.bit_length() - 4, 4)
+    return (*rest, -(-length // step) * step)
+
+
+def pad(array: np.ndarray, shape: tuple[int, ...], value: int = 0) -> np.ndarray:
+    more = [(0, wanted - size) for size, wanted in zip(array.shape, shape, strict=True)]
+    return np.pad(array, more, constant_values=value)
 
 
 def by_mode(values: Float[Array, "scale"]) -> Float[Array, "mode 1"]:

@@ -10,11 +10,11 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Arc, FancyArrowPatch
 from numpy.typing import NDArray
 
+from bayes_mrtensor import encoding
 from bayes_mrtensor.checks import InputError, whole_number
 from bayes_mrtensor.plot import frames
 from bayes_mrtensor.plot.style import INK, SKY, grid, sign, single
 from bayes_mrtensor.results.fit import Fit
-from bayes_mrtensor.source import Source
 from bayes_mrtensor.tensor import check_scale
 
 KEY = "Orange: from.  Blue: to.  Arrows: the main routes.  Rings: within one tile."
@@ -27,10 +27,11 @@ def motif(
     fit: Fit, h: int, *, scale: int | None = None, routes: int = ROUTES, ax: Axes | None = None
 ) -> Axes:
     """Draw one motif at one scale, by default the finest, with at most `routes` arrows."""
-    flow, routes = fit.motif(h, scale=scale).values, whole_number("routes", routes, low=0)
+    scale, routes = check_scale(scale, fit.tensor.scales), whole_number("routes", routes, low=0)
+    heading = title(fit, h)
     ax = single(ax, (6.2, 4.9))
-    draw_flow(ax, flow, fit.tensor.source, routes)
-    ax.set_title(title(fit, h), fontsize=10)
+    draw_flow(ax, fit, h, scale, routes)
+    ax.set_title(heading, fontsize=10)
     sign(ax, fit.tensor.source, KEY)
     return ax
 
@@ -64,7 +65,7 @@ def motifs(
     axes = grid(axes, len(shown), len(chosen), size)
     for row, scale in zip(axes, shown, strict=True):
         for ax, h in zip(row, chosen, strict=True):
-            draw_flow(ax, fit.motif(h, scale=scale).values, source, routes)
+            draw_flow(ax, fit, h, scale, routes)
         row[0].set_ylabel(f"Scale {scale}: {2**scale} × {2**scale}", fontsize=10)
     for ax, text in zip(axes[0], titles, strict=True):
         ax.set_title(text, fontsize=10)
@@ -83,12 +84,13 @@ def title(fit: Fit, h: int) -> str:
     return f"Motif {h}: {used[h] / used.sum():.1%} of {fit.tensor.source.noun}\n{facts}"
 
 
-def draw_flow(ax: Axes, flow: NDArray, source: Source, routes: int) -> None:
-    """Shade the origins of a flow (origin x, y, destination x, y), and mark where it goes."""
-    size, side = frames.draw(ax, source), len(flow)
+def draw_flow(ax: Axes, fit: Fit, h: int, scale: int, routes: int = ROUTES) -> None:
+    """Shade a motif's origins, and mark where it goes."""
+    size, side = frames.draw(ax, fit.tensor.source), 2**scale
     tile = size / side
     edges = np.linspace(0, 1, side + 1)
-    origins, destinations = flow.sum((2, 3)), flow.sum((0, 1))
+    nodes = encoding.to_node(np.arange(side)[:, None], np.arange(side), scale)
+    origins, destinations = (end[nodes] for end in fit._draws.ends(h, scale))
     ax.pcolormesh(
         *(edges * length for length in size),
         origins.T,
@@ -117,9 +119,8 @@ def draw_flow(ax: Axes, flow: NDArray, source: Source, routes: int) -> None:
         autolim=False,
     )
     # Arrows between tiles finer than 8 × 8 would be too short to see.
-    coarse = min(side, 8)
-    merged = flow.reshape((coarse, side // coarse) * 4).sum((1, 3, 5, 7))
-    _draw_routes(ax, merged, size / coarse, routes)
+    coarse = fit.motif(h, scale=min(scale, 3)).values
+    _draw_routes(ax, coarse, size / len(coarse), routes)
 
 
 def _draw_routes(ax: Axes, flow: NDArray, tile: NDArray, routes: int) -> None:

@@ -38,10 +38,18 @@ def dissimilarity(
     A tensor gives the paper's, between counts. A fit gives the mean between fitted intensities.
     """
     if isinstance(data, Fit):
-        scale, tensor = scale or min(3, data.tensor.scales), data.tensor
         table = analysis.dissimilarity(data, matches, scale=scale, by=by)["mean"].to_pandas()
     else:
-        table, tensor = analysis.bray_curtis(data, matches, scale=scale, by=by), data
+        table = analysis.bray_curtis(data, matches, scale=scale, by=by)
+    return draw_dissimilarity(ax, table, data, scale)
+
+
+def draw_dissimilarity(
+    ax: Axes | None, table: pd.DataFrame, data: Tensor | Fit, scale: int | None = None
+) -> Axes:
+    """The heat map of a table that has been computed from these data."""
+    tensor = data.tensor if isinstance(data, Fit) else data
+    scale = scale or (min(3, tensor.scales) if isinstance(data, Fit) else tensor.scales)
     order = np.arange(len(table))
     if len(table) > 2:
         order = leaves_list(
@@ -56,7 +64,7 @@ def dissimilarity(
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="Dissimilarity (0: the same)")
     _name_ticks(ax.xaxis, table.index[order], rotation=90)
     _name_ticks(ax.yaxis, table.index[order])
-    tiles = 2 ** (scale or tensor.scales)
+    tiles = 2**scale
     kind = "Fitted intensities" if isinstance(data, Fit) else "Counts"
     ax.set_title(f"{kind} on {tiles} × {tiles} tiles", loc="left", fontsize=11)
     sign(ax, tensor.source)
@@ -117,9 +125,7 @@ def contrast(fit: Fit, first: Any, second: Any, *, by: str = "team", axes: Any =
     for ax in motif_axes[len(more) + len(less) :]:
         ax.axis("off")
     for ax, (h, row) in zip(motif_axes, pd.concat([more, less]).iterrows(), strict=False):
-        flows.draw_flow(
-            ax, fit.motif(h, scale=min(fit.tensor.scales, 3)).values, source, flows.ROUTES
-        )
+        flows.draw_flow(ax, fit, h, min(fit.tensor.scales, 3))
         word = "More" if row["difference"] > 0 else "Less"
         verdict = f"{word}: {row['first']:.1%} against {row['second']:.1%}"
         ax.set_title(f"{verdict}\n{_name(h, row)}", fontsize=10)

@@ -12,7 +12,7 @@ from bayes_mrtensor.analysis.outcomes import GALLERIES, match_numbers
 from bayes_mrtensor.analysis.validation import LEAST_MATCHES
 from bayes_mrtensor.io.matches import GOALS
 from bayes_mrtensor.plot import flows
-from bayes_mrtensor.plot.teams import draw_zones
+from bayes_mrtensor.plot.teams import draw_dissimilarity, draw_zones
 from bayes_mrtensor.report import verdicts
 from bayes_mrtensor.report.images import png
 from bayes_mrtensor.results.fit import Fit
@@ -32,7 +32,7 @@ def fitting(fit: Fit) -> Section:
 
 def motifs(fit: Fit, described: pd.DataFrame) -> Section:
     """Each motif at each scale is drawn once, and the page reuses the pictures."""
-    finest = min(fit.tensor.scales, 5)  # finer tiles are smaller than the pictures' pixels show
+    finest = min(fit.tensor.scales, 6)  # finer tiles are smaller than the pictures' pixels show
     scales = sorted({*range(1, min(finest, 3) + 1), finest})
     width, height = fit.tensor.source.size
     aspect = (
@@ -42,7 +42,7 @@ def motifs(fit: Fit, described: pd.DataFrame) -> Section:
     for h in described.index[:MOST_MOTIFS]:
         for scale in scales:
             ax = plt.figure(figsize=(2.3, 2.3 * aspect)).add_axes((0, 0, 1, 1))
-            flows.draw_flow(ax, fit.motif(h, scale=scale).values, fit.tensor.source, flows.ROUTES)
+            flows.draw_flow(ax, fit, h, scale)
             pictures[h, scale] = png(ax, dpi=170)
     return {
         "pictures": pictures,
@@ -84,7 +84,7 @@ def team_styles(fit: Fit, described: pd.DataFrame) -> Section:
     scales = range(1, min(fit.tensor.scales, 3) + 1)
     return {
         "profiles": profiles,
-        "fitted": png(plot.dissimilarity(fit)),
+        "fitted": png(draw_dissimilarity(None, everyone["mean"].to_pandas(), fit)),
         "counted": {scale: png(plot.dissimilarity(fit.tensor, scale=scale)) for scale in scales},
         "minutes": "minutes" in table,
     }

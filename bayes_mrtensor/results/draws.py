@@ -1,7 +1,7 @@
 """The parameters of a fit, by chain and draw. A point estimate is one chain of one draw."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import jax
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.models.kernels import node_profiles, rates
 from bayes_mrtensor.models.parameters import Cells, Factors, Parameters
+from bayes_mrtensor.tensor import Tensor
 
 #: The dims of each parameter, after chain and draw.
 DIMS = {
@@ -19,6 +20,7 @@ DIMS = {
     "volume": ("network",),
     "concentration": ("scale",),
 }
+_CHUNK_ENTRIES = 2**22
 _rates = jax.jit(rates)
 
 
@@ -69,26 +71,53 @@ class Draws:
 
     def motif(self, motif: int, scale: int) -> NDArray:
         """The mean of D_h (origin, destination) over the draws, each weighted by its usage of h."""
+        loadings, weights = self._components(motif, scale)
+        total = np.zeros((4**scale, 4**scale))
+        chunk = max(_CHUNK_ENTRIES // 4**scale, 1)
+        for first in range(0, len(weights), chunk):
+            origins, destinations = node_profiles(loadings[first : first + chunk])
+            total += (weights[first : first + chunk, None] * origins).T @ destinations
+        return total
+
+    def ends(self, motif: int, scale: int) -> tuple[NDArray, NDArray]:
+        """`motif` summed over destinations, and over origins, without its 16^scale cells."""
+        if scale == 1:
+            return self.motif(motif, 1).sum(1), self.motif(motif, 1).sum(0)
+        loadings, weights = self._components(motif, scale)
+        halves = map(node_profiles, np.split(loadings, [2 * (scale // 2)], 1))
+        origins, destinations = ((weights * c.T) @ f for c, f in zip(*halves, strict=True))
+        return origins.ravel(), destinations.ravel()
+
+    def _components(self, motif: int, scale: int) -> tuple[NDArray, NDArray]:
+        """A motif's components in all draws: their loadings, and their weights in the mean."""
         used = self.flat("usage")[:, :, motif].sum(1, dtype=float)
         weights = self.flat("weights")[:, motif] * (used / used.sum())[:, None]
         loadings = flushed(self.flat("loadings")[:, motif, :, : 2 * scale]).astype(float)
-        origins, destinations = node_profiles(loadings)
-        origins = (weights[..., None] * origins).reshape(-1, 4**scale)
-        return origins.T @ destinations.reshape(-1, 4**scale)
+        return loadings.reshape(-1, *loadings.shape[2:]), weights.ravel()
 
     def intensities(self, scale: int, networks: NDArray | slice) -> Iterator[NDArray]:
         """λ (network, origin, destination) in each draw."""
         for draw in self:
             yield intensity_of(draw.factors, scale, networks)
 
-    def probabilities(self, cells: Cells, networks: NDArray) -> Iterator[NDArray]:
+    def probabilities(self, tensor: Tensor, networks: NDArray) -> Iterator[NDArray]:
         """In each draw, each cell's probability within the network that it belongs to.
 
-        `networks` gives the position, among the fitted networks, of each network of `cells`.
+        `networks` gives the position, among the fitted networks, of each network of `tensor`.
         """
+        cells = Cells.of(tensor, groups=False)
         for draw in self:
             shares = shares_of(draw.factors.usage)[networks]
-            yield np.asarray(_rates(draw.factors._replace(usage=shares), cells))
+            yield np.asarray(_rates(draw.factors._replace(usage=shares), cells))[: tensor.nnz]
+
+    def of_networks(self, networks: slice) -> "Draws":
+        """The same motifs, with the usages of some networks."""
+        own = {k: v[:, :, networks] for k, v in self.sites.items() if "network" in DIMS[k]}
+        return replace(self, sites=self.sites | own)
+
+    def spaced(self, number: int) -> NDArray:
+        """Evenly spaced positions among the `flat` draws, with repeats if there are too few."""
+        return np.linspace(0, np.prod(self.shape) - 1, number).round().astype(int)
 
     def thinned(self, most: int) -> "Draws":
         """About `most` evenly spaced draws, from all chains."""

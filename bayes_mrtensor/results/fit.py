@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from bayes_mrtensor import encoding
 from bayes_mrtensor.checks import (
     InputError,
+    central,
     one_of,
-    real_number,
     seed_number,
     whole_number,
 )
@@ -346,8 +346,7 @@ class Fit:
 
 def central_interval(draws: xr.DataArray, prob: float) -> xr.DataArray:
     """Quantiles over chain and draw, along a dim `bound`."""
-    tail = (1 - real_number("prob", prob, below=1)) / 2
-    bounds = draws.quantile([tail, 1 - tail], ("chain", "draw"), skipna=False)
+    bounds = draws.quantile(central(prob), ("chain", "draw"), skipna=False)
     return bounds.rename(quantile="bound").assign_coords(bound=["low", "high"])
 
 

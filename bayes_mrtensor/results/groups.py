@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from numpyro.infer import Predictive
 
 from bayes_mrtensor.models.btd import model
-from bayes_mrtensor.models.parameters import Cells
 from bayes_mrtensor.models.priors import Hierarchical, Prior
 from bayes_mrtensor.models.replicates import replicate
 from bayes_mrtensor.results.draws import DIMS, Draws
@@ -78,7 +77,7 @@ def log_likelihood(draws: Draws, tensor: Tensor) -> xr.Dataset:
     exactly one event's position. The empty cells are accounted for by the normalisation.
     """
     check_dense(int(np.prod(draws.shape)) * tensor.total)
-    rows = draws.probabilities(Cells.of(tensor), np.arange(len(tensor.networks)))
+    rows = draws.probabilities(tensor, np.arange(len(tensor.networks)))
     logs = [np.repeat(np.log(row), tensor.counts) for row in rows]
     return labelled({"event": _by_chain(draws, logs)}, tensor)
 

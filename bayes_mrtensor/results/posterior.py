@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.models.kernels import log_likelihood
 from bayes_mrtensor.models.parameters import LEVELS, Cells, Factors
-from bayes_mrtensor.models.priors import Flat, Prior, resolve
+from bayes_mrtensor.models.priors import Flat, resolve
+from bayes_mrtensor.models.shards import Data
 from bayes_mrtensor.results import convergence
 from bayes_mrtensor.results.alignment import aligned, least_listed
-from bayes_mrtensor.results.draws import DIMS
+from bayes_mrtensor.results.draws import DIMS, Draws
 from bayes_mrtensor.results.fit import Fit, Run
 from bayes_mrtensor.tensor import Tensor, check_tensor
 
@@ -23,34 +24,28 @@ _log_likelihood = jax.jit(log_likelihood)
 
 
 def from_chains(
-    tensor: Tensor,
-    prior: Prior,
-    records: Arrays,
-    method: str,
-    settings: dict[str, Any],
-    began: float,
-) -> Fit:
-    """The fit of some chains' records (chain, draw, ...), which are used up."""
-    draws = aligned(*with_statistics(records, tensor))
+    records: Arrays, cells: Data, method: str, settings: dict[str, Any], began: float
+) -> tuple[Draws, Run]:
+    """Align and judge some chains' records (chain, draw, ...), which are used up."""
+    draws = aligned(*with_statistics(records, cells))
     checks = convergence.table(draws)
     problems = convergence.problems(draws, checks)
     reason = " ".join(problems) or "The chains passed every check of convergence."
     seconds = time.perf_counter() - began
-    run = Run(method, settings, reason, not problems, seconds, checks.to_dict("index"))
-    return Fit(tensor, prior, draws, run)
+    return draws, Run(method, settings, reason, not problems, seconds, checks.to_dict("index"))
 
 
-def with_statistics(records: Arrays, tensor: Tensor) -> tuple[Arrays, Arrays]:
+def with_statistics(records: Arrays, cells: Data) -> tuple[Arrays, Arrays]:
     """Split records into parameters, in float32, and statistics of each draw."""
     sites = {
         name: records.pop(name).astype(np.float32, copy=False) for name in DIMS if name in records
     }
-    cells, totals = Cells.of(tensor), sites["usage"].sum(2)
+    totals = sites["usage"].sum(2)
     likelihood = np.empty(totals.shape[:2])
     for position in np.ndindex(likelihood.shape):
         factors = Factors(*(sites[name][position] for name in Factors._fields))
         likelihood[position] = np.asarray(_log_likelihood(factors, cells), float).sum()
-    in_use = (totals >= least_listed(tensor.total)).sum(-1)
+    in_use = (totals >= least_listed(np.asarray(cells.totals).sum())).sum(-1)
     return sites, records | {"total_log_likelihood": likelihood, "motifs_in_use": in_use}
 
 
@@ -83,4 +78,4 @@ def from_samples(samples: Mapping[str, Any], tensor: Tensor) -> Fit:
         raise InputError("Some samples are NaN, infinite or negative. Check the sampler's run.")
     settings = dict(zip(("chains", "draws", "motifs", "rank"), shape, strict=True))
     flat = resolve(Flat(), networks=networks, cells=tensor.nnz, events=tensor.total)
-    return from_chains(tensor, flat, records, "samples", settings, began)
+    return Fit(tensor, flat, *from_chains(records, Cells.of(tensor), "samples", settings, began))

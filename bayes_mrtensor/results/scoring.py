@@ -5,7 +5,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, listing
-from bayes_mrtensor.models.parameters import Cells
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.tensor import Tensor, check_tensor
 
@@ -39,7 +38,7 @@ def log_probabilities(draws: Draws, fitted: Tensor, held_out: Tensor) -> NDArray
             f"These networks were not fitted: {listing(held_out.networks[unknown])}. Score "
             "held-out events of fitted networks (tensor.split), or use transform for new ones."
         )
-    total = sum(draws.probabilities(Cells.of(held_out), networks), np.zeros(held_out.nnz))
+    total = sum(draws.probabilities(held_out, networks), np.zeros(held_out.nnz))
     return np.log(np.maximum(total / np.prod(draws.shape), 1e-12 * 16.0 ** (3 - fitted.scales)))
 
 

@@ -1,0 +1,75 @@
+"""Data split by network over several devices.
+
+Given the motifs, networks are independent. So each device works on its own networks' data, and one
+sum over the devices gives what a single device would. The parameters are small, and every device
+holds them all: only `on_each` knows that the data are split.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.sharding import Mesh, PartitionSpec
+from jaxtyping import Array, Float, Int
+
+from bayes_mrtensor.models.parameters import Cells, Factors
+
+AXIS = "network"
+#: Which of the counts have a row for each network.
+COUNTS_BY_NETWORK = Factors(False, False, True)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Shards:
+    """The `Cells` or `Events` of each device, which number their own networks from 0."""
+
+    #: Padded to one size, and stacked.
+    parts: Any
+    #: Where a device's networks stand among all. Padding stands past the end.
+    place: Int[Array, "device own"]
+    totals: Float[Array, "network"]
+    mesh: Mesh = field(metadata={"static": True})
+
+    @property
+    def networks(self) -> int:
+        return len(self.totals)
+
+    @property
+    def scales(self) -> int:
+        return self.parts.scales
+
+
+Data = Cells | Shards
+
+
+def on_each(function: Callable, factors: Factors, data: Any, *rest: Any, by_network: Any) -> Any:
+    """`function(factors, data, *rest)`, also where the data are `Shards`.
+
+    `by_network` mirrors the result: True for an array with a row for each network, and False for a
+    sum over networks. A random key among `rest` is made different on each device.
+    """
+    if not isinstance(data, Shards):
+        return function(factors, data, *rest)
+
+    def own_key(value: Array) -> Array:
+        is_key = jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
+        return jax.random.fold_in(value, jax.lax.axis_index(AXIS)) if is_key else value
+
+    def local(own: Any, factors: Factors, rest: tuple) -> Any:
+        part, place = jax.tree.map(lambda array: array[0], own)
+
+        def among_all(result: Array, has_rows: bool) -> Array:
+            empty = jnp.zeros_like(result, shape=(data.networks, *result.shape[1:]))
+            return empty.at[place].set(result, mode="drop") if has_rows else result
+
+        usage = factors.usage.at[place].get(mode="fill", fill_value=0)
+        results = function(factors._replace(usage=usage), part, *map(own_key, rest))
+        return jax.lax.psum(jax.tree.map(among_all, results, by_network), AXIS)
+
+    split, whole = PartitionSpec(AXIS), PartitionSpec()
+    return jax.shard_map(
+        local, mesh=data.mesh, in_specs=(split, whole, whole), out_specs=whole, check_vma=False
+    )((data.parts, data.place), factors, rest)

@@ -1,0 +1,93 @@
+"""Several devices, and two processes on loopback, give what one device gives."""
+
+import socket
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+import sharded
+import xarray as xr
+
+import bayes_mrtensor as bm
+
+
+@pytest.fixture(scope="module")
+def alone():
+    with jax.enable_x64(True):
+        points = sharded.points(sharded.data())
+    return points | {"long": sharded.posterior(sharded.data(), draws=1000)}
+
+
+def run(folder, *each):
+    command = [sys.executable, sharded.__file__, str(folder)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    running = [subprocess.Popen([*command, *arguments], **pipes) for arguments in each]
+    try:
+        outputs = [process.communicate(timeout=900) for process in running]
+    finally:
+        for process in running:
+            process.kill()
+    for process, (_, errors) in zip(running, outputs, strict=True):
+        assert process.returncode == 0, errors
+    return [printed for printed, _ in outputs]
+
+
+def parts(folder, name):
+    return [bm.load(path) for path in sorted(folder.glob(f"{name}-*.nc"))]
+
+
+def intensities(fits):
+    draws = xr.concat([fit.draws("intensity") for fit in fits], "network")
+    return draws.values.reshape(-1, 7 * 16)
+
+
+def assert_same_points(folder, alone):
+    for name in ("hierarchical", "log-sum", "warm"):
+        usage = xr.concat([fit.usage for fit in parts(folder, name)], "network")
+        xr.testing.assert_allclose(usage, alone[name].usage, rtol=1e-6)
+        for fit in parts(folder, name):
+            np.testing.assert_allclose(fit.trace, alone[name].trace, rtol=1e-9)
+            np.testing.assert_allclose(fit.motif(0), alone[name].motif(0), rtol=1e-6)
+            assert fit.prior == alone[name].prior
+
+
+def assert_same_distribution(ours, theirs):
+    assert np.abs((ours.mean(0) - theirs.mean(0)) / theirs.std(0)).max() < 0.2
+    np.testing.assert_allclose(ours.std(0), theirs.std(0), rtol=0.2)
+
+
+def test_devices_and_processes_match_one_device(alone, tmp_path):
+    run(devices := tmp_path / "devices", [])
+    assert_same_points(devices, alone)
+    fits = bm.load(devices / "long-0.nc"), alone["long"]
+    assert_same_distribution(*(intensities([fit]) for fit in fits))
+    assert_same_distribution(*(fit._draws.flat("popularity").sum(1) for fit in fits))
+
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port = str(free.getsockname()[1])
+    for printed in run(processes := tmp_path / "processes", ["0", port], ["1", port]):
+        assert "The processes differ" in printed
+    assert_same_points(processes, alone)
+    # Two processes make the very draws of the four devices, and so have their distribution.
+    wanted = intensities(parts(devices, "short"))
+    for name in ("short", "resumed"):
+        np.testing.assert_allclose(intensities(parts(processes, name)), wanted, rtol=1e-5)
+    own = [list(fit.tensor.networks) for fit in parts(processes, "short")]
+    assert own == [[0, 1, 2, 3], [4, 5, 6]]
+
+
+@pytest.mark.parametrize(
+    ("devices", "message"),
+    [(2, "must list"), ([], "must list"), (["cpu"], "must list"), (jax.devices() * 2, "twice")],
+)
+def test_bad_devices(small, devices, message):
+    with pytest.raises(bm.InputError, match=message):
+        bm.fit_map(small, devices=devices)
+
+
+def test_nuts_takes_no_devices(small):
+    with pytest.raises(bm.InputError, match="one device"):
+        bm.fit_mcmc(small, sampler="nuts", devices=jax.devices())
