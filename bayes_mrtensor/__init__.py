@@ -12,6 +12,7 @@ from bayes_mrtensor._version import __version__
 if TYPE_CHECKING:
     from bayes_mrtensor import analysis, datasets, plot
     from bayes_mrtensor.checks import FitWarning, InputError
+    from bayes_mrtensor.counting import read_tensor
     from bayes_mrtensor.fitting.mcmc import fit_mcmc
     from bayes_mrtensor.fitting.point import fit_map
     from bayes_mrtensor.fitting.variational import fit_svi
@@ -46,6 +47,7 @@ __all__ = [
     "observe",
     "plot",
     "read_events",
+    "read_tensor",
     "tensorize",
     "write_report",
 ]
@@ -53,6 +55,7 @@ __all__ = [
 _SUBPACKAGES = ("analysis", "datasets", "plot")
 _HOMES = {
     "checks": ("FitWarning", "InputError"),
+    "counting": ("read_tensor",),
     "fitting.point": ("fit_map",),
     "fitting.mcmc": ("fit_mcmc",),
     "fitting.variational": ("fit_svi",),

@@ -168,15 +168,21 @@ def tensorize(events: pd.DataFrame, *, scales: int = 3) -> Tensor:
         scales: The paper's S. The finest grid has 2^S × 2^S tiles.
     """
     scales = whole_number("scales", scales, high=MAX_SCALES)
-    x, y, end_x, end_y = encoding.to_tile(_unit_coordinates(events), scales).T
+    points = _unit_coordinates(events)
     network, labels = pd.factorize(events["network"])
     if (network < 0).any():
         raise InputError("Some events have no `network`. Label those rows or drop them.")
     table = _network_table(events, network, labels)
     order = _natural_order(table)
-    origin, destination = encoding.to_node(x, y, scales), encoding.to_node(end_x, end_y, scales)
-    flat = flat_index(np.argsort(order)[network], origin, destination, scales)
+    flat = cell_of(np.argsort(order)[network], points, scales)
     return Tensor(scales, *tally(flat, None, scales), table.iloc[order], Source.of(events))
+
+
+def cell_of(network: Integers, points: NDArray, scales: int) -> Integers:
+    """The flat index of events, given rows of x, y, end_x and end_y in the unit square."""
+    x, y, end_x, end_y = encoding.to_tile(points, scales).T
+    origin, destination = encoding.to_node(x, y, scales), encoding.to_node(end_x, end_y, scales)
+    return flat_index(network, origin, destination, scales)
 
 
 def flat_index(network: Integers, origin: Integers, destination: Integers, scale: int) -> Integers:
@@ -186,10 +192,15 @@ def flat_index(network: Integers, origin: Integers, destination: Integers, scale
 
 def tally(flat: Integers, counts: Integers | None, scale: int) -> tuple[Integers, Integers]:
     """The distinct cells among flat indices, in order, and the total count of each."""
-    cells, position = np.unique(flat, return_inverse=True)
+    cells, totals = summed(flat, counts)
     network, pair = np.divmod(cells, 16**scale)
-    totals = np.bincount(position, counts, len(cells)).astype(np.int64)
     return np.stack([network, *np.divmod(pair, 4**scale)]), totals
+
+
+def summed(flat: Integers, counts: Integers | None) -> tuple[Integers, Integers]:
+    """`tally`, with the cells left as flat indices."""
+    cells, position = np.unique(flat, return_inverse=True)
+    return cells, np.bincount(position, counts, len(cells)).astype(np.int64)
 
 
 def positions(known: pd.Index, wanted: Any) -> Integers:

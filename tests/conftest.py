@@ -19,6 +19,13 @@ def _close_figures():
     plt.close("all")
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _own_cache_folder(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture
 def exact():
     """Double precision, and no silent broadcasting, for comparisons with oracles."""

@@ -1,4 +1,5 @@
 import io
+import os
 import re
 import signal
 import subprocess
@@ -215,3 +216,31 @@ assert all(jax.config.values[key] == value for key, value in before[0].items())
 assert dict(dict.items(matplotlib.rcParams)) == before[1]
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME moves the cache on Linux")
+def test_a_second_command_compiles_nothing(files, tmp_path):
+    env = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
+    env |= {"XDG_CACHE_HOME": str(tmp_path / "cache"), "JAX_EXPLAIN_CACHE_MISSES": "1"}
+    options = ["--pitch", "opta", "--network", "file", *QUICK, "--scales", "1"]
+    options += ["--out", tmp_path / "out"]
+    first, second = (
+        subprocess.run(
+            [*COMMAND, "fit", files[0], *options],
+            env=env,
+            capture_output=True,
+            text=True,
+            check=True,
+        ).stderr
+        for _ in range(2)
+    )
+    assert "COMPILATION CACHE MISS" in first
+    assert "COMPILATION CACHE MISS" not in second
+    assert any((tmp_path / "cache" / "bayes_mrtensor" / "compiled").iterdir())
+
+
+def test_six_scales_reach_the_report(files, tmp_path, monkeypatch):
+    monkeypatch.setattr("bayes_mrtensor.tensor.MAX_DENSE_ENTRIES", 16**5)
+    options = ["--pitch", "opta", "--network", "match_id", *QUICK, "--scales", 6]
+    assert run("fit", files[0], *options, "--out", tmp_path / "out") == 0
+    assert "64 × 64" in Page(tmp_path / "out" / "report.html").text

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from bayes_mrtensor.checks import FitWarning, InputError
 from bayes_mrtensor.cli.arguments import parser
+from bayes_mrtensor.cli.cache import keep_compiled_code
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -35,6 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def run() -> None:
     """The entry point."""
+    keep_compiled_code()
     status = main()
     if status == 130:  # a normal exit would wait for any thread that is still compiling
         sys.stderr.flush()

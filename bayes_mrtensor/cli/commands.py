@@ -4,12 +4,15 @@ import sys
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.io import events, streaming
 from bayes_mrtensor.io.atomic import replacing_outputs
 from bayes_mrtensor.io.spreadsheet import to_csv
+from bayes_mrtensor.io.tabular import Options
 from bayes_mrtensor.report import REPORT_FILES
 from bayes_mrtensor.source import COORDINATES, Source
 
@@ -24,21 +27,34 @@ _ONLY_FOR = {
 
 
 def inspect(options: Namespace) -> None:
-    networks = _read(options).groupby("network", sort=False)
-    table = networks[list(COORDINATES)].mean()
-    table.insert(0, "events", networks.size())
-    sys.stdout.write(to_csv(table.reset_index()))
+    sources, reading = events.listed(options.files), Options.checked(**_reading(options))
+    sums: list[pd.DataFrame] = []
+
+    def add(row: Any, points: Any) -> None:
+        table = pd.DataFrame(points, columns=COORDINATES).assign(events=1)
+        sums.append(table.groupby(np.asarray(row), sort=False).sum())
+
+    if (distinct := streaming.scan(sources, add, reading)) is None:
+        whole = events.read(sources, reading)
+        add(whole["network"], whole[list(COORDINATES)])
+        table = sums[0]
+    else:
+        table = pd.concat(sums)
+        table = table.groupby(distinct["network"].to_numpy()[table.index], sort=False).sum()
+    means = table[list(COORDINATES)].div(table["events"], axis=0)
+    sys.stdout.write(to_csv(table[["events"]].join(means).reset_index(names="network")))
 
 
 def fit(options: Namespace) -> None:
-    _analyse(_read(options), options.matches, options)
+    tensor = bm.read_tensor(options.files, scales=options.scales, **_reading(options))
+    _analyse(tensor, options.matches, options)
 
 
 def demo(options: Namespace) -> None:
     data = bm.datasets.simulate() if options.data is None else bm.datasets.load(options.data)
     source = Source.of(data.events)
     print(*source.notes, source.caption, sep="\n", file=sys.stderr)
-    _analyse(data.events, data.matches, options)
+    _analyse(bm.tensorize(data.events, scales=options.scales), data.matches, options)
 
 
 def report(options: Namespace) -> None:
@@ -49,7 +65,7 @@ def report(options: Namespace) -> None:
     )
 
 
-def _read(options: Namespace) -> pd.DataFrame:
+def _reading(options: Namespace) -> dict[str, Any]:
     names = (
         "pitch",
         "bounds",
@@ -62,15 +78,11 @@ def _read(options: Namespace) -> pd.DataFrame:
         "encoding",
         "time_format",
     )
-    return bm.read_events(
-        options.files,
-        columns=dict(options.column or ()),
-        set_pieces=not options.open_play,
-        **{name: getattr(options, name) for name in names},
-    )
+    special = {"columns": dict(options.column or ()), "set_pieces": not options.open_play}
+    return special | {name: getattr(options, name) for name in names}
 
 
-def _analyse(events: pd.DataFrame, matches: Any, options: Namespace) -> None:
+def _analyse(read: "bm.Tensor", matches: Any, options: Namespace) -> None:
     """Everything that can be wrong with the input is found before the fit starts."""
     names = ("motifs", "rank", "prior", "seed", *_ONLY_FOR)
     settings = {name: value for name in names if (value := getattr(options, name)) is not None}
@@ -80,9 +92,7 @@ def _analyse(events: pd.DataFrame, matches: Any, options: Namespace) -> None:
                 f"--{name} is for --method {' or '.join(methods)}, not {options.method}. Change "
                 "one of them."
             )
-    tensor = read = bm.tensorize(events, scales=options.scales)
-    if matches is not None:
-        tensor = read.with_matches(matches)
+    tensor = read if matches is None else read.with_matches(matches)
     for note in tensor.source.notes[len(read.source.notes) :]:
         print(note, file=sys.stderr)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_mrtensor.checks import InputError, listing, one_of
+from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io import feeds, pitches, tabular, trips
 from bayes_mrtensor.io.columns import labels, one_spelling
 from bayes_mrtensor.io.ledger import Ledger
@@ -62,25 +62,43 @@ def read_events(
         time_format: A `strptime` format, for times that could be read in two ways.
         quiet: Print nothing.
     """
-    if pitch is not None and bounds is not None:
-        raise InputError("Give pitch or bounds, not both: a pitch already has its bounds.")
-    if pitch is not None:
-        pitches.pitch_system(pitch)
-    options = Options(
-        pitch,
-        None if bounds is None else pitches.four_edges("bounds", bounds),
-        (network,) if isinstance(network, str) else tuple(map(str, network or ())),
-        dict(columns or {}),
-        passes,
-        completed,
-        set_pieces,
-        direction,
-        one_of("placeholders", placeholders, ("auto", "drop", "keep")),
-        time_format,
+    options = Options.checked(
+        pitch=pitch,
+        bounds=bounds,
+        network=network,
+        columns=columns,
+        passes=passes,
+        completed=completed,
+        set_pieces=set_pieces,
+        direction=direction,
+        placeholders=placeholders,
+        sheet=sheet,
+        encoding=encoding,
+        time_format=time_format,
+        quiet=quiet,
     )
-    sources, ledger = _listed(source), Ledger()
-    parts = list(_parts(sources, options, ledger, sheet, encoding))
-    events, origin = _combine(parts, options, ledger)
+    return read(listed(source), options)
+
+
+def read(sources: list[Any], options: Options) -> pd.DataFrame:
+    """The events of sources that are read whole."""
+    ledger, area = Ledger(), options.bounds
+    events, frame = joined(list(_parts(sources, options, ledger)), options, ledger)
+    if frame == "map" and not events.empty:
+        events, area = trips.on_map(events, area, ledger)
+    return finished(events, frame, area, sources, options, ledger, len(events))
+
+
+def finished(
+    events: pd.DataFrame,
+    frame: str,
+    area: pitches.System | None,
+    sources: list[Any],
+    options: Options,
+    ledger: Ledger,
+    kept: int,
+) -> pd.DataFrame:
+    """Label the networks, and attach the account of the reading, which `kept` so many rows."""
     if events.empty:
         raise InputError(
             f"There are no events to model. {' '.join(ledger.sentences())} Check the file and the "
@@ -88,56 +106,55 @@ def read_events(
         )
     events = _with_networks(events, options.network, ledger)
 
-    if (
-        isinstance(source, pd.DataFrame)
-        and origin.frame == "plane"
-        and Source.of(source) != Source()
-    ):
-        origin = Source.of(source)  # these events were read before
+    origin = Source(frame=frame, bounds=tuple(area or pitches.UNIT))
+    one_frame = len(sources) == 1 and isinstance(sources[0], pd.DataFrame)
+    if one_frame and frame == "plane" and Source.of(sources[0]) != Source():
+        origin = Source.of(sources[0])  # these events were read before
     elif names := [one.name for one in sources if isinstance(one, Path)]:
         origin = replace(
             origin, name=names[0] + (f" and {len(names) - 1:,} more" if names[1:] else "")
         )
     networks = events["network"].nunique()
     noun = "networks" if networks > 1 else "network"
-    kept = f"Kept {len(events):,} of {ledger.rows:,} rows, in {networks:,} {noun}."
-    notes = [*ledger.sentences(), kept]
-    if not quiet:
+    notes = [*ledger.sentences(), f"Kept {kept:,} of {ledger.rows:,} rows, in {networks:,} {noun}."]
+    if not options.quiet:
         print(*notes, sep="\n", file=sys.stderr)
     return replace(origin, notes=(*origin.notes, *notes)).attach(events)
 
 
-def _listed(source: Any) -> list[Any]:
-    listed = list(source) if isinstance(source, list | tuple | Iterator) else [source]
-    if not listed:
+def listed(source: Any) -> list[Any]:
+    """The sources one by one, with each file as a path that exists."""
+    sources = list(source) if isinstance(source, list | tuple | Iterator) else [source]
+    if not sources:
         raise InputError(
             "No file was named, so there are no events. Check the path or the pattern."
         )
-    listed = [existing_file(one) if isinstance(one, str | os.PathLike) else one for one in listed]
-    paths = pd.Index([one.resolve() for one in listed if isinstance(one, Path)])
+    sources = [existing_file(one) if isinstance(one, str | os.PathLike) else one for one in sources]
+    paths = pd.Index([one.resolve() for one in sources if isinstance(one, Path)])
     if paths.has_duplicates:
         raise InputError(
             f"{paths[paths.duplicated()][0].name} was named twice, which would count it twice. "
             "Name it once."
         )
-    return listed
+    return sources
 
 
-def _parts(
-    sources: list[Any], options: Options, ledger: Ledger, sheet: str | None, encoding: str | None
-) -> Iterator[Part]:
-    names = _distinct_names(sources)
+def _parts(sources: list[Any], options: Options, ledger: Ledger) -> Iterator[Part]:
+    names = distinct_names(sources)
     feed_files = {one: kind for one in sources if (kind := feeds.kind_of(one))}
     for one, name in zip(sources, names, strict=True):
         if feeds.is_dataset(one):
             yield _from_feed(one, name, options, ledger)
         elif not (isinstance(one, Path) and one in feed_files):
-            hints = [*options.network, *filter(None, options.columns.values())]
-            with _blaming(name if len(sources) > 1 else None):
+            with blaming(name if len(sources) > 1 else None):
                 table = read_table(
-                    one, sheet=sheet, encoding=encoding, names=hints, notes=ledger.notes
+                    one,
+                    sheet=options.sheet,
+                    encoding=options.encoding,
+                    names=options.names,
+                    notes=ledger.notes,
                 )
-                events, frame = tabular.read(table, options, ledger)
+                events, frame = tabular.read(table, options, ledger, [])
             yield Part(events.assign(file=events.get("file", name)), frame)
     by_path = {one: name for one, name in zip(sources, names, strict=True) if isinstance(one, Path)}
     for path, dataset in feeds.load(feed_files):
@@ -157,7 +174,7 @@ def _from_feed(dataset: Any, name: str, options: Options, ledger: Ledger) -> Par
     return Part(table.assign(file=name), "pitch")
 
 
-def _distinct_names(sources: list[Any]) -> list[str]:
+def distinct_names(sources: list[Any]) -> list[str]:
     """A short name for each source, which stands for its match if nothing else does."""
     for depth in (1, 2):
         names = [
@@ -174,7 +191,7 @@ def _distinct_names(sources: list[Any]) -> list[str]:
 
 
 @contextmanager
-def _blaming(name: str | None) -> Iterator[None]:
+def blaming(name: str | None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -183,7 +200,8 @@ def _blaming(name: str | None) -> Iterator[None]:
         raise InputError(f"In {name}: {error}") from error
 
 
-def _combine(parts: list[Part], options: Options, ledger: Ledger) -> tuple[pd.DataFrame, Source]:
+def joined(parts: list[Part], options: Options, ledger: Ledger) -> Part:
+    """The sources' events in one table, in order."""
     parts = [part for part in parts if not part.events.empty] or parts[:1]
     frames = {part.frame for part in parts}
     if len(frames) > 1:
@@ -196,10 +214,7 @@ def _combine(parts: list[Part], options: Options, ledger: Ledger) -> tuple[pd.Da
         if any("match_id" not in table for table in tables):
             ledger.notes.append("A file with no match column was taken to be one match.")
         tables = [table.assign(match_id=table.get("match_id", table["file"])) for table in tables]
-    events, area = pd.concat(tables, ignore_index=len(tables) > 1), options.bounds
-    if frame == "map" and not events.empty:
-        events, area = trips.on_map(events, area, ledger)
-    return events, Source(frame=frame, bounds=tuple(area or pitches.UNIT))
+    return Part(pd.concat(tables, ignore_index=len(tables) > 1), frame)
 
 
 def _with_networks(events: pd.DataFrame, network: tuple[str, ...], ledger: Ledger) -> pd.DataFrame:

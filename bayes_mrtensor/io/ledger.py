@@ -12,6 +12,7 @@ import pandas as pd
 class Ledger:
     rows: int = 0
     dropped: Counter[str] = field(default_factory=Counter)
+    clipped: int = 0
     notes: list[str] = field(default_factory=list)
 
     def drop(self, table: pd.DataFrame, unwanted: Any, reason: str) -> pd.DataFrame:
@@ -26,4 +27,5 @@ class Ledger:
             for why, n in self.dropped.items()
             if n
         ]
-        return [*dict.fromkeys(self.notes), *drops]
+        clipped = f"Clipped {self.clipped:,} of the events to the edge, from a little outside."
+        return [*dict.fromkeys(self.notes), *[clipped] * bool(self.clipped), *drops]

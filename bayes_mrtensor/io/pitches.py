@@ -124,10 +124,7 @@ def on_unit_square(
         )
     table = ledger.drop(table, strays, "far outside the area")
     unit = system.to_unit(points[~strays])
-    if clipped := int(((unit < 0) | (unit > 1)).any(axis=1).sum()):
-        ledger.notes.append(
-            f"Clipped {clipped:,} of the events to the edge, from a little outside."
-        )
+    ledger.clipped += int(((unit < 0) | (unit > 1)).any(axis=1).sum())
     return table.assign(**dict(zip(COORDINATES, unit.clip(0, 1).T, strict=True)))
 
 

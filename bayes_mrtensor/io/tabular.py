@@ -1,25 +1,25 @@
 """One table, to its events: their coordinates, and the columns that name their networks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.checks import InputError, listing, one_of
 from bayes_mrtensor.io import actions, columns, direction, pitches, trips
 from bayes_mrtensor.io.ledger import Ledger
 from bayes_mrtensor.io.pitches import PITCHES, UNIT, System
 from bayes_mrtensor.source import COORDINATES
 
-_DEGREES = ("lon", "lat", "end_lon", "end_lat")
+DEGREES = ("lon", "lat", "end_lon", "end_lat")
 _RESULTS = ("minutes", "goals_for", "goals_against")
 
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `read_events` that say how to interpret a table."""
+    """The options of `read_events`."""
 
     pitch: Any
     bounds: System | None
@@ -30,7 +30,43 @@ class Options:
     set_pieces: bool
     direction: Any
     placeholders: str
+    sheet: str | None
+    encoding: str | None
     time_format: str | None
+    quiet: bool
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Options":
+        if unknown := set(given) - set(_DEFAULTS):
+            raise InputError(
+                f"There is no option {listing(sorted(unknown))}. The options are those of "
+                f"read_events: {listing(_DEFAULTS, most=20)}."
+            )
+        given = _DEFAULTS | given
+        pitch, bounds, network = given["pitch"], given["bounds"], given["network"]
+        if pitch is not None and bounds is not None:
+            raise InputError("Give pitch or bounds, not both: a pitch already has its bounds.")
+        if pitch is not None:
+            pitches.pitch_system(pitch)
+        one_of("placeholders", given["placeholders"], ("auto", "drop", "keep"))
+        given["bounds"] = None if bounds is None else pitches.four_edges("bounds", bounds)
+        given["network"] = (
+            (network,) if isinstance(network, str) else tuple(map(str, network or ()))
+        )
+        given["columns"] = dict(given["columns"] or {})
+        return cls(**given)
+
+    @property
+    def names(self) -> Sequence[str]:
+        """The column names that were given, which help to find the header."""
+        return [*self.network, *filter(None, self.columns.values())]
+
+
+_DEFAULTS: dict[str, Any] = dict.fromkeys(Options.__annotations__) | {
+    "set_pieces": True,
+    "direction": "auto",
+    "placeholders": "auto",
+}
 
 
 class Part(NamedTuple):
@@ -40,15 +76,16 @@ class Part(NamedTuple):
     frame: str
 
 
-def read(table: pd.DataFrame, options: Options, ledger: Ledger) -> Part:
+def read(table: pd.DataFrame, options: Options, ledger: Ledger, time_formats: list[str]) -> Part:
+    """`time_formats` starts empty for each file, and is shared by its chunks."""
     ledger.rows += len(table)
     roles = columns.find_roles(table, options.columns)
-    position = _position_roles(table, roles, options)
+    position = position_roles(table, roles, options)
     if table.empty:
         raise InputError(
             "There are no events: the table has a header and no rows. Check the export."
         )
-    on_map = position == _DEGREES
+    on_map = position == DEGREES
     used = (
         (*position, "network", "time")
         if on_map
@@ -81,8 +118,8 @@ def read(table: pd.DataFrame, options: Options, ledger: Ledger) -> Part:
             completed=options.completed,
             set_pieces=options.set_pieces,
         )
-    events = with_both_ends(_coordinates(rows, roles, position), ledger)
-    events = events.join(_keys(rows.loc[events.index], roles, options, on_map))
+    events = with_both_ends(coordinates(rows, roles, position), ledger)
+    events = events.join(_keys(rows.loc[events.index], roles, options, on_map, time_formats))
     if on_map or events.empty:
         return Part(events, "map" if on_map else "pitch")
 
@@ -123,7 +160,7 @@ def read(table: pd.DataFrame, options: Options, ledger: Ledger) -> Part:
             **keys, period=direction.periods(own[roles["period"]]) if "period" in roles else 0
         )
 
-    shots = _coordinates(table[actions.shots(table, roles)], roles, position).dropna(subset="x")
+    shots = coordinates(table[actions.shots(table, roles)], roles, position).dropna(subset="x")
     shots["x"] = system.to_unit(shots.to_numpy(float))[:, 0]
     turned = direction.attacking_right(
         sided(events), sided(shots), options.direction, provider, ledger
@@ -136,9 +173,7 @@ def with_both_ends(events: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     return ledger.drop(events, ~known, "no start or no end point")
 
 
-def _position_roles(
-    table: pd.DataFrame, roles: dict[str, str], options: Options
-) -> tuple[str, ...]:
+def position_roles(table: pd.DataFrame, roles: dict[str, str], options: Options) -> tuple[str, ...]:
     """Which roles give the two ends. Pairs such as `location` count before their scalar copies."""
     ways = [
         ("location", "end_location"),
@@ -146,12 +181,12 @@ def _position_roles(
         ("location", "end_x", "end_y"),
         ("x", "y", "end_location"),
     ]
-    ways += [_DEGREES] if options.pitch is None else []
+    ways += [DEGREES] if options.pitch is None else []
     ways.sort(key=lambda way: -len(set(way) & set(options.columns)))
     for way in ways:
         if set(way) <= set(roles):
             return way
-    nearest = max((COORDINATES, _DEGREES), key=lambda way: len(set(way) & set(roles)))
+    nearest = max((COORDINATES, DEGREES), key=lambda way: len(set(way) & set(roles)))
     missing = [role for role in nearest if role not in roles]
     raise InputError(
         f"There is no column for {listing(missing)}. The columns are "
@@ -160,7 +195,7 @@ def _position_roles(
     )
 
 
-def _coordinates(
+def coordinates(
     table: pd.DataFrame, roles: dict[str, str], position: tuple[str, ...]
 ) -> pd.DataFrame:
     values: list[pd.Series] = []
@@ -171,7 +206,11 @@ def _coordinates(
 
 
 def _keys(
-    table: pd.DataFrame, roles: dict[str, str], options: Options, on_map: bool
+    table: pd.DataFrame,
+    roles: dict[str, str],
+    options: Options,
+    on_map: bool,
+    time_formats: list[str],
 ) -> pd.DataFrame:
     """The columns that name networks, and those that describe them."""
     keys = pd.DataFrame(index=table.index)
@@ -190,7 +229,9 @@ def _keys(
         if (column := columns.named(table, name)) is not None:
             keys[name] = columns.labels(table[column])
         elif name in trips.CALENDAR and "time" in roles:
-            keys[name] = trips.calendar(table[roles["time"]], name, options.time_format)
+            keys[name] = trips.calendar(
+                table[roles["time"]], name, options.time_format, time_formats
+            )
         elif name not in (*keys, "file"):
             timed = f", and {listing(trips.CALENDAR)} follow from a time column" * on_map
             raise InputError(

@@ -1,0 +1,57 @@
+"""From files straight to a tensor, in memory that follows the non-zero cells."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_mrtensor.checks import whole_number
+from bayes_mrtensor.io import events, streaming
+from bayes_mrtensor.io.tabular import Options
+from bayes_mrtensor.tensor import (
+    MAX_SCALES,
+    Tensor,
+    cell_of,
+    plain_labels,
+    summed,
+    tally,
+    tensorize,
+)
+
+
+def read_tensor(source: Any, *, scales: int = 3, **options: Any) -> Tensor:
+    """`tensorize(read_events(source, **options), scales=scales)`, for files of any size.
+
+    Large CSV and Parquet files of trips are counted a chunk at a time. Anything on a pitch, or
+    filtered by type or outcome, is read whole. Without `bounds`, trips are read three times.
+    """
+    scales, checked = whole_number("scales", scales, high=MAX_SCALES), Options.checked(**options)
+    sources, running = events.listed(source), _RunningCounts()
+    distinct = streaming.scan(
+        sources, lambda row, points: running.add(cell_of(row, points, scales)), checked
+    )
+    if distinct is None:
+        return tensorize(events.read(sources, checked), scales=scales)
+    outline = tensorize(distinct, scales=scales)
+    network = outline.networks.get_indexer(plain_labels(pd.Index(distinct["network"])))
+    flat, counts = running.total()
+    row, pair = np.divmod(flat, 16**scales)
+    indices, counts = tally(network[row] * 16**scales + pair, counts, scales)
+    return replace(outline, indices=indices, counts=counts)
+
+
+@dataclass
+class _RunningCounts:
+    """Chunks' counts wait until they outnumber the total's cells, which keeps merging linear."""
+
+    parts: list[tuple[NDArray, NDArray]] = field(default_factory=list)
+
+    def add(self, flat: NDArray) -> None:
+        self.parts.append(np.unique(flat, return_counts=True))
+        if sum(len(cells) for cells, _ in self.parts[1:]) > len(self.parts[0][0]):
+            self.parts = [self.total()]
+
+    def total(self) -> tuple[NDArray, NDArray]:
+        return summed(*map(np.concatenate, zip(*self.parts, strict=True)))

@@ -1,0 +1,93 @@
+"""CSV and Parquet files as a series of tables, so that no file is ever in memory whole."""
+
+import codecs
+import io
+import warnings
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from bayes_mrtensor.io import tables
+
+ROWS = 500_000
+_BLOCK = 2**21
+
+
+@dataclass(frozen=True)
+class LargeFile:
+    path: Path
+    #: For delimited text, its encoding and its layout. Parquet has neither.
+    encoding: str | None = None
+    layout: tables.Layout | None = None
+
+    @classmethod
+    def at(
+        cls, path: Path, encoding: str | None, names: Iterable[str], notes: list[str]
+    ) -> "LargeFile | None":
+        """The file, if it is of a kind that can be read bit by bit."""
+        with tables.reading(path), tables.opened(path) as stream:
+            head = stream.read(_BLOCK)
+            if head.startswith(b"PAR1"):
+                return cls(path)
+            if head.startswith((b"PK\x03\x04", tables.OLD_EXCEL)):
+                return None
+            encoding = tables.declared_encoding(head, encoding)
+            if encoding is None:
+                encoding, decoder = "utf-8", codecs.getincrementaldecoder("utf-8")()
+                try:
+                    decoder.decode(head)
+                    while block := stream.read(_BLOCK):
+                        decoder.decode(block)
+                except UnicodeDecodeError as error:
+                    encoding = "cp1252"
+                    tables.as_windows_text(error.object, error.start, notes)
+            text = head.decode(encoding, errors="ignore").lstrip("\ufeff")
+        if not text.strip() or tables.is_json(path, text):
+            return None
+        return cls(path, encoding, tables.layout_of(text, tables.known_names(names)))
+
+    def tables(
+        self, notes: list[str], *, numeric: Collection[str] = (), rows: int | None = None
+    ) -> Iterator[pd.DataFrame]:
+        """The tables that `read_table` would give as one. None is much shorter than the others.
+
+        `numeric` columns are parsed as numbers where they can be, which is several times faster.
+        """
+        rows, first, held = rows or ROWS, 1, None
+        with tables.reading(self.path):
+            for table in self._text(numeric, rows) if self.layout else self._parquet(rows):
+                if held is not None and len(table) < rows // 2:
+                    table = pd.concat([held, table])
+                elif held is not None:
+                    yield tables.numbered(held, first)
+                    first += len(held)
+                held = table
+        if held is not None:
+            yield tables.without_totals(tables.numbered(held, first), notes)
+
+    def _parquet(self, rows: int) -> Iterator[pd.DataFrame]:
+        from pyarrow.parquet import ParquetFile
+
+        with tables.opened(self.path) as stream, ParquetFile(stream, pre_buffer=False) as file:
+            for batch in file.iter_batches(rows):
+                table = batch.to_pandas()
+                yield table.reset_index(drop=not any(table.index.names))
+
+    def _text(self, numeric: Collection[str], rows: int) -> Iterator[pd.DataFrame]:
+        layout = self.layout
+        assert layout is not None
+        as_text = {i: str for i, name in enumerate(layout.header) if name.strip() not in numeric}
+        with tables.opened(self.path) as stream:
+            text = io.TextIOWrapper(stream, self.encoding, newline="")
+            for _ in range(layout.lines):
+                text.readline()
+            with layout.parse(text, dtype=as_text, chunksize=rows, low_memory=False) as reader:
+                while True:
+                    with warnings.catch_warnings():
+                        warnings.simplefilter("error", pd.errors.ParserWarning)
+                        table = next(reader, None)
+                    if table is None:
+                        return
+                    yield layout.named(table)
