@@ -26,7 +26,9 @@ from bayes_mrtensor.results.draws import intensity_of
 PRIOR = bm.Hierarchical(mass=3.0, rate=0.3, volume_shape=5.0, volume_scale=10.0)
 NETWORKS, SCALES, MOTIFS, RANK = 5, 2, 3, 2
 CHAINS, DRAWS, THIN, WARMUP, MOST_EVENTS = 3, 99, 15, 300, 1024
-REPLICATIONS = {"gibbs": 200, "svi": 400}
+REPLICATIONS = 400
+#: How many times longer each Gibbs run is, to tell slow mixing from a wrong sweep.
+LENGTHS = {"gibbs": 1, "gibbs-long": 5}
 
 
 def quantities(draw: Parameters, cells: Cells) -> dict[str, float]:
@@ -63,7 +65,9 @@ def padded(counts: np.ndarray) -> tuple[Cells, Events]:
     return jax.device_put((cells, events.padded(Events(size, size, pairs, pairs, SCALES))))
 
 
-def by_gibbs(cells: Cells, events: Events, rng: np.random.Generator) -> list[Parameters]:
+def by_gibbs(
+    cells: Cells, events: Events, rng: np.random.Generator, length: int
+) -> list[Parameters]:
     """As `fit_mcmc` does it: several chains, each from its own selection."""
     draws = []
     for _ in range(CHAINS):
@@ -71,9 +75,9 @@ def by_gibbs(cells: Cells, events: Events, rng: np.random.Generator) -> list[Par
             random_start(rng, cells, PRIOR, MOTIFS, RANK), cells, PRIOR, MOTIFS
         )
         start = on_device(widen(selection.factors_at(counts, PRIOR), MOTIFS, RANK))
-        state = gibbs.advance(gibbs.State(start, new_key(rng)), WARMUP, events, PRIOR)
+        state = gibbs.advance(gibbs.State(start, new_key(rng)), length * WARMUP, events, PRIOR)
         for _ in range(DRAWS // CHAINS):
-            state = gibbs.advance(state, THIN, events, PRIOR)
+            state = gibbs.advance(state, length * THIN, events, PRIOR)
             draws.append(state.parameters)
     return draws
 
@@ -100,18 +104,16 @@ def by_svi(cells: Cells, key: jax.Array, rng: np.random.Generator) -> list[Param
 
 def main(method: str) -> None:
     sizes = {"networks": NETWORKS, "scales": SCALES, "motifs": MOTIFS, "rank": RANK}
-    draw = partial(
-        Predictive(bm.model, num_samples=max(REPLICATIONS.values())), prior=PRIOR, **sizes
-    )
+    draw = partial(Predictive(bm.model, num_samples=REPLICATIONS), prior=PRIOR, **sizes)
     truths, rng = jax.device_get(jax.jit(draw)(jax.random.key(0))), np.random.default_rng(0)
     ranks: dict[str, list[int]] = {}
-    for i in range(REPLICATIONS[method]):
+    for i in range(REPLICATIONS):
         if not truths["counts"][i].any():  # a choice made on the data leaves the ranks uniform
             continue
         cells, events = padded(truths["counts"][i])
         truth = quantities(Parameters.from_sites({k: v[i] for k, v in truths.items()}), cells)
-        if method == "gibbs":
-            draws = by_gibbs(cells, events, rng)
+        if method in LENGTHS:
+            draws = by_gibbs(cells, events, rng, LENGTHS[method])
         else:
             draws = by_svi(cells, jax.random.PRNGKey(i), rng)
         values = [quantities(draw, cells) for draw in draws]
@@ -125,6 +127,7 @@ def main(method: str) -> None:
                 "replications": len(found),
                 "90% coverage": np.mean((np.array(found) >= 5) & (np.array(found) < 95)),
                 "uniform ranks, p": stats.chisquare(np.histogram(found, 10, (0, 100))[0]).pvalue,
+                "ranks by tenths": " ".join(map(str, np.histogram(found, 10, (0, 100))[0])),
             }
             for name, found in ranks.items()
         ]
@@ -132,5 +135,5 @@ def main(method: str) -> None:
 
 
 if __name__ == "__main__":
-    for chosen in sys.argv[1:] or REPLICATIONS:
+    for chosen in sys.argv[1:] or (*LENGTHS, "svi"):
         main(chosen)

@@ -1,7 +1,7 @@
 """What the experiments share: the real data, the held-out split and the tables they print."""
 
 import os
-import resource
+import re
 import warnings
 from pathlib import Path
 
@@ -35,7 +35,8 @@ def split(events: pd.DataFrame, seed: int = 0, scales: int = 3) -> tuple[bm.Tens
 
 
 def peak_gigabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    """This process's largest resident size. `getrusage` would count its parent's too."""
+    return int(re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[0]) / 2**20
 
 
 def show(rows: list[dict] | pd.DataFrame) -> None:

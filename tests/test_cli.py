@@ -142,7 +142,7 @@ def test_inspect_is_safe_in_a_spreadsheet_and_does_not_import_jax(files):
         ("fit nowhere.csv", "no file nowhere.csv"),
         ("fit passes.csv", "--pitch"),
         ("fit passes.csv --pitch opta --motifs 0", "motifs must be"),
-        ("fit passes.csv --pitch opta --scales 9", "limit is"),
+        ("fit passes.csv --pitch opta --scales 4 --motifs 5000 --rank 100", "limit is"),
         ("fit passes.csv --pitch opta --method map --chains 2", "--chains is for"),
         ("fit passes.csv --pitch opta --network team --matches matches.csv", "repeats itself"),
         ("report passes.csv", "not a fit file"),

@@ -13,6 +13,7 @@ from bayes_mrtensor.fitting.placement import Placement
 from bayes_mrtensor.inference.start import on_device, random_start, start_at
 from bayes_mrtensor.models.btd import check_bounds
 from bayes_mrtensor.models.parameters import LEVELS, Cells, Factors, Parameters
+from bayes_mrtensor.models.pieces import MOST_SCALES
 from bayes_mrtensor.models.priors import Prior, name_of, resolve
 from bayes_mrtensor.models.shards import Data
 from bayes_mrtensor.results.fit import Fit
@@ -140,8 +141,9 @@ class Problem:
 
 def _check_memory(scales: int, networks: int, motifs: int, rank: int) -> None:
     """Refuse, before allocating, sizes at which one working table would pass a quarter of a GB."""
+    nodes = 4 ** min(scales, MOST_SCALES)
     tables = {
-        f"rank × 4^scales = {rank} × {4**scales:,}": rank * 4**scales,
+        f"rank × nodes = {rank} × {nodes}": rank * nodes,
         f"networks = {networks:,}": networks,
     }
     for what, size in tables.items():

@@ -10,12 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-_MOST_SCALES = 4
+MOST_SCALES = 4
 
 
 def spans(scales: int) -> list[range]:
     """The modes of each piece."""
-    parts = np.array_split(np.arange(scales), -(-scales // _MOST_SCALES))
+    parts = np.array_split(np.arange(scales), -(-scales // MOST_SCALES))
     return [range(2 * part[0] + end, 2 * part[-1] + 2, 2) for part in parts for end in (0, 1)]
 
 

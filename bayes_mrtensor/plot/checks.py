@@ -47,7 +47,7 @@ def predictive_checks(
         ax.set_yticks([])
         ax.spines[["top", "left", "right"]].set_visible(False)
         ends = [row["low"], row["high"]]
-        pattern = "{:.4g}" if name.startswith("mean") else "{:.2%}"
+        pattern = "{:.4g}" if name.startswith("mean") else f"{{:.{_decimals(*ends)}%}}"
         ax.set_xticks(ends, [pattern.format(end) for end in ends], fontsize=8)
         for label, side in zip(ax.get_xticklabels(), ("right", "left"), strict=True):
             label.set_horizontalalignment(side)  # outwards, so that they cannot collide
@@ -58,6 +58,11 @@ def predictive_checks(
     key = "Bar: 90% of the model's replicates.  Dot: the data.  Cross: the data, outside the bar."
     sign(axes[0, 0], fit.tensor.source, key)
     return axes
+
+
+def _decimals(low: float, high: float) -> int:
+    """Enough decimals of a percentage to tell two shares apart."""
+    return next((n for n in range(2, 7) if f"{low:.{n}%}" != f"{high:.{n}%}"), 2)
 
 
 def comparison(fits: Mapping[str, Fit], held_out: Tensor, *, axes: Any = None) -> NDArray:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.patches import Arc, FancyArrowPatch
 from numpy.typing import NDArray
 
@@ -87,7 +87,7 @@ def title(fit: Fit, h: int) -> str:
 def draw_flow(ax: Axes, fit: Fit, h: int, scale: int, routes: int = ROUTES) -> None:
     """Shade a motif's origins, and mark where it goes."""
     size, side = frames.draw(ax, fit.tensor.source), 2**scale
-    tile = size / side
+    tile, fine = size / side, side > 16
     edges = np.linspace(0, 1, side + 1)
     nodes = encoding.to_node(np.arange(side)[:, None], np.arange(side), scale)
     origins, destinations = (end[nodes] for end in fit._draws.ends(h, scale))
@@ -95,13 +95,14 @@ def draw_flow(ax: Axes, fit: Fit, h: int, scale: int, routes: int = ROUTES) -> N
         *(edges * length for length in size),
         origins.T,
         cmap=_ORIGINS,
-        vmin=0,
-        edgecolors="#E9ECF0" if side <= 16 else "none",
+        # On a fine grid a few tiles tower over the rest, which would be too faint to see.
+        norm=PowerNorm(0.6 if fine else 1, vmin=0),
+        edgecolors="none" if fine else "#E9ECF0",
         linewidth=0.3,
         zorder=1,
     )
     marked = np.argwhere(destinations > 0.03 * destinations.max())
-    widest = min(0.9 * tile.min(), 0.24 * size.min())
+    widest = min((1.4 if fine else 0.9) * tile.min(), 0.24 * size.min())
     widths = widest * np.sqrt(destinations[tuple(marked.T)] / destinations.max())
     ax.add_collection(
         EllipseCollection(
@@ -113,7 +114,7 @@ def draw_flow(ax: Axes, fit: Fit, h: int, scale: int, routes: int = ROUTES) -> N
             offset_transform=ax.transData,
             facecolors=SKY,
             edgecolors="white",
-            linewidths=0.5,
+            linewidths=0 if fine else 0.5,
             zorder=2,
         ),
         autolim=False,
