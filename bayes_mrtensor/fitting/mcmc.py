@@ -32,7 +32,7 @@ _DEFAULTS = {
 }
 # Selection at a high rank merges more than the posterior does, and motifs are slow to be reborn.
 _SELECTION_RANK = 5
-_PRACTICAL_FOR_NUTS = 2000
+_PRACTICAL_FOR_NUTS = 500
 
 
 def fit_mcmc(

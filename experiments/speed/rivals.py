@@ -14,17 +14,17 @@ from bayes_mrtensor.inference.start import random_start
 from bayes_mrtensor.models.parameters import Cells
 from speed.clock import apart, timed
 
-COMPONENTS = (50, 200)
-# Outer iterations for pyttb, epochs for GenTen's SGD, and L-BFGS-B's iterations.
-SOLVERS = {"pyttb mu": 10, "pyttb pdnr": 2, "pyttb pqnr": 2, "GenTen sgd": 5, "GenTen opt": 100}
+# Outer iterations for pyttb. GenTen stops by its own rules, and takes too long at 200 components.
+PYTTB = {"pyttb mu": 10, "pyttb pdnr": 2, "pyttb pqnr": 2}
+SOLVERS = {50: [*PYTTB, "GenTen sgd", "GenTen opt"], 200: [*PYTTB]}
 
 
 def poisson_cp():
     tensor = bm.tensorize(raw_events())
-    for motifs in COMPONENTS:
+    for motifs, solvers in SOLVERS.items():
         options = {"motifs": motifs, "rank": 1, "prior": "flat", "tol": 0, "progress": False}
         trace = bm.fit_map(tensor, max_iter=400, **options).trace
-        for solver in SOLVERS:
+        for solver in solvers:
             peer = apart(run_peer, solver, tensor, motifs)
             row = {"components": motifs, "peer": solver} | peer
             if "NLL" in peer and trace[-1] <= peer["NLL"]:
@@ -48,7 +48,10 @@ def run_peer(solver: str, tensor: bm.Tensor, motifs: int) -> dict:
     network, *ends = tensor.indices
     modes = np.array([end >> shift & 3 for shift in (4, 2, 0) for end in ends] + [network])
     shape = (*[4] * 6, len(tensor.networks))
-    data = pyttb.sptensor(modes.T, tensor.counts[:, None].astype(float), shape)
+    # GenTen 0.1.5 fails on subscripts in any other order.
+    data = pyttb.sptensor(
+        np.ascontiguousarray(modes.T), tensor.counts[:, None].astype(float), shape
+    )
     rng = np.random.default_rng([0, 0])  # that of `fit_map`'s first restart with seed 0
     loadings, _, usage = random_start(rng, Cells.of(tensor), bm.Flat(), motifs, 1).factors
     matrices = [*np.asarray(loadings)[:, 0].transpose(1, 2, 0), np.asarray(usage)]
@@ -60,9 +63,9 @@ def run_peer(solver: str, tensor: bm.Tensor, motifs: int) -> dict:
         return total - tensor.counts @ np.log(np.prod(rows, 0) @ model.weights + 1e-20)
 
     library, algorithm = solver.split()
-    options = {"rank": motifs, "init": start.copy(), "maxiters": SOLVERS[solver], "printitn": 0}
+    options = {"rank": motifs, "init": start.copy(), "printitn": 0}
     if library == "pyttb":
-        solve, options["algorithm"] = pyttb.cp_apr, algorithm
+        solve, options = pyttb.cp_apr, options | {"algorithm": algorithm, "maxiters": PYTTB[solver]}
     else:
         os.environ.setdefault("OMP_PROC_BIND", "false")
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # it prints from C++
@@ -75,4 +78,6 @@ def run_peer(solver: str, tensor: bm.Tensor, motifs: int) -> dict:
             (model, *_), seconds, _ = timed(solve, data, **options)
     except (AssertionError, RuntimeError) as error:
         return {"failure": str(error)}
+    if nll(model) >= nll(start) - 1:
+        return {"peer s": seconds, "failure": "no better than its start"}
     return {"peer s": seconds, "NLL": nll(model), "first NLL": nll(start)}

@@ -1,20 +1,26 @@
 """Effective samples a second of Gibbs and of NUTS, on data that the model can describe.
 
-On real passes neither converges on single networks, so effective samples would mean little.
+Chains in different modes have no effective samples to speak of. So the data are simulated, and all
+chains start from the best of several point estimates. Times cover warm-up and sampling alone.
 """
 
 import numpy as np
 
 import bayes_mrtensor as bm
+from bayes_mrtensor.fitting import mcmc
+from bayes_mrtensor.fitting.problem import Problem
+from bayes_mrtensor.inference import chains
+from bayes_mrtensor.inference.loop import progress_bar
 from bayes_mrtensor.models.kernels import intensity
 from bayes_mrtensor.models.parameters import Factors
-from bayes_mrtensor.results.convergence import EACH
+from bayes_mrtensor.results.arviz import rhat_and_ess
+from bayes_mrtensor.results.draws import Draws
 from speed.clock import timed
 
 #: Networks, scales and motifs.
 SIZES = ((8, 2, 2), (32, 2, 4), (64, 3, 8))
 RANK, EVENTS = 2, 375
-SCHEDULES = {"gibbs": {"warmup": 700, "thin": 8}, "nuts": {"warmup": 300, "thin": 1}}
+SCHEDULES = {"gibbs": chains.Schedule(2, 700, 2000, 2), "nuts": chains.Schedule(2, 300, 400, 1)}
 
 
 def planted(networks: int, scales: int, motifs: int) -> bm.Tensor:
@@ -28,21 +34,29 @@ def planted(networks: int, scales: int, motifs: int) -> bm.Tensor:
 def gibbs_against_nuts():
     for networks, scales, motifs in SIZES:
         tensor = planted(networks, scales, motifs)
-        options = {"motifs": motifs, "rank": RANK, "chains": 2, "draws": 300, "progress": False}
-        for sampler, schedule in SCHEDULES.items():
-            fit, seconds, compiling = timed(
-                bm.fit_mcmc, tensor, sampler=sampler, **schedule, **options
-            )
-            checks, sampling = fit.diagnostics.loc[EACH], seconds - compiling
-            yield {
-                "parameters": motifs * (RANK * (8 * scales + 1) + networks),
-                "sampler": sampler,
-                "s": sampling,
-                "compiling s": compiling,
-                "worst R-hat": checks["worst_rhat"],
-                "least ESS": checks["least_ess"],
-                "median ESS": checks["median_ess"],
-                "median ESS / s": checks["median_ess"] / sampling,
-                "least ESS / s": checks["least_ess"] / sampling,
-                "divergences": int(np.sum(fit._draws.statistics.get("diverging", 0))),
-            }
+        best = bm.fit_map(
+            tensor, motifs=motifs, rank=RANK, prior="flat", restarts=20, progress=False
+        )
+        bounds = {"bounds": (motifs, RANK), "defaults": (motifs, RANK)}
+        problem = Problem.checked(tensor, prior="hierarchical", seed=0, init=best, **bounds)
+        for sampler in SCHEDULES:
+            yield {"parameters": problem.size, "sampler": sampler} | measure(problem, sampler)
+
+
+def measure(problem: Problem, sampler: str) -> dict:
+    schedule = SCHEDULES[sampler]
+    engine = mcmc._gibbs(problem) if sampler == "gibbs" else mcmc._nuts(problem, schedule.warmup)
+    quiet = progress_bar("", None, False)
+    records, seconds, compiling = timed(chains.run, engine, schedule, None, quiet)
+    draws = Draws({name: records[name] for name in Factors._fields}, problem.motifs)
+    each = np.stack(list(draws.intensities(1, slice(None))))
+    rhat, ess = rhat_and_ess(each.reshape(*draws.shape, -1).astype(float))
+    seconds -= compiling
+    return {
+        "s": seconds,
+        "compiling s": compiling,
+        "worst R-hat": rhat.max(),
+        "median ESS / s": np.median(ess) / seconds,
+        "least ESS / s": ess.min() / seconds,
+        "divergences": int(np.sum(records.get("diverging", 0))),
+    }
