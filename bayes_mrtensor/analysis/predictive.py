@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayes_mrtensor import encoding
 from bayes_mrtensor.checks import central, seed_number, whole_number
+from bayes_mrtensor.models.parameters import pairs_of
 from bayes_mrtensor.models.replicates import replicate
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.tensor import Tensor
@@ -63,7 +64,7 @@ def _at_one_scale(tensor: Tensor) -> dict[str, float]:
     names = _DIRECTIONS.get(source.frame, ("right", "left", "up or down"))
 
     # Total variation is 1 less the overlap, which only non-zero cells contribute to.
-    pair = np.unique(origin * 4**scale + destination, return_inverse=True)[1]
+    pair = pairs_of(tensor)[0]
     totals = tensor.totals.to_numpy()
     overlap = np.minimum(tensor.counts / totals[network], np.bincount(pair, share)[pair]).sum()
     return {

@@ -13,6 +13,7 @@ from bayes_mrtensor import encoding
 from bayes_mrtensor.analysis.descriptions import describe
 from bayes_mrtensor.analysis.tables import membership, network_table, summary
 from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.models.parameters import pairs_of
 from bayes_mrtensor.results.draws import intensity_of
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.tensor import Tensor, check_dense, check_scale, check_tensor, positions
@@ -29,8 +30,7 @@ def bray_curtis(
     """
     tensor = check_tensor(tensor).coarsen(check_scale(scale, tensor.scales))
     groups, exposure = _per_minute(network_table(tensor, matches), by)
-    network, origin, destination = tensor.indices
-    pair = np.unique(origin * 4**tensor.scales + destination, return_inverse=True)[1]
+    network, pair = tensor.indices[0], pairs_of(tensor)[0]
     check_dense(len(groups) * (int(pair.max()) + 1))
     counts = sparse.csr_array(
         (tensor.counts, (network, pair)), (len(tensor.networks), pair.max() + 1)

@@ -82,7 +82,8 @@ class Draws:
     def ends(self, motif: int, scale: int) -> tuple[NDArray, NDArray]:
         """`motif` summed over destinations, and over origins, without its 16^scale cells."""
         if scale == 1:
-            return self.motif(motif, 1).sum(1), self.motif(motif, 1).sum(0)
+            whole = self.motif(motif, 1)
+            return whole.sum(1), whole.sum(0)
         loadings, weights = self._components(motif, scale)
         halves = map(node_profiles, np.split(loadings, [2 * (scale // 2)], 1))
         origins, destinations = ((weights * c.T) @ f for c, f in zip(*halves, strict=True))
