@@ -21,6 +21,13 @@ from bayes_mrtensor.tensor import Tensor, check_dense, check_scale, check_tensor
 _DRAWS = 100
 
 
+def scale_for(data: Tensor | Fit, scale: int | None) -> int:
+    """The scale at which teams are compared. A fit's intensities are dense, so it stops at 3."""
+    if not isinstance(data, Fit):
+        return check_scale(scale, data.scales)
+    return check_scale(min(3, data.tensor.scales) if scale is None else scale, data.tensor.scales)
+
+
 def bray_curtis(
     tensor: Tensor, matches: Any = None, *, scale: int | None = None, by: str = "team"
 ) -> pd.DataFrame:
@@ -28,7 +35,7 @@ def bray_curtis(
 
     Counts are adjusted for the `minutes` in the matches table, or else for the number of networks.
     """
-    tensor = check_tensor(tensor).coarsen(check_scale(scale, tensor.scales))
+    tensor = check_tensor(tensor).coarsen(scale_for(tensor, scale))
     groups, exposure = _per_minute(network_table(tensor, matches), by)
     network, pair = tensor.indices[0], pairs_of(tensor)[0]
     check_dense(len(groups) * (int(pair.max()) + 1))
@@ -48,7 +55,7 @@ def dissimilarity(
     It is smaller than `bray_curtis`, much of which is sampling noise at fine scales. The scale is
     3 by default, or the finest if that is coarser.
     """
-    scale = check_scale(min(3, fit.tensor.scales) if scale is None else scale, fit.tensor.scales)
+    scale = scale_for(fit, scale)
     groups, exposure = _per_minute(network_table(fit.tensor, matches), by)
     check_dense(len(groups) * max(16**scale, _DRAWS * len(groups)))
     draws = []

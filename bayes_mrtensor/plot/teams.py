@@ -49,7 +49,7 @@ def draw_dissimilarity(
 ) -> Axes:
     """The heat map of a table that has been computed from these data."""
     tensor = data.tensor if isinstance(data, Fit) else data
-    scale = scale or (min(3, tensor.scales) if isinstance(data, Fit) else tensor.scales)
+    scale = teams.scale_for(data, scale)
     order = np.arange(len(table))
     if len(table) > 2:
         order = leaves_list(
