@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import whole_number
 from bayes_mrtensor.io import events, streaming
-from bayes_mrtensor.io.tabular import Options
 from bayes_mrtensor.tensor import (
     MAX_SCALES,
     Tensor,
@@ -27,7 +26,7 @@ def read_tensor(source: Any, *, scales: int = 3, **options: Any) -> Tensor:
     Large CSV and Parquet files of trips are counted a chunk at a time. Anything on a pitch, or
     filtered by type or outcome, is read whole. Without `bounds`, trips are read three times.
     """
-    scales, checked = whole_number("scales", scales, high=MAX_SCALES), Options.checked(**options)
+    scales, checked = whole_number("scales", scales, high=MAX_SCALES), events.options_of(options)
     sources, running = events.listed(source), _RunningCounts()
     distinct = streaming.scan(
         sources, lambda row, points: running.add(cell_of(row, points, scales)), checked

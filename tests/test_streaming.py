@@ -120,7 +120,7 @@ def test_chunks_cannot_disagree_on_which_comes_first(tmp_path):
 @pytest.mark.parametrize(
     ("spoil", "options", "message"),
     [
-        (lambda text: text.replace(",2.35,", ",east,"), {}, "row 216 has 'east'"),
+        (lambda text: text.replace(",2.35,", ",east,"), {}, "216 has 'east'.* to row 300"),
         (lambda text: text, {"bounds": (0, 1, 50, 51)}, "100% of the trips leave"),
         (lambda text: text.replace(",40.", ",140."), {}, "No trip has a possible"),
         (lambda text: text.splitlines()[0], {}, "no rows"),

@@ -4,17 +4,13 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 import bayes_mrtensor as bm
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.io import events, streaming
+from bayes_mrtensor.io import events, overview
 from bayes_mrtensor.io.atomic import replacing_outputs
 from bayes_mrtensor.io.spreadsheet import to_csv
-from bayes_mrtensor.io.tabular import Options
 from bayes_mrtensor.report import REPORT_FILES
-from bayes_mrtensor.source import COORDINATES, Source
+from bayes_mrtensor.source import Source
 
 _MCMC = ("gibbs", "nuts")
 _ONLY_FOR = {
@@ -27,22 +23,8 @@ _ONLY_FOR = {
 
 
 def inspect(options: Namespace) -> None:
-    sources, reading = events.listed(options.files), Options.checked(**_reading(options))
-    sums: list[pd.DataFrame] = []
-
-    def add(row: Any, points: Any) -> None:
-        table = pd.DataFrame(points, columns=COORDINATES).assign(events=1)
-        sums.append(table.groupby(np.asarray(row), sort=False).sum())
-
-    if (distinct := streaming.scan(sources, add, reading)) is None:
-        whole = events.read(sources, reading)
-        add(whole["network"], whole[list(COORDINATES)])
-        table = sums[0]
-    else:
-        table = pd.concat(sums)
-        table = table.groupby(distinct["network"].to_numpy()[table.index], sort=False).sum()
-    means = table[list(COORDINATES)].div(table["events"], axis=0)
-    sys.stdout.write(to_csv(table[["events"]].join(means).reset_index(names="network")))
+    table = overview.by_network(events.listed(options.files), events.options_of(_reading(options)))
+    sys.stdout.write(to_csv(table))
 
 
 def fit(options: Namespace) -> None:

@@ -178,7 +178,8 @@ def numbers(column: pd.Series) -> pd.Series:
     if (bad := values.isna() & (cleaned != "nan")).any():
         raise InputError(
             f"The column {column.name!r} should hold numbers, but row {bad.idxmax()} has "
-            f"{cells[bad].iloc[0]!r} ({bad.sum():,} such cells). Correct them, or leave them blank."
+            f"{cells[bad].iloc[0]!r} ({bad.sum():,} such cells up to row {column.index[-1]}). "
+            "Correct them, or leave them blank."
         )
     return values.astype(float)
 

@@ -80,6 +80,17 @@ def read_events(
     return read(listed(source), options)
 
 
+def options_of(given: Mapping[str, Any]) -> Options:
+    """Some options of `read_events`, with its defaults for the rest."""
+    defaults = read_events.__kwdefaults__ or {}
+    if unknown := set(given) - set(defaults):
+        raise InputError(
+            f"There is no option {listing(sorted(unknown))}. The options are those of "
+            f"read_events: {listing(defaults, most=20)}."
+        )
+    return Options.checked(**{**defaults, **given})
+
+
 def read(sources: list[Any], options: Options) -> pd.DataFrame:
     """The events of sources that are read whole."""
     ledger, area = Ledger(), options.bounds

@@ -37,12 +37,6 @@ class Options:
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
-        if unknown := set(given) - set(_DEFAULTS):
-            raise InputError(
-                f"There is no option {listing(sorted(unknown))}. The options are those of "
-                f"read_events: {listing(_DEFAULTS, most=20)}."
-            )
-        given = _DEFAULTS | given
         pitch, bounds, network = given["pitch"], given["bounds"], given["network"]
         if pitch is not None and bounds is not None:
             raise InputError("Give pitch or bounds, not both: a pitch already has its bounds.")
@@ -60,13 +54,6 @@ class Options:
     def names(self) -> Sequence[str]:
         """The column names that were given, which help to find the header."""
         return [*self.network, *filter(None, self.columns.values())]
-
-
-_DEFAULTS: dict[str, Any] = dict.fromkeys(Options.__annotations__) | {
-    "set_pieces": True,
-    "direction": "auto",
-    "placeholders": "auto",
-}
 
 
 class Part(NamedTuple):
