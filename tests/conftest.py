@@ -26,6 +26,15 @@ def _own_cache_folder(tmp_path_factory):
         yield
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _workers_share_compiled_code(tmp_path_factory, worker_id):
+    if worker_id != "master":
+        folder = tmp_path_factory.getbasetemp().parent / "compiled"
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_compilation_cache_max_size", 2**30)  # a bound makes JAX lock it
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
 @pytest.fixture
 def exact():
     """Double precision, and no silent broadcasting, for comparisons with oracles."""
