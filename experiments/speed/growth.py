@@ -14,7 +14,6 @@ from pyarrow import csv, parquet
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.encoding import to_grid
-from bayes_mrtensor.report import outputs
 from speed.clock import apart, timed
 
 LEAGUES = ("england_2017", "france_2017", "spain_2017")
@@ -34,13 +33,15 @@ def commands():
         env["XDG_CACHE_HOME"] = folder
         short = ["--chains", "2", "--warmup", "50", "--draws", "10", "--out", f"{folder}/out"]
         fit = ["fit", passes, "--pitch", "wyscout", "--network", "team", "--motifs", "12", *short]
+        program = ["-m", "bayes_mrtensor"]
         for name, arguments in {
-            "--help": ["--help"],
-            "inspect": ["inspect", passes, "--pitch", "wyscout"],
-            "a short fit": fit,
-            "the same again": fit,
+            "importing pandas alone": ["-c", "import pandas"],
+            "--help": [*program, "--help"],
+            "inspect": [*program, "inspect", passes, "--pitch", "wyscout"],
+            "a short fit": [*program, *fit],
+            "the same again": [*program, *fit],
         }.items():
-            command = [sys.executable, "-m", "bayes_mrtensor", *arguments]
+            command = [sys.executable, *arguments]
             run = timed(subprocess.run, command, env=env, capture_output=True, check=True)
             yield {"command": name, "s": run.seconds}
 
@@ -65,8 +66,8 @@ def on_one_grid(scales: int, method: str) -> dict:
         "own score": fit.score(test) + (scales - 3) * np.log(16),
     }
     if (scales, method) == (6, "gibbs"):
-        (folder := OUT / "six-scales").mkdir(parents=True, exist_ok=True)
-        row["report s"] = timed(outputs.write, fit, folder).seconds
+        report = timed(bm.write_report, fit, OUT / "six-scales", progress=False)
+        row["refit and report s"] = report.seconds
     return row
 
 

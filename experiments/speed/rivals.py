@@ -14,9 +14,11 @@ from bayes_mrtensor.inference.start import random_start
 from bayes_mrtensor.models.parameters import Cells
 from speed.clock import apart, timed
 
-# Outer iterations for pyttb. GenTen stops by its own rules, and takes too long at 200 components.
-PYTTB = {"pyttb mu": 10, "pyttb pdnr": 2, "pyttb pqnr": 2}
-SOLVERS = {50: [*PYTTB, "GenTen sgd", "GenTen opt"], 200: [*PYTTB]}
+# For each size, pyttb's outer iterations. GenTen stops by its own rules, and is too slow for 200.
+SOLVERS = {
+    50: {"pyttb mu": 10, "pyttb pdnr": 2, "pyttb pqnr": 2, "GenTen sgd": None, "GenTen opt": None},
+    200: {"pyttb mu": 10, "pyttb pdnr": 1, "pyttb pqnr": 1},
+}
 
 
 def poisson_cp():
@@ -65,7 +67,8 @@ def run_peer(solver: str, tensor: bm.Tensor, motifs: int) -> dict:
     library, algorithm = solver.split()
     options = {"rank": motifs, "init": start.copy(), "printitn": 0}
     if library == "pyttb":
-        solve, options = pyttb.cp_apr, options | {"algorithm": algorithm, "maxiters": PYTTB[solver]}
+        solve = pyttb.cp_apr
+        options |= {"algorithm": algorithm, "maxiters": SOLVERS[motifs][solver]}
     else:
         os.environ.setdefault("OMP_PROC_BIND", "false")
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # it prints from C++

@@ -1,10 +1,11 @@
-"""Effective samples a second of Gibbs and of NUTS, on data that the model can describe.
+"""Effective samples a second of Gibbs and of NUTS, on simulated data and on real passes.
 
-Chains in different modes have no effective samples to speak of. So the data are simulated, and all
+Chains in different modes have no effective samples to speak of. So the models are small, and all
 chains start from the best of several point estimates. Times cover warm-up and sampling alone.
 """
 
 import numpy as np
+from common import raw_events
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.fitting import mcmc
@@ -18,7 +19,7 @@ from bayes_mrtensor.results.draws import Draws
 from speed.clock import timed
 
 #: Networks, scales and motifs.
-SIZES = ((8, 2, 2), (32, 2, 4), (64, 3, 8))
+SIMULATED, REAL = ((8, 2, 2), (32, 2, 4), (64, 3, 8)), ((16, 3, 4), (32, 3, 8))
 RANK, EVENTS = 2, 375
 SCHEDULES = {"gibbs": chains.Schedule(2, 700, 2000, 2), "nuts": chains.Schedule(2, 300, 400, 1)}
 
@@ -31,16 +32,24 @@ def planted(networks: int, scales: int, motifs: int) -> bm.Tensor:
     return bm.Tensor.from_adjacency(rng.poisson(rates))
 
 
+def cases():
+    for networks, scales, motifs in SIMULATED:
+        yield "simulated", planted(networks, scales, motifs), motifs
+    for networks, scales, motifs in REAL:
+        cup = bm.tensorize(raw_events(), scales=scales)
+        yield "real", cup.select(cup.networks[:networks]), motifs
+
+
 def gibbs_against_nuts():
-    for networks, scales, motifs in SIZES:
-        tensor = planted(networks, scales, motifs)
+    for data, tensor, motifs in cases():
         best = bm.fit_map(
             tensor, motifs=motifs, rank=RANK, prior="flat", restarts=20, progress=False
         )
         bounds = {"bounds": (motifs, RANK), "defaults": (motifs, RANK)}
         problem = Problem.checked(tensor, prior="hierarchical", seed=0, init=best, **bounds)
         for sampler in SCHEDULES:
-            yield {"parameters": problem.size, "sampler": sampler} | measure(problem, sampler)
+            row = {"data": data, "parameters": problem.size, "sampler": sampler}
+            yield row | {"events a cell": tensor.total / tensor.nnz} | measure(problem, sampler)
 
 
 def measure(problem: Problem, sampler: str) -> dict:
@@ -58,5 +67,6 @@ def measure(problem: Problem, sampler: str) -> dict:
         "worst R-hat": rhat.max(),
         "median ESS / s": np.median(ess) / seconds,
         "least ESS / s": ess.min() / seconds,
+        "steps a transition": np.mean(records.get("n_steps", 1)),
         "divergences": int(np.sum(records.get("diverging", 0))),
     }
