@@ -126,7 +126,7 @@ def _nuts(problem: Problem, warmup: int) -> Sampler:
     if problem.size > _PRACTICAL_FOR_NUTS:
         warnings.warn(
             f"This model has {problem.size:,} parameters. Beyond about {_PRACTICAL_FOR_NUTS:,}, "
-            "NUTS is slow and seldom converges. Use the Gibbs sampler, or fewer motifs.",
+            "NUTS is slow and may not converge. Use the Gibbs sampler, or fewer motifs.",
             FitWarning,
             stacklevel=3,
         )
