@@ -20,6 +20,7 @@ def pooled_score(train: Tensor, held_out: Tensor) -> float:
     """The score of one histogram for all networks: the baseline that a fit has to beat.
 
     819 pseudo-events are spread evenly over the cells, which is 0.2 a cell at three scales.
+    Finer cells are shrunk towards an even share of their parent, by an amount learned from `train`.
     """
     return float(np.average(pooled_log_probabilities(train, held_out), weights=held_out.counts))
 

@@ -10,6 +10,7 @@ from bayes_mrtensor.tensor import Tensor, check_tensor
 
 # 0.2 a cell at three scales.
 _PSEUDO_EVENTS = 0.2 * 16**3
+_SPLIT_PSEUDO_EVENTS = 4.0 ** np.arange(-1, 7)
 
 
 def check_scales(fitted: Tensor, other: Tensor) -> Tensor:
@@ -43,8 +44,31 @@ def log_probabilities(draws: Draws, fitted: Tensor, held_out: Tensor) -> NDArray
 
 
 def pooled_log_probabilities(train: Tensor, held_out: Tensor) -> NDArray:
-    """The same under one smoothed histogram for all networks."""
-    nodes = 4 ** check_scales(check_tensor(train), held_out).scales
-    seen, asked = (tensor.indices[1] * nodes + tensor.indices[2] for tensor in (train, held_out))
-    counts = pd.Series(train.counts).groupby(seen).sum().reindex(asked, fill_value=0).to_numpy()
-    return np.log((counts + _PSEUDO_EVENTS / nodes**2) / (train.total + _PSEUDO_EVENTS))
+    """The same under one smoothed histogram for all networks.
+
+    On a fine grid a plain histogram predicts worse than a uniform guess. So beyond the third scale
+    each cell is split among its children, as evenly as predicts a left-out training event best.
+    """
+    scales = check_scales(check_tensor(train), held_out).scales
+    coarse = min(scales, 3)
+    counts = _pooled(train, held_out, coarse)
+    logs = np.log((counts + _PSEUDO_EVENTS / 16**coarse) / (train.total + _PSEUDO_EVENTS))
+
+    def split(cells: Tensor, scale: int, pseudo: NDArray, left_out: int = 0) -> NDArray:
+        child, parent = (_pooled(train, cells, s) - left_out for s in (scale, scale - 1))
+        return np.log((child + pseudo / 16) / (parent + pseudo))
+
+    for scale in range(coarse + 1, scales + 1):
+        fits = split(train, scale, _SPLIT_PSEUDO_EVENTS[:, None], left_out=1) @ train.counts
+        logs += split(held_out, scale, _SPLIT_PSEUDO_EVENTS[fits.argmax()])
+    return logs
+
+
+def _pooled(train: Tensor, cells: Tensor, scale: int) -> NDArray:
+    """The events of all training networks within each cell's ancestor at this scale."""
+    shift = 2 * (train.scales - scale)
+    seen, asked = (
+        (tensor.indices[1] >> shift) * 4**scale + (tensor.indices[2] >> shift)
+        for tensor in (train, cells)
+    )
+    return pd.Series(train.counts).groupby(seen).sum().reindex(asked, fill_value=0).to_numpy()

@@ -64,6 +64,7 @@ def on_one_grid(scales: int, method: str) -> dict:
         "scale-3 score": (coarse * np.log(np.maximum(probabilities, 1e-12))).sum() / test.total,
         # Less the cost of naming a finer cell at random, so that all grids compare.
         "own score": fit.score(test) + (scales - 3) * np.log(16),
+        "pooled score": bm.analysis.pooled_score(train, test) + (scales - 3) * np.log(16),
     }
     if (scales, method) == (6, "gibbs"):
         report = timed(bm.write_report, fit, OUT / "six-scales", progress=False)
