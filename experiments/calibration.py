@@ -15,11 +15,11 @@ from numpyro.infer import Predictive
 from scipy import stats
 
 import bayes_mrtensor as bm
+from bayes_mrtensor.compute.parameters import Cells, Parameters, on_device
 from bayes_mrtensor.inference import gibbs, selection, svi, variational
 from bayes_mrtensor.inference.allocation import Events
 from bayes_mrtensor.inference.loop import ascend, progress_bar
-from bayes_mrtensor.inference.start import on_device, random_start, widen
-from bayes_mrtensor.models.parameters import Cells, Parameters
+from bayes_mrtensor.inference.resizing import widen
 from bayes_mrtensor.results.draws import intensity_of
 
 # The default prior, but for light tails that keep the number of events bounded.
@@ -71,9 +71,7 @@ def by_gibbs(
     """As `fit_mcmc` does it: several chains, each from its own selection."""
     draws = []
     for _ in range(CHAINS):
-        counts, _ = selection.select(
-            random_start(rng, cells, PRIOR, MOTIFS, RANK), cells, PRIOR, MOTIFS
-        )
+        counts, _ = selection.select(PRIOR.start(rng, cells, MOTIFS, RANK), cells, PRIOR, MOTIFS)
         start = on_device(widen(selection.factors_at(counts, PRIOR), MOTIFS, RANK))
         state = gibbs.advance(gibbs.State(start, new_key(rng)), length * WARMUP, events, PRIOR)
         for _ in range(DRAWS // CHAINS):
@@ -87,7 +85,7 @@ def new_key(rng: np.random.Generator) -> jax.Array:
 
 
 def by_svi(cells: Cells, key: jax.Array, rng: np.random.Generator) -> list[Parameters]:
-    counts = selection.counts_at(random_start(rng, cells, PRIOR, MOTIFS, RANK), cells)
+    counts = selection.counts_at(PRIOR.start(rng, cells, MOTIFS, RANK), cells)
     for _ in range(50):
         counts, _ = variational.step(counts, cells, PRIOR, MOTIFS)
     guide = svi.guide_from_counts(counts, PRIOR)
@@ -98,7 +96,7 @@ def by_svi(cells: Cells, key: jax.Array, rng: np.random.Generator) -> list[Param
         threshold=0,
         bar=progress_bar("", None, False),
     )
-    sites = svi.sample(rng, svi.guide_at(state), DRAWS)
+    sites = svi.sample(rng, svi.guide_at(state), PRIOR, DRAWS)
     return [Parameters.from_sites({k: v[i] for k, v in sites.items()}) for i in range(DRAWS)]
 
 

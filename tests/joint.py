@@ -5,8 +5,8 @@ import jax.numpy as jnp
 from numpyro import handlers
 
 import bayes_mrtensor as bm
+from bayes_mrtensor.compute.parameters import Parameters
 from bayes_mrtensor.inference.allocation import Events
-from bayes_mrtensor.models.parameters import Parameters
 
 
 def from_prior(key, prior, sizes):

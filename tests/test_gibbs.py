@@ -14,9 +14,9 @@ from numpyro.infer import MCMC, Predictive
 from scipy import special, stats
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.inference import allocation, gibbs, random
-from bayes_mrtensor.inference.start import on_device
-from bayes_mrtensor.models.parameters import Factors, Parameters
+from bayes_mrtensor.compute import random
+from bayes_mrtensor.compute.parameters import Factors, Parameters, on_device
+from bayes_mrtensor.inference import allocation, gibbs
 
 PRIOR = bm.Hierarchical(mass=3.0, rate=1.0, volume_shape=6.0, volume_scale=6.0)
 SIZES = {"networks": 2, "scales": 2, "motifs": 3, "rank": 2}
@@ -79,12 +79,12 @@ def test_geweke(prior_draws):
 
 
 def test_geweke_catches_a_broken_conditional(prior_draws, monkeypatch):
-    right = gibbs.popularity_conditional
+    right = bm.Hierarchical.popularity_conditional
 
-    def without_the_log(tables, volume, prior):
-        return right(tables, volume, prior)[0], prior.rate + volume.sum()
+    def without_the_log(prior, tables, volume, motifs):
+        return right(prior, tables, volume, motifs)[0], prior.rate + volume.sum()
 
-    monkeypatch.setattr(gibbs, "popularity_conditional", without_the_log)
+    monkeypatch.setattr(bm.Hierarchical, "popularity_conditional", without_the_log)
     assert np.abs(geweke(prior_draws)[0]).max() > 8
 
 
@@ -127,7 +127,7 @@ def test_log_sum_conditionals_match_quadrature():
     counts = Factors(jnp.ones((1, 2, 2, 4)), jnp.array([[1.0, 6.0]]), jnp.array([[3.0], [4.0]]))
 
     def sweep(factors, key):
-        factors = gibbs._log_sum(key, counts, factors, prior).factors
+        factors = prior.draw(key, Parameters(factors), counts, None).factors
         return factors, (factors.weights[0, 0], factors.usage.sum())
 
     start = counts._replace(weights=counts.weights / 7, usage=counts.usage / 7)

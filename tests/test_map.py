@@ -9,9 +9,9 @@ from scipy.special import digamma, gammaln
 from scipy.stats import dirichlet, gamma
 
 import bayes_mrtensor as bm
+from bayes_mrtensor.compute.parameters import Cells, Factors, Hyper, Parameters, on_device
 from bayes_mrtensor.inference import em, gauss_seidel, selection, variational
-from bayes_mrtensor.inference.start import compact, on_device, random_start
-from bayes_mrtensor.models.parameters import Cells, Factors, Hyper, Parameters
+from bayes_mrtensor.inference.resizing import compact
 
 PENALISED = bm.LogSum(beta_usage=3.0, beta_weights=8.0, epsilon=1e-3, largest_total=1e5)
 FLAT = bm.Flat(largest_total=1e5)
@@ -77,7 +77,7 @@ class TestAgainstThePaper:
             jnp.full(3, 1 / 3),
             bm.LogSum(beta_usage=0, beta_weights=8, largest_total=1),
         )
-        update = jax.jit(lambda w: em._log_sum_weights(w, jnp.array(counts, float), prior))
+        update = jax.jit(lambda w: prior._maximise_weights(w, jnp.array(counts, float)))
         for _ in range(2000):
             weights = update(weights)
         np.testing.assert_allclose(weights, np.divide(wanted, sum(wanted)), atol=1e-6)
@@ -115,7 +115,7 @@ class TestAgainstThePaper:
     def test_em_never_worsens(self, small, prior):
         cells = Cells.of(small)
         for seed in range(3):
-            start = random_start(np.random.default_rng(seed), cells, prior, 32, 3)
+            start = prior.start(np.random.default_rng(seed), cells, 32, 3)
             trace = [value for _, value in itertools.islice(em.iterates(start, cells, prior), 150)]
             assert np.diff(trace).max() < 1e-9
             assert trace[-1] < trace[0] - 50
@@ -215,7 +215,7 @@ def test_the_progress_bar_can_be_turned_off(small, capsys):
 
 def test_selection_keeps_every_event(small):
     cells, prior = Cells.of(small), bm.Hierarchical()
-    start = random_start(np.random.default_rng(0), cells, prior, 6, 3)
+    start = prior.start(np.random.default_rng(0), cells, 6, 3)
     counts, _ = selection.select(start, cells, prior, 6)
     np.testing.assert_allclose(counts.factors.usage.sum(1), small.totals, rtol=0.01)
 

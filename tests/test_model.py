@@ -9,10 +9,10 @@ from numpyro.infer.util import log_density, potential_energy, unconstrain_fn
 from scipy import integrate, stats
 
 import bayes_mrtensor as bm
+from bayes_mrtensor.compute import likelihood
+from bayes_mrtensor.compute.parameters import Cells, Factors, Hyper, Parameters
 from bayes_mrtensor.inference import objective
-from bayes_mrtensor.models import kernels
 from bayes_mrtensor.models.distributions import LogSumSimplex, LogSumTotal
-from bayes_mrtensor.models.parameters import Cells, Factors, Hyper, Parameters
 
 SIZES = {"motifs": 3, "rank": 2}
 
@@ -41,11 +41,11 @@ class TestLikelihood:
         dense = stats.poisson.logpmf(oracles.paper_tensor(small.adjacency()), cp).sum()
         assert self.likelihood_site(small, values).sum() == pytest.approx(dense)
 
-    @pytest.mark.parametrize("kernel", [kernels.dense_rates, kernels.chunked_rates])
+    @pytest.mark.parametrize("kernel", [likelihood.dense_rates, likelihood.chunked_rates])
     def test_each_kernel_gives_the_papers_e_step(self, small, kernel, monkeypatch):
-        monkeypatch.setattr(kernels, "choose_kernel", lambda *_: kernel)
-        monkeypatch.setattr(kernels, "_CHUNK_ENTRIES", 6 * 100)
-        counts, _ = jax.jit(lambda f: kernels.expected_counts(f, Cells.of(small)))(factors(2))
+        monkeypatch.setattr(likelihood, "choose_kernel", lambda *_: kernel)
+        monkeypatch.setattr(likelihood, "_CHUNK_ENTRIES", 6 * 100)
+        counts, _ = jax.jit(lambda f: likelihood.expected_counts(f, Cells.of(small)))(factors(2))
         x = oracles.paper_tensor(small.adjacency())
         wanted = oracles.expected_counts(x, *map(np.asarray, factors(2)))
         for ours, theirs in zip(counts, wanted, strict=True):

@@ -11,9 +11,9 @@ import pytest
 from numpyro.infer.util import log_density
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.inference import allocation, em, objective, start
-from bayes_mrtensor.models import kernels, products
-from bayes_mrtensor.models.parameters import Cells, Factors, Parameters
+from bayes_mrtensor.compute import likelihood, products
+from bayes_mrtensor.compute.parameters import Cells, Factors, Parameters
+from bayes_mrtensor.inference import allocation, em, objective, resizing
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.tensor import Tensor, flat_index, tally
 
@@ -56,14 +56,14 @@ def as_if_large(monkeypatch):
 @pytest.mark.usefixtures("exact", "as_if_large")
 @pytest.mark.parametrize("scales", [3, 4, 5, 6])
 @pytest.mark.parametrize(
-    "kernel", [kernels.dense_rates, kernels.sparse_rates, kernels.chunked_rates]
+    "kernel", [likelihood.dense_rates, likelihood.sparse_rates, likelihood.chunked_rates]
 )
 def test_the_kernels_agree_on_fine_grids(small, scales, kernel, monkeypatch):
-    monkeypatch.setattr(kernels, "choose_kernel", lambda *_: kernel)
-    monkeypatch.setattr(kernels, "_CHUNK_ENTRIES", 38 * 100)
+    monkeypatch.setattr(likelihood, "choose_kernel", lambda *_: kernel)
+    monkeypatch.setattr(likelihood, "_CHUNK_ENTRIES", 38 * 100)
     tensor = scattered(scales, small)
     factors = oracles.random_factors(np.random.default_rng(0), 19, 2, scales, 5)
-    ours = jax.jit(lambda *a: kernels.expected_counts(*a))(Factors(*factors), Cells.of(tensor))
+    ours = jax.jit(lambda *a: likelihood.expected_counts(*a))(Factors(*factors), Cells.of(tensor))
     wanted = by_the_definition(tensor, *factors)
     for one, other in zip(jax.tree.leaves(ours), jax.tree.leaves(wanted), strict=True):
         np.testing.assert_allclose(one, other)
@@ -83,18 +83,18 @@ def test_allocations_on_fine_grids_average_to_the_e_step(small, scales):
 def test_the_kernel_follows_the_sizes(tournament):
     def chosen(scales, motifs):
         cells = Cells.of(bm.tensorize(tournament.events.assign(network=networks), scales=scales))
-        return kernels.choose_kernel(Factors(None, np.empty((motifs, 100)), None), cells)
+        return likelihood.choose_kernel(Factors(None, np.empty((motifs, 100)), None), cells)
 
     networks = np.arange(len(tournament.events)) % 120
-    assert chosen(2, 100) is kernels.dense_rates
-    assert chosen(6, 100) is kernels.sparse_rates
-    assert chosen(6, 5000) is kernels.chunked_rates
+    assert chosen(2, 100) is likelihood.dense_rates
+    assert chosen(6, 100) is likelihood.sparse_rates
+    assert chosen(6, 5000) is likelihood.chunked_rates
 
 
 def test_no_array_grows_with_the_cells_of_the_grid(small):
     def working_memory(scales):
         cells = Cells.of(scattered(scales, small))
-        state = start.random_start(np.random.default_rng(0), cells, FLAT, 8, 2)
+        state = FLAT.start(np.random.default_rng(0), cells, 8, 2)
         return em.step.lower(state, cells, FLAT).compile().memory_analysis().temp_size_in_bytes
 
     assert working_memory(9) < 10 * working_memory(3)
@@ -118,7 +118,7 @@ def test_a_motifs_ends_are_its_margins(scale, monkeypatch):
     monkeypatch.setattr("bayes_mrtensor.results.draws._CHUNK_ENTRIES", 1024)
     loadings, weights, usage = oracles.random_factors(np.random.default_rng(0), 1, 3, 5, 2)
     draws = Draws.of_point(Parameters(Factors(loadings, weights, usage)))
-    whole = kernels.motif_matrices(loadings[:, :, : 2 * scale], weights)[0]
+    whole = likelihood.motif_matrices(loadings[:, :, : 2 * scale], weights)[0]
     np.testing.assert_allclose(draws.motif(0, scale), whole, rtol=1e-4)
     np.testing.assert_allclose(draws.ends(0, scale), [whole.sum(1), whole.sum(0)], rtol=1e-4)
 
@@ -127,7 +127,7 @@ def test_a_motifs_ends_are_its_margins(scale, monkeypatch):
 class TestExtrapolation:
     def path(self, small, sweeps, **options):
         cells = Cells.of(small)
-        first = start.random_start(np.random.default_rng(0), cells, FLAT, 32, 3)
+        first = FLAT.start(np.random.default_rng(0), cells, 32, 3)
         return cells, list(itertools.islice(em.iterates(first, cells, FLAT, **options), sweeps))
 
     def test_it_needs_a_third_of_the_sweeps(self, small):
@@ -153,7 +153,7 @@ class TestExtrapolation:
         prior = bm.LogSum(beta_usage=3, beta_weights=1)
         options = {"motifs": 32, "rank": 3, "prior": prior, "max_iter": 200, "progress": False}
         monkeypatch.setattr(em, "_PLAIN_SWEEPS", 1)
-        monkeypatch.setattr(start, "_DEAR", 0)
+        monkeypatch.setattr(resizing, "_DEAR", 0)
         assert np.diff(bm.fit_map(small, **options).trace).max() < 1e-9
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes_mrtensor import encoding
 from bayes_mrtensor.checks import central, seed_number, whole_number
-from bayes_mrtensor.models.parameters import pairs_of
+from bayes_mrtensor.compute.parameters import pairs_of
 from bayes_mrtensor.models.replicates import replicate
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.tensor import Tensor

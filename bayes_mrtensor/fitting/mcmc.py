@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from bayes_mrtensor.checks import FitWarning, InputError, one_of, whole_number
+from bayes_mrtensor.compute.parameters import Cells, Parameters, on_device
 from bayes_mrtensor.fitting.placement import digest
 from bayes_mrtensor.fitting.problem import DIFFERENT, Problem
 from bayes_mrtensor.inference import gibbs, nuts, selection
@@ -18,10 +19,9 @@ from bayes_mrtensor.inference.allocation import Events
 from bayes_mrtensor.inference.chains import Sampler, Schedule, run
 from bayes_mrtensor.inference.checkpoint import Checkpoint
 from bayes_mrtensor.inference.loop import progress_bar
-from bayes_mrtensor.inference.start import on_device, random_start, widen
+from bayes_mrtensor.inference.resizing import widen
 from bayes_mrtensor.models.btd import MOTIFS, RANK
-from bayes_mrtensor.models.parameters import Cells, Parameters
-from bayes_mrtensor.models.priors import Hierarchical, Prior
+from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.results.posterior import from_chains
 from bayes_mrtensor.tensor import Tensor
@@ -152,11 +152,11 @@ def _nuts(problem: Problem, warmup: int) -> Sampler:
 
 def _start(problem: Problem, chain: int, check: Callable[[], None]) -> Parameters:
     """Each chain selects motifs for itself, since sampling is slow to merge duplicates."""
-    prior, cells = problem.prior, problem.cells
-    if problem.init is not None or not isinstance(prior, Hierarchical):
+    prior, cells = problem.prior.hierarchy, problem.cells
+    if problem.init is not None or prior is None:
         return _full(problem, problem.start(chain))
     rng = np.random.default_rng([problem.seed, chain])
-    start = random_start(rng, cells, prior, problem.motifs, min(problem.rank, _SELECTION_RANK))
+    start = prior.start(rng, cells, problem.motifs, min(problem.rank, _SELECTION_RANK))
     counts, _ = selection.select(start, cells, prior, problem.motifs, tick=check)
     return _full(problem, selection.factors_at(counts, prior))
 

@@ -15,8 +15,8 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.models.parameters import pad, room_for
-from bayes_mrtensor.models.shards import AXIS, Shards
+from bayes_mrtensor.compute.parameters import pad, room_for
+from bayes_mrtensor.compute.shards import AXIS, Shards
 from bayes_mrtensor.tensor import Tensor
 
 

@@ -11,7 +11,7 @@ from bayes_mrtensor.checks import InputError, one_of, real_number, whole_number
 from bayes_mrtensor.fitting.problem import DIFFERENT, Problem
 from bayes_mrtensor.inference import em, gauss_seidel, selection
 from bayes_mrtensor.inference.loop import Descent, descend, progress_bar
-from bayes_mrtensor.models.priors import Hierarchical, Prior
+from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit, Run
 from bayes_mrtensor.tensor import Tensor
@@ -111,10 +111,12 @@ def _run(
     """One descent, and the loss by which it is compared with the other restarts."""
     state, cells, prior, bound = problem.start(number), problem.cells, problem.prior, None
     resumed = problem.continues and problem.init is not None and problem.init.method == "map"
-    if isinstance(prior, Hierarchical) and not resumed:
+    if (hierarchy := prior.hierarchy) and not resumed:
         with progress_bar("Choosing motifs", None, progress) as bar:
-            counts, bound = selection.select(state, cells, prior, problem.motifs, tick=bar.update)
-        state = selection.factors_at(counts, prior)
+            counts, bound = selection.select(
+                state, cells, hierarchy, problem.motifs, tick=bar.update
+            )
+        state = selection.factors_at(counts, hierarchy)
     with progress_bar("Optimizing", max_iter, progress) as bar:
         threshold = tol * problem.events
         path = descend(

@@ -9,13 +9,12 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from bayes_mrtensor.checks import InputError, seed_number
+from bayes_mrtensor.compute.parameters import LEVELS, Cells, Factors, Parameters, on_device
+from bayes_mrtensor.compute.pieces import MOST_SCALES
+from bayes_mrtensor.compute.shards import Data
 from bayes_mrtensor.fitting.placement import Placement
-from bayes_mrtensor.inference.start import on_device, random_start, start_at
 from bayes_mrtensor.models.btd import check_bounds
-from bayes_mrtensor.models.parameters import LEVELS, Cells, Factors, Parameters
-from bayes_mrtensor.models.pieces import MOST_SCALES
-from bayes_mrtensor.models.priors import Prior, name_of, resolve
-from bayes_mrtensor.models.shards import Data
+from bayes_mrtensor.models.priors import Prior, Sizes, name_of, resolve
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.tensor import Tensor, check_tensor
 
@@ -54,7 +53,7 @@ class Problem:
         tensor, placement = check_tensor(tensor), Placement.on(devices)
         sizes = placement.each([len(tensor.networks), tensor.nnz, tensor.total])
         networks, cells, events = sizes.sum(0).tolist()
-        prior = resolve(prior, networks=networks, cells=cells, events=events, whole=whole_beta)
+        prior = resolve(prior, Sizes(networks, tensor.scales, cells, events, whole_beta))
         name_of(prior)
         if init is not None:
             defaults = _bounds_of(init, tensor, bounds)
@@ -113,12 +112,12 @@ class Problem:
         """Where restart or chain number `run` begins."""
         if self.init is None:
             rng = np.random.default_rng([self.seed, run])
-            return random_start(rng, self.cells, self.prior, self.motifs, self.rank)
+            return self.prior.start(rng, self.cells, self.motifs, self.rank)
         earlier = self.init._draws.last(run)
         factors = earlier.factors if self._same_data else self._carried_over(self.init, earlier)
         factors = factors._replace(usage=self.placement.joined(factors.usage))
         if not self.continues:
-            return start_at(factors, self.cells, self.prior)
+            return self.prior.start_at(factors, self.cells)
         hyper = earlier.hyper
         hyper = hyper and hyper._replace(volume=self.placement.joined(hyper.volume))
         return on_device(Parameters(factors, hyper))

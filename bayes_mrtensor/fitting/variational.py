@@ -2,18 +2,16 @@
 
 import itertools
 import time
-from dataclasses import replace
 
 import jax
 import numpy as np
 
 from bayes_mrtensor.checks import real_number, whole_number
+from bayes_mrtensor.compute.parameters import Parameters, on_device
 from bayes_mrtensor.fitting.problem import Problem
 from bayes_mrtensor.inference import em, selection, svi
 from bayes_mrtensor.inference.loop import ascend, progress_bar
-from bayes_mrtensor.inference.start import on_device
-from bayes_mrtensor.models.parameters import Parameters
-from bayes_mrtensor.models.priors import Hierarchical, Prior
+from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.results.alignment import aligned
 from bayes_mrtensor.results.fit import Fit, Run
 from bayes_mrtensor.results.posterior import with_statistics
@@ -62,10 +60,8 @@ def fit_svi(
         tensor, bounds=(motifs, rank), defaults=(200, 5), prior=prior, seed=seed, init=init
     )
     problem.check_storage(draws)
-    counts, prior = _expected_counts(problem, progress), problem.prior
-    if isinstance(prior, Hierarchical):
-        # The pruned motifs are left out, and the others keep their Gamma(mass / H).
-        prior = replace(prior, mass=prior.mass * len(counts.factors.weights) / problem.motifs)
+    counts = _expected_counts(problem, progress)
+    prior = problem.prior.among(len(counts.factors.weights), problem.motifs)
     start = svi.guide_from_counts(counts, prior)
     with progress_bar("Variational inference", max_iter, progress) as bar:
         state, trace, converged = ascend(
@@ -76,9 +72,7 @@ def fit_svi(
             bar=bar,
         )
 
-    sites = svi.sample(np.random.default_rng(problem.seed), svi.guide_at(state), draws)
-    if counts.hyper is not None:
-        sites.setdefault("concentration", np.tile(counts.hyper.concentration, (draws, 1)))
+    sites = svi.sample(np.random.default_rng(problem.seed), svi.guide_at(state), prior, draws)
     records = {name: values[None] for name, values in sites.items()}
     posterior = aligned(*with_statistics(records, problem.cells), relabel=False)
     if converged:
@@ -95,9 +89,11 @@ def _expected_counts(problem: Problem, progress: bool) -> Parameters:
     state, cells, prior = problem.start(), problem.cells, problem.prior
     if problem.continues:
         counts = selection.counts_at(state, cells)
-    elif isinstance(prior, Hierarchical):
+    elif prior.hierarchy:
         with progress_bar("Choosing motifs", None, progress) as bar:
-            counts, _ = selection.select(state, cells, prior, problem.motifs, tick=bar.update)
+            counts, _ = selection.select(
+                state, cells, prior.hierarchy, problem.motifs, tick=bar.update
+            )
     else:
         state, _ = next(itertools.islice(em.iterates(state, cells, prior), _EM_SWEEPS, None))
         counts = selection.counts_at(state, cells)

@@ -13,10 +13,10 @@ import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.models import pieces
-from bayes_mrtensor.models.kernels import in_blocks, pair_probabilities
-from bayes_mrtensor.models.parameters import Factors, Values, pad, pairs_of, room_for
-from bayes_mrtensor.models.products import Index, apart, sum_of_products, take
+from bayes_mrtensor.compute import pieces
+from bayes_mrtensor.compute.likelihood import in_blocks, pair_probabilities
+from bayes_mrtensor.compute.parameters import Factors, Values, pad, pairs_of, room_for
+from bayes_mrtensor.compute.products import Index, apart, sum_of_products, take
 from bayes_mrtensor.tensor import Tensor
 
 MAX_EVENTS = 10_000_000

@@ -7,13 +7,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from bayes_mrtensor.inference import em, gibbs, random
+from bayes_mrtensor.compute.likelihood import expected_counts
+from bayes_mrtensor.compute.parameters import Cells, Parameters, normalise
 from bayes_mrtensor.inference.allocation import Events, draw_motifs, usage_counts
-from bayes_mrtensor.inference.objective import hyper_of
-from bayes_mrtensor.inference.variational import best_volume
-from bayes_mrtensor.models.kernels import expected_counts
-from bayes_mrtensor.models.parameters import Cells, Parameters, normalise
-from bayes_mrtensor.models.priors import Hierarchical, Prior
+from bayes_mrtensor.models.priors import Prior
 
 _MOST_SWEEPS = 2000
 _TOLERANCE = 1e-5
@@ -40,12 +37,7 @@ def first_guess(fitted: Parameters, cells: Cells) -> Float[Array, "network motif
 def _step(usage: Array, fitted: Parameters, cells: Cells, prior: Prior) -> tuple[Array, Array]:
     counts, _ = expected_counts(fitted.factors._replace(usage=usage), cells)
     events = cells.totals
-    if isinstance(prior, Hierarchical):
-        hyper = hyper_of(fitted)
-        hyper = hyper._replace(volume=best_volume(events, hyper.popularity, prior))
-        fitted = fitted._replace(hyper=hyper)
-    # The log-sum reweighting comes from the fitted totals, which stay as they are.
-    new = em.maximise(fitted, counts, prior).factors.usage
+    new = prior.maximise(prior.for_new_networks(fitted, events), counts).usage
     return new, (jnp.abs(new - usage).sum(-1) / (events + 1)).max()
 
 
@@ -76,11 +68,6 @@ def _sample(
         factors, volume = fitted.factors._replace(usage=state[0]), state[1]
         motif = draw_motifs(jax.random.uniform(keys[0], (2, len(events.pair))), factors, events)
         counts = usage_counts(motif, factors, events)
-        if isinstance(prior, Hierarchical):
-            return gibbs.draw_usage(keys[1], counts, hyper_of(fitted).popularity, volume, prior)
-        # One more network's usage is close to exponential, with the motif's mean over the others.
-        totals, networks = fitted.factors.usage.sum(0), len(fitted.factors.usage)
-        shrink = totals / (totals + networks)
-        return jnp.exp(random.log_gamma(keys[1], counts + 1)) * shrink[None, :], volume
+        return prior.draw_new_networks(keys[1], fitted, counts, volume)
 
     return jax.lax.fori_loop(0, sweeps, sweep, state)

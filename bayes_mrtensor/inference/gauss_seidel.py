@@ -12,12 +12,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from bayes_mrtensor.inference import em, objective
-from bayes_mrtensor.inference.start import compact
-from bayes_mrtensor.models.kernels import expected_counts
-from bayes_mrtensor.models.parameters import Factors, Parameters, normalise
-from bayes_mrtensor.models.priors import Hierarchical, Prior, settings_of
-from bayes_mrtensor.models.shards import Data
+from bayes_mrtensor.compute.likelihood import expected_counts
+from bayes_mrtensor.compute.parameters import Factors, Parameters
+from bayes_mrtensor.compute.shards import Data
+from bayes_mrtensor.inference import objective
+from bayes_mrtensor.inference.resizing import compact
+from bayes_mrtensor.models.priors import Prior
 
 Update = tuple[Parameters, Float[Array, ""]]
 
@@ -46,10 +46,7 @@ def step(
     state = solve(partial(update_usage, cells=cells, prior=prior), state)
     for mode in range(2 * cells.scales):
         update = partial(update_mode, mode=mode, cells=cells, prior=prior)
-        if isinstance(prior, Hierarchical):
-            state = solve(update, state)
-        else:
-            state = _scale_to_usage(solve(update, _scale_to_weights(state)), state.factors.usage)
+        state = _after_mode_block(solve(update, _before_mode_block(state, prior)), state, prior)
     return state
 
 
@@ -57,39 +54,31 @@ def step(
 def update_usage(state: Parameters, cells: Data, prior: Prior) -> Update:
     """One MM iteration on Υ, and how far it moved."""
     counts, _ = expected_counts(state.factors, cells)
-    usage = em.maximise(state, counts, prior).factors.usage
+    usage = prior.maximise(state, counts).usage
     moved = _relative_change(state.factors.usage, usage)
     return state._replace(factors=state.factors._replace(usage=usage)), moved
 
 
 @partial(jax.jit, static_argnames="prior")
 def update_mode(state: Parameters, mode: int, cells: Data, prior: Prior) -> Update:
-    """One MM iteration on A = Φ diag(ρ) for one mode, and how far it moved.
-
-    Under the log-sum prior the state's weights hold ρ, and its usage holds Ψ.
-    """
+    """One MM iteration on A = Φ diag(ρ) for one mode, and how far it moved."""
     old = state.factors
     counts, _ = expected_counts(old, cells)
-    loadings, weights, _ = em.maximise(state, counts, prior).factors
-    if not isinstance(prior, Hierarchical):
-        weights = counts.weights * em.reweighting(old.weights, settings_of(prior)[1], prior.epsilon)
+    loadings = prior.maximise(state, counts).loadings
+    weights = prior.mode_block_weights(state, counts)
     new = Factors(old.loadings.at[:, :, mode].set(loadings[:, :, mode]), weights, old.usage)
     before, after = (f.loadings[:, :, mode] * f.weights[..., None] for f in (old, new))
     return state._replace(factors=new), _relative_change(before, after)
 
 
-@jax.jit
-def _scale_to_weights(state: Parameters) -> Parameters:
-    """The same intensities, as τ = ω t and Ψ."""
-    loadings, weights, usage = state.factors
-    return Parameters(Factors(loadings, weights * usage.sum(0)[:, None], normalise(usage.T).T))
+@partial(jax.jit, static_argnames="prior")
+def _before_mode_block(state: Parameters, prior: Prior) -> Parameters:
+    return prior.before_mode_block(state)
 
 
-@jax.jit
-def _scale_to_usage(state: Parameters, usage: Array) -> Parameters:
-    """ω = ρ / Σρ, throwing the scale of ρ away. A motif with no ρ left has rank 0, and is dead."""
-    weights = normalise(state.factors.weights)
-    return Parameters(Factors(state.factors.loadings, weights, usage * weights.any(-1)[None, :]))
+@partial(jax.jit, static_argnames="prior")
+def _after_mode_block(state: Parameters, before: Parameters, prior: Prior) -> Parameters:
+    return prior.after_mode_block(state, before)
 
 
 def _relative_change(old: Array, new: Array) -> Array:

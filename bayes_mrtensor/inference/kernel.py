@@ -11,12 +11,11 @@ from numpyro.infer.mcmc import MCMCKernel
 from numpyro.util import is_prng_key
 
 from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.compute.parameters import Cells, Parameters
 from bayes_mrtensor.inference import gibbs
 from bayes_mrtensor.inference.allocation import Events
-from bayes_mrtensor.inference.start import random_start
 from bayes_mrtensor.models import btd
-from bayes_mrtensor.models.parameters import Cells, Parameters
-from bayes_mrtensor.models.priors import Prior, latent_sites, name_of, resolve
+from bayes_mrtensor.models.priors import Prior, Sizes, name_of, resolve
 from bayes_mrtensor.tensor import Tensor, check_tensor
 
 
@@ -57,7 +56,7 @@ class Gibbs(MCMCKernel):
         tensor, motifs, rank, prior = self._problem(model_args, model_kwargs)
         with jax.ensure_compile_time_eval():  # parallel chains call this under a trace
             cells = Cells.of(tensor, groups=False)
-            shared = random_start(np.random.default_rng(0), cells, prior, motifs, rank)
+            shared = prior.start(np.random.default_rng(0), cells, motifs, rank)
 
         def one_chain(key: PRNGKeyArray, given: dict[str, Array] | None) -> GibbsState:
             key, start_key = jax.random.split(key)
@@ -94,11 +93,11 @@ def _read_arguments(
     prior: str | Prior = "hierarchical",
 ) -> tuple[Tensor, int, int, Prior]:
     tensor = check_tensor(tensor)
-    prior = resolve(prior, networks=len(tensor.networks), cells=tensor.nnz, events=tensor.total)
+    prior = resolve(prior, Sizes.of(tensor))
     name_of(prior)
     return tensor, *btd.check_bounds(motifs, rank), prior
 
 
 def _sites(parameters: Parameters, prior: Prior) -> dict[str, Array]:
     """Every site of the model, so that `Predictive` can take the samples."""
-    return parameters.sites() | latent_sites(parameters, prior)
+    return parameters.sites() | prior.latent_sites(parameters)

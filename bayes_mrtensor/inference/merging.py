@@ -9,11 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
-from bayes_mrtensor.inference.objective import hyper_of
-from bayes_mrtensor.inference.start import on_device
-from bayes_mrtensor.models.marginals import dirichlet_evidence, log_rising
-from bayes_mrtensor.models.parameters import Factors, Parameters
-from bayes_mrtensor.models.priors import Hierarchical
+from bayes_mrtensor.compute.marginals import dirichlet_evidence, log_rising
+from bayes_mrtensor.compute.parameters import Factors, Parameters, hyper_of, on_device
+from bayes_mrtensor.models.priors.conjugate import Conjugate
 
 _PARTNERS = 8
 _TRIES_PER_MOTIF = 3
@@ -24,7 +22,7 @@ def living(weights: NDArray) -> NDArray[np.bool_]:
     return weights >= min(0.5, weights.max())
 
 
-def merge(state: Parameters, prior: Hierarchical, *, least: float = 0.0) -> tuple[Parameters, bool]:
+def merge(state: Parameters, prior: Conjugate, *, least: float = 0.0) -> tuple[Parameters, bool]:
     """One round of merges on a state of expected counts, and whether any motifs were merged.
 
     Components below the share `least` of their motif's largest are removed first.
@@ -40,7 +38,7 @@ def merge(state: Parameters, prior: Hierarchical, *, least: float = 0.0) -> tupl
     components = {h: _fuse(loadings[h, alive[h]], alpha, rank)[0] for h in motifs.tolist()}
     taken: set[int] = set()
     tries = _TRIES_PER_MOTIF * len(motifs)
-    for gain, h, g in _candidates(motifs, usage, popularity, rank * prior.weight_concentration):
+    for gain, h, g in _candidates(motifs, usage, popularity, rank * prior.weight_prior):
         if taken & {h, g}:
             continue
         fused, fusing_gain = _fuse(np.concatenate([components[h], components[g]]), alpha, rank)

@@ -13,9 +13,9 @@ from numpyro.infer import NUTS
 from numpyro.infer.hmc import HMCState
 from numpyro.infer.util import constrain_fn, potential_energy, unconstrain_fn
 
+from bayes_mrtensor.compute.parameters import Cells, Factors, Parameters, normalise
 from bayes_mrtensor.models.btd import model
-from bayes_mrtensor.models.parameters import Cells, Factors, Parameters, normalise
-from bayes_mrtensor.models.priors import Prior, latent_sites
+from bayes_mrtensor.models.priors import Prior
 
 _INSIDE = 1e-3
 
@@ -40,7 +40,7 @@ def init(key: PRNGKeyArray, start: Parameters, cells: Cells, settings: Settings)
     )
     inside = Parameters(Factors(normalise(loadings), normalise(weights), usage), hyper)
     free = unconstrain_fn(
-        model, (cells,), settings.model_options, latent_sites(inside, settings.prior)
+        model, (cells,), settings.model_options, settings.prior.latent_sites(inside)
     )
     return _kernel(cells, settings).init(key, settings.warmup, free)
 

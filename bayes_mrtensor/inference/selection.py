@@ -1,4 +1,4 @@
-"""Choosing the motifs, their ranks and the hierarchical prior's parameters, by the evidence.
+"""Choosing the motifs, their ranks and a hierarchy's own parameters, by the evidence.
 
 The joint mode of a hierarchy cannot do this: it sends every a_h to infinity, which makes all
 networks alike, and it never gives up a motif. So variational sweeps and merges come first, and MAP,
@@ -11,13 +11,12 @@ from functools import partial
 import jax
 import numpy as np
 
+from bayes_mrtensor.compute.likelihood import expected_counts
+from bayes_mrtensor.compute.parameters import Factors, Parameters, hyper_of, on_device
+from bayes_mrtensor.compute.shards import Data
 from bayes_mrtensor.inference import em, merging, variational
-from bayes_mrtensor.inference.objective import hyper_of
-from bayes_mrtensor.inference.start import compact_if_dear, on_device
-from bayes_mrtensor.models.kernels import expected_counts
-from bayes_mrtensor.models.parameters import Factors, Parameters
-from bayes_mrtensor.models.priors import Hierarchical
-from bayes_mrtensor.models.shards import Data
+from bayes_mrtensor.inference.resizing import compact_if_dear
+from bayes_mrtensor.models.priors.conjugate import Conjugate
 
 # Variational sweeps prune hard, so EM first gives every component a chance to find its place.
 _EM_SWEEPS = 30
@@ -31,7 +30,7 @@ _MOST_ROUNDS = 30
 def select(
     start: Parameters,
     cells: Data,
-    prior: Hierarchical,
+    prior: Conjugate,
     motifs: int,
     *,
     tick: Callable[[], object] = lambda: None,
@@ -73,9 +72,9 @@ def counts_at(state: Parameters, cells: Data) -> Parameters:
 
 
 @partial(jax.jit, static_argnames="prior")
-def factors_at(state: Parameters, prior: Hierarchical) -> Parameters:
+def factors_at(state: Parameters, prior: Conjugate) -> Parameters:
     """The mean factors, given a state of expected counts, over the components that have any."""
-    return em.maximise(state, state.factors, prior)
+    return state._replace(factors=prior.maximise(state, state.factors))
 
 
 def _without_the_dead(state: Parameters) -> Parameters:

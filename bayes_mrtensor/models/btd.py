@@ -5,9 +5,9 @@ import numpyro.distributions as dist
 from jaxtyping import Array, Float
 
 from bayes_mrtensor.checks import InputError, whole_number
-from bayes_mrtensor.models.kernels import intensity, log_likelihood
-from bayes_mrtensor.models.parameters import Cells, Factors
-from bayes_mrtensor.models.priors import Prior, resolve
+from bayes_mrtensor.compute.likelihood import intensity, log_likelihood
+from bayes_mrtensor.compute.parameters import Cells, Factors
+from bayes_mrtensor.models.priors import Prior, Sizes, resolve
 from bayes_mrtensor.tensor import MAX_SCALES, Tensor, check_dense, check_tensor
 
 MOTIFS, RANK = 64, 16
@@ -105,4 +105,4 @@ def _complete(
     else:
         networks, scales = len(check_tensor(tensor).networks), tensor.scales
         cells, events = tensor.nnz, tensor.total
-    return networks, scales, resolve(prior, networks=networks, cells=cells, events=events)
+    return networks, scales, resolve(prior, Sizes(networks, scales, cells, events))

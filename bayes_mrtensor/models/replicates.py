@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_mrtensor.models.parameters import LEVELS, Factors
+from bayes_mrtensor.compute.parameters import LEVELS, Factors
 from bayes_mrtensor.tensor import Tensor, flat_index, tally
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from bayes_mrtensor.models.kernels import node_profiles
+from bayes_mrtensor.compute.likelihood import node_profiles
 from bayes_mrtensor.results.draws import DIMS, Draws, flushed
 
 _FINEST_SCALE = 3

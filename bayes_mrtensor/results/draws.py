@@ -7,8 +7,9 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_mrtensor.models.kernels import node_profiles, rates
-from bayes_mrtensor.models.parameters import Cells, Factors, Parameters
+from bayes_mrtensor.compute.likelihood import node_profiles, rates
+from bayes_mrtensor.compute.parameters import Cells, Factors, Parameters
+from bayes_mrtensor.models.priors import PRIORS
 from bayes_mrtensor.tensor import Tensor
 
 #: The dims of each parameter, after chain and draw.
@@ -16,10 +17,7 @@ DIMS = {
     "loadings": ("motif", "component", "mode", "level"),
     "weights": ("motif", "component"),
     "usage": ("network", "motif"),
-    "popularity": ("motif",),
-    "volume": ("network",),
-    "concentration": ("scale",),
-}
+} | {name: dims for prior in PRIORS.values() for name, dims in prior.dims.items()}
 _CHUNK_ENTRIES = 2**22
 _rates = jax.jit(rates)
 

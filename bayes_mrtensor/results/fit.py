@@ -20,10 +20,9 @@ from bayes_mrtensor.checks import (
     seed_number,
     whole_number,
 )
+from bayes_mrtensor.compute.parameters import Cells, on_device
 from bayes_mrtensor.inference import fold_in
 from bayes_mrtensor.inference.allocation import Events
-from bayes_mrtensor.inference.start import on_device
-from bayes_mrtensor.models.parameters import Cells
 from bayes_mrtensor.models.priors import Prior, name_of
 from bayes_mrtensor.results import arviz, groups
 from bayes_mrtensor.results.draws import Draws, shares_of
@@ -263,10 +262,11 @@ class Fit:
         """
         tensor, draws = self.tensor, self._draws
         scale, seed = check_scale(scale, tensor.scales), seed_number(seed)
-        posterior = groups.posterior(draws, tensor, scale, factors)
-        fixed = self.method == "map" or getattr(self.prior, "concentration", None) is not None
+        constant = (
+            ("concentration",) if self.method == "map" else self.prior.constant_sites(tensor.scales)
+        )
         found = {
-            "posterior": posterior.drop_dims("scale", errors="ignore") if fixed else posterior,
+            "posterior": groups.posterior(draws, tensor, scale, factors, constant),
             "observed_data": groups.observed_data(tensor, scale),
         }
         if draws.statistics:

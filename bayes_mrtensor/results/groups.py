@@ -1,6 +1,5 @@
 """A fit as ArviZ's groups. docs/posterior.md lists the variables."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from numpyro.infer import Predictive
 
 from bayes_mrtensor.models.btd import model
-from bayes_mrtensor.models.priors import Hierarchical, Prior
+from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.models.replicates import replicate
 from bayes_mrtensor.results.draws import DIMS, Draws
 from bayes_mrtensor.tensor import Tensor, check_dense
@@ -26,14 +25,16 @@ _DIMS = DIMS | {
 _PRIOR_DRAWS = 100
 
 
-def posterior(draws: Draws, tensor: Tensor, scale: int, factors: bool) -> xr.Dataset:
+def posterior(
+    draws: Draws, tensor: Tensor, scale: int, factors: bool, left_out: tuple[str, ...]
+) -> xr.Dataset:
     """The motifs in use, and the intensities, which are identified."""
     check_dense(int(np.prod(draws.shape)) * len(tensor.networks) * 16**scale)
     sites = {}
     for name, values in draws.sites.items():
         if "motif" in DIMS[name]:
             values = values.take(range(draws.in_use), axis=2 + DIMS[name].index("motif"))
-        if factors or "component" not in DIMS[name]:
+        if name not in left_out and (factors or "component" not in DIMS[name]):
             sites[name] = values
     each = _by_chain(draws, list(draws.intensities(scale, slice(None))))
     return labelled({"pooled_intensity": each.sum(2), "intensity": each} | sites, tensor)
@@ -53,13 +54,11 @@ def prior_groups(
     prior: Prior, settings: dict[str, Any], tensor: Tensor, scale: int, seed: int
 ) -> dict[str, xr.Dataset]:
     """Draws from the NumPyro model. Finer scales sum to 1, so they need not be drawn."""
-    if isinstance(prior, Hierarchical) and prior.concentration is not None:
-        prior = replace(prior, concentration=prior.concentration[:scale])
     sizes = {"motifs": settings["motifs"], "rank": settings["rank"], "scales": scale}
     predictive = partial(
         Predictive(model, num_samples=_PRIOR_DRAWS),
         networks=len(tensor.networks),
-        prior=prior,
+        prior=prior.coarsened(scale),
         **sizes,
     )
     sites = {k: np.asarray(v)[None] for k, v in jax.jit(predictive)(jax.random.key(seed)).items()}

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, listing
-from bayes_mrtensor.models.kernels import log_likelihood
-from bayes_mrtensor.models.parameters import LEVELS, Cells, Factors
-from bayes_mrtensor.models.priors import Flat, resolve
-from bayes_mrtensor.models.shards import Data
+from bayes_mrtensor.compute.likelihood import log_likelihood
+from bayes_mrtensor.compute.parameters import LEVELS, Cells, Factors
+from bayes_mrtensor.compute.shards import Data
+from bayes_mrtensor.models.priors import Flat, Sizes
 from bayes_mrtensor.results import convergence
 from bayes_mrtensor.results.alignment import aligned, least_listed
 from bayes_mrtensor.results.draws import DIMS, Draws
@@ -77,5 +77,5 @@ def from_samples(samples: Mapping[str, Any], tensor: Tensor) -> Fit:
     if not all((np.isfinite(values) & (values >= 0)).all() for values in records.values()):
         raise InputError("Some samples are NaN, infinite or negative. Check the sampler's run.")
     settings = dict(zip(("chains", "draws", "motifs", "rank"), shape, strict=True))
-    flat = resolve(Flat(), networks=networks, cells=tensor.nnz, events=tensor.total)
+    flat = Flat().completed(Sizes.of(tensor))
     return Fit(tensor, flat, *from_chains(records, Cells.of(tensor), "samples", settings, began))

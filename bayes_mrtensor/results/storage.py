@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -71,10 +71,12 @@ def _to_dataset(fit: Fit) -> xr.Dataset:
     arrays |= {f"stat_{k}": (("chain", "draw"), v) for k, v in fit._draws.statistics.items()}
     if fit._draws.stability is not None:
         arrays["stability"] = ("motif_in_use", fit._draws.stability)
+    settings, own = prior.record()
+    arrays |= {f"prior_{name}": array for name, array in own.items()}
     record = {
         "run": asdict(fit._run),
         "prior": name_of(prior),
-        "prior_settings": {f.name: getattr(prior, f.name) for f in fields(prior) if f.init},
+        "prior_settings": settings,
         "motifs_in_use": fit._draws.in_use,
         "scales": tensor.scales,
         "source": asdict(tensor.source),
@@ -99,16 +101,21 @@ def _from_dataset(dataset: xr.Dataset) -> Fit:
     cells = dataset["cell_index"].values, dataset["cell_count"].values
     return Fit(
         Tensor(record["scales"], *cells, table, Source.from_dict(record["source"])),
-        PRIORS[record["prior"]](**record["prior_settings"]),
+        PRIORS[record["prior"]].from_record(record["prior_settings"], _prefixed(dataset, "prior_")),
         Draws(
             {name: dataset[name].values for name in DIMS if name in dataset},
             record["motifs_in_use"],
-            {k[5:]: dataset[k].values for k in map(str, dataset) if k.startswith("stat_")},
+            _prefixed(dataset, "stat_"),
             dataset["stability"].values if "stability" in dataset else None,
         ),
         Run(**record["run"]),
         dataset["trace"].values,
     )
+
+
+def _prefixed(dataset: xr.Dataset, prefix: str) -> dict[str, NDArray]:
+    names = [name for name in map(str, dataset) if name.startswith(prefix)]
+    return {name.removeprefix(prefix): dataset[name].values for name in names}
 
 
 def _column_record(labels: pd.Index) -> dict[str, Any]:

@@ -8,12 +8,12 @@ import numpy as np
 from common import raw_events
 
 import bayes_mrtensor as bm
+from bayes_mrtensor.compute.likelihood import intensity
+from bayes_mrtensor.compute.parameters import Factors
 from bayes_mrtensor.fitting import mcmc
 from bayes_mrtensor.fitting.problem import Problem
 from bayes_mrtensor.inference import chains
 from bayes_mrtensor.inference.loop import progress_bar
-from bayes_mrtensor.models.kernels import intensity
-from bayes_mrtensor.models.parameters import Factors
 from bayes_mrtensor.results.arviz import rhat_and_ess
 from bayes_mrtensor.results.draws import Draws
 from speed.clock import timed

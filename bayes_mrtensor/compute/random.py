@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from bayes_mrtensor.models.products import apart, take
+from bayes_mrtensor.compute.products import apart, take
 
 _RETRY_ROWS = 16
 

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Float, Int
 
-from bayes_mrtensor.models.parameters import Cells, Factors
+from bayes_mrtensor.compute.parameters import Cells, Factors
 
 AXIS = "network"
 #: Which of the counts have a row for each network.
@@ -66,7 +66,7 @@ def on_each(function: Callable, factors: Factors, data: Any, *rest: Any, by_netw
             return empty.at[place].set(result, mode="drop") if has_rows else result
 
         usage = factors.usage.at[place].get(mode="fill", fill_value=0)
-        results = function(factors._replace(usage=usage), part, *map(own_key, rest))
+        results = function(factors._replace(usage=usage), part, *jax.tree.map(own_key, rest))
         return jax.lax.psum(jax.tree.map(among_all, results, by_network), AXIS)
 
     split, whole = PartitionSpec(AXIS), PartitionSpec()

@@ -1,42 +1,19 @@
-"""Starting values, and dropping dead motifs so that they cost nothing."""
+"""Adding empty motifs, and dropping dead ones so that they cost nothing."""
 
 import jax
 import numpy as np
 
-from bayes_mrtensor.models.parameters import LEVELS, Factors, Hyper, Parameters
-from bayes_mrtensor.models.priors import LEAST_POPULARITY, Hierarchical, Prior
-from bayes_mrtensor.models.shards import Data
+from bayes_mrtensor.compute.parameters import (
+    LEAST_POPULARITY,
+    LEVELS,
+    Factors,
+    Parameters,
+    on_device,
+)
+from bayes_mrtensor.compute.shards import Data
 
-# Σ_h a_h at the start. It ties the networks together while the motifs take shape.
-_FIRST_POPULARITY = 200.0
 # With fewer events × motifs, compiling for a new size takes longer than it saves.
 _DEAR = 10**7
-
-
-def on_device(tree: Parameters) -> Parameters:
-    """The arrays in JAX's working precision. NumPy converts them, which compiles nothing."""
-    dtype = jax.dtypes.canonicalize_dtype(float)
-    return jax.tree.map(lambda array: jax.device_put(np.asarray(array, dtype)), tree)
-
-
-def random_start(
-    rng: np.random.Generator, cells: Data, prior: Prior, motifs: int, rank: int
-) -> Parameters:
-    """Loadings drawn uniformly, with equal weights and equal usages."""
-    loadings = rng.dirichlet(np.ones(LEVELS), (motifs, rank, 2 * cells.scales))
-    usage = np.outer(np.asarray(cells.totals), np.full(motifs, 1 / motifs))
-    return start_at(Factors(loadings, np.full((motifs, rank), 1 / rank), usage), cells, prior)
-
-
-def start_at(factors: Factors, cells: Data, prior: Prior) -> Parameters:
-    """Complete some factors with a first guess at the prior's own parameters."""
-    if not isinstance(prior, Hierarchical):
-        return on_device(Parameters(factors))
-    used = np.asarray(factors.usage).sum(0)
-    popularity = _FIRST_POPULARITY * used / used.sum()
-    volume = np.maximum(np.asarray(cells.totals), 1) / _FIRST_POPULARITY
-    hyper = Hyper(popularity, volume, prior._expected_concentration(cells.scales))
-    return on_device(Parameters(factors, hyper))
 
 
 def widen(state: Parameters, motifs: int, rank: int) -> Parameters:

@@ -15,10 +15,10 @@ import jax.numpy as jnp
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float
 
-from bayes_mrtensor.models import pieces
-from bayes_mrtensor.models.parameters import Cells, Factors, Values
-from bayes_mrtensor.models.products import Index, Table, sum_of_products, take
-from bayes_mrtensor.models.shards import COUNTS_BY_NETWORK, Data, on_each
+from bayes_mrtensor.compute import pieces
+from bayes_mrtensor.compute.parameters import Cells, Factors, Values
+from bayes_mrtensor.compute.products import Index, Table, sum_of_products, take
+from bayes_mrtensor.compute.shards import COUNTS_BY_NETWORK, Data, on_each
 
 # A background rate, so that an event which no motif covers costs a finite amount.
 RATE_FLOOR = 1e-20

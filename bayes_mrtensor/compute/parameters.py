@@ -9,13 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from bayes_mrtensor.models import pieces
-from bayes_mrtensor.models.products import Index, grouped
+from bayes_mrtensor.compute import pieces
+from bayes_mrtensor.compute.products import Index, grouped
 
 if TYPE_CHECKING:
     from bayes_mrtensor.tensor import Tensor
 
 LEVELS = 4
+# Draws of a_h underflow, and a Gamma needs a positive shape.
+LEAST_POPULARITY = 1e-30
 #: A JAX array while fitting, and a NumPy array once fetched.
 if TYPE_CHECKING:
     Values = Any
@@ -40,7 +42,7 @@ class Factors(NamedTuple):
 
 
 class Hyper(NamedTuple):
-    """The hierarchical prior's own parameters: a_h, s_n and α_s."""
+    """A Dirichlet-Gamma hierarchy's own parameters: a_h, s_n and α_s."""
 
     popularity: Float[Values, "motif"]
     volume: Float[Values, "network"]
@@ -52,7 +54,7 @@ class Hyper(NamedTuple):
 
 
 class Parameters(NamedTuple):
-    """One value of everything unknown. Only the hierarchical prior has `hyper`."""
+    """One value of everything unknown. Only a hierarchy has `hyper`."""
 
     factors: Factors
     hyper: Hyper | None = None
@@ -69,6 +71,19 @@ class Parameters(NamedTuple):
     def from_sites(cls, sites: Mapping[str, Any]) -> "Parameters":
         hyper = Hyper(*(sites[name] for name in Hyper._fields)) if "volume" in sites else None
         return cls(Factors(*(sites[name] for name in Factors._fields)), hyper)
+
+
+def hyper_of(state: Parameters) -> Hyper:
+    """A hierarchy's own parameters, for code that runs under one alone."""
+    if state.hyper is None:
+        raise TypeError("This state does not belong to a hierarchy.")
+    return state.hyper
+
+
+def on_device(tree: Parameters) -> Parameters:
+    """The arrays in JAX's working precision. NumPy converts them, which compiles nothing."""
+    dtype = jax.dtypes.canonicalize_dtype(float)
+    return jax.tree.map(lambda array: jax.device_put(np.asarray(array, dtype)), tree)
 
 
 @jax.tree_util.register_dataclass
@@ -137,9 +152,9 @@ def pad(array: np.ndarray, shape: tuple[int, ...], value: int = 0) -> np.ndarray
     return np.pad(array, more, constant_values=value)
 
 
-def by_mode(values: Float[Array, "scale"]) -> Float[Array, "mode 1"]:
+def by_mode(values: Float[Values, "scale"]) -> Float[Values, "mode 1"]:
     """Give a value of each scale to both of its modes, shaped to meet the loadings."""
-    return jnp.repeat(values, 2)[:, None]
+    return values.repeat(2)[:, None]
 
 
 def normalise(mass: Array, fallback: Array | float = 0.0) -> Array:

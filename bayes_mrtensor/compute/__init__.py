@@ -1,0 +1,1 @@
+"""The arrays of the model, and the products, chunks and shards of its likelihood."""

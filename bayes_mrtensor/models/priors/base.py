@@ -1,0 +1,177 @@
+"""What the algorithms ask of a prior.
+
+Of all this, users rely on `loadings`, `weights` and `usage` alone. A prior is hashable, since it is
+a static argument of compiled code.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
+from numpy.typing import NDArray
+
+from bayes_mrtensor.compute.parameters import LEVELS, Factors, Parameters, on_device
+from bayes_mrtensor.compute.shards import Data
+from bayes_mrtensor.tensor import Tensor
+
+if TYPE_CHECKING:
+    from bayes_mrtensor.models.priors.conjugate import Conjugate
+
+
+class Sizes(NamedTuple):
+    """What a prior's defaults may depend on."""
+
+    networks: int
+    scales: int
+    cells: float
+    events: float
+    #: Whether all factors are updated at once, so that one subproblem has all the cells.
+    whole: bool = False
+
+    @classmethod
+    def of(cls, tensor: Tensor) -> "Sizes":
+        return cls(len(tensor.networks), tensor.scales, tensor.nnz, tensor.total)
+
+
+class GuideFactor(NamedTuple):
+    """One site of a mean-field guide."""
+
+    #: "dirichlet", "gamma" or "inverse-gamma".
+    family: str
+    event_dims: int
+    by_network: bool = False
+
+
+def gamma_factor(shape: Array, mean: Array) -> Array:
+    """A Gamma of the guide, in the form that `Prior.guide_from` gives it."""
+    return jnp.stack(jnp.broadcast_arrays(shape, mean))
+
+
+class Prior(ABC):
+    """A prior on the factors, with its part in each algorithm."""
+
+    #: The dims of the sites that a fit keeps beside the factors.
+    dims: ClassVar[dict[str, tuple[str, ...]]] = {}
+    #: The sites that may be latent, in the order in which the model draws them.
+    guide: ClassVar[dict[str, GuideFactor]]
+
+    def completed(self, sizes: Sizes) -> Self:
+        """The same prior, with the defaults that depend on the data filled in."""
+        return self
+
+    def coarsened(self, scales: int) -> Self:
+        """The prior of the coarsest scales alone."""
+        return self
+
+    @property
+    def hierarchy(self) -> "Conjugate | None":
+        """The prior itself, if it has parameters of its own for a variational stage to estimate."""
+        return None
+
+    # The NumPyro model
+
+    @abstractmethod
+    def loadings(self, motifs: int, rank: int, scales: int) -> Array:
+        """Draw φ."""
+
+    @abstractmethod
+    def weights(self, motifs: int, rank: int) -> Array:
+        """Draw ω."""
+
+    @abstractmethod
+    def usage(self, networks: int, motifs: int) -> Array:
+        """Draw υ."""
+
+    @abstractmethod
+    def latent_sites(self, parameters: Parameters) -> dict[str, Array]:
+        """The values of the sites that the model samples."""
+
+    @abstractmethod
+    def kept_sites(self, latent: dict[str, NDArray]) -> dict[str, NDArray]:
+        """The inverse of `latent_sites`, for draws along a first axis."""
+
+    def constant_sites(self, scales: int) -> tuple[str, ...]:
+        """The kept sites that do not vary between draws."""
+        return ()
+
+    # Starting
+
+    def start(self, rng: np.random.Generator, cells: Data, motifs: int, rank: int) -> Parameters:
+        """Loadings drawn uniformly, with equal weights and equal usages."""
+        loadings = rng.dirichlet(np.ones(LEVELS), (motifs, rank, 2 * cells.scales))
+        usage = np.outer(np.asarray(cells.totals), np.full(motifs, 1 / motifs))
+        return self.start_at(Factors(loadings, np.full((motifs, rank), 1 / rank), usage), cells)
+
+    def start_at(self, factors: Factors, cells: Data) -> Parameters:
+        """Complete some factors with a first guess at the prior's own parameters."""
+        return on_device(Parameters(factors))
+
+    # Point estimates
+
+    @abstractmethod
+    def penalty(self, state: Parameters) -> Float[Array, "motif"]:
+        """Minus the log density up to a constant, in the coordinates whose mode is sought."""
+
+    @abstractmethod
+    def maximise(self, state: Parameters, counts: Factors) -> Factors:
+        """The M-step, given the expected counts z."""
+
+    def before_mode_block(self, state: Parameters) -> Parameters:
+        """The state in the coordinates in which Algorithm 1 updates one mode."""
+        return state
+
+    def mode_block_weights(self, state: Parameters, counts: Factors) -> Array:
+        """The weights after one MM iteration in those coordinates."""
+        return self.maximise(state, counts).weights
+
+    def after_mode_block(self, state: Parameters, before: Parameters) -> Parameters:
+        """Back in the model's coordinates."""
+        return state
+
+    # Gibbs sampling
+
+    def draw_by_network(
+        self, key: PRNGKeyArray, counts: Float[Array, "network motif"], hyper: Any, events: int
+    ) -> Float[Array, "motif"]:
+        """A sum over networks that `draw` needs. It is drawn where the networks' events are."""
+        return jnp.zeros(counts.shape[1])
+
+    @abstractmethod
+    def draw(self, key: PRNGKeyArray, old: Parameters, counts: Factors, sums: Array) -> Parameters:
+        """New parameters, given the events' counts and the sums from `draw_by_network`."""
+
+    # New networks, with the motifs held fixed
+
+    def for_new_networks(self, fitted: Parameters, events: Float[Array, "network"]) -> Parameters:
+        """The state from which `maximise` gives the usages of networks with so many events."""
+        return fitted
+
+    @abstractmethod
+    def draw_new_networks(
+        self, key: PRNGKeyArray, fitted: Parameters, counts: Array, volume: Array
+    ) -> tuple[Float[Array, "network motif"], Float[Array, "network"]]:
+        """New networks' usages given their counts, and their volumes if the prior has any."""
+
+    # Stochastic variational inference
+
+    @abstractmethod
+    def guide_from(self, counts: Parameters) -> dict[str, Array]:
+        """The conjugate guide: a Dirichlet's concentrations, or a `gamma_factor`, for each site."""
+
+    def among(self, kept: int, motifs: int) -> Self:
+        """The prior of `kept` motifs, when the rest of the `motifs` are left out."""
+        return self
+
+    # The fit file
+
+    def record(self) -> tuple[dict[str, Any], dict[str, tuple[tuple[str, ...], NDArray]]]:
+        """Settings for JSON, and arrays with their dims."""
+        own: Any = self
+        return {field.name: getattr(self, field.name) for field in fields(own) if field.init}, {}
+
+    @classmethod
+    def from_record(cls, settings: dict[str, Any], arrays: dict[str, NDArray]) -> Self:
+        return cls(**settings)
