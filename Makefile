@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-slow lint
 
 demo: $(VENV)/installed
 	$(BIN)/bayes-mrtensor demo --out out/demo
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -n 2 $(TESTS)
+	$(BIN)/pytest -n 2 -m "not slow" $(TESTS)
+
+test-slow: $(VENV)/installed-dev
+	$(BIN)/pytest -n 2 -m slow $(TESTS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from bayes_mrtensor.inference.kernel import Gibbs
     from bayes_mrtensor.io.events import read_events
     from bayes_mrtensor.models.btd import model, observe
-    from bayes_mrtensor.models.priors import Flat, Hierarchical, LogSum
+    from bayes_mrtensor.models.priors import Anchored, Flat, Hierarchical, LogSum
     from bayes_mrtensor.report.outputs import write_report
     from bayes_mrtensor.results.fit import Fit
     from bayes_mrtensor.results.posterior import from_samples
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from bayes_mrtensor.tensor import Tensor, tensorize
 
 __all__ = [
+    "Anchored",
     "Fit",
     "FitWarning",
     "Flat",
@@ -63,7 +64,7 @@ _HOMES = {
     "results.posterior": ("from_samples",),
     "io.events": ("read_events",),
     "models.btd": ("model", "observe"),
-    "models.priors": ("Flat", "Hierarchical", "LogSum"),
+    "models.priors": ("Anchored", "Flat", "Hierarchical", "LogSum"),
     "report.outputs": ("write_report",),
     "results.fit": ("Fit",),
     "results.storage": ("load",),

@@ -24,6 +24,8 @@ class Source:
     bounds: tuple[float, ...] = (0.0, 1.0, 0.0, 1.0)
     #: What the reader recognised and dropped, in sentences.
     notes: tuple[str, ...] = ()
+    #: On a pitch, if it is known: "metric", or "opta" or "wyscout", which are not linear in metres.
+    grid: str = ""
 
     @classmethod
     def of(cls, events: pd.DataFrame) -> "Source":

@@ -11,7 +11,6 @@ import warnings
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
-from sklearn.decomposition import NMF, LatentDirichletAllocation
 
 
 def score(rates: np.ndarray, held_out: np.ndarray) -> float:
@@ -25,6 +24,8 @@ def tuned(peer, counts: np.ndarray, settings) -> np.ndarray:
 
 
 def nmf(counts: np.ndarray, rank: int) -> np.ndarray:
+    from sklearn.decomposition import NMF
+
     model = NMF(rank, beta_loss="kullback-leibler", solver="mu", init="random", random_state=0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -34,14 +35,19 @@ def nmf(counts: np.ndarray, rank: int) -> np.ndarray:
 
 
 def lda(counts: np.ndarray, topics: int) -> np.ndarray:
+    from sklearn.decomposition import LatentDirichletAllocation
+
     model = LatentDirichletAllocation(topics, max_iter=20, random_state=0).fit(counts)
     return model.transform(counts) @ (model.components_ / model.components_.sum(1, keepdims=True))
 
 
-def smoothed(counts: np.ndarray, setting: tuple[float, float]) -> np.ndarray:
-    """The pooled histogram, tilted by each network's kernel-smoothed ratio to it."""
+def smoothed(
+    counts: np.ndarray, setting: tuple[float, float], more: np.ndarray | int = 0
+) -> np.ndarray:
+    """The pooled histogram, with any `more` counts, tilted by each network's smoothed ratio."""
     width, shrinkage = setting
-    pooled = (counts.sum(0) + 0.2) / (counts.sum() + 0.2 * counts.shape[1])
+    pooled = counts.sum(0) + more + 0.2
+    pooled = pooled / pooled.sum()
 
     def blur(values: np.ndarray) -> np.ndarray:
         grid = values.reshape(-1, 8, 8, 8, 8).astype(float)

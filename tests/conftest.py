@@ -82,5 +82,17 @@ def posterior(tensor):
 
 
 @pytest.fixture(scope="session")
+def league():
+    """A few matches that look like football."""
+    return bm.datasets.simulate(teams=4, rounds=6, motifs="atlas")
+
+
+@pytest.fixture(scope="session")
+def anchored(league):
+    tensor = bm.tensorize(league.events).with_matches(league.matches)
+    return bm.fit_mcmc(tensor, prior="atlas", progress=False)
+
+
+@pytest.fixture(scope="session")
 def approximate(tensor):
     return bm.fit_svi(tensor, motifs=24, rank=5, draws=100, progress=False)

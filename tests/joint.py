@@ -2,11 +2,14 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from numpyro import handlers
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.compute.parameters import Parameters
 from bayes_mrtensor.inference.allocation import Events
+from bayes_mrtensor.reference import Reference
+from bayes_mrtensor.source import Source
 
 
 def from_prior(key, prior, sizes):
@@ -30,3 +33,20 @@ def padded_events(counts, most, scales):
 
 def stacked(function, keys):
     return jax.jit(lambda keys: jax.lax.map(function, keys))(keys)
+
+
+def small_reference(motifs=3, rank=2, scales=1):
+    """A few events' worth of evidence, with one component that has none."""
+    rng = np.random.default_rng(0)
+    sizes = rng.uniform(2, 6, (motifs, rank, 1, 1))
+    sizes[0, -1] = 0
+    counts = sizes * rng.dirichlet(np.full(4, 0.7), (motifs, rank, 2 * scales))
+    names = tuple(f"motif {h}" for h in range(motifs))
+    popularity = np.linspace(1.5, 0.5, motifs)
+    return Reference(counts, popularity, [0.3] * scales, names, (), Source())
+
+
+class LightTailed(bm.Anchored):
+    """The anchored prior, with volumes that keep the number of events bounded."""
+
+    volume_shape = volume_scale = 6.0

@@ -8,6 +8,7 @@ import warnings
 from pathlib import Path
 
 import jax
+import joint
 import numpy as np
 
 import bayes_mrtensor as bm
@@ -29,10 +30,15 @@ def points(tensor, **options):
     return fits | {"warm": bm.fit_map(tensor, init=fits["hierarchical"], **MAP, **options)}
 
 
+def anchored(tensor, **options):
+    prior = bm.Anchored(joint.small_reference(), strength=30)
+    return posterior(tensor, **{"prior": prior, "motifs": None, "thin": 2} | options)
+
+
 def posterior(tensor, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bm.FitWarning)
-        return bm.fit_mcmc(tensor, **GIBBS, **options)
+        return bm.fit_mcmc(tensor, **GIBBS | options)
 
 
 def main(folder, process=None, port=None):
@@ -57,6 +63,7 @@ def main(folder, process=None, port=None):
         fits[name] = posterior(tensor, devices=devices, **short)
     if process is None:
         fits["long"] = posterior(tensor, devices=devices, draws=1000)
+        fits["anchored"] = anchored(tensor, devices=devices, draws=1000)
     for name, fit in fits.items():
         fit.save(folder / f"{name}-{process or 0}.nc")
     if process is not None:

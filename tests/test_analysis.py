@@ -9,7 +9,8 @@ from matplotlib.patches import Ellipse
 from scipy.optimize import minimize
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.analysis import descriptions, validation
+from bayes_mrtensor.analysis import validation
+from bayes_mrtensor.results import naming
 from bayes_mrtensor.source import Source
 
 
@@ -121,15 +122,15 @@ def test_profiles_and_contrasts(posterior, point):
 @pytest.mark.parametrize(
     ("cell", "words"),
     [
-        ((1, 7, 3, 4), "own left third → central midfield, forward, long"),
-        ((1, 6, 3, 6), "own left third → left midfield, forward"),
-        ((7, 0, 6, 0), "within final right third, backward"),
+        ((1, 7, 3, 4), "long forward from left wing of own third to centre of own half"),
+        ((1, 6, 3, 6), "forward from left wing of own third to left wing of own half"),
+        ((7, 0, 6, 0), "back around right wing of final third"),
     ],
 )
 def test_descriptions(cell, words):
     flow = np.zeros((8,) * 4)
     flow[cell] = 1
-    assert descriptions.in_words(flow, Source(frame="pitch")) == words
+    assert naming.in_words(flow, Source(frame="pitch")) == words
 
 
 @pytest.fixture(scope="module")

@@ -83,6 +83,24 @@ def test_the_demo_uses_the_posterior_and_says_that_it_is_simulated(tmp_path, cap
         assert set(pd.read_csv(tmp_path / f"{name}.csv")["data"]) == {"simulated"}
 
 
+def test_the_demo_uses_the_atlas_and_ends_without_a_warning(tmp_path, capsys, monkeypatch, league):
+    monkeypatch.setattr(bm.datasets, "simulate", lambda motifs: {"atlas": league}[motifs])
+    assert run("demo", "--out", tmp_path) == 0
+    said = capsys.readouterr()
+    assert "Using the atlas" in said.err
+    assert "warning" not in (said.err + said.out).lower()
+    text = Page(tmp_path / "report.html").text
+    assert all(name in text for name in league.motifs["motif"].values)
+    assert "Pappalardo" in text
+
+
+def test_a_saved_fit_is_a_reference(files, tmp_path, point):
+    point.save(tmp_path / "archive.nc")
+    options = ["--pitch", "opta", "--method", "map", "--scales", 2, "--out", tmp_path / "out"]
+    assert run("fit", files[0], "--reference", tmp_path / "archive.nc", *options) == 0
+    assert bm.load(tmp_path / "out" / "fit.nc").prior.reference == bm.Anchored(point).reference
+
+
 def test_fit_and_report(files, tmp_path):
     first, second = tmp_path / "first", tmp_path / "second"
     assert run("fit", files[0], "--pitch", "opta", "--out", first, *QUICK) == 0
@@ -145,6 +163,8 @@ def test_inspect_is_safe_in_a_spreadsheet_and_does_not_import_jax(files):
         ("fit passes.csv --pitch opta --scales 4 --motifs 5000 --rank 100", "limit is"),
         ("fit passes.csv --pitch opta --method map --chains 2", "--chains is for"),
         ("fit passes.csv --pitch opta --network team --matches matches.csv", "repeats itself"),
+        ("fit passes.csv --pitch opta --prior atlas --motifs 3", "Leave motifs and rank out"),
+        ("fit passes.csv --pitch opta --prior flat --reference x.nc", "not both"),
         ("report passes.csv", "not a fit file"),
         ("demo --data atlantis", "'world_cup_2018'"),
     ],

@@ -58,12 +58,15 @@ def assert_same_distribution(ours, theirs):
     np.testing.assert_allclose(ours.std(0), theirs.std(0), rtol=0.2)
 
 
+@pytest.mark.slow
 def test_devices_and_processes_match_one_device(alone, tmp_path):
     run(devices := tmp_path / "devices", [])
     assert_same_points(devices, alone)
     fits = bm.load(devices / "long-0.nc"), alone["long"]
     assert_same_distribution(*(intensities([fit]) for fit in fits))
     assert_same_distribution(*(fit._draws.flat("popularity").sum(1) for fit in fits))
+    fits = bm.load(devices / "anchored-0.nc"), sharded.anchored(sharded.data(), draws=1000)
+    assert_same_distribution(*(fit.draws("shares").values.reshape(2000, -1) for fit in fits))
 
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))

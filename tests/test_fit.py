@@ -83,7 +83,7 @@ class TestFile:
 
     def test_it_is_plain_netcdf(self, path):
         dataset = xr.load_dataset(path)
-        assert dataset.attrs["format_version"] == 1
+        assert dataset.attrs["format_version"] == 2
         assert dataset.attrs["comment"] == "Simulated data"
         assert {array.dtype.kind for array in dataset.values()} == {"f", "i"}
 

@@ -2,7 +2,7 @@
 
 import itertools
 import warnings
-from functools import partial
+from functools import cache, partial
 
 import jax
 import jax.numpy as jnp
@@ -16,9 +16,11 @@ from scipy import special, stats
 import bayes_mrtensor as bm
 from bayes_mrtensor.compute import random
 from bayes_mrtensor.compute.parameters import Factors, Parameters, on_device
-from bayes_mrtensor.inference import allocation, gibbs
+from bayes_mrtensor.inference import allocation, gibbs, hamiltonian
 
 PRIOR = bm.Hierarchical(mass=3.0, rate=1.0, volume_shape=6.0, volume_scale=6.0)
+# The second scale is beyond the reference, so that α is both given and learned.
+ANCHORED = joint.LightTailed(joint.small_reference(), strength=10.0)
 SIZES = {"networks": 2, "scales": 2, "motifs": 3, "rank": 2}
 MOST_EVENTS, CHAINS, STEPS = 192, 3000, 12
 
@@ -43,13 +45,13 @@ def features(parameters, counts):
     )
 
 
-@pytest.fixture(scope="module")
-def prior_draws():
+@cache
+def prior_draws(prior):
     keys = jax.random.split(jax.random.key(0), CHAINS)
-    return joint.stacked(lambda key: joint.from_prior(key, PRIOR, SIZES), keys)
+    return joint.stacked(lambda key: joint.from_prior(key, prior, SIZES), keys)
 
 
-def geweke(prior_draws):
+def geweke(prior):
     """z-scores of the drift in some features, as parameters and data are redrawn in turn.
 
     Each chain starts at a draw of the joint distribution, which a correct sweep leaves in place.
@@ -60,32 +62,70 @@ def geweke(prior_draws):
         def both(state, key):
             sweep_key, data_key = jax.random.split(key)
             events = joint.padded_events(state[1], MOST_EVENTS, 2)
-            parameters, _ = gibbs.step(gibbs.State(state[0], sweep_key), events, PRIOR)
+            parameters, _ = gibbs.step(gibbs.State(state[0], sweep_key), events, prior)
             state = parameters, joint.counts_given(data_key, parameters)
             return state, state[1].sum()
 
         end, totals = jax.lax.scan(both, start[0], jax.random.split(start[1], STEPS))
         return features(*end) - features(*start[0]), totals.max()
 
-    drift, totals = joint.stacked(chain, (prior_draws, jax.random.split(jax.random.key(1), CHAINS)))
-    drift = np.asarray(drift, float)
+    drift, totals = joint.stacked(
+        chain, (prior_draws(prior), jax.random.split(jax.random.key(1), CHAINS))
+    )
+    drift = np.asarray(drift, float)[:, np.any(drift, 0)]  # a given α does not move
     return drift.mean(0) / stats.sem(drift), int(totals.max())
 
 
-def test_geweke(prior_draws):
-    scores, most_events = geweke(prior_draws)
+@pytest.mark.slow
+@pytest.mark.parametrize("prior", [PRIOR, ANCHORED], ids=["hierarchical", "anchored"])
+def test_geweke(prior):
+    scores, most_events = geweke(prior)
     assert most_events <= MOST_EVENTS
     assert np.abs(scores).max() < 4
 
 
-def test_geweke_catches_a_broken_conditional(prior_draws, monkeypatch):
+@pytest.mark.slow
+def test_geweke_catches_a_broken_conditional(monkeypatch):
     right = bm.Hierarchical.popularity_conditional
 
     def without_the_log(prior, tables, volume, motifs):
         return right(prior, tables, volume, motifs)[0], prior.rate + volume.sum()
 
     monkeypatch.setattr(bm.Hierarchical, "popularity_conditional", without_the_log)
-    assert np.abs(geweke(prior_draws)[0]).max() > 8
+    assert np.abs(geweke(PRIOR)[0]).max() > 8
+
+
+@pytest.mark.slow
+def test_geweke_catches_a_broken_hamiltonian_move(monkeypatch):
+    right = hamiltonian.log_prior
+    monkeypatch.setattr(
+        hamiltonian, "log_prior", lambda u, *rest: right(u, *rest) - jax.nn.log_sigmoid(u)
+    )
+    assert np.abs(geweke(ANCHORED)[0]).max() > 8
+
+
+def test_the_hamiltonian_move_alone_matches_quadrature():
+    """Two motifs that overlap, in a network with many events, and in one with none."""
+    loadings = np.array([[[0.4, 0.3, 0.2, 0.1]] * 2, [[0.3, 0.3, 0.2, 0.2]] * 2])[:, None]
+    flows = np.einsum("ho,hd->hod", loadings[:, 0, 0], loadings[:, 0, 1])
+    counts = np.stack([np.random.default_rng(0).poisson(30 * flows.sum(0)), 0 * flows[0]])
+    events = allocation.Events.of(bm.Tensor.from_adjacency(counts))
+    shape, rate = jnp.array([[1.5, 0.7]] * 2), jnp.full((2, 1), 0.05)
+
+    def move(usage, key):
+        factors = Factors(jnp.asarray(loadings), jnp.ones((2, 1)), usage)
+        return (hamiltonian.move(factors, events, key, shape, rate),) * 2
+
+    draws = jax.lax.scan(
+        move, jnp.array([[30.0, 30.0], [1.0, 1.0]]), jax.random.split(jax.random.key(0), 20_000)
+    )[1]
+    roots = np.linspace(0.005, 12, 500)
+    grid = np.stack(np.meshgrid(roots, roots), -1).reshape(-1, 2) ** 2
+    prior = (stats.gamma.logpdf(grid, shape[0], scale=20) + np.log(grid) / 2).sum(1)
+    for network, own in enumerate(counts):
+        log_density = prior + stats.poisson.logpmf(own.ravel(), grid @ flows.reshape(2, -1)).sum(1)
+        wanted = np.average(grid, 0, special.softmax(log_density))
+        np.testing.assert_allclose(draws[100:, network].mean(0), wanted, rtol=0.04)
 
 
 @pytest.mark.parametrize(
@@ -139,13 +179,21 @@ def test_log_sum_conditionals_match_quadrature():
     assert total.mean() == pytest.approx(np.average(t, weights=on_t), rel=0.02)
 
 
-def test_gibbs_agrees_with_nuts():
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "prior",
+    [
+        bm.Hierarchical(
+            concentration=[1.0], mass=8.0, rate=1.0, volume_shape=4.0, volume_scale=16.0
+        ),
+        bm.Anchored(joint.small_reference(motifs=2), strength=30),
+    ],
+    ids=["hierarchical", "anchored"],
+)
+def test_gibbs_agrees_with_nuts(prior):
     rng = np.random.default_rng(0)
     factors = oracles.random_factors(rng, 2, 2, 1, 4)
     tensor = bm.Tensor.from_adjacency(rng.poisson(oracles.rates(*factors).transpose(2, 0, 1) / 2))
-    prior = bm.Hierarchical(
-        concentration=[1.0], mass=8.0, rate=1.0, volume_shape=4.0, volume_scale=16.0
-    )
     options = {
         "motifs": 2,
         "rank": 2,
@@ -160,9 +208,10 @@ def test_gibbs_agrees_with_nuts():
             bm.fit_mcmc(tensor, **options),
             bm.fit_mcmc(tensor, sampler="nuts", thin=2, **options),
         )
-    ours, theirs = (fit.draws("intensity").values.reshape(2000, -1) for fit in fits)
-    assert np.abs((ours.mean(0) - theirs.mean(0)) / theirs.std(0)).max() < 0.2
-    np.testing.assert_allclose(ours.std(0), theirs.std(0), rtol=0.2)
+    for name in ("intensity", "usage") if prior.anchor else ("intensity",):
+        ours, theirs = (fit.draws(name).values.reshape(2000, -1) for fit in fits)
+        assert np.abs((ours.mean(0) - theirs.mean(0)) / theirs.std(0)).max() < 0.2
+        np.testing.assert_allclose(ours.std(0), theirs.std(0), rtol=0.2)
     assert {"diverging", "energy"} <= set(fits[1].to_arviz()["sample_stats"].data_vars)
 
 

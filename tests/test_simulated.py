@@ -26,3 +26,9 @@ def test_the_passes_follow_the_planted_motifs(tournament):
     counts, _ = np.histogramdd(points, 8, [(0, 1)] * 4)
     busy = rates > 5
     assert np.mean((counts - rates)[busy] ** 2 / rates[busy]) == pytest.approx(1, abs=0.3)
+
+
+def test_the_default_tournament_is_the_released_one():
+    data = bm.datasets.simulate()
+    assert (len(data.events), data.motifs.sizes["motif"]) == (50_424, 8)
+    assert float(data.usage.sum()) == pytest.approx(50150.5167907854, rel=1e-12)

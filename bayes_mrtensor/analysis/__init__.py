@@ -1,6 +1,6 @@
 """What to do with a fit: check it, compare it, and relate it to teams and results."""
 
-from bayes_mrtensor.analysis.descriptions import describe
+from bayes_mrtensor.analysis.descriptions import describe, unexplained
 from bayes_mrtensor.analysis.inverse_regression import mnir
 from bayes_mrtensor.analysis.methods import compare, match_motifs, pooled_score
 from bayes_mrtensor.analysis.outcomes import Embedding, embed
@@ -28,5 +28,6 @@ __all__ = [
     "predictive_checks",
     "similar_teams",
     "team_profile",
+    "unexplained",
     "validate",
 ]

@@ -123,7 +123,13 @@ def _fitting(command: argparse.ArgumentParser) -> None:
     add("--scales", type=int, default=3, metavar="S", help="default: 3, for 8 × 8 tiles")
     add("--motifs", type=int, metavar="H", help="the most motifs")
     add("--rank", type=int, metavar="R", help="the most components in a motif")
-    add("--prior", choices=("hierarchical", "log-sum", "flat"), help="default: hierarchical")
+    add(
+        "--prior",
+        choices=("atlas", "hierarchical", "log-sum", "flat"),
+        help="default: atlas (named motifs) for football, and hierarchical (the data's own) "
+        "otherwise or with --motifs, --rank or --method nuts",
+    )
+    add("--reference", type=Path, metavar="FIT", help="use the motifs of this saved fit")
     add("--seed", type=int, help="default: 0")
     add("--algorithm", choices=("em", "gauss-seidel"), help="for map; default: em")
     for name in ("chains", "warmup", "draws"):

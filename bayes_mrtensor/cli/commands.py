@@ -28,15 +28,29 @@ def inspect(options: Namespace) -> None:
 
 
 def fit(options: Namespace) -> None:
-    tensor = bm.read_tensor(options.files, scales=options.scales, **_reading(options))
-    _analyse(tensor, options.matches, options)
+    prior, reading = _prior(options), _reading(options)
+    tensor = bm.read_tensor(options.files, scales=options.scales, **reading)
+    earlier = prior.reference.source if options.reference else tensor.source
+    elsewhere = (
+        earlier.frame == tensor.source.frame == "map" and earlier.bounds != tensor.source.bounds
+    )
+    if elsewhere and reading["bounds"] is None:
+        print("Reading again within the reference's area, to match its tiles.", file=sys.stderr)
+        reading["bounds"] = earlier.bounds
+        tensor = bm.read_tensor(options.files, scales=options.scales, **reading)
+    _analyse(tensor, options.matches, prior, options)
 
 
 def demo(options: Namespace) -> None:
-    data = bm.datasets.simulate() if options.data is None else bm.datasets.load(options.data)
+    prior = _prior(options)
+    if options.data is not None:
+        data = bm.datasets.load(options.data)
+    else:
+        anchored = prior == "atlas" or options.reference or _left_open(options)
+        data = bm.datasets.simulate(motifs="atlas" if anchored else "planted")
     source = Source.of(data.events)
     print(*source.notes, source.caption, sep="\n", file=sys.stderr)
-    _analyse(bm.tensorize(data.events, scales=options.scales), data.matches, options)
+    _analyse(bm.tensorize(data.events, scales=options.scales), data.matches, prior, options)
 
 
 def report(options: Namespace) -> None:
@@ -64,9 +78,24 @@ def _reading(options: Namespace) -> dict[str, Any]:
     return special | {name: getattr(options, name) for name in names}
 
 
-def _analyse(read: "bm.Tensor", matches: Any, options: Namespace) -> None:
+def _prior(options: Namespace) -> Any:
+    """The prior that was asked for, if any."""
+    if options.reference is None:
+        return options.prior
+    if options.prior is not None:
+        raise InputError("--reference is a prior of its own. Give it or --prior, not both.")
+    return bm.Anchored(bm.load(options.reference))
+
+
+def _left_open(options: Namespace) -> bool:
+    """Whether nothing asks for other motifs than the atlas's, which are too many for NUTS."""
+    asked = options.prior, options.reference, options.motifs, options.rank
+    return asked == (None,) * len(asked) and options.method != "nuts"
+
+
+def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) -> None:
     """Everything that can be wrong with the input is found before the fit starts."""
-    names = ("motifs", "rank", "prior", "seed", *_ONLY_FOR)
+    names = ("motifs", "rank", "seed", *_ONLY_FOR)
     settings = {name: value for name in names if (value := getattr(options, name)) is not None}
     for name, methods in _ONLY_FOR.items():
         if name in settings and options.method not in methods:
@@ -77,6 +106,14 @@ def _analyse(read: "bm.Tensor", matches: Any, options: Namespace) -> None:
     tensor = read if matches is None else read.with_matches(matches)
     for note in tensor.source.notes[len(read.source.notes) :]:
         print(note, file=sys.stderr)
+
+    if _left_open(options) and tensor.source.frame == "pitch":
+        prior = "atlas"
+        print(
+            "Using the atlas of named football motifs. --prior hierarchical finds the data's own.",
+            file=sys.stderr,
+        )
+    settings |= {} if prior is None else {"prior": prior}
 
     _draw_off_screen()
     from bayes_mrtensor.fitting.baseline import METHODS, with_baseline

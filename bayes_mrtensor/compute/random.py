@@ -16,38 +16,38 @@ def log_gamma(key: PRNGKeyArray, shape: Array) -> Array:
     `jax.random.loggamma` runs a rejection loop for each entry. This tries all entries at once, and
     then retries the few that were rejected, one from each column of a table at a time.
     """
-    boost_key, first_key, key = jax.random.split(key, 3)
-    # Gamma(a) = Gamma(a + 1) · U^(1 / a), which underflows for small a unless it is kept in logs.
-    small = shape < 1
-    boost = jnp.where(small, -jax.random.exponential(boost_key, shape.shape) / shape, 0.0)
-    table = jnp.pad((shape + small).ravel(), (0, -shape.size % _RETRY_ROWS), constant_values=1)
+    first_key, key = jax.random.split(key)
+    table = jnp.pad(shape.ravel(), (0, -shape.size % _RETRY_ROWS), constant_values=1)
     table = table.reshape(_RETRY_ROWS, -1)
     rows = jnp.arange(_RETRY_ROWS)[:, None]
 
     def pending(found: Array) -> Array:
-        return jnp.isnan(found) & jnp.isfinite(table) & (table >= 1)
+        return jnp.isnan(found) & jnp.isfinite(table) & (table >= 0)
 
     def retry(state: tuple[PRNGKeyArray, Array]) -> tuple[PRNGKeyArray, Array]:
         key, attempt_key = jax.random.split(state[0])
         found = state[1]
         chosen = rows == jnp.where(pending(found), rows, -1).max(0)
         return key, jnp.where(
-            chosen, _attempt(attempt_key, jnp.where(chosen, table, 0).sum(0)), found
+            chosen, try_log_gamma(attempt_key, jnp.where(chosen, table, 0).sum(0)), found
         )
 
-    first = (key, _attempt(first_key, table))
+    first = (key, try_log_gamma(first_key, table))
     _, found = jax.lax.while_loop(lambda state: pending(state[1]).any(), retry, first)
-    return found.ravel()[: shape.size].reshape(shape.shape) + jnp.maximum(boost, -1e30)
+    return found.ravel()[: shape.size].reshape(shape.shape)
 
 
-def _attempt(key: PRNGKeyArray, shape: Array) -> Array:
-    """One try of Marsaglia and Tsang (2000) for shapes of at least 1: a log draw, or NaN."""
-    first, second = jax.random.uniform(key, (2, *shape.shape))
-    d, x = shape - 1 / 3, jnp.sqrt(2) * jax.lax.erf_inv(2 * first - 1)
+def try_log_gamma(key: PRNGKeyArray, shape: Array) -> Array:
+    """One try of Marsaglia and Tsang (2000): a log draw, or NaN in at most 5% of tries."""
+    first, second, third = jax.random.uniform(key, (3, *shape.shape))
+    # Gamma(a) = Gamma(a + 1) · U^(1 / a), which underflows for small a unless it is kept in logs.
+    small = shape < 1
+    boost = jnp.where(small, jnp.log1p(-third) / shape, 0.0)
+    d, x = shape + small - 1 / 3, jnp.sqrt(2) * jax.lax.erf_inv(2 * first - 1)
     log_v = 3 * jnp.log1p(x / jnp.sqrt(9 * d))
     bound = x**2 / 2 + d * (log_v - jnp.expm1(log_v))
     accepted = jnp.log(second) < bound
-    return jnp.where(accepted, jnp.log(d) + log_v, jnp.nan)
+    return jnp.where(accepted, jnp.log(d) + log_v + jnp.fmax(boost, -1e30), jnp.nan)
 
 
 def log_gammas(key: PRNGKeyArray, *shapes: Array) -> tuple[Array, ...]:

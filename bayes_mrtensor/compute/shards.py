@@ -7,7 +7,7 @@ holds them all: only `on_each` knows that the data are split.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -45,6 +45,16 @@ class Shards:
 Data = Cells | Shards
 
 
+class ByNetwork(NamedTuple):
+    """An argument of `on_each` with a row for each network, of which a device gets its own."""
+
+    rows: Array
+
+
+def _is_by_network(value: Any) -> bool:
+    return isinstance(value, ByNetwork)
+
+
 def on_each(function: Callable, factors: Factors, data: Any, *rest: Any, by_network: Any) -> Any:
     """`function(factors, data, *rest)`, also where the data are `Shards`.
 
@@ -52,7 +62,8 @@ def on_each(function: Callable, factors: Factors, data: Any, *rest: Any, by_netw
     sum over networks. A random key among `rest` is made different on each device.
     """
     if not isinstance(data, Shards):
-        return function(factors, data, *rest)
+        whole_rest = (value.rows if _is_by_network(value) else value for value in rest)
+        return function(factors, data, *whole_rest)
 
     def own_key(value: Array) -> Array:
         is_key = jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
@@ -65,8 +76,14 @@ def on_each(function: Callable, factors: Factors, data: Any, *rest: Any, by_netw
             empty = jnp.zeros_like(result, shape=(data.networks, *result.shape[1:]))
             return empty.at[place].set(result, mode="drop") if has_rows else result
 
-        usage = factors.usage.at[place].get(mode="fill", fill_value=0)
-        results = function(factors._replace(usage=usage), part, *jax.tree.map(own_key, rest))
+        def own_rows(array: Array) -> Array:
+            return array.at[place].get(mode="fill", fill_value=0)
+
+        arguments = (
+            own_rows(value.rows) if _is_by_network(value) else jax.tree.map(own_key, value)
+            for value in rest
+        )
+        results = function(factors._replace(usage=own_rows(factors.usage)), part, *arguments)
         return jax.lax.psum(jax.tree.map(among_all, results, by_network), AXIS)
 
     split, whole = PartitionSpec(AXIS), PartitionSpec()

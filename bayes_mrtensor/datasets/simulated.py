@@ -1,11 +1,15 @@
-"""A football-like tournament with planted motifs."""
+"""A simulated tournament, whose motifs are known."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_mrtensor.checks import InputError, real_number, seed_number, whole_number
+from bayes_mrtensor import encoding
+from bayes_mrtensor.checks import InputError, one_of, real_number, seed_number, whole_number
 from bayes_mrtensor.datasets.competition import Competition
 from bayes_mrtensor.source import COORDINATES, Source
 from bayes_mrtensor.tensor import GRID_DIMS
@@ -31,10 +35,28 @@ _PLACES = (
 _CLUBS = ("Rovers", "United", "Town", "Athletic")
 
 
+class _Motifs(NamedTuple):
+    names: Sequence[str]
+    grids: NDArray
+    #: Their shares of all passes, and their effects on the log of goals for and against.
+    field: NDArray
+    attack: NDArray
+    leak: NDArray
+    #: How alike the teams' mixes are, and each motif's Gamma shape from match to match.
+    likeness: float
+    steadiness: float | NDArray
+    title: str
+
+
 def simulate(
-    *, teams: int = 16, rounds: int = 8, passes: float = 380.0, seed: int = 0
+    *,
+    teams: int = 16,
+    rounds: int = 8,
+    passes: float = 380.0,
+    seed: int = 0,
+    motifs: str = "planted",
 ) -> Competition:
-    """Simulate a tournament whose passes come from eight planted motifs of rank 1 to 3.
+    """Simulate a tournament whose passes come from known motifs.
 
     Each team has its own mix of the motifs, which varies from match to match. Goals depend on the
     mix, so there is an association to find.
@@ -44,23 +66,25 @@ def simulate(
         rounds: Every team plays once in each round.
         passes: The mean number of passes by a team in a match.
         seed: The same seed gives the same tournament.
+        motifs: "planted", eight simple ones of rank 1 to 3 that a small tournament identifies, or
+            "atlas", the atlas's, which look like football.
     """
+    known = _KINDS[one_of("motifs", motifs, _KINDS)]()
     teams = whole_number("teams", teams, low=2, high=len(_PLACES) * len(_CLUBS))
     if teams % 2:
         raise InputError(f"teams must be even, so that all can play in a round, not {teams}.")
     rounds, passes = whole_number("rounds", rounds, high=1000), real_number("passes", passes)
     rng = np.random.default_rng(seed_number(seed))
-    field, attack, leak, lanes = zip(*_MOTIFS.values(), strict=True)
-    motifs = np.stack([np.mean([_lane(*lane) for lane in motif], axis=0) for motif in lanes])
 
     fixtures = _round_robin(teams, rounds)
     team, opponent = fixtures.ravel(), fixtures[:, ::-1].ravel()
-    style = rng.dirichlet(25 * np.array(field), teams)
+    style = rng.dirichlet(known.likeness * known.field, teams)
     control = rng.normal(0, 0.15, teams)
     volume = passes * np.exp(control[team] - control[opponent])
-    usage = volume[:, None] * style[team] * rng.gamma(8, 1 / 8, (len(team), len(motifs)))
-    lean = usage / usage.sum(1, keepdims=True) - field
-    goals = rng.poisson(1.25 * np.exp(lean @ attack + _other_side(lean @ leak)))
+    form = rng.gamma(known.steadiness, 1 / known.steadiness, (len(team), len(known.names)))
+    usage = volume[:, None] * style[team] * form
+    lean = usage / usage.sum(1, keepdims=True) - known.field
+    goals = rng.poisson(1.25 * np.exp(lean @ known.attack + _other_side(lean @ known.leak)))
 
     names = np.array([f"{place} {club}" for club in _CLUBS for place in _PLACES], dtype=object)
     matches = pd.DataFrame(
@@ -74,19 +98,40 @@ def simulate(
         }
     )
     labels = (matches["match_id"].astype(str) + " " + matches["team"]).to_numpy(object)
-    network, points = _scatter(rng.poisson(np.tensordot(usage, motifs, 1)), rng)
+    network, points = _scatter(rng.poisson(np.tensordot(usage, known.grids, 1)), rng)
     events = pd.DataFrame(points, columns=list(COORDINATES))
     events.insert(0, "network", labels[network])
     events[["match_id", "team"]] = matches.loc[network, ["match_id", "team"]].set_axis(events.index)
-    notes = (f"Simulated {len(events):,} passes from {len(motifs)} planted motifs (seed {seed}).",)
+    notes = (f"Simulated {len(events):,} passes from {known.title} (seed {seed}).",)
     Source("a simulated tournament", simulated=True, frame="pitch", notes=notes).attach(events)
-    coords = {"motif": list(_MOTIFS)}
+    coords = {"motif": list(known.names)}
     return Competition(
         events,
         matches,
-        xr.DataArray(motifs, coords, ("motif", *GRID_DIMS)),
+        xr.DataArray(known.grids, coords, ("motif", *GRID_DIMS)),
         xr.DataArray(usage, {"network": labels, **coords}, ("network", "motif")),
     )
+
+
+def _planted() -> _Motifs:
+    *effects, lanes = zip(*_MOTIFS.values(), strict=True)
+    field, attack, leak = np.array(effects)
+    grids = np.stack([np.mean([_lane(*lane) for lane in motif], axis=0) for motif in lanes])
+    return _Motifs(list(_MOTIFS), grids, field, attack, leak, 25, 8, f"{len(grids)} planted motifs")
+
+
+def _from_atlas() -> _Motifs:
+    """Passes that end near the opponents' goal score, and those from near one's own concede."""
+    from bayes_mrtensor import atlas  # it imports JAX, which planted motifs do not need
+
+    reference = atlas.load()
+    grids, popularity = encoding.to_grid(reference.flows(3), 3), reference.popularity.astype(float)
+    attack, leak = 4 * grids[..., 6:, 2:6].sum((1, 2, 3, 4)), 3 * grids[:, :2].sum((1, 2, 3, 4))
+    field, title = popularity / popularity.sum(), f"the atlas's {len(grids)} motifs"
+    return _Motifs(reference.names, grids, field, attack, leak, 10 * len(grids), popularity, title)
+
+
+_KINDS = {"planted": _planted, "atlas": _from_atlas}
 
 
 def _lane(origin: tuple[int, int], destination: tuple[int, int]) -> NDArray[np.float64]:

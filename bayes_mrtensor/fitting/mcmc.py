@@ -9,27 +9,34 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
+from tqdm import tqdm
 
 from bayes_mrtensor.checks import FitWarning, InputError, one_of, whole_number
 from bayes_mrtensor.compute.parameters import Cells, Parameters, on_device
 from bayes_mrtensor.fitting.placement import digest
-from bayes_mrtensor.fitting.problem import DIFFERENT, Problem
+from bayes_mrtensor.fitting.problem import DIFFERENT, MAX_STORED, Problem
 from bayes_mrtensor.inference import gibbs, nuts, selection
 from bayes_mrtensor.inference.allocation import Events
-from bayes_mrtensor.inference.chains import Sampler, Schedule, run
+from bayes_mrtensor.inference.chains import Sampler, Schedule, run, run_on, stacked
 from bayes_mrtensor.inference.checkpoint import Checkpoint
 from bayes_mrtensor.inference.loop import progress_bar
 from bayes_mrtensor.inference.resizing import widen
 from bayes_mrtensor.models.btd import MOTIFS, RANK
 from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.results import convergence
+from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit
-from bayes_mrtensor.results.posterior import from_chains
+from bayes_mrtensor.results.posterior import LIKELIHOOD, judged, outcome, total_log_likelihood
 from bayes_mrtensor.tensor import Tensor
 
 _DEFAULTS = {
     "gibbs": {"motifs": MOTIFS, "rank": RANK, "warmup": 700, "draws": 125, "thin": 8},
     "nuts": {"motifs": 4, "rank": 2, "warmup": 500, "draws": 500, "thin": 1},
 }
+_ANCHORED = {"warmup": 40, "draws": 125, "thin": 2}
+# Anchored chains go on until they converge, up to so many times the first draws.
+_MOST_GROWTH = 5
 # Selection at a high rank merges more than the posterior does, and motifs are slow to be reborn.
 _SELECTION_RANK = 5
 _PRACTICAL_FOR_NUTS = 500
@@ -60,12 +67,13 @@ def fit_mcmc(
         tensor: The counts, from `tensorize`.
         sampler: "gibbs", or "nuts" for small models.
         chains: Independent chains, each from its own start. They share the cores there are.
-        warmup: Sweeps to discard in each chain: by default 700, or 500 for NUTS.
-        draws: Draws to keep from each chain: by default 125, or 500 for NUTS.
-        thin: Sweeps for each draw kept: by default 8, or 1 for NUTS.
+        warmup: Sweeps to discard in each chain: by default 700, 40 if anchored, or 500 for NUTS.
+        draws: Draws to keep from each chain: by default 125, or 500 for NUTS. Anchored Gibbs
+            chains go on until they converge, up to 625, unless you give a number.
+        thin: Sweeps for each draw kept: by default 8, 2 if anchored, or 1 for NUTS.
         motifs: The bound H: by default 64, or 4 for NUTS. The number in use is inferred.
         rank: The bound R: by default 16, or 2 for NUTS.
-        prior: "hierarchical", "log-sum", "flat", or a prior object with other settings.
+        prior: "hierarchical", "atlas", "log-sum", "flat", or a prior object with other settings.
         seed: The same seed gives the same draws.
         init: An earlier fit to start from. Chains that share a start overstate stability.
         checkpoint: A folder in which to save progress. After a kill, the same call resumes from
@@ -78,12 +86,6 @@ def fit_mcmc(
     defaults = _DEFAULTS[one_of("sampler", sampler, _DEFAULTS)]
     if devices is not None and sampler == "nuts":
         raise InputError("NUTS runs on one device. Leave devices out, or use the Gibbs sampler.")
-    schedule = Schedule(
-        whole_number("chains", chains),
-        whole_number("warmup", defaults["warmup"] if warmup is None else warmup, low=0),
-        whole_number("draws", defaults["draws"] if draws is None else draws),
-        whole_number("thin", defaults["thin"] if thin is None else thin),
-    )
     problem = Problem.checked(
         tensor,
         bounds=(motifs, rank),
@@ -93,18 +95,54 @@ def fit_mcmc(
         init=init,
         devices=devices,
     )
+    anchored = sampler == "gibbs" and problem.prior.anchor is not None
+    defaults = defaults | (_ANCHORED if anchored else {})
+    schedule = Schedule(
+        whole_number("chains", chains),
+        whole_number("warmup", defaults["warmup"] if warmup is None else warmup, low=0),
+        whole_number("draws", defaults["draws"] if draws is None else draws),
+        whole_number("thin", defaults["thin"] if thin is None else thin),
+    )
     problem.check_storage(schedule.chains * schedule.draws)
-    settings = problem.settings | schedule._asdict()
+    open_ended = anchored and draws is None
+    settings = problem.settings | schedule._asdict() | ({"draws": None} if open_ended else {})
     problem.placement.require_same((settings, checkpoint is None), DIFFERENT)
     saving = None if checkpoint is None else _checkpoint(checkpoint, problem, sampler, settings)
     engine = _gibbs(problem) if sampler == "gibbs" else _nuts(problem, schedule.warmup)
     with progress_bar("Sampling", schedule.chains * schedule.sweeps, progress) as bar:
-        records = run(engine, schedule, saving, bar)
-    found, outcome = from_chains(records, problem.cells, sampler, settings, began)
-    fit = Fit(problem.tensor, problem.prior, found.of_networks(problem.own), outcome)
+        if open_ended:
+            found, checks = _until_converged(problem, engine, schedule, saving, bar)
+        else:
+            records = run(engine, schedule, saving, bar)
+            found, checks = judged(records, problem.cells, problem.prior, problem.teams)
+    settings["draws"] = found.shape[1]
+    fit = problem.fit(found, outcome(found, checks, sampler, settings, began))
     if not fit.converged:
         warnings.warn(fit.stop_reason, FitWarning, stacklevel=2)
     return fit
+
+
+def _until_converged(
+    problem: Problem, engine: Sampler, schedule: Schedule, saving: Checkpoint | None, bar: tqdm
+) -> tuple[Draws, pd.DataFrame]:
+    """Lengthen the chains by what the checks say is lacking, as far as memory allows."""
+
+    def record(state: gibbs.State) -> dict[str, Any]:
+        likelihood = total_log_likelihood(state.parameters.factors, problem.cells)
+        return engine.record(state) | {LIKELIHOOD: likelihood}  # once, and not at every check
+
+    # The chains' records are held beside the copy that is judged.
+    most = min(_MOST_GROWTH * schedule.draws, MAX_STORED // (2 * schedule.chains * problem.size))
+    chains = None
+    while True:
+        chains = run_on(chains, engine._replace(record=record), schedule, saving, bar)
+        records = stacked(chains, schedule.draws)
+        found, checks = judged(records, problem.cells, problem.prior, problem.teams)
+        wanted = min(round(schedule.draws * convergence.growth(checks)), most)
+        if wanted <= schedule.draws:
+            return found, checks
+        schedule = schedule._replace(draws=wanted)
+        bar.total = schedule.chains * schedule.sweeps
 
 
 def _gibbs(problem: Problem) -> Sampler:
@@ -153,7 +191,7 @@ def _nuts(problem: Problem, warmup: int) -> Sampler:
 def _start(problem: Problem, chain: int, check: Callable[[], None]) -> Parameters:
     """Each chain selects motifs for itself, since sampling is slow to merge duplicates."""
     prior, cells = problem.prior.hierarchy, problem.cells
-    if problem.init is not None or prior is None:
+    if problem.init is not None or prior is None or prior.anchor:
         return _full(problem, problem.start(chain))
     rng = np.random.default_rng([problem.seed, chain])
     start = prior.start(rng, cells, problem.motifs, min(problem.rank, _SELECTION_RANK))

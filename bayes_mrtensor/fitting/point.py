@@ -46,8 +46,9 @@ def fit_map(
         tensor: The counts, from `tensorize`.
         motifs: The bound H on the number of motifs, by default 100. Surplus ones are pruned.
         rank: The bound R on each motif's rank, by default 5.
-        prior: "hierarchical", "log-sum" (the paper's, which overfits), "flat" (maximum
-            likelihood), or a `Hierarchical`, `LogSum` or `Flat` with other settings.
+        prior: "hierarchical"; "atlas" (named football motifs, which fixes `motifs` and `rank`);
+            "log-sum" (the paper's, which overfits); "flat" (maximum likelihood); or a
+            `Hierarchical`, `Anchored`, `LogSum` or `Flat` with other settings.
         algorithm: "em", or "gauss-seidel" for the paper's Algorithm 1.
         seed: The same seed gives the same fit.
         restarts: How many random starts to try. The one with the lowest objective is kept, or
@@ -101,8 +102,7 @@ def fit_map(
     else:
         reason = f"reached max_iter={max_iter} before converging"
     run = Run("map", settings, reason, best.converged, time.perf_counter() - began)
-    draws = Draws.of_point(best.state).of_networks(problem.own)
-    return Fit(problem.tensor, problem.prior, draws, run, np.array(best.trace))
+    return problem.fit(Draws.of_point(best.state, problem.prior), run, best.trace)
 
 
 def _run(

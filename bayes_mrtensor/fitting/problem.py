@@ -1,5 +1,6 @@
 """What every fitting function does first: check the problem, and find where to start."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,15 +8,18 @@ from typing import Any
 import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray
+from numpy.typing import NDArray
+from pandas.util import hash_array
 
-from bayes_mrtensor.checks import InputError, seed_number
+from bayes_mrtensor.checks import FitWarning, InputError, seed_number
 from bayes_mrtensor.compute.parameters import LEVELS, Cells, Factors, Parameters, on_device
 from bayes_mrtensor.compute.pieces import MOST_SCALES
 from bayes_mrtensor.compute.shards import Data
 from bayes_mrtensor.fitting.placement import Placement
-from bayes_mrtensor.models.btd import check_bounds
+from bayes_mrtensor.models.btd import bounds_for
 from bayes_mrtensor.models.priors import Prior, Sizes, name_of, resolve
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.draws import Draws
+from bayes_mrtensor.results.fit import Fit, Run
 from bayes_mrtensor.tensor import Tensor, check_tensor
 
 MAX_STORED, MAX_TABLE = 2**30, 2**26
@@ -55,14 +59,10 @@ class Problem:
         networks, cells, events = sizes.sum(0).tolist()
         prior = resolve(prior, Sizes(networks, tensor.scales, cells, events, whole_beta))
         name_of(prior)
+        prior.check_source(tensor.source)
         if init is not None:
-            defaults = _bounds_of(init, tensor, bounds)
-        motifs, rank = check_bounds(
-            *(
-                default if asked is None else asked
-                for asked, default in zip(bounds, defaults, strict=True)
-            )
-        )
+            defaults = _bounds_of(init, tensor, bounds, prior)
+        motifs, rank = bounds_for(prior, bounds, defaults)
         seed, earlier = seed_number(seed), init and init._draws.sites["loadings"]
         placement.require_same((tensor.scales, prior, motifs, rank, seed, earlier), DIFFERENT)
         _check_memory(tensor.scales, networks, motifs, rank)
@@ -103,6 +103,22 @@ class Problem:
                 f"{draws:,} draws would take {draws * self.size / 2**28:.1f} GB, and the limit is "
                 f"{MAX_STORED / 2**28:.0f} GB. Keep fewer draws, or use fewer motifs."
             )
+
+    @property
+    def teams(self) -> NDArray | None:
+        """A number for each network's team, the same in every process, if there are teams."""
+        if not self.placement.each("team" in self.tensor.table).all():
+            return None
+        return self.placement.joined(
+            hash_array(self.tensor.table["team"].to_numpy(str).astype(object))
+        )
+
+    def fit(self, draws: Draws, run: Run, trace: Sequence[float] = ()) -> Fit:
+        """The fit of this process's networks. It warns if they are unlike its reference."""
+        fit = Fit(self.tensor, self.prior, draws.of_networks(self.own), run, np.array(trace, float))
+        for remark in fit._misfit.remarks if fit._misfit else ():
+            warnings.warn(remark, FitWarning, stacklevel=3)
+        return fit
 
     def key(self, run: int) -> PRNGKeyArray:
         """The random key of a chain, as plain integers that a checkpoint can hold."""
@@ -153,13 +169,19 @@ def _check_memory(scales: int, networks: int, motifs: int, rank: int) -> None:
             )
 
 
-def _bounds_of(init: Any, tensor: Tensor, asked: tuple[int | None, int | None]) -> tuple[int, int]:
+def _bounds_of(
+    init: Any, tensor: Tensor, asked: tuple[int | None, int | None], prior: Prior
+) -> tuple[int, int]:
     if not isinstance(init, Fit):
         raise InputError(f"init must be an earlier fit, not a {type(init).__name__}.")
     if init.tensor.scales != tensor.scales:
         raise InputError(
             f"init has {init.tensor.scales} scales and the tensor {tensor.scales}. "
             "Tensorize at the same scales, or leave init out."
+        )
+    if prior.anchor and init.prior.anchor != prior.anchor:
+        raise InputError(
+            f"init is not anchored to {prior.anchor.title}, so it has other motifs. Leave it out."
         )
     own = init.settings["motifs"], init.settings["rank"]
     if any(bound not in (None, earlier) for bound, earlier in zip(asked, own, strict=True)):

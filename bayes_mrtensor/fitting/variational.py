@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from functools import partial
 
 import jax
 import numpy as np
@@ -12,7 +13,7 @@ from bayes_mrtensor.fitting.problem import Problem
 from bayes_mrtensor.inference import em, selection, svi
 from bayes_mrtensor.inference.loop import ascend, progress_bar
 from bayes_mrtensor.models.priors import Prior
-from bayes_mrtensor.results.alignment import aligned
+from bayes_mrtensor.results.alignment import aligned, as_numbered
 from bayes_mrtensor.results.fit import Fit, Run
 from bayes_mrtensor.results.posterior import with_statistics
 from bayes_mrtensor.tensor import Tensor
@@ -44,7 +45,7 @@ def fit_svi(
         tensor: The counts, from `tensorize`.
         motifs: The bound H on the number of motifs, by default 200.
         rank: The bound R on each motif's rank, by default 5.
-        prior: "hierarchical", "log-sum", "flat", or a prior object with other settings.
+        prior: "hierarchical", "atlas", "log-sum", "flat", or a prior object with other settings.
         seed: The same seed gives the same fit.
         init: An earlier fit to start from. Its data and its prior may differ.
         max_iter: The most gradient steps.
@@ -74,14 +75,15 @@ def fit_svi(
 
     sites = svi.sample(np.random.default_rng(problem.seed), svi.guide_at(state), prior, draws)
     records = {name: values[None] for name, values in sites.items()}
-    posterior = aligned(*with_statistics(records, problem.cells), relabel=False)
+    labelled = as_numbered if prior.anchor else partial(aligned, relabel=False)
+    posterior = labelled(*with_statistics(records, problem.cells))
     if converged:
         reason = f"the ELBO settled after {len(trace):,} steps"
     else:
         reason = f"reached max_iter={max_iter} before the ELBO settled"
     settings = problem.settings | {"max_iter": max_iter, "tol": tol, "draws": draws}
     run = Run("svi", settings, reason, converged, time.perf_counter() - began)
-    return Fit(problem.tensor, problem.prior, posterior, run, np.array(trace))
+    return problem.fit(posterior, run, trace)
 
 
 def _expected_counts(problem: Problem, progress: bool) -> Parameters:
@@ -97,6 +99,8 @@ def _expected_counts(problem: Problem, progress: bool) -> Parameters:
     else:
         state, _ = next(itertools.islice(em.iterates(state, cells, prior), _EM_SWEEPS, None))
         counts = selection.counts_at(state, cells)
+    if prior.anchor:
+        return counts
     counts = jax.device_get(counts)
     totals = counts.factors.usage.sum(0)
     # Dead motifs fill the size up to a power of 2, so that other seeds compile nothing new.

@@ -51,7 +51,24 @@ class _Stopped(Exception):
 def run(
     sampler: Sampler, schedule: Schedule, checkpoint: Checkpoint | None, bar: tqdm
 ) -> dict[str, NDArray]:
-    """The records of all chains, with the leading dims (chain, draw).
+    """The records of all chains, with the leading dims (chain, draw)."""
+    chains = [chain.records for chain in run_on(None, sampler, schedule, checkpoint, bar)]
+    return {name: np.array([chain.pop(name) for chain in chains]) for name in list(chains[0])}
+
+
+def stacked(chains: list[Progress], draws: int) -> dict[str, NDArray]:
+    """A copy of the first records. A chain from a checkpoint may be further on."""
+    return {name: np.array([c.records[name][:draws] for c in chains]) for name in chains[0].records}
+
+
+def run_on(
+    earlier: list[Progress] | None,
+    sampler: Sampler,
+    schedule: Schedule,
+    checkpoint: Checkpoint | None,
+    bar: tqdm,
+) -> list[Progress]:
+    """Bring the chains, new or `earlier` ones, to the end of a schedule.
 
     Chains run in threads, since compiled code releases the interpreter. Unlike extra XLA host
     devices, that needs no global setting.
@@ -62,9 +79,15 @@ def run(
         if stop.is_set():
             raise _Stopped
 
-    def work(chain: int) -> dict[str, NDArray]:
+    def begin(chain: int) -> Progress:
+        saved = checkpoint.read(chain, sampler.blank) if checkpoint else None
+        bar.update(saved.sweeps if saved else 0)
+        return saved or Progress(sampler.init(chain, check), 0, {})
+
+    def work(chain: int) -> Progress:
         with jax.enable_x64(sampler.double_precision):
-            return _one_chain(chain, sampler, schedule, checkpoint, bar, check)
+            start = earlier[chain] if earlier else begin(chain)
+            return _one_chain(chain, start, sampler, schedule, checkpoint, bar, check)
 
     pool = ThreadPoolExecutor(min(schedule.chains, _cores() if sampler.side_by_side else 1))
     try:
@@ -75,21 +98,19 @@ def run(
         stop.set()
         # A thread that is compiling cannot be stopped, so wait only if it has something to save.
         pool.shutdown(wait=checkpoint is not None, cancel_futures=True)
-    chains = [future.result() for future in futures]
-    return {name: np.stack([chain.pop(name) for chain in chains]) for name in list(chains[0])}
+    return [future.result() for future in futures]
 
 
 def _one_chain(
     chain: int,
+    start: Progress,
     sampler: Sampler,
     schedule: Schedule,
     checkpoint: Checkpoint | None,
     bar: tqdm,
     check: Callable[[], None],
-) -> dict[str, NDArray]:
-    saved = checkpoint.read(chain, sampler.blank) if checkpoint else None
-    state, done, records = saved or Progress(sampler.init(chain, check), 0, {})
-    bar.update(done)
+) -> Progress:
+    state, done, records = start
     last_saved = time.monotonic()
     try:
         while done < schedule.sweeps:
@@ -113,7 +134,7 @@ def _one_chain(
         if checkpoint:
             checkpoint.write(chain, Progress(state, done, records))
         raise
-    return {name: np.stack(values) for name, values in records.items()}
+    return Progress(state, done, records)
 
 
 def _cores() -> int:

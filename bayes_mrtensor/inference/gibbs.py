@@ -7,7 +7,8 @@ import jax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from bayes_mrtensor.compute.parameters import Factors, Parameters
-from bayes_mrtensor.compute.shards import COUNTS_BY_NETWORK, Shards, on_each
+from bayes_mrtensor.compute.shards import COUNTS_BY_NETWORK, ByNetwork, Shards, on_each
+from bayes_mrtensor.inference import hamiltonian
 from bayes_mrtensor.inference.allocation import Events, allocate
 from bayes_mrtensor.models.priors import Prior
 
@@ -23,7 +24,7 @@ def step(state: State, events: Events | Shards, prior: Prior) -> State:
     # On a CPU, Philox is faster than the default. JAX 0.10 cannot compile it for several devices.
     impl = "threefry2x32" if isinstance(events, Shards) else "philox4x32"
     own = jax.random.wrap_key_data(jax.random.key_data(own)[:2], impl=impl)
-    allocation_key, update_key = jax.random.split(own)
+    allocation_key, update_key, move_key = jax.random.split(own, 3)
     factors, hyper = state.parameters
     counts, sums = on_each(
         partial(_draw_counts, prior),
@@ -33,7 +34,13 @@ def step(state: State, events: Events | Shards, prior: Prior) -> State:
         hyper,
         by_network=(COUNTS_BY_NETWORK, False),
     )
-    return State(prior.draw(update_key, state.parameters, counts, sums), key)
+    factors, hyper = new = prior.draw(update_key, state.parameters, counts, sums)
+    if gamma := prior.usage_to_move(new):
+        usage = on_each(
+            hamiltonian.move, factors, events, move_key, *map(ByNetwork, gamma), by_network=True
+        )
+        factors = factors._replace(usage=usage)
+    return State(Parameters(factors, hyper), key)
 
 
 @partial(jax.jit, static_argnames="prior")

@@ -61,6 +61,8 @@ class Gibbs(MCMCKernel):
         def one_chain(key: PRNGKeyArray, given: dict[str, Array] | None) -> GibbsState:
             key, start_key = jax.random.split(key)
             mass = jax.random.exponential(start_key, shared.factors.loadings.shape)
+            if prior.anchor:  # uniform loadings would lose the motifs' meaning
+                mass *= shared.factors.loadings
             sites = shared.sites() | {"loadings": mass / mass.sum(-1, keepdims=True)}
             return GibbsState(_sites(Parameters.from_sites(sites | (given or {})), prior), key)
 
@@ -88,14 +90,15 @@ class Gibbs(MCMCKernel):
 def _read_arguments(
     tensor: Any = None,
     *,
-    motifs: int = btd.MOTIFS,
-    rank: int = btd.RANK,
+    motifs: int | None = None,
+    rank: int | None = None,
     prior: str | Prior = "hierarchical",
 ) -> tuple[Tensor, int, int, Prior]:
     tensor = check_tensor(tensor)
     prior = resolve(prior, Sizes.of(tensor))
     name_of(prior)
-    return tensor, *btd.check_bounds(motifs, rank), prior
+    prior.check_source(tensor.source)
+    return tensor, *btd.bounds_for(prior, (motifs, rank)), prior
 
 
 def _sites(parameters: Parameters, prior: Prior) -> dict[str, Array]:

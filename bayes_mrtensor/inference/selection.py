@@ -21,6 +21,7 @@ from bayes_mrtensor.models.priors.conjugate import Conjugate
 # Variational sweeps prune hard, so EM first gives every component a chance to find its place.
 _EM_SWEEPS = 30
 _SWEEPS_BEFORE_MERGING = 20
+_SWEEPS_WITHOUT_MERGING = 50
 _SWEEPS_A_ROUND = 10
 _SLIGHT = 0.05
 _LEAST_GAIN = 5.0
@@ -51,6 +52,8 @@ def select(
         state, _ = jax.block_until_ready(em.step(state, cells, prior))
         tick()
     state, bound = sweeps(counts_at(state, cells), _SWEEPS_BEFORE_MERGING)
+    if prior.anchor:
+        return sweeps(state, _SWEEPS_WITHOUT_MERGING)
     for _ in range(_MOST_ROUNDS):
         state, merged = merging.merge(state, prior)
         state, bound = sweeps(compact_if_dear(state, cells), _SWEEPS_A_ROUND)

@@ -19,8 +19,8 @@ _EVENTS_IN_A_NETWORK = 400
 def model(
     tensor: Tensor | Cells | None = None,
     *,
-    motifs: int = MOTIFS,
-    rank: int = RANK,
+    motifs: int | None = None,
+    rank: int | None = None,
     prior: str | Prior = "hierarchical",
     networks: int | None = None,
     scales: int | None = None,
@@ -32,14 +32,14 @@ def model(
 
     Args:
         tensor: The observed counts.
-        motifs: The bound H on the number of motifs.
-        rank: The bound R on each motif's rank. Rank 1 gives Poisson CP.
-        prior: "hierarchical", "log-sum", "flat", or a prior object.
+        motifs: The bound H on the number of motifs: by default 64, or a reference's own.
+        rank: The bound R on each motif's rank, by default 16. Rank 1 gives Poisson CP.
+        prior: "hierarchical", "atlas", "log-sum", "flat", or a prior object.
         networks: How many networks to draw.
         scales: How many scales to draw.
     """
     networks, scales, prior = _complete(tensor, networks, scales, prior)
-    motifs, rank = check_bounds(motifs, rank)
+    motifs, rank = bounds_for(prior, (motifs, rank))
 
     loadings = prior.loadings(motifs, rank, scales)
     weights = prior.weights(motifs, rank)
@@ -67,10 +67,14 @@ def observe(
             numpyro.factor("counts", log_likelihood(factors, _cells_for(factors, tensor)))
 
 
-def check_bounds(motifs: int, rank: int) -> tuple[int, int]:
-    """Return H and R if they make sense."""
-    return whole_number("motifs", motifs, high=MAX_MOTIFS), whole_number(
-        "rank", rank, high=MAX_RANK
+def bounds_for(
+    prior: Prior, asked: tuple[int | None, int | None], defaults: tuple[int, int] = (MOTIFS, RANK)
+) -> tuple[int, int]:
+    """H and R: the prior's own, or else those asked for, or else the defaults."""
+    motifs, rank = prior.bounds(asked)
+    return (
+        whole_number("motifs", defaults[0] if motifs is None else motifs, high=MAX_MOTIFS),
+        whole_number("rank", defaults[1] if rank is None else rank, high=MAX_RANK),
     )
 
 
@@ -105,4 +109,7 @@ def _complete(
     else:
         networks, scales = len(check_tensor(tensor).networks), tensor.scales
         cells, events = tensor.nnz, tensor.total
-    return networks, scales, resolve(prior, Sizes(networks, scales, cells, events))
+    prior = resolve(prior, Sizes(networks, scales, cells, events))
+    if isinstance(tensor, Tensor):
+        prior.check_source(tensor.source)
+    return networks, scales, prior

@@ -3,7 +3,7 @@
 from bayes_mrtensor.plot.checks import comparison, predictive_checks
 from bayes_mrtensor.plot.events import passes
 from bayes_mrtensor.plot.fitting import dimensions, trace
-from bayes_mrtensor.plot.flows import motif, motifs
+from bayes_mrtensor.plot.flows import motif, motifs, unexplained
 from bayes_mrtensor.plot.outcomes import embedding, gallery
 from bayes_mrtensor.plot.teams import contrast, dissimilarity, shares, team_profile
 
@@ -21,4 +21,5 @@ __all__ = [
     "shares",
     "team_profile",
     "trace",
+    "unexplained",
 ]

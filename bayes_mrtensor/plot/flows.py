@@ -1,5 +1,6 @@
 """Motifs on the pitch."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,11 +11,12 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.patches import Arc, FancyArrowPatch
 from numpy.typing import NDArray
 
-from bayes_mrtensor import encoding
+from bayes_mrtensor import analysis, encoding
 from bayes_mrtensor.checks import InputError, whole_number
 from bayes_mrtensor.plot import frames
-from bayes_mrtensor.plot.style import INK, SKY, grid, sign, single
+from bayes_mrtensor.plot.style import INK, SKY, grid, literal, sign, single
 from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.source import Source
 from bayes_mrtensor.tensor import check_scale
 
 KEY = "Orange: from.  Blue: to.  Arrows: the main routes.  Rings: within one tile."
@@ -24,10 +26,16 @@ _FAINTEST_ROUTE = 0.12
 
 
 def motif(
-    fit: Fit, h: int, *, scale: int | None = None, routes: int = ROUTES, ax: Axes | None = None
+    fit: Fit,
+    h: int | str,
+    *,
+    scale: int | None = None,
+    routes: int = ROUTES,
+    ax: Axes | None = None,
 ) -> Axes:
-    """Draw one motif at one scale, by default the finest, with at most `routes` arrows."""
+    """Draw one motif, by number or name, at a scale that is by default the finest."""
     scale, routes = check_scale(scale, fit.tensor.scales), whole_number("routes", routes, low=0)
+    h = fit._number(h)
     heading = title(fit, h)
     ax = single(ax, (6.2, 4.9))
     draw_flow(ax, fit, h, scale, routes)
@@ -38,7 +46,7 @@ def motif(
 
 def motifs(
     fit: Fit,
-    which: Sequence[int] | None = None,
+    which: Sequence[int | str] | None = None,
     *,
     scales: Sequence[int] | None = None,
     routes: int = ROUTES,
@@ -48,13 +56,13 @@ def motifs(
 
     Args:
         fit: Any fit.
-        which: The motifs' numbers; by default the five most used.
+        which: The motifs' numbers or names; by default the five most used.
         scales: The scales to show; by default all.
         routes: The most arrows in a panel.
         axes: One for each scale and motif.
     """
     source, finest = fit.tensor.source, fit.tensor.scales
-    chosen = list(range(min(5, fit.usage.sizes["motif"])) if which is None else which)
+    chosen = [fit._number(h) for h in (most_used(fit, 5) if which is None else which)]
     shown = [check_scale(s, finest) for s in (range(1, finest + 1) if scales is None else scales)]
     if not chosen or not shown:
         raise InputError("There is nothing to draw. Name at least one motif and one scale.")
@@ -73,24 +81,55 @@ def motifs(
     return axes
 
 
+def most_used(fit: Fit, number: int) -> list[int]:
+    return np.argsort(-fit.usage.sum("network").values, kind="stable")[:number].tolist()
+
+
 def title(fit: Fit, h: int) -> str:
-    """A motif's number, its share of the events, its rank and, if measured, its stability."""
-    used = fit.usage.sum("network").values
-    h = whole_number("The motif's number", h, low=0, high=len(used) - 1)
-    stability = fit.stability.values[h]
+    """A motif's number and its share of the events; then its name, or its rank and stability."""
+    used, stability = fit.usage.sum("network").values, fit.stability.values[h]
     facts = f"rank {fit.ranks.values[h]}" + (
         "" if np.isnan(stability) else f", stability {stability:.2f}"
     )
+    if fit.prior.anchor:
+        facts = literal(textwrap.fill(fit._names[h], 32))
     return f"Motif {h}: {used[h] / used.sum():.1%} of {fit.tensor.source.noun}\n{facts}"
+
+
+def unexplained(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Draw the routes that an anchored fit's reference does not account for."""
+    table, source = analysis.unexplained(fit), fit.tensor.source
+    flow = fit._misfit.flow if fit._misfit else np.zeros(0)
+    ax = single(ax, (6.2, 4.9))
+    draw_table(ax, flow, source)
+    found = f"{flow.sum():,.0f} of {table['events'].sum():,} {source.noun} are unexplained"
+    ax.set_title(found if flow.any() else "No route is unexplained", fontsize=10)
+    sign(ax, source, KEY)
+    return ax
 
 
 def draw_flow(ax: Axes, fit: Fit, h: int, scale: int, routes: int = ROUTES) -> None:
     """Shade a motif's origins, and mark where it goes."""
     size, side = frames.draw(ax, fit.tensor.source), 2**scale
-    tile, fine = size / side, side > 16
-    edges = np.linspace(0, 1, side + 1)
     nodes = encoding.to_node(np.arange(side)[:, None], np.arange(side), scale)
-    origins, destinations = (end[nodes] for end in fit._draws.ends(h, scale))
+    origins, destinations = fit._draws.ends(h, scale)
+    _draw_ends(ax, origins[nodes], destinations[nodes], size)
+    # Arrows between tiles finer than 8 × 8 would be too short to see.
+    coarse = fit.motif(h, scale=min(scale, 3)).values
+    _draw_routes(ax, coarse, size / len(coarse), routes)
+
+
+def draw_table(ax: Axes, flow: NDArray, source: Source, routes: int = ROUTES) -> None:
+    """The same for any flow (origin x, y, destination x, y)."""
+    size = frames.draw(ax, source)
+    if flow.any():
+        _draw_ends(ax, flow.sum((2, 3)), flow.sum((0, 1)), size)
+        _draw_routes(ax, flow, size / len(flow), routes)
+
+
+def _draw_ends(ax: Axes, origins: NDArray, destinations: NDArray, size: NDArray) -> None:
+    side = len(origins)
+    tile, fine, edges = size / side, side > 16, np.linspace(0, 1, side + 1)
     ax.pcolormesh(
         *(edges * length for length in size),
         origins.T,
@@ -119,9 +158,6 @@ def draw_flow(ax: Axes, fit: Fit, h: int, scale: int, routes: int = ROUTES) -> N
         ),
         autolim=False,
     )
-    # Arrows between tiles finer than 8 × 8 would be too short to see.
-    coarse = fit.motif(h, scale=min(scale, 3)).values
-    _draw_routes(ax, coarse, size / len(coarse), routes)
 
 
 def _draw_routes(ax: Axes, flow: NDArray, tile: NDArray, routes: int) -> None:

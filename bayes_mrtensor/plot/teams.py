@@ -16,7 +16,7 @@ from scipy.spatial.distance import squareform
 from bayes_mrtensor import analysis
 from bayes_mrtensor.analysis import teams
 from bayes_mrtensor.plot import flows, frames
-from bayes_mrtensor.plot.style import BLUE, GREY, INK, RED, grid, short, sign, single, tidy
+from bayes_mrtensor.plot.style import BLUE, GREY, INK, RED, grid, literal, short, sign, single, tidy
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.source import Source
 from bayes_mrtensor.tensor import Tensor
@@ -73,7 +73,7 @@ def draw_dissimilarity(
 
 def shares(fit: Fit, *, most: int = 30, ax: Axes | None = None) -> Axes:
     """A heat map of Θ: each network's shares of the most used motifs."""
-    table = fit.shares.to_pandas().iloc[:, :most]
+    table = fit.shares.to_pandas().iloc[:, sorted(flows.most_used(fit, most))]
     ax = single(ax, (10, float(np.clip(1.8 + 0.16 * len(table), 3, 11))))
     image = ax.imshow(table, cmap="Blues", aspect="auto", vmin=0, interpolation="nearest")
     ax.figure.colorbar(
@@ -84,10 +84,10 @@ def shares(fit: Fit, *, most: int = 30, ax: Axes | None = None) -> Axes:
         label=f"Share of the network's {fit.tensor.source.noun}",
     )
     stability = fit.stability.values
-    measured = not np.isnan(stability[0])
+    measured = not (np.isnan(stability[0]) or fit.prior.anchor)
     _name_ticks(ax.yaxis, table.index)
     ax.set_xticks(
-        table.columns,
+        range(len(table.columns)),
         [f"{h}\n{stability[h]:.1f}" if measured else str(h) for h in table],
         fontsize=8,
     )
@@ -111,6 +111,8 @@ def contrast(fit: Fit, first: Any, second: Any, *, by: str = "team", axes: Any =
     """
     chosen, source = teams.sides(fit, first, second, by), fit.tensor.source
     table = teams.differences(fit, chosen, analysis.describe(fit), 0.9)
+    if fit.prior.anchor:
+        table["stability"] = np.nan  # the reference holds the motifs still
     if axes is None:
         figure = plt.figure(figsize=(13, 7.6), layout="constrained")
         top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[3, 2]).flat
@@ -128,7 +130,8 @@ def contrast(fit: Fit, first: Any, second: Any, *, by: str = "team", axes: Any =
         flows.draw_flow(ax, fit, h, min(fit.tensor.scales, 3))
         word = "More" if row["difference"] > 0 else "Less"
         verdict = f"{word}: {row['first']:.1%} against {row['second']:.1%}"
-        ax.set_title(f"{verdict}\n{_name(h, row)}", fontsize=10)
+        name = literal(textwrap.fill(row["description"], 38)) if fit.prior.anchor else _name(h, row)
+        ax.set_title(f"{verdict}\n{name}", fontsize=10)
     sign(interval_ax, source, flows.KEY)
     return axes
 

@@ -4,4 +4,5 @@ REPORT_FILES = (
     "report.html",
     *(f"{name}.csv" for name in ("usage", "shares", "motifs")),
     *(f"{name}.png" for name in ("motifs", "dimensions", "checks", "trace", "teams", "embedding")),
+    "unexplained.png",
 )

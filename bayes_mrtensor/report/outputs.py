@@ -16,7 +16,7 @@ from bayes_mrtensor._version import __version__
 from bayes_mrtensor.fitting.baseline import with_baseline
 from bayes_mrtensor.io.atomic import replacing_outputs
 from bayes_mrtensor.io.spreadsheet import to_csv
-from bayes_mrtensor.models.priors import name_of
+from bayes_mrtensor.models.priors import summary_of
 from bayes_mrtensor.report import REPORT_FILES, sections, verdicts
 from bayes_mrtensor.report.images import data_url
 from bayes_mrtensor.results.fit import STABLE, Fit
@@ -60,6 +60,7 @@ def write(fit: Fit, folder: Path) -> None:
     found = [
         verdicts.on_baseline(fit),
         verdicts.on_convergence(fit),
+        verdicts.on_reference(fit),
         verdicts.on_stability(fit),
         parts["outcomes"].get("verdict"),
     ]
@@ -67,9 +68,10 @@ def write(fit: Fit, folder: Path) -> None:
         parts,
         fit=fit,
         source=source,
+        anchor=fit.prior.anchor,
         football=football,
         described=described,
-        prior="your own" if fit.method == "samples" else name_of(fit.prior),
+        prior="your own" if fit.method == "samples" else summary_of(fit.prior),
         verdicts=[verdict for verdict in found if verdict],
         stable=STABLE,
         most_motifs=sections.MOST_MOTIFS,

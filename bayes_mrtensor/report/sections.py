@@ -23,10 +23,12 @@ MOST_MOTIFS, MOST_TEAMS = 64, 100
 
 
 def fitting(fit: Fit) -> Section:
+    missed = fit._misfit and fit._misfit.remarks and fit._misfit.flow.any()
     return {
         "dimensions": png(plot.dimensions(fit)),
         "checks": png(plot.predictive_checks(fit)),
         "trace": png(plot.trace(fit)) if len(fit.trace) else None,
+        "unexplained": png(plot.unexplained(fit)) if missed else None,
     }
 
 

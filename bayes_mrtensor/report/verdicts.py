@@ -60,8 +60,23 @@ def on_baseline(fit: Fit) -> Verdict:
     return Verdict("mixed", "It does not clearly beat the pooled baseline", detail + advice)
 
 
+def on_reference(fit: Fit) -> Verdict | None:
+    anchor, noun = fit.prior.anchor, fit.tensor.source.noun
+    if anchor is None or fit._misfit is None:
+        return None
+    title = anchor.title.capitalize()
+    if fit._misfit.remarks:
+        return Verdict("bad", f"{title} may not suit these {noun}", " ".join(fit._misfit.remarks))
+    return Verdict(
+        "good",
+        f"{title} accounts for these {noun}",
+        f"The motifs are {anchor.title}'s, so their names and numbers mean the same in every fit "
+        "that uses it.",
+    )
+
+
 def on_stability(fit: Fit) -> Verdict | None:
-    if fit.stability.isnull().all():
+    if fit.stability.isnull().all() or fit.prior.anchor:
         return None
     stable, motifs = int((fit.stability >= STABLE).sum()), len(fit.stability)
     headline = f"{stable} of {motifs} motifs came out alike in independent runs"

@@ -4,7 +4,7 @@ Two motifs are alike in so far as their whole intensity tensors, υ_h ∘ D_h, o
 affinity). Draws are matched to their chain's mean, and then the chains to each other.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from scipy.optimize import linear_sum_assignment
 from bayes_mrtensor.compute.likelihood import node_profiles
 from bayes_mrtensor.results.draws import DIMS, Draws, flushed
 
-_FINEST_SCALE = 3
+_FINEST_SCALE, _DRAWS_OF_A_MEAN = 3, 20
 # A motif is listed if it holds this share of the events, and kept if it ever holds this many.
 _LISTED_SHARE, _KEPT_EVENTS = 1e-3, 0.05
 
@@ -62,6 +62,14 @@ def aligned(
     return Draws(
         sites, in_use, statistics, None if stability is None else stability[order][:in_use]
     )
+
+
+def as_numbered(sites: dict[str, NDArray], statistics: dict[str, NDArray]) -> Draws:
+    """Draws of anchored motifs, which are all listed and need no alignment."""
+    chains, draws, _, motifs = sites["usage"].shape
+    some = range(0, draws, -(-draws // _DRAWS_OF_A_MEAN))
+    means = [sum(_profile(sites, (c, draw)).cells for draw in some) for c in range(chains)]
+    return Draws(sites, motifs, statistics, _agreement(means) if chains > 1 else None)
 
 
 def least_listed(events: float) -> float:
@@ -120,7 +128,7 @@ def _reorder(sites: dict[str, NDArray], position: tuple[int, int], order: NDArra
             values[position] = values[position].take(order, axis=DIMS[name].index("motif"))
 
 
-def _agreement(means: list[NDArray]) -> NDArray:
+def _agreement(means: list[Any]) -> NDArray:
     """The mean cosine between two chains' versions of each motif, or 0 if one lacks it."""
     cells = np.stack(means).astype(float)
     sizes = cells.sum(-1, keepdims=True)

@@ -1,10 +1,11 @@
-"""Convergence of the quantities that do not depend on how the motifs are numbered."""
+"""Convergence of the quantities that mean the same in every chain."""
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from bayes_mrtensor.results.arviz import rhat_and_ess
-from bayes_mrtensor.results.draws import Draws
+from bayes_mrtensor.results.draws import Draws, shares_of
+from bayes_mrtensor.results.mixing import rhat_and_ess
 
 MOST_RHAT, LEAST_ESS = 1.05, 100
 _LEAST_DRAWS = 8
@@ -14,22 +15,38 @@ POOLED, EACH, LIKELIHOOD = (
     "scale-1 intensity, each network",
     "log-likelihood",
 )
+SHARES, TEAMS = "motif shares, each network", "motif shares, each team"
+# Estimates of R-hat and ESS are noisy, so a run that goes on aims beyond what is needed.
+_HEADROOM, _LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.25, 2.0
 
 
-def table(draws: Draws) -> pd.DataFrame:
-    """R-hat and bulk ESS. Of many networks, 128 evenly spaced ones are checked singly."""
+def table(draws: Draws, *, shares: bool = False, teams: NDArray | None = None) -> pd.DataFrame:
+    """R-hat and bulk ESS. Of many networks or teams, 128 evenly spaced ones are checked singly.
+
+    `shares` are for motifs that keep their numbers, and `teams` labels each network.
+    """
+
+    def some(values: NDArray) -> NDArray:
+        chosen = np.unique(np.linspace(0, values.shape[2] - 1, _MOST_NETWORKS).round().astype(int))
+        return values[:, :, chosen].reshape(*draws.shape, -1)
+
     each = np.stack(list(draws.intensities(1, slice(None)))).reshape(*draws.shape, -1, 16)
-    some = np.unique(np.linspace(0, each.shape[2] - 1, _MOST_NETWORKS).round().astype(int))
     quantities = {
         POOLED: each.sum(2, dtype=float),
-        EACH: each[:, :, some].reshape(*draws.shape, -1),
+        EACH: some(each),
         LIKELIHOOD: draws.statistics["total_log_likelihood"][..., None],
     }
+    if shares and draws.in_use > 1:
+        usage = draws.sites["usage"]
+        quantities[SHARES] = some(shares_of(usage))
+        if teams is not None:
+            members = np.unique(teams)[:, None] == teams
+            quantities[TEAMS] = some(shares_of(members.astype(usage.dtype) @ usage))
     rows = {}
     for name, values in quantities.items():
         found = (np.full(values.shape[-1], np.nan),) * 2
         if draws.shape[1] >= _LEAST_DRAWS:
-            found = rhat_and_ess(values.astype(float))
+            found = rhat_and_ess(values)
         rhat, ess = map(pd.Series, found)
         rows[name] = {
             "quantities": values.shape[-1],
@@ -42,6 +59,17 @@ def table(draws: Draws) -> pd.DataFrame:
             else 1.0,
         }
     return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def growth(checks: pd.DataFrame) -> float:
+    """By what factor the draws should grow to pass the checks, or 1 if they do."""
+    if not checks["failing"].any():
+        return 1.0
+    # R-hat − 1 falls as ESS grows, in inverse proportion.
+    short = max(
+        LEAST_ESS / checks["least_ess"].min(), (checks["worst_rhat"].max() - 1) / (MOST_RHAT - 1)
+    )
+    return float(np.clip(np.nan_to_num(_HEADROOM * short), _LEAST_GROWTH, _MOST_GROWTH))
 
 
 def problems(draws: Draws, checks: pd.DataFrame) -> list[str]:
@@ -59,16 +87,25 @@ def problems(draws: Draws, checks: pd.DataFrame) -> list[str]:
             f"The chains have not converged, even on the overall flow ({figures(POOLED)}). "
             "Do not rely on this fit: raise warmup and draws."
         )
-    elif failing[EACH] or failing[LIKELIHOOD]:
+    elif failing.any():
         found.append(
             f"The chains agree on the overall flow ({figures(POOLED)}), but not on everything."
         )
     if failing[EACH]:
         found.append(
-            f"Of single networks' coarse intensities, {failing[EACH]:.1%} have not converged "
+            f"Of single networks' coarse intensities, {max(failing[EACH], 0.001):.1%} have not "
+            "converged "
             f"({figures(EACH)}), so their intervals are approximate, and more chains would steady "
-            "them. Read only motifs of high stability on their own."
+            "them."
         )
+        if SHARES not in failing:
+            found.append("Read only motifs of high stability on their own.")
+    for name, whose in ((SHARES, "single networks'"), (TEAMS, "teams'")):
+        if failing.get(name):
+            found.append(
+                f"Of {whose} shares of the motifs, {max(failing[name], 0.001):.1%} have not "
+                f"converged ({figures(name)}). Raise draws or thin, or the prior's strength."
+            )
     if failing[LIKELIHOOD]:
         found.append(f"The log-likelihood has not converged ({figures(LIKELIHOOD)}).")
     if divergences := int(np.sum(draws.statistics.get("diverging", 0))):

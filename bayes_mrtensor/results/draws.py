@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.compute.likelihood import node_profiles, rates
 from bayes_mrtensor.compute.parameters import Cells, Factors, Parameters
-from bayes_mrtensor.models.priors import PRIORS
-from bayes_mrtensor.tensor import Tensor
+from bayes_mrtensor.models.priors import PRIORS, Prior
+from bayes_mrtensor.tensor import MAX_SCALES, Tensor
 
 #: The dims of each parameter, after chain and draw.
 DIMS = {
@@ -34,9 +34,12 @@ class Draws:
     stability: NDArray | None = None
 
     @classmethod
-    def of_point(cls, state: Parameters) -> "Draws":
+    def of_point(cls, state: Parameters, prior: Prior) -> "Draws":
         """Sort a point estimate's motifs, and its components, and drop the dead."""
         state = jax.device_get(state)
+        if prior.anchor:
+            sites = {name: np.asarray(value)[None, None] for name, value in state.sites().items()}
+            return cls(sites, len(state.factors.weights))
         totals = np.asarray(state.factors.usage).sum(0, dtype=float)
         order = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
         sites = {name: np.asarray(value) for name, value in state.take(order).sites().items()}
@@ -69,7 +72,7 @@ class Draws:
 
     def motif(self, motif: int, scale: int) -> NDArray:
         """The mean of D_h (origin, destination) over the draws, each weighted by its usage of h."""
-        loadings, weights = self._components(motif, scale)
+        loadings, weights = self.components(motif, scale)
         total = np.zeros((4**scale, 4**scale))
         chunk = max(_CHUNK_ENTRIES // 4**scale, 1)
         for first in range(0, len(weights), chunk):
@@ -82,12 +85,12 @@ class Draws:
         if scale == 1:
             whole = self.motif(motif, 1)
             return whole.sum(1), whole.sum(0)
-        loadings, weights = self._components(motif, scale)
+        loadings, weights = self.components(motif, scale)
         halves = map(node_profiles, np.split(loadings, [2 * (scale // 2)], 1))
         origins, destinations = ((weights * c.T) @ f for c, f in zip(*halves, strict=True))
         return origins.ravel(), destinations.ravel()
 
-    def _components(self, motif: int, scale: int) -> tuple[NDArray, NDArray]:
+    def components(self, motif: int, scale: int = MAX_SCALES) -> tuple[NDArray, NDArray]:
         """A motif's components in all draws: their loadings, and their weights in the mean."""
         used = self.flat("usage")[:, :, motif].sum(1, dtype=float)
         weights = self.flat("weights")[:, motif] * (used / used.sum())[:, None]

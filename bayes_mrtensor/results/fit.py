@@ -23,9 +23,13 @@ from bayes_mrtensor.checks import (
 from bayes_mrtensor.compute.parameters import Cells, on_device
 from bayes_mrtensor.inference import fold_in
 from bayes_mrtensor.inference.allocation import Events
-from bayes_mrtensor.models.priors import Prior, name_of
+from bayes_mrtensor.models.priors import Prior, summary_of
+from bayes_mrtensor.reference import Reference
 from bayes_mrtensor.results import arviz, groups
+from bayes_mrtensor.results.condensing import condensed
 from bayes_mrtensor.results.draws import Draws, shares_of
+from bayes_mrtensor.results.misfit import Misfit, misfit
+from bayes_mrtensor.results.naming import names_of
 from bayes_mrtensor.results.scoring import check_scales, log_probabilities
 from bayes_mrtensor.tensor import (
     GRID_DIMS,
@@ -60,8 +64,9 @@ class Run:
 class Fit:
     """Motifs and their usages. Make one with a fitting function or `load`.
 
-    Motifs are numbered from 0, most used first. Only those in use are listed. A posterior gives
-    means, and `interval` and `draws` give the rest.
+    Motifs are numbered from 0, most used first, and only those in use are listed. Anchored motifs
+    are all listed, with their reference's numbers, and arrays carry their `motif_name` and any
+    `family`. A posterior gives means, and `interval` and `draws` give the rest.
     """
 
     #: The counts that were fitted.
@@ -113,7 +118,9 @@ class Fit:
         """ω (motif, component): the weights of each motif's components, heaviest first."""
         ordered = -np.sort(-self._draws.flat("weights")[:, : self._draws.in_use])
         coords = {"motif": self._motifs, "component": np.arange(ordered.shape[-1])}
-        return xr.DataArray(ordered.mean(0, dtype=float), coords, tuple(coords), name="weights")
+        return xr.DataArray(
+            ordered.mean(0, dtype=float), coords | self._labels, tuple(coords), name="weights"
+        )
 
     @property
     def ranks(self) -> xr.DataArray:
@@ -136,7 +143,9 @@ class Fit:
         """
         values = self._draws.stability
         values = np.full(self._draws.in_use, np.nan) if values is None else values.copy()
-        return xr.DataArray(values, {"motif": self._motifs}, "motif", name="stability")
+        return xr.DataArray(
+            values, {"motif": self._motifs} | self._labels, "motif", name="stability"
+        )
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -180,12 +189,13 @@ class Fit:
         self._need_posterior()
         return central_interval(self.draws(name, scale=scale, networks=networks), prob)
 
-    def motif(self, h: int, *, scale: int | None = None) -> xr.DataArray:
+    def motif(self, h: int | str, *, scale: int | None = None) -> xr.DataArray:
         """D_h at a scale, by default the finest: where the motif's events go from and to.
 
-        It sums to 1, and has dims (origin_x, origin_y, destination_x, destination_y).
+        `h` is its number, or an anchored motif's name. It sums to 1, and has dims
+        (origin_x, origin_y, destination_x, destination_y).
         """
-        h = whole_number("The motif's number", h, low=0, high=self._draws.in_use - 1)
+        h = self._number(h)
         scale = check_scale(scale, self.tensor.scales)
         check_dense(16**scale)
         return _on_grid("motif", self._draws.motif(h, scale), scale, {})
@@ -266,7 +276,9 @@ class Fit:
             ("concentration",) if self.method == "map" else self.prior.constant_sites(tensor.scales)
         )
         found = {
-            "posterior": groups.posterior(draws, tensor, scale, factors, constant),
+            "posterior": groups.posterior(draws, tensor, scale, factors, constant).assign_coords(
+                self._labels
+            ),
             "observed_data": groups.observed_data(tensor, scale),
         }
         if draws.statistics:
@@ -292,6 +304,36 @@ class Fit:
         return np.arange(self._draws.in_use)
 
     @property
+    def _labels(self) -> dict[str, Any]:
+        """Further coordinates of the dim `motif`."""
+        anchor = self.prior.anchor
+        labels = {"motif_name": anchor.names, "family": anchor.families} if anchor else {}
+        return {name: ("motif", np.array(words, object)) for name, words in labels.items() if words}
+
+    def _number(self, motif: int | str) -> int:
+        if isinstance(motif, str) and self.prior.anchor:
+            return self._names.index(one_of("The motif's name", motif, self._names))
+        return whole_number("The motif's number", motif, low=0, high=self._draws.in_use - 1)
+
+    @cached_property
+    def _names(self) -> tuple[str, ...]:
+        if self.prior.anchor:
+            return self.prior.anchor.names
+        scale = min(self.tensor.scales, 4)
+        flows = [self.motif(h, scale=scale).values for h in range(self._draws.in_use)]
+        return tuple(names_of(flows, self.tensor.source))
+
+    @cached_property
+    def _reference(self) -> Reference:
+        """What `Anchored` takes from this fit."""
+        return condensed(self._draws, self.prior, self._names, self.tensor.source)
+
+    @cached_property
+    def _misfit(self) -> Misfit | None:
+        anchor = self.prior.anchor
+        return misfit(self.tensor, self._mean_usage, anchor) if anchor else None
+
+    @property
     def _usage_draws(self) -> NDArray:
         return self._draws.sites["usage"][..., : self._draws.in_use]
 
@@ -312,7 +354,7 @@ class Fit:
         )
         coords["network"] = self.tensor.networks if networks is None else networks
         coords["motif"] = self._motifs
-        return xr.DataArray(values, coords, tuple(coords), name=name)
+        return xr.DataArray(values, coords | self._labels, tuple(coords), name=name)
 
     def _need_posterior(self) -> None:
         if self.method == "map":
@@ -321,7 +363,7 @@ class Fit:
     def __repr__(self) -> str:
         tensor, ranks, (chains, draws) = self.tensor, self.ranks.values, self._draws.shape
         rows = {
-            "prior": "your own" if self.method == "samples" else name_of(self.prior),
+            "prior": "your own" if self.method == "samples" else summary_of(self.prior),
             "motifs": f"{len(ranks)} in use of {self.settings['motifs']}, "
             f"with ranks {ranks.min()} to {ranks.max()}",
         }
@@ -332,6 +374,8 @@ class Fit:
         if self.method != "map":
             rows["draws"] = f"{chains} × {draws}"
         rows |= {"time": f"{self.seconds:.1f} s", "status": self.stop_reason}
+        if self._misfit and self._misfit.remarks:
+            rows["warning"] = " ".join(self._misfit.remarks)
         simulated = " (simulated)" if tensor.source.simulated else ""
         heading = (
             f"Fit by {self.method} to {tensor.total:,} events{simulated} "

@@ -6,33 +6,41 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.compute.likelihood import log_likelihood
 from bayes_mrtensor.compute.parameters import LEVELS, Cells, Factors
 from bayes_mrtensor.compute.shards import Data
-from bayes_mrtensor.models.priors import Flat, Sizes
+from bayes_mrtensor.models.priors import Flat, Prior, Sizes
 from bayes_mrtensor.results import convergence
-from bayes_mrtensor.results.alignment import aligned, least_listed
+from bayes_mrtensor.results.alignment import aligned, as_numbered, least_listed
 from bayes_mrtensor.results.draws import DIMS, Draws
 from bayes_mrtensor.results.fit import Fit, Run
 from bayes_mrtensor.tensor import Tensor, check_tensor
 
 Arrays = dict[str, NDArray]
+LIKELIHOOD = "total_log_likelihood"
 _log_likelihood = jax.jit(log_likelihood)
 
 
-def from_chains(
-    records: Arrays, cells: Data, method: str, settings: dict[str, Any], began: float
-) -> tuple[Draws, Run]:
-    """Align and judge some chains' records (chain, draw, ...), which are used up."""
-    draws = aligned(*with_statistics(records, cells))
-    checks = convergence.table(draws)
+def judged(
+    records: Arrays, cells: Data, prior: Prior, teams: NDArray | None = None
+) -> tuple[Draws, pd.DataFrame]:
+    """Some chains' records (chain, draw, ...), which are used up, as draws with their checks."""
+    draws = (as_numbered if prior.anchor else aligned)(*with_statistics(records, cells))
+    return draws, convergence.table(draws, shares=bool(prior.anchor), teams=teams)
+
+
+def outcome(
+    draws: Draws, checks: pd.DataFrame, method: str, settings: dict[str, Any], began: float
+) -> Run:
+    """The verdict on convergence, for a run that began at that time."""
     problems = convergence.problems(draws, checks)
     reason = " ".join(problems) or "The chains passed every check of convergence."
     seconds = time.perf_counter() - began
-    return draws, Run(method, settings, reason, not problems, seconds, checks.to_dict("index"))
+    return Run(method, settings, reason, not problems, seconds, checks.to_dict("index"))
 
 
 def with_statistics(records: Arrays, cells: Data) -> tuple[Arrays, Arrays]:
@@ -41,12 +49,17 @@ def with_statistics(records: Arrays, cells: Data) -> tuple[Arrays, Arrays]:
         name: records.pop(name).astype(np.float32, copy=False) for name in DIMS if name in records
     }
     totals = sites["usage"].sum(2)
-    likelihood = np.empty(totals.shape[:2])
-    for position in np.ndindex(likelihood.shape):
-        factors = Factors(*(sites[name][position] for name in Factors._fields))
-        likelihood[position] = np.asarray(_log_likelihood(factors, cells), float).sum()
+    if LIKELIHOOD not in records:
+        likelihood = records[LIKELIHOOD] = np.empty(totals.shape[:2])
+        for position in np.ndindex(likelihood.shape):
+            factors = Factors(*(sites[name][position] for name in Factors._fields))
+            likelihood[position] = total_log_likelihood(factors, cells)
     in_use = (totals >= least_listed(np.asarray(cells.totals).sum())).sum(-1)
-    return sites, records | {"total_log_likelihood": likelihood, "motifs_in_use": in_use}
+    return sites, records | {"motifs_in_use": in_use}
+
+
+def total_log_likelihood(factors: Factors, cells: Data) -> float:
+    return np.asarray(_log_likelihood(factors, cells), float).sum()
 
 
 def from_samples(samples: Mapping[str, Any], tensor: Tensor) -> Fit:
@@ -78,4 +91,5 @@ def from_samples(samples: Mapping[str, Any], tensor: Tensor) -> Fit:
         raise InputError("Some samples are NaN, infinite or negative. Check the sampler's run.")
     settings = dict(zip(("chains", "draws", "motifs", "rank"), shape, strict=True))
     flat = Flat().completed(Sizes.of(tensor))
-    return Fit(tensor, flat, *from_chains(records, Cells.of(tensor), "samples", settings, began))
+    draws, checks = judged(records, Cells.of(tensor), flat)
+    return Fit(tensor, flat, draws, outcome(draws, checks, "samples", settings, began))

@@ -22,7 +22,7 @@ from bayes_mrtensor.source import Source
 from bayes_mrtensor.tensor import Tensor, plain_labels
 
 FORMAT = "bayes_mrtensor fit"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def save(fit: Fit, path: str | os.PathLike) -> None:

@@ -14,8 +14,8 @@ from bayes_mrtensor.fitting import mcmc
 from bayes_mrtensor.fitting.problem import Problem
 from bayes_mrtensor.inference import chains
 from bayes_mrtensor.inference.loop import progress_bar
-from bayes_mrtensor.results.arviz import rhat_and_ess
 from bayes_mrtensor.results.draws import Draws
+from bayes_mrtensor.results.mixing import rhat_and_ess
 from speed.clock import timed
 
 #: Networks, scales and motifs.

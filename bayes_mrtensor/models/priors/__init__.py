@@ -3,19 +3,38 @@
 from typing import Any
 
 from bayes_mrtensor.checks import InputError, one_of
+from bayes_mrtensor.models.priors.anchored import Anchored
 from bayes_mrtensor.models.priors.base import Prior, Sizes
 from bayes_mrtensor.models.priors.hierarchical import Hierarchical
 from bayes_mrtensor.models.priors.log_sum import Flat, LogSum
 
-__all__ = ["PRIORS", "Flat", "Hierarchical", "LogSum", "Prior", "Sizes", "name_of", "resolve"]
+__all__ = [
+    "PRIORS",
+    "Anchored",
+    "Flat",
+    "Hierarchical",
+    "LogSum",
+    "Prior",
+    "Sizes",
+    "name_of",
+    "resolve",
+    "summary_of",
+]
 
-PRIORS: dict[str, type[Prior]] = {"hierarchical": Hierarchical, "log-sum": LogSum, "flat": Flat}
+PRIORS: dict[str, type[Prior]] = {
+    "hierarchical": Hierarchical,
+    "log-sum": LogSum,
+    "flat": Flat,
+    "anchored": Anchored,
+}
+_NAMES = ("hierarchical", "atlas", "log-sum", "flat")
 
 
 def resolve(prior: Any, sizes: Sizes) -> Prior:
     """The prior that a name or an object stands for, with what depends on the data filled in."""
     if not isinstance(prior, Prior):
-        prior = PRIORS[one_of("prior", prior, PRIORS)]()
+        name = one_of("prior", prior, _NAMES)
+        prior = Anchored(name) if name == "atlas" else PRIORS[name]()
     return prior.completed(sizes)
 
 
@@ -28,3 +47,11 @@ def name_of(prior: Prior) -> str:
         f"{type(prior).__name__} is a prior of your own, which the fitting functions would not "
         "honour. Give it to `model`, and run NumPyro's NUTS or SVI on that."
     )
+
+
+def summary_of(prior: Prior) -> str:
+    """A prior in a few words."""
+    if not (anchor := prior.anchor):
+        return name_of(prior)
+    what = f"atlas {anchor.atlas}" if anchor.atlas else "anchored to an earlier fit"
+    return f"{what}, which counts as {prior.strength_of_anchor:,.0f} {anchor.source.noun}"

@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.compute.parameters import LEVELS, Factors, Parameters, on_device
 from bayes_mrtensor.compute.shards import Data
+from bayes_mrtensor.reference import Reference
+from bayes_mrtensor.source import Source
 from bayes_mrtensor.tensor import Tensor
 
 if TYPE_CHECKING:
@@ -61,6 +63,23 @@ class Prior(ABC):
     def completed(self, sizes: Sizes) -> Self:
         """The same prior, with the defaults that depend on the data filled in."""
         return self
+
+    def bounds(self, asked: tuple[int | None, int | None]) -> tuple[int | None, int | None]:
+        """The motifs and the rank, given those that were asked for. None leaves them open."""
+        return asked
+
+    def check_source(self, source: Source) -> None:  # noqa: B027
+        """Refuse events of a kind that the prior is not about."""
+
+    @property
+    def anchor(self) -> Reference | None:
+        """The reference whose motifs these are. Then none dies, merges or changes its number."""
+        return None
+
+    @property
+    def strength_of_anchor(self) -> float:
+        """How many events that reference counts as."""
+        return 0.0
 
     def coarsened(self, scales: int) -> Self:
         """The prior of the coarsest scales alone."""
@@ -142,6 +161,10 @@ class Prior(ABC):
     @abstractmethod
     def draw(self, key: PRNGKeyArray, old: Parameters, counts: Factors, sums: Array) -> Parameters:
         """New parameters, given the events' counts and the sums from `draw_by_network`."""
+
+    def usage_to_move(self, state: Parameters) -> tuple[Array, Array] | None:
+        """The shape and the rate of υ's Gamma prior, if a Hamiltonian move should follow `draw`."""
+        return None
 
     # New networks, with the motifs held fixed
 

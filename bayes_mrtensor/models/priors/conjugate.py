@@ -201,20 +201,22 @@ class Conjugate(Prior):
     def draw(self, key: PRNGKeyArray, old: Parameters, counts: Factors, sums: Array) -> Parameters:
         """α with the loadings integrated out, a with the usages integrated out, then the rest."""
         keys = jax.random.split(key, 4)
-        _, volume, concentration = hyper_of(old)
+        popularity, volume, concentration = hyper_of(old)
         if self._learned(concentration):
             due = jax.random.bernoulli(keys[1], _CONCENTRATION_CHANCE)
             redraw = partial(self._draw_concentration, keys[0], counts)
             concentration = jax.lax.cond(due, redraw, lambda alpha: alpha, concentration)
         shape, rate = self.popularity_conditional(sums, volume, len(sums))
-        loadings, weights, popularity = random.log_gammas(
-            keys[2],
+        # A failed try says nothing of the old value, so keeping that is exact. It compiles sooner.
+        tried = jnp.maximum(jnp.exp(random.try_log_gamma(keys[2], shape)) / rate, LEAST_POPULARITY)
+        popularity = jnp.where(jnp.isnan(tried), popularity, tried)
+        loadings, weights, *by_network = random.log_gammas(
+            keys[3],
             counts.loadings + self.loading_prior(concentration),
             counts.weights + self.weight_prior,
-            shape,
+            *self._usage_shapes(counts.usage, popularity),
         )
-        popularity = jnp.maximum(jnp.exp(popularity) / rate, LEAST_POPULARITY)
-        usage, volume = self._draw_usage(keys[3], counts.usage, popularity, volume)
+        usage, volume = self._usage_from(*by_network, volume)
         factors = Factors(jax.nn.softmax(loadings), jax.nn.softmax(weights), usage)
         return Parameters(factors, Hyper(popularity, volume, concentration))
 
@@ -225,12 +227,16 @@ class Conjugate(Prior):
         shape, rate = self.popularity_prior(motifs)
         return shape + tables, rate + jnp.log1p(volume).sum()
 
-    def _draw_usage(
-        self, key: PRNGKeyArray, counts: Array, popularity: Array, volume: Array
-    ) -> tuple[Float[Array, "network motif"], Float[Array, "network"]]:
+    def _usage_shapes(self, counts: Array, popularity: Array) -> tuple[Array, Array]:
         """υ ~ Gamma(a + z, scale s / (1 + s)), then s ~ InverseGamma(shape + Σ a, scale + Σ υ)."""
-        volume_shape = jnp.full_like(volume, self.volume_shape + popularity.sum())
-        usage, precision = random.log_gammas(key, counts + popularity[None, :], volume_shape)
+        return counts + popularity[None, :], jnp.full(
+            len(counts), self.volume_shape + popularity.sum()
+        )
+
+    def _usage_from(
+        self, usage: Array, precision: Array, volume: Array
+    ) -> tuple[Float[Array, "network motif"], Float[Array, "network"]]:
+        """υ and s, from log Gamma draws of those shapes."""
         usage = jnp.exp(usage) * (volume / (1 + volume))[:, None]
         return usage, jnp.minimum((self.volume_scale + usage.sum(-1)) * jnp.exp(-precision), 1e30)
 
@@ -261,7 +267,9 @@ class Conjugate(Prior):
     def draw_new_networks(
         self, key: PRNGKeyArray, fitted: Parameters, counts: Array, volume: Array
     ) -> tuple[Array, Array]:
-        return self._draw_usage(key, counts, hyper_of(fitted).popularity, volume)
+        shapes = self._usage_shapes(counts, hyper_of(fitted).popularity)
+        usage, precision = random.log_gammas(key, *shapes)
+        return self._usage_from(usage, precision, volume)
 
     def guide_from(self, counts: Parameters) -> dict[str, Array]:
         loadings, weights, usage = counts.factors

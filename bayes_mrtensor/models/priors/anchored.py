@@ -1,0 +1,181 @@
+"""The prior under which motifs are a reference's, and so mean the same in every fit."""
+
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+from numpy.typing import NDArray
+
+from bayes_mrtensor import atlas
+from bayes_mrtensor.checks import InputError, one_of, real_number
+from bayes_mrtensor.compute.parameters import (
+    Factors,
+    Hyper,
+    Parameters,
+    by_mode,
+    hyper_of,
+    on_device,
+)
+from bayes_mrtensor.compute.shards import Data
+from bayes_mrtensor.models.priors.base import Sizes
+from bayes_mrtensor.models.priors.conjugate import Conjugate
+from bayes_mrtensor.reference import ARRAYS, Reference
+from bayes_mrtensor.source import Source
+
+_LEAST_STRENGTH = 40_000.0
+_WEIGHT_CONCENTRATION = 0.2
+_POPULARITY_SHAPE = 20.0
+# A component with next to no evidence would be free to take up a pattern that no motif has. Each
+# chain would give that to another motif, and stay there. So each has this much of the average.
+_LEAST_EVIDENCE = 0.2
+
+
+@dataclass(frozen=True)
+class Anchored(Conjugate):
+    """A prior centred on a reference's motifs, which keep their numbers and names.
+
+        φ[h, r] ~ Dirichlet(α_s + c z⁰[h, r])       c = strength / the reference's events
+        ω_h     ~ Dirichlet(0.2 + c z⁰[h, ·])
+        a_h     ~ Gamma(20, mean a⁰_h)
+        s_n and υ[n, h] as under `Hierarchical`
+
+    z⁰ counts the reference's events by component and level, and α and a⁰ are its own. At scales
+    that it lacks, z⁰ is 0 and α is learned.
+
+    Args:
+        reference: Any fit; or "atlas", the latest shipped one; or a version, such as "atlas-1".
+        strength: How many events the reference counts as. More holds the motifs stiller. The
+            default depends on the size of the data, and `fit.prior` has the value used.
+    """
+
+    reference: Any = field()
+    _: KW_ONLY
+    strength: float | None = None
+
+    volume_shape: ClassVar[float] = 1.0  # type: ignore[misc]
+    volume_scale: ClassVar[float] = 1.0  # type: ignore[misc]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "reference", _reference_from(self.reference))
+        if self.strength is not None:
+            object.__setattr__(self, "strength", real_number("strength", self.strength, below=1e12))
+
+    @property
+    def anchor(self) -> Reference:
+        return self.reference
+
+    def completed(self, sizes: Sizes) -> Self:
+        return self if self.strength else replace(self, strength=self._default_for(sizes.events))
+
+    @property
+    def strength_of_anchor(self) -> float:
+        return self.strength or self._default_for(0)
+
+    def _default_for(self, events: float) -> float:
+        """It grows to keep motifs identified, in steps so that like data share compiled code."""
+        half = float(f"{events / 2:.1g}")
+        return max(min(_LEAST_STRENGTH, round(self.anchor.events)), half, 1)
+
+    def bounds(self, asked: tuple[int | None, int | None]) -> tuple[int, int]:
+        own = self.anchor.counts.shape[:2]
+        if any(bound not in (None, size) for bound, size in zip(asked, own, strict=True)):
+            raise InputError(
+                f"With {self.anchor.title} there are {own[0]} motifs of rank {own[1]}. Leave "
+                "motifs and rank out, or find the data's own motifs with the hierarchical prior."
+            )
+        return own
+
+    def check_source(self, source: Source) -> None:
+        own, title = self.anchor.source, self.anchor.title
+        if {own.frame, source.frame} == {"pitch", "map"}:
+            raise InputError(
+                f"These are {source.noun}, and {title} is of {own.noun}. Find the data's own "
+                f"motifs with the hierarchical prior, or anchor to a fit of {source.noun}: "
+                "Anchored(fit), or --reference FIT."
+            )
+        if own.frame == source.frame == "map" and own.bounds != source.bounds:
+            raise InputError(
+                f"These trips cover another area than {title} does, so their tiles differ. Read "
+                f"them with bounds={own.bounds} (--bounds {','.join(map(repr, own.bounds))})."
+            )
+
+    @property
+    def _share(self) -> float:
+        """c, the weight of one of the reference's events."""
+        return self.strength_of_anchor / self.anchor.events
+
+    def given_concentration(self, scales: int) -> tuple[float, ...]:
+        return tuple(self.anchor.concentration[:scales].tolist())
+
+    @cached_property
+    def _evidence(self) -> NDArray:
+        """z⁰, with the lightest components scaled up. An empty one copies its motif's heaviest."""
+        counts, sizes = self.anchor.counts, self.anchor.by_component[..., None, None]
+        heaviest = np.take_along_axis(counts, sizes.argmax(1, keepdims=True), 1)
+        shapes = np.where(sizes > 1e-9 * sizes.mean(), counts, heaviest).astype(float)
+        return (
+            shapes
+            / shapes.sum(-1, keepdims=True)
+            * np.maximum(sizes, _LEAST_EVIDENCE * sizes.mean())
+        )
+
+    def loading_prior(self, concentration: Array) -> Array:
+        modes = 2 * len(concentration)
+        counts = self._evidence[:, :, :modes]
+        counts = np.pad(counts, ((0, 0), (0, 0), (0, modes - counts.shape[2]), (0, 0)))
+        return by_mode(concentration)[None, None] + self._share * counts
+
+    @property
+    def weight_prior(self) -> NDArray:
+        return _WEIGHT_CONCENTRATION + self._share * self.anchor.by_component
+
+    def popularity_prior(self, motifs: int) -> tuple[float, NDArray]:
+        return _POPULARITY_SHAPE, _POPULARITY_SHAPE / self.anchor.popularity
+
+    def start(self, rng: np.random.Generator, cells: Data, motifs: int, rank: int) -> Parameters:
+        """A draw from the prior, so that chains begin further apart than they end."""
+        alpha: Any = self.expected_concentration(cells.scales)
+        loadings, weights = (
+            rng.gamma(shape) + 1e-6 for shape in (self.loading_prior(alpha), self.weight_prior)
+        )
+        shape, rate = self.popularity_prior(motifs)
+        popularity = rng.gamma(shape, 1 / rate)
+        volume = np.maximum(np.asarray(cells.totals), 1) / popularity.sum()
+        factors = Factors(
+            loadings / loadings.sum(-1, keepdims=True),
+            weights / weights.sum(-1, keepdims=True),
+            np.outer(volume, popularity),
+        )
+        return on_device(Parameters(factors, Hyper(popularity, volume, alpha)))
+
+    def usage_to_move(self, state: Parameters) -> tuple[Array, Array]:
+        popularity, volume, _ = hyper_of(state)
+        return jnp.broadcast_to(popularity, state.factors.usage.shape), 1 / volume[:, None]
+
+    def record(self) -> tuple[dict[str, Any], dict[str, tuple[tuple[str, ...], NDArray]]]:
+        """The whole reference, so that the fit means the same whatever ships later."""
+        words, arrays = self.anchor.record()
+        labelled = {k: (tuple(f"prior_{dim}" for dim in ARRAYS[k]), v) for k, v in arrays.items()}
+        return {"strength": self.strength, "reference": words}, labelled
+
+    @classmethod
+    def from_record(cls, settings: dict[str, Any], arrays: dict[str, NDArray]) -> Self:
+        return cls(
+            Reference.from_record(settings["reference"], arrays), strength=settings["strength"]
+        )
+
+
+def _reference_from(given: Any) -> Reference:
+    if isinstance(given, str):
+        hint = "A reference that is not a fit (bm.load opens a saved one)"
+        return atlas.load(atlas.VERSIONS[one_of(hint, given, atlas.VERSIONS)])
+    reference = getattr(given, "_reference", given)  # a `Fit`, which this layer does not import
+    if not isinstance(reference, Reference):
+        raise InputError(
+            f"The reference must be a fit or 'atlas', not a {type(given).__name__}. "
+            "bm.load opens a saved fit."
+        )
+    return reference
