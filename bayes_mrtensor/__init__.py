@@ -11,7 +11,7 @@ from bayes_mrtensor._version import __version__
 
 if TYPE_CHECKING:
     from bayes_mrtensor import analysis, datasets, plot
-    from bayes_mrtensor.checks import FitWarning, InputError
+    from bayes_mrtensor.checks import FitWarning, InputError, InputWarning
     from bayes_mrtensor.counting import read_tensor
     from bayes_mrtensor.fitting.mcmc import fit_mcmc
     from bayes_mrtensor.fitting.point import fit_map
@@ -34,6 +34,7 @@ __all__ = [
     "Gibbs",
     "Hierarchical",
     "InputError",
+    "InputWarning",
     "LogSum",
     "Tensor",
     "__version__",
@@ -55,7 +56,7 @@ __all__ = [
 
 _SUBPACKAGES = ("analysis", "datasets", "plot")
 _HOMES = {
-    "checks": ("FitWarning", "InputError"),
+    "checks": ("FitWarning", "InputError", "InputWarning"),
     "counting": ("read_tensor",),
     "fitting.point": ("fit_map",),
     "fitting.mcmc": ("fit_mcmc",),

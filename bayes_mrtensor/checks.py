@@ -10,6 +10,10 @@ class InputError(ValueError):
     """The data, a file or a setting cannot be used. The message names the cause and the remedy."""
 
 
+class InputWarning(UserWarning):
+    """The data were read, but perhaps not as meant. The message names the remedy."""
+
+
 class FitWarning(UserWarning):
     """A fit was made, but should not be taken at face value."""
 

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import whole_number
-from bayes_mrtensor.io import events, streaming
+from bayes_mrtensor.io import events, sources, streaming
 from bayes_mrtensor.tensor import (
     MAX_SCALES,
     Tensor,
@@ -27,12 +27,14 @@ def read_tensor(source: Any, *, scales: int = 3, **options: Any) -> Tensor:
     filtered by type or outcome, is read whole. Without `bounds`, trips are read three times.
     """
     scales, checked = whole_number("scales", scales, high=MAX_SCALES), events.options_of(options)
-    sources, running = events.listed(source), _RunningCounts()
+    inputs, running = sources.listed(source), _RunningCounts()
     distinct = streaming.scan(
-        sources, lambda row, points: running.add(cell_of(row, points, scales)), checked
+        inputs,
+        lambda row, points, counts: running.add(cell_of(row, points, scales), counts),
+        checked,
     )
     if distinct is None:
-        return tensorize(events.read(sources, checked), scales=scales)
+        return tensorize(events.read(inputs, checked), scales=scales)
     outline = tensorize(distinct, scales=scales)
     network = outline.networks.get_indexer(plain_labels(pd.Index(distinct["network"])))
     flat, counts = running.total()
@@ -47,8 +49,10 @@ class _RunningCounts:
 
     parts: list[tuple[NDArray, NDArray]] = field(default_factory=list)
 
-    def add(self, flat: NDArray) -> None:
-        self.parts.append(np.unique(flat, return_counts=True))
+    def add(self, flat: NDArray, counts: NDArray | None) -> None:
+        self.parts.append(
+            np.unique(flat, return_counts=True) if counts is None else summed(flat, counts)
+        )
         if sum(len(cells) for cells, _ in self.parts[1:]) > len(self.parts[0][0]):
             self.parts = [self.total()]
 

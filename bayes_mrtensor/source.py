@@ -1,12 +1,15 @@
 """What is known of where events came from. It travels with them as far as the figures."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import pandas as pd
 
 COORDINATES = ("x", "y", "end_x", "end_y")
+#: The most events that one row may stand for, so that sums stay exact in floating point.
+MOST_COUNT = 10**12
 _KM_A_DEGREE = 111.2
 
 
@@ -67,3 +70,16 @@ class Source:
     def caption(self) -> str:
         """The line that every output carries."""
         return "Simulated data" if self.simulated else self.credit
+
+
+def mixed_grids(grids: Iterable[str]) -> str:
+    """A warning if passes on these grids do not share their tiles."""
+    known = sorted(set(grids) - {""})
+    if len(known) < 2:
+        return ""
+    names = " and ".join(grid if grid == "metric" else f"{grid.capitalize()}'s" for grid in known)
+    return (
+        f"This mixes {names} coordinates. Grids of 0 to 100 are not linear in metres, so up to a "
+        "fifth of the passes fall in another tile, and some differences are the providers' own. "
+        "Convert to one system first, as mplsoccer's Standardizer does, or compare within one."
+    )

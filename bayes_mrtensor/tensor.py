@@ -13,7 +13,7 @@ from bayes_mrtensor import encoding
 from bayes_mrtensor.checks import InputError, listing, real_number, seed_number, whole_number
 from bayes_mrtensor.encoding import Integers
 from bayes_mrtensor.io.matches import join
-from bayes_mrtensor.source import COORDINATES, Source
+from bayes_mrtensor.source import COORDINATES, MOST_COUNT, Source
 
 # With more scales, a cell's flat index could overflow 64 bits.
 MAX_SCALES = 10
@@ -164,7 +164,8 @@ def tensorize(events: pd.DataFrame, *, scales: int = 3) -> Tensor:
 
     Args:
         events: A table from `read_events`: `network`, and `x`, `y`, `end_x`, `end_y` in the unit
-            square. A point on the far edge belongs to the last tile.
+            square. A point on the far edge belongs to the last tile. A column `count` says how many
+            events each row stands for.
         scales: The paper's S. The finest grid has 2^S × 2^S tiles.
     """
     scales = whole_number("scales", scales, high=MAX_SCALES)
@@ -175,7 +176,9 @@ def tensorize(events: pd.DataFrame, *, scales: int = 3) -> Tensor:
     table = _network_table(events, network, labels)
     order = _natural_order(table)
     flat = cell_of(np.argsort(order)[network], points, scales)
-    return Tensor(scales, *tally(flat, None, scales), table.iloc[order], Source.of(events))
+    indices, counts = tally(flat, _row_counts(events), scales)
+    tensor = Tensor(scales, indices, counts, table.iloc[order], Source.of(events))
+    return tensor._with_counts(counts)
 
 
 def cell_of(network: Integers, points: NDArray, scales: int) -> Integers:
@@ -286,13 +289,24 @@ def _unit_coordinates(events: pd.DataFrame) -> NDArray[np.float64]:
     return points
 
 
+def _row_counts(events: pd.DataFrame) -> NDArray | None:
+    if "count" not in events:
+        return None
+    counts = pd.to_numeric(events["count"], errors="coerce").to_numpy(float, na_value=np.nan)
+    try:
+        _check_counts(np.where(counts > MOST_COUNT, np.inf, counts))
+    except InputError as error:
+        raise InputError(f"In the column `count`, which weights the rows: {error}") from None
+    return counts
+
+
 def _network_table(events: pd.DataFrame, network: Integers, labels: pd.Index) -> pd.DataFrame:
     """The other columns that have one value in each network."""
     first = np.unique(network, return_index=True)[1]
     table = pd.DataFrame(index=plain_labels(labels).rename("network"))
     if table.index.has_duplicates:
         raise InputError("Two networks have labels that read alike, such as 1 and '1'. Rename one.")
-    for name in events.columns.drop(["network", *COORDINATES]):
+    for name in events.columns.drop(["network", "count", *COORDINATES], errors="ignore"):
         try:
             codes, _ = pd.factorize(events[name])
         except TypeError:  # lists and dicts cannot be keys

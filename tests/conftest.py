@@ -23,6 +23,7 @@ def _close_figures():
 def _own_cache_folder(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("BAYES_MRTENSOR_MIRROR", "none:")  # no test may reach another host
         yield
 
 

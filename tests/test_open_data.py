@@ -1,11 +1,12 @@
 """The downloader, against a copy of its source that is served on loopback."""
 
-import gzip
+import shutil
 import socket
 import tarfile
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import pandas as pd
 import pytest
 
 import bayes_mrtensor as bm
@@ -31,8 +32,10 @@ def server(data, monkeypatch):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             self.server.requests.append(self.path)
-            content = files[self.path]
-            self.send_response(200)
+            trouble = self.server.troubles.get(len(self.server.requests), {})
+            content = trouble.get("content", files[self.path])
+            self.send_response(trouble.get("status", 200))
+            self.send_header("Retry-After", trouble.get("wait", ""))
             self.send_header("Content-Length", str(len(content)))
             self.end_headers()
             cut = len(self.server.requests) == self.server.cut_at
@@ -42,7 +45,7 @@ def server(data, monkeypatch):
             pass
 
     with HTTPServer(("127.0.0.1", 0), Handler) as running:
-        running.requests, running.cut_at = [], None
+        running.requests, running.cut_at, running.troubles = [], None, {}
         monkeypatch.setenv("BAYES_MRTENSOR_MIRROR", f"http://127.0.0.1:{running.server_port}")
         threading.Thread(target=running.serve_forever, daemon=True).start()
         yield running
@@ -59,14 +62,58 @@ def test_an_interrupted_download_resumes_and_gives_the_prepared_rows(data, serve
     assert len(server.requests) == 2 + 64 + 1
     assert sorted(path.name for path in cache.iterdir()) == NAMES
     assert (cache / NAMES[0]).read_bytes() == (data / NAMES[0]).read_bytes()
-    assert gzip.decompress((cache / NAMES[1]).read_bytes()) == gzip.decompress(
-        (data / NAMES[1]).read_bytes()
-    )
+    ours = pd.read_csv(cache / NAMES[1])
+    pd.testing.assert_frame_equal(ours.iloc[:, :10], pd.read_csv(data / NAMES[1]))
+    if (with_players := data.parent / "with-players" / NAMES[1]).is_file():
+        pd.testing.assert_frame_equal(ours, pd.read_csv(with_players))
     assert (len(cup.events), cup.matches["goals_for"].sum()) == (48_086, 169)
     assert "Pappalardo" in bm.tensorize(cup.events).source.caption
 
     bm.datasets.load("world_cup_2018")
     assert len(server.requests) == 2 + 64 + 1
+
+
+@pytest.mark.parametrize(
+    ("trouble", "advice"),
+    [
+        ({"status": 404}, "does not have.*BAYES_MRTENSOR_MIRROR"),
+        ({"status": 403}, "refused.*proxy"),
+        ({"status": 429, "wait": "3600"}, "Try again in 60 min"),
+        ({"status": 500}, "Try again later"),
+        ({"content": b'{"message": "sign in"}'}, "something else than"),
+    ],
+)
+def test_the_advice_fits_the_trouble_and_nothing_bad_is_kept(server, cache, trouble, advice):
+    server.troubles = {3: trouble}
+    with pytest.raises(bm.InputError, match=advice):
+        bm.datasets.load("world_cup_2018")
+    assert len(server.requests) == 3
+    assert sorted(path.name for path in cache.rglob("*.*") if path.is_file()) == [
+        "matches.zip",
+        "teams.json",
+    ]
+
+
+def test_a_released_copy_works_offline_and_gains_its_passers_online(
+    data, server, cache, monkeypatch
+):
+    pd.read_csv(data / NAMES[1]).iloc[:, :10].to_csv(cache / NAMES[1], index=False)
+    shutil.copyfile(data / NAMES[0], cache / NAMES[0])
+    server.troubles = {1: {"status": 403}, 2: {"status": 429, "wait": "7"}, 3: {"status": 503}}
+    monkeypatch.setattr("time.sleep", (waits := []).append)
+    before = bm.datasets.load("world_cup_2018")
+    assert "names no passers" in bm.tensorize(before.events).source.notes[-1]
+    after = bm.datasets.load("world_cup_2018")
+    assert waits == [7, 2]
+    pd.testing.assert_frame_equal(after.events[before.events.columns], before.events)
+    assert after.events.query("team == 'Spain'")["player"].mode()[0] == "Sergio Ramos"
+
+
+def test_a_damaged_copy_is_fetched_again(data, server, cache):
+    (cache / NAMES[1]).write_bytes(damaged := (data / NAMES[1]).read_bytes()[:5000])
+    shutil.copyfile(data / NAMES[0], cache / NAMES[0])
+    assert len(bm.datasets.load("world_cup_2018").events) == 48_086
+    assert (cache / f"{NAMES[1]}.old").read_bytes() == damaged
 
 
 def test_offline_it_says_where_to_put_the_files(cache, monkeypatch):

@@ -12,7 +12,8 @@ import pytest
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.cli import main
-from bayes_mrtensor.io import chunks, events, streaming
+from bayes_mrtensor.io import events, streaming
+from bayes_mrtensor.io.files import chunks
 
 CITY = (-74.1, -73.85, 40.6, 40.9)
 
@@ -86,6 +87,15 @@ def test_several_files_and_options(tmp_path, monkeypatch, options):
     trips().to_csv(tmp_path / "a.csv", index=False)
     trips(seed=1).to_parquet(tmp_path / "b.parquet")
     assert_as_whole(sorted(tmp_path.iterdir()), monkeypatch, **options)
+
+
+def test_counts_and_a_folder(tmp_path, monkeypatch):
+    table = trips().drop(columns="started_at").assign(trips=np.arange(620) % 5 * 10**9)
+    table.to_csv(tmp_path / "a.csv", index=False)
+    table.to_parquet(tmp_path / "b.parquet")
+    pd.DataFrame({"station": [1]}).to_csv(tmp_path / "stations.csv")
+    assert_as_whole(tmp_path, monkeypatch)
+    assert bm.read_tensor(tmp_path).total > 2 * 10**12
 
 
 def test_points_on_a_plane(tmp_path, monkeypatch):

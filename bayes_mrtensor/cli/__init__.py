@@ -1,5 +1,6 @@
 """The command line. Results go to standard output, and remarks to standard error."""
 
+import io
 import os
 import sys
 import warnings
@@ -12,6 +13,8 @@ from bayes_mrtensor.cli.cache import keep_compiled_code
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console's code page may lack a name's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     options = parser().parse_args(arguments)
     try:
         from bayes_mrtensor.cli import commands

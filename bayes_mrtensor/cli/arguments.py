@@ -59,14 +59,14 @@ def _reading(command: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="CSV, Parquet, Excel, JSON or a provider's feed",
+        help="CSV, Parquet, Excel, JSON, a provider's feed, or a folder of those",
     )
     add = command.add_argument_group("reading").add_argument
     add(
         "--pitch",
         type=_pitch,
         metavar="P",
-        help="wyscout, opta, statsbomb, spadl, metrica, or X0,X1,Y0,Y1",
+        help="wyscout, opta, statsbomb, spadl, metrica, kloppy, skillcorner, or X0,X1,Y0,Y1",
     )
     add(
         "--bounds",
@@ -85,7 +85,7 @@ def _reading(command: argparse.ArgumentParser) -> None:
         action="append",
         type=_role,
         metavar="ROLE=NAME",
-        help="your name for x, y, end_x, end_y, team, match_id, type, completed, ... (repeatable)",
+        help="your name for x, y, end_x, end_y, team, completed, player, count, ... (repeatable)",
     )
     add("--passes", action="append", metavar="VALUE", help="a type that means a pass (repeatable)")
     add(
@@ -99,7 +99,7 @@ def _reading(command: argparse.ArgumentParser) -> None:
         "--direction",
         default="auto",
         metavar="D",
-        help="auto, right, infer, or the team that attacks right in the first half",
+        help="auto, right, left, infer, or the team that attacks right in the first half",
     )
     add(
         "--placeholders",

@@ -6,7 +6,7 @@ from typing import Any
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.io import events, overview
+from bayes_mrtensor.io import events, overview, sources
 from bayes_mrtensor.io.atomic import replacing_outputs
 from bayes_mrtensor.io.spreadsheet import to_csv
 from bayes_mrtensor.report import REPORT_FILES
@@ -23,7 +23,7 @@ _ONLY_FOR = {
 
 
 def inspect(options: Namespace) -> None:
-    table = overview.by_network(events.listed(options.files), events.options_of(_reading(options)))
+    table = overview.by_network(sources.listed(options.files), events.options_of(_reading(options)))
     sys.stdout.write(to_csv(table))
 
 

@@ -1,22 +1,28 @@
 """Files, frames and feeds, to tidy events."""
 
-import os
 import sys
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bayes_mrtensor.checks import InputError, listing
-from bayes_mrtensor.io import feeds, pitches, tabular, trips
-from bayes_mrtensor.io.columns import labels, one_spelling
-from bayes_mrtensor.io.ledger import Ledger
-from bayes_mrtensor.io.tables import existing_file, read_table
-from bayes_mrtensor.io.tabular import Options, Part
-from bayes_mrtensor.source import COORDINATES, Source
+from bayes_mrtensor.checks import InputError, InputWarning, listing
+from bayes_mrtensor.io import networks, sources, tidying
+from bayes_mrtensor.io.files import read_table
+from bayes_mrtensor.io.football.feeds import Feeds
+from bayes_mrtensor.io.football.providers import Table, kloppy
+from bayes_mrtensor.io.ledger import WARNING, Ledger
+from bayes_mrtensor.io.options import Options
+from bayes_mrtensor.io.positions import NoPositions
+from bayes_mrtensor.io.roles import candidates
+from bayes_mrtensor.io.sources import Input
+from bayes_mrtensor.io.systems import UNIT, System
+from bayes_mrtensor.io.tidying import Part, Settled
+from bayes_mrtensor.io.trips import area
+from bayes_mrtensor.source import Source
 
 
 def read_events(
@@ -39,13 +45,17 @@ def read_events(
     """Read completed passes, or trips, into a tidy table for `tensorize`.
 
     The result has `network`; `x`, `y`, `end_x` and `end_y` in the unit square; and the key columns.
+    Where the source gives them, it also has `player`, `recipient`, `minute`, `score_difference`
+    (the passer's lead) and `count` (how many events a row stands for).
+
     What was recognised and dropped is printed to standard error, and travels on to the report. What
-    is ambiguous raises an `InputError` that names the option which settles it.
+    is ambiguous raises an `InputError`, or gets a warning, that names the option which settles it.
 
     Args:
-        source: A path, a pandas or polars frame, a kloppy dataset, or a list of those.
-        pitch: "wyscout", "opta", "statsbomb", "spadl" or "metrica"; or (x0, x1, y0, y1), where y0
-            is the attacker's right touchline. The attack then runs to the right, with y upwards.
+        source: A file, a folder, a pandas or polars frame, a kloppy dataset, or a list of those.
+        pitch: "wyscout", "opta", "statsbomb", "spadl", "metrica", "kloppy" or "skillcorner"; or
+            (x0, x1, y0, y1), where y0 is the attacker's right touchline. The attack then runs to
+            the right, with y upwards.
         bounds: (x0, x1, y0, y1), to rescale and nothing else. For trips, the area to keep.
         network: The column or columns that make one replicate: by default match and team, or the
             day of a trip. "day", "hour", "weekday", "month" and "file" need no column.
@@ -53,14 +63,14 @@ def read_events(
         passes: The values of the type column that mean a pass.
         completed: The values of the outcome column that mean completed.
         set_pieces: Whether throw-ins, corners, free kicks, goal kicks and kick-offs count.
-        direction: "auto" follows the provider's custom, and checks it. Or give "right" (every team
-            attacks right throughout), "infer", or the team that attacks right in the first half.
+        direction: "auto" follows the provider's custom, and checks it. Or give "right" or "left"
+            (for every team throughout), "infer", or the team that attacks right in the first half.
         placeholders: "drop" or "keep" ends of exactly (0, 0), and Wyscout's (100, 100). "auto"
             drops them from a pitch, unless they are marked completed and under 0.1% of the passes.
         sheet: The Excel sheet, if several could be the table.
         encoding: The code page of a text file that is not Unicode or Windows-1252.
         time_format: A `strptime` format, for times that could be read in two ways.
-        quiet: Print nothing.
+        quiet: Print no account. A doubt then comes as an `InputWarning`.
     """
     options = Options.checked(
         pitch=pitch,
@@ -77,7 +87,7 @@ def read_events(
         time_format=time_format,
         quiet=quiet,
     )
-    return read(listed(source), options)
+    return read(sources.listed(source), options)
 
 
 def options_of(given: Mapping[str, Any]) -> Options:
@@ -91,179 +101,103 @@ def options_of(given: Mapping[str, Any]) -> Options:
     return Options.checked(**{**defaults, **given})
 
 
-def read(sources: list[Any], options: Options) -> pd.DataFrame:
+def read(inputs: list[Input], options: Options) -> pd.DataFrame:
     """The events of sources that are read whole."""
-    ledger, area = Ledger(), options.bounds
-    events, frame = joined(list(_parts(sources, options, ledger)), options, ledger)
-    if frame == "map" and not events.empty:
-        events, area = trips.on_map(events, area, ledger)
-    return finished(events, frame, area, sources, options, ledger, len(events))
+    ledger, system = Ledger(), options.bounds
+    part = networks.joined(list(_parts(inputs, options, ledger)), options, ledger)
+    if part.frame == "map" and not part.events.empty:
+        events, system = area.on_map(part.events, system, ledger)
+        part = part._replace(events=events)
+    total = int(part.events["count"].sum()) if "count" in part.events else len(part.events)
+    return finished(part, system, inputs, options, ledger, (len(part.events), total))
 
 
 def finished(
-    events: pd.DataFrame,
-    frame: str,
-    area: pitches.System | None,
-    sources: list[Any],
+    part: Part,
+    system: System | None,
+    inputs: list[Input],
     options: Options,
     ledger: Ledger,
-    kept: int,
+    kept: tuple[int, int],
 ) -> pd.DataFrame:
-    """Label the networks, and attach the account of the reading, which `kept` so many rows."""
-    if events.empty:
+    """Label the networks, and attach the account. `kept` counts rows, and events."""
+    if part.events.empty:
         raise InputError(
             f"There are no events to model. {' '.join(ledger.sentences())} Check the file and the "
             "options."
         )
-    events = _with_networks(events, options.network, ledger)
+    events = networks.labelled(part.events, options.network, ledger)
 
-    origin = Source(frame=frame, bounds=tuple(area or pitches.UNIT))
-    one_frame = len(sources) == 1 and isinstance(sources[0], pd.DataFrame)
-    if one_frame and frame == "plane" and Source.of(sources[0]) != Source():
-        origin = Source.of(sources[0])  # these events were read before
-    elif names := [one.name for one in sources if isinstance(one, Path)]:
-        origin = replace(
-            origin, name=names[0] + (f" and {len(names) - 1:,} more" if names[1:] else "")
-        )
-    networks = events["network"].nunique()
-    noun = "networks" if networks > 1 else "network"
-    notes = [*ledger.sentences(), f"Kept {kept:,} of {ledger.rows:,} rows, in {networks:,} {noun}."]
+    origin, first = (
+        Source(frame=part.frame, bounds=tuple(system or UNIT), grid=part.grid),
+        inputs[0].source,
+    )
+    one_frame = len(inputs) == 1 and isinstance(first, pd.DataFrame)
+    if one_frame and part.frame == "plane" and Source.of(first) != Source():
+        origin = Source.of(first)  # these events were read before
+    elif names := [path.name for path in sources.paths_of(inputs)]:
+        more = f" and {len(names) - 1:,} more" if names[1:] else ""
+        origin = replace(origin, name=names[0] + more)
+    (rows, total), found = kept, events["network"].nunique()
+    notes = [
+        *ledger.sentences(),
+        *options.unused(ledger.used),
+        f"Kept {rows:,} of {ledger.rows:,} rows, {f'for {total:,} events ' * (total != rows)}in "
+        f"{found:,} {'networks' if found > 1 else 'network'}.",
+        *(WARNING + doubt for doubt in ledger.doubts),
+    ]
     if not options.quiet:
         print(*notes, sep="\n", file=sys.stderr)
+    for doubt in ledger.doubts if options.quiet else ():
+        warnings.warn(doubt, InputWarning, stacklevel=4)
     return replace(origin, notes=(*origin.notes, *notes)).attach(events)
 
 
-def listed(source: Any) -> list[Any]:
-    """The sources one by one, with each file as a path that exists."""
-    sources = list(source) if isinstance(source, list | tuple | Iterator) else [source]
-    if not sources:
-        raise InputError(
-            "No file was named, so there are no events. Check the path or the pattern."
-        )
-    sources = [existing_file(one) if isinstance(one, str | os.PathLike) else one for one in sources]
-    paths = pd.Index([one.resolve() for one in sources if isinstance(one, Path)])
-    if paths.has_duplicates:
-        raise InputError(
-            f"{paths[paths.duplicated()][0].name} was named twice, which would count it twice. "
-            "Name it once."
-        )
-    return sources
+def _parts(inputs: list[Input], options: Options, ledger: Ledger) -> Iterator[Part]:
+    feeds = Feeds(sources.paths_of(inputs), options.encoding, ledger)
 
+    def is_companion(one: Input) -> bool:
+        return isinstance(one.source, Path) and one.source in feeds.companions
 
-def _parts(sources: list[Any], options: Options, ledger: Ledger) -> Iterator[Part]:
-    names = distinct_names(sources)
-    feed_files = {one: kind for one in sources if (kind := feeds.kind_of(one))}
-    for one, name in zip(sources, names, strict=True):
-        if feeds.is_dataset(one):
-            yield _from_feed(one, name, options, ledger)
-        elif not (isinstance(one, Path) and one in feed_files):
-            with blaming(name if len(sources) > 1 else None):
-                table = read_table(
-                    one,
-                    sheet=options.sheet,
-                    encoding=options.encoding,
-                    names=options.names,
-                    notes=ledger.notes,
+    inputs = [one for one in inputs if not (one.found and is_companion(one))]
+    names = sources.distinct_names([one.source for one in inputs])
+    wanted = [(one, name) for one, name in zip(inputs, names, strict=True) if not is_companion(one)]
+    left_out: list[str] = []
+    for (source, found), name in wanted:
+        with sources.blaming(name if len(wanted) > 1 else None, ledger):
+            rows = ledger.rows
+            try:
+                part = tidying.read(
+                    _table(source, name, feeds, options, ledger), options, ledger, Settled()
                 )
-                events, frame = tabular.read(table, options, ledger, [])
-            yield Part(events.assign(file=events.get("file", name)), frame)
-    by_path = {one: name for one, name in zip(sources, names, strict=True) if isinstance(one, Path)}
-    for path, dataset in feeds.load(feed_files):
-        yield _from_feed(dataset, by_path[path], options, ledger)
-
-
-def _from_feed(dataset: Any, name: str, options: Options, ledger: Ledger) -> Part:
-    if options.pitch is not None or options.bounds is not None:
+            except NoPositions:
+                if not found or len(left_out) == len(wanted) - 1:
+                    raise
+                ledger.rows = rows
+                left_out.append(source.name)
+                continue
+        yield part._replace(events=part.events.assign(file=part.events.get("file", name)))
+    if not wanted:
+        raise InputError(
+            f"{listing(path.name for path in feeds.companions)} holds line-ups or other facts "
+            "about matches, but no events. Name the file of events too."
+        )
+    if left_out:
         ledger.notes.append(
-            "A feed knows its own coordinates, so pitch and bounds were not used for it."
+            f"Left out the files without coordinates: {listing(left_out, most=10)}."
         )
-    table, system = feeds.passes_of(dataset, name, ledger, set_pieces=options.set_pieces)
-    table = tabular.with_both_ends(table, ledger)
-    table = pitches.without_placeholders(table, system, options.placeholders, ledger, vouched=True)
-    if not table.empty:
-        table = pitches.on_unit_square(table, system, ledger, named=False)
-    return Part(table.assign(file=name), "pitch")
 
 
-def distinct_names(sources: list[Any]) -> list[str]:
-    """A short name for each source, which stands for its match if nothing else does."""
-    for depth in (1, 2):
-        names = [
-            "/".join(one.parts[-depth:])
-            .removesuffix(".gz")
-            .removesuffix(one.suffix if one.suffix != ".gz" else ".csv")
-            if isinstance(one, Path)
-            else str(number)
-            for number, one in enumerate(sources, 1)
-        ]
-        if len(set(names)) == len(names):
-            return names
-    return [f"{name} ({number})" for number, name in enumerate(names, 1)]
-
-
-@contextmanager
-def blaming(name: str | None) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        if name is None:
-            raise
-        raise InputError(f"In {name}: {error}") from error
-
-
-def joined(parts: list[Part], options: Options, ledger: Ledger) -> Part:
-    """The sources' events in one table, in order."""
-    parts = [part for part in parts if not part.events.empty] or parts[:1]
-    frames = {part.frame for part in parts}
-    if len(frames) > 1:
-        raise InputError(
-            f"The sources are on different kinds of ground ({listing(sorted(frames))}). Read them "
-            "separately."
-        )
-    frame, tables = frames.pop(), [part.events for part in parts]
-    if len(tables) > 1 and frame != "map" and not options.network:
-        if any("match_id" not in table for table in tables):
-            ledger.notes.append("A file with no match column was taken to be one match.")
-        tables = [table.assign(match_id=table.get("match_id", table["file"])) for table in tables]
-    return Part(pd.concat(tables, ignore_index=len(tables) > 1), frame)
-
-
-def _with_networks(events: pd.DataFrame, network: tuple[str, ...], ledger: Ledger) -> pd.DataFrame:
-    defaults = (["network"], ["match_id", "team"], ["day"], ["file"])
-    keys = list(network) or next(
-        found for names in defaults if (found := [name for name in names if name in events])
-    )
-    if missing := [key for key in keys if key not in events]:
-        raise InputError(
-            f"There is no {listing(missing)} to make networks of. There are "
-            f"{listing(events.columns[4:], most=12)}."
-        )
-    for key in keys:
-        if (blank := events[key].isna()).any():
-            raise InputError(
-                f"{blank.sum():,} events have no {key} (the first is row {blank.idxmax()}). Fill "
-                "it in, or make networks of other columns with network= (--network)."
+def _table(source: Any, name: str, feeds: Feeds, options: Options, ledger: Ledger) -> Table:
+    if kloppy.is_dataset(source):
+        table = kloppy.table_of(source)
+    elif isinstance(source, Path) and source in feeds.events:
+        table = feeds.table(source)
+    else:
+        return Table(
+            read_table(
+                source, options.known, ledger, sheet=options.sheet, encoding=options.encoding
             )
-    events = events.assign(
-        **{key: labels(events[key]) for key in {*keys, "match_id", "team"} if key in events}
-    )
-    if "team" in events:  # for several files, which may spell a team differently
-        events["team"] = one_spelling(events["team"], ledger.notes)
-    ledger.notes.append(f"One network for each {' and '.join(keys)}.")
-    label = events[keys[0]]
-    if len(keys) > 1:
-        groups = events.groupby(keys, sort=False)
-        names = pd.Index([" ".join(map(str, row)) for row in groups.size().index], dtype=object)
-        if names.has_duplicates:
-            raise InputError(
-                f"Two networks would both be called {names[names.duplicated()][0]!r}. Rename one."
-            )
-        label = names[groups.ngroup()]
-    described = [
-        name
-        for name in events.columns
-        if name not in ("network", *COORDINATES) and (name != "file" or name in keys)
-    ]
-    return events.assign(network=label)[["network", *COORDINATES, *described]].reset_index(
-        drop=True
-    )
+        )
+    nameless = table.provider and not candidates(table.cells.columns, "match_id")
+    return table._replace(cells=table.cells.assign(match_id=name)) if nameless else table

@@ -5,8 +5,10 @@ from typing import Any
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing
-from bayes_mrtensor.io.columns import canonical_names, numbers, text
-from bayes_mrtensor.io.tables import read_table
+from bayes_mrtensor.io.cells import numbers, text
+from bayes_mrtensor.io.files import read_table
+from bayes_mrtensor.io.ledger import Ledger
+from bayes_mrtensor.io.roles import canonical_names, known_names
 
 GOALS = ("goals_for", "goals_against")
 
@@ -17,7 +19,7 @@ def join(networks: pd.DataFrame, matches: Any) -> tuple[pd.DataFrame, list[str]]
     Rows are matched on `network`, on `match_id` and `team`, or else on the columns that both
     tables have. Messages count rows from 1, below the header.
     """
-    table = read_table(matches, names=networks.columns)
+    table = read_table(matches, known_names(networks.columns), ledger := Ledger())
     table = table.rename(
         columns=canonical_names(table.columns, ("match_id", "team", "opponent", "minutes", *GOALS))
     )
@@ -53,7 +55,7 @@ def join(networks: pd.DataFrame, matches: Any) -> tuple[pd.DataFrame, list[str]]
     notes = [f"The matches table's rows {rows(unused)} match no network, and were not used."]
     added = added.apply(_numbers_if_all_are).set_axis(networks.index)
     joined = pd.concat([networks.drop(columns=added.columns, errors="ignore"), added], axis=1)
-    return joined, notes if unused.any() else []
+    return joined, ledger.doubts + (notes if unused.any() else [])
 
 
 def _keys(ours: pd.DataFrame, theirs: pd.DataFrame) -> list[str]:

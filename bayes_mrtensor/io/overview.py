@@ -6,21 +6,23 @@ import numpy as np
 import pandas as pd
 
 from bayes_mrtensor.io import events, streaming
-from bayes_mrtensor.io.tabular import Options
+from bayes_mrtensor.io.options import Options
+from bayes_mrtensor.io.sources import Input
 from bayes_mrtensor.source import COORDINATES
 
 
-def by_network(sources: list[Any], options: Options) -> pd.DataFrame:
+def by_network(inputs: list[Input], options: Options) -> pd.DataFrame:
     """Each network's number of events, and their mean coordinates."""
     sums: list[pd.DataFrame] = []
 
-    def add(row: Any, points: Any) -> None:
+    def add(row: Any, points: Any, counts: Any) -> None:
         table = pd.DataFrame(points, columns=COORDINATES).assign(events=1)
+        table = table if counts is None else table.mul(np.asarray(counts), axis=0)
         sums.append(table.groupby(np.asarray(row), sort=False).sum())
 
-    if (distinct := streaming.scan(sources, add, options)) is None:
-        whole = events.read(sources, options)
-        add(whole["network"], whole[list(COORDINATES)])
+    if (distinct := streaming.scan(inputs, add, options)) is None:
+        whole = events.read(inputs, options)
+        add(whole["network"], whole[list(COORDINATES)], whole.get("count"))
         table = sums[0]
     else:
         table = pd.concat(sums)

@@ -5,118 +5,142 @@ depend on each other, which rules out a pitch, teams, and filters on type or out
 """
 
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_mrtensor.io import columns, events, feeds, tabular, trips
-from bayes_mrtensor.io.chunks import LargeFile
+from bayes_mrtensor.checks import listing
+from bayes_mrtensor.io import events, networks, positions, sources, tidying
+from bayes_mrtensor.io.files.chunks import LargeFile
+from bayes_mrtensor.io.football.providers import UNKNOWN, Table
 from bayes_mrtensor.io.ledger import Ledger
-from bayes_mrtensor.io.pitches import System
-from bayes_mrtensor.io.tabular import Options, Part
+from bayes_mrtensor.io.options import Options
+from bayes_mrtensor.io.positions import DEGREES, NoPositions
+from bayes_mrtensor.io.sources import Input
+from bayes_mrtensor.io.systems import System
+from bayes_mrtensor.io.tidying import Part, Settled
+from bayes_mrtensor.io.trips import area
 from bayes_mrtensor.source import COORDINATES
 
 #: Sources that are smaller than this in all are read whole.
 LARGE_BYTES = 2**24
 _SAMPLE = 1_000_000
-_FIRST_ROWS = 1000
+_FIRST_ROWS = 2000
+_FOOTBALL = {"team", "type", "completed", "player", "recipient", "minute", "second"}
 
-Visit = Callable[[NDArray, NDArray], object]
+Visit = Callable[[NDArray, NDArray, NDArray | None], object]
 
 
 class _Stream(NamedTuple):
     file: LargeFile
     name: str
-    #: The columns that hold the coordinates, by role.
-    position: dict[str, str]
+    #: The columns that hold the coordinates, and any counts, by role.
+    columns: dict[str, str]
 
     @property
     def on_map(self) -> bool:
-        return tuple(self.position) == tabular.DEGREES
+        return DEGREES[0] in self.columns
 
     def tables(self, notes: list[str]) -> Iterator[pd.DataFrame]:
-        found = self.file.tables(notes, numeric=self.position.values())
-        return (table for table in found if len(table))
+        numeric = [name for role, name in self.columns.items() if role != "count"]
+        return (table for table in self.file.tables(notes, numeric=numeric) if len(table))
 
 
-def scan(sources: list[Any], visit: Visit, options: Options) -> pd.DataFrame | None:
-    """Pass every event to `visit`, and return one event for each distinct set of keys.
+def scan(inputs: list[Input], visit: Visit, options: Options) -> pd.DataFrame | None:
+    """Pass every row to `visit`, and return one event for each distinct set of keys.
 
-    `visit` gets each event's row in that result, and its coordinates in the unit square. The result
-    is None, and nothing is visited, if the sources are small or must be read whole.
+    `visit` gets each row's place in that result, its point in the unit square, and any counts.
+    The result is None, and nothing is visited, if the sources are small or must be read whole.
     """
     ledger = Ledger()
-    streams = _streams(sources, options, ledger)
+    streams = _streams(inputs, options, ledger)
     if streams is None:
         return None
-    area = (options.bounds or _area(streams)) if streams[0].on_map else None
+    system = (options.bounds or _area(streams, ledger)) if streams[0].on_map else None
     parts: list[Part] = []
-    kept = 0
+    kept = total = 0
     for stream in streams:
-        first, distinct = sum(len(part.events) for part in parts), None
-        time_formats: list[str] = []
-        with events.blaming(stream.name if len(streams) > 1 else None):
+        first, distinct, settled = sum(len(part.events) for part in parts), None, Settled()
+        with sources.blaming(stream.name if len(streams) > 1 else None, ledger):
             for table in stream.tables(ledger.notes):
-                chunk, frame = tabular.read(table, options, ledger, time_formats)
-                if area is not None:
-                    chunk = trips.within(trips.possible(chunk, ledger), area, ledger)
+                chunk, frame, _ = tidying.read(Table(table), options, ledger, settled)
+                if system is not None:
+                    chunk = area.within(area.possible(chunk, ledger), system, ledger)
                 if len(chunk):
+                    counts = chunk.pop("count").to_numpy() if "count" in chunk else None
                     distinct, rows = _extended(distinct, chunk)
-                    visit(first + rows, chunk[list(COORDINATES)].to_numpy(float))
+                    visit(first + rows, chunk[list(COORDINATES)].to_numpy(float), counts)
                     kept += len(chunk)
+                    total += len(chunk) if counts is None else int(counts.sum())
         if distinct is not None:
             parts.append(Part(distinct.assign(file=distinct.get("file", stream.name)), frame))
-    if area is not None:
-        trips.confirm(area, kept, ledger)
-    found, frame = events.joined(parts or [Part(pd.DataFrame(), "plane")], options, ledger)
-    return events.finished(found, frame, area or options.bounds, sources, options, ledger, kept)
+    if system is not None:
+        area.confirm(system, kept, ledger, given=options.bounds is not None)
+    found = networks.joined(parts or [Part(pd.DataFrame(), "plane")], options, ledger)
+    return events.finished(found, system or options.bounds, inputs, options, ledger, (kept, total))
 
 
-def _streams(sources: list[Any], options: Options, ledger: Ledger) -> list[_Stream] | None:
+def _streams(inputs: list[Input], options: Options, ledger: Ledger) -> list[_Stream] | None:
     if any(option is not None for option in (options.pitch, options.passes, options.completed)):
         return None
-    if not all(isinstance(one, Path) for one in sources):
+    paths = sources.paths_of(inputs)
+    if len(paths) < len(inputs) or sum(path.stat().st_size for path in paths) < LARGE_BYTES:
         return None
-    if sum(path.stat().st_size for path in sources) < LARGE_BYTES:
-        return None
-    streams = []
-    for path, name in zip(sources, events.distinct_names(sources), strict=True):
-        if feeds.kind_of(path):
-            return None
-        with events.blaming(name if len(sources) > 1 else None):
-            file = LargeFile.at(path, options.encoding, options.names, ledger.notes)
+    streams, left_out = [], []
+    for (path, found), name in zip(inputs, sources.distinct_names(paths), strict=True):
+        with sources.blaming(name if len(paths) > 1 else None, ledger):
+            file = LargeFile.at(path, options.encoding, options.known, ledger.notes)
             head = next(file.tables([], rows=_FIRST_ROWS), None) if file else None
             if file is None or head is None or head.empty:
                 return None
-            roles = columns.find_roles(head, options.columns)
-            position = tabular.position_roles(head, roles, options)
-        football = {"team", "type", "completed"} & set(roles)
-        if position != tabular.DEGREES and (position != COORDINATES or football):
+            try:
+                actions = tidying.understood(Table(head), options, Ledger(), Settled())
+            except NoPositions:
+                if not found:
+                    raise
+                left_out.append(path.name)
+                continue
+        roles, way = actions.roles, actions.way
+        football = _FOOTBALL & set(roles) or actions.provider is not UNKNOWN
+        if way != DEGREES and (way != COORDINATES or football):
             return None
-        streams.append(_Stream(file, name, {role: roles[role] for role in position}))
+        ledger.used |= {"encoding"} if file.layout else set()
+        streams.append(
+            _Stream(file, name, {r: str(roles[r].name) for r in (*way, "count") if r in roles})
+        )
+    if left_out:
+        ledger.notes.append(
+            f"Left out the files without coordinates: {listing(left_out, most=10)}."
+        )
     return streams if len({stream.on_map for stream in streams}) == 1 else None
 
 
-def _area(streams: list[_Stream]) -> System:
-    """The box that `trips.on_map` would take, with its fence placed by a sample of the trips."""
+def _area(streams: list[_Stream], ledger: Ledger) -> System:
+    """The box that `area.on_map` would take, with its fence placed by a sample of the rows."""
 
-    def chunks() -> Iterator[NDArray]:
+    def chunks() -> Iterator[pd.DataFrame]:
         for stream in streams:
-            for table in stream.tables([]):
-                chunk = tabular.coordinates(table, stream.position, tabular.DEGREES)
-                chunk = trips.possible(tabular.with_both_ends(chunk, Ledger()), Ledger())
-                yield trips.ends_of(chunk)
+            with sources.blaming(stream.name if len(streams) > 1 else None, ledger):
+                for table in stream.tables([]):
+                    roles = {role: table[name] for role, name in stream.columns.items()}
+                    chunk = positions.coordinates(roles, DEGREES, table.index)
+                    chunk = area.possible(positions.with_both_ends(chunk, Ledger()), Ledger())
+                    if "count" in roles:
+                        chunk = chunk.assign(count=tidying.counts(roles["count"].loc[chunk.index]))
+                    yield chunk[chunk["count"] > 0] if "count" in roles else chunk
 
-    rng, sample, share = np.random.default_rng(0), np.empty((0, 2, 2)), 1.0
-    for ends in chunks():
-        sample = np.r_[sample, ends[rng.random(len(ends)) < share]]
+    rng, sample, share = np.random.default_rng(0), np.empty((0, 5)), 1.0
+    for chunk in chunks():
+        chunk = chunk[rng.random(len(chunk)) < share]
+        sample = np.r_[sample, np.c_[area.ends_of(chunk).reshape(-1, 4), area.weights_of(chunk)]]
         while len(sample) > _SAMPLE:
             sample, share = sample[rng.random(len(sample)) < 0.5], share / 2
-    fence = trips.fence(sample)
-    return trips.box(np.concatenate([trips.corners(ends, fence) for ends in chunks()]))
+    fence = area.fence(sample[:, :4].reshape(-1, 2, 2), sample[:, 4])
+    return area.box(
+        np.concatenate([area.corners(area.ends_of(chunk), fence) for chunk in chunks()])
+    )
 
 
 def _extended(distinct: pd.DataFrame | None, chunk: pd.DataFrame) -> tuple[pd.DataFrame, NDArray]:

@@ -30,7 +30,7 @@ def passes(events: pd.DataFrame, network: Any = None, *, ax: Axes | None = None)
     # A pass often starts where the last one ended, so the start is drawn larger.
     for end, (colour, size) in enumerate(((ORANGE, 24), (BLUE, 7))):
         ax.scatter(lines[:, end, 0], lines[:, end, 1], s=size, color=colour, linewidths=0, zorder=3)
-    count = f"{len(lines):,} {source.noun}"
+    count = f"{int(chosen['count'].sum()) if 'count' in chosen else len(lines):,} {source.noun}"
     ax.set_title(count if network is None else f"{literal(network)}: {count}", fontsize=11)
     sign(ax, source, "Orange: from.  Blue: to.")
     return ax

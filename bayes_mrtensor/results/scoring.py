@@ -1,11 +1,14 @@
 """The log-probability of held-out cells, given their networks."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.checks import InputError, InputWarning, listing
 from bayes_mrtensor.results.draws import Draws
+from bayes_mrtensor.source import mixed_grids
 from bayes_mrtensor.tensor import Tensor, check_tensor
 
 # 0.2 a cell at three scales.
@@ -28,6 +31,8 @@ def check_scales(fitted: Tensor, other: Tensor) -> Tensor:
             "The two tensors cover different areas. Read the new trips with "
             f"bounds={fitted.source.bounds}."
         )
+    if remark := mixed_grids((fitted.source.grid, other.source.grid)):
+        warnings.warn(remark, InputWarning, stacklevel=3)
     return other
 
 

@@ -1,5 +1,6 @@
 """The prior under which motifs are a reference's, and so mean the same in every fit."""
 
+import warnings
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -10,7 +11,7 @@ from jaxtyping import Array
 from numpy.typing import NDArray
 
 from bayes_mrtensor import atlas
-from bayes_mrtensor.checks import InputError, one_of, real_number
+from bayes_mrtensor.checks import InputError, InputWarning, one_of, real_number
 from bayes_mrtensor.compute.parameters import (
     Factors,
     Hyper,
@@ -23,7 +24,7 @@ from bayes_mrtensor.compute.shards import Data
 from bayes_mrtensor.models.priors.base import Sizes
 from bayes_mrtensor.models.priors.conjugate import Conjugate
 from bayes_mrtensor.reference import ARRAYS, Reference
-from bayes_mrtensor.source import Source
+from bayes_mrtensor.source import Source, mixed_grids
 
 _LEAST_STRENGTH = 40_000.0
 _WEIGHT_CONCENTRATION = 0.2
@@ -96,6 +97,9 @@ class Anchored(Conjugate):
                 f"motifs with the hierarchical prior, or anchor to a fit of {source.noun}: "
                 "Anchored(fit), or --reference FIT."
             )
+        # The atlas is meant for every provider, and bends by the little that their grids differ.
+        if not self.anchor.atlas and (remark := mixed_grids((own.grid, source.grid))):
+            warnings.warn(remark, InputWarning, stacklevel=2)
         if own.frame == source.frame == "map" and own.bounds != source.bounds:
             raise InputError(
                 f"These trips cover another area than {title} does, so their tiles differ. Read "

@@ -3,13 +3,15 @@
 import codecs
 import io
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
-from bayes_mrtensor.io import tables
+from bayes_mrtensor.io.files import delimited, opening
+from bayes_mrtensor.io.files.documents import is_document
+from bayes_mrtensor.io.files.rows import numbered, without_totals
 
 ROWS = 500_000
 _BLOCK = 2**21
@@ -20,20 +22,20 @@ class LargeFile:
     path: Path
     #: For delimited text, its encoding and its layout. Parquet has neither.
     encoding: str | None = None
-    layout: tables.Layout | None = None
+    layout: delimited.Layout | None = None
 
     @classmethod
     def at(
-        cls, path: Path, encoding: str | None, names: Iterable[str], notes: list[str]
+        cls, path: Path, encoding: str | None, known: set[str], notes: list[str]
     ) -> "LargeFile | None":
         """The file, if it is of a kind that can be read bit by bit."""
-        with tables.reading(path), tables.opened(path) as stream:
+        with opening.reading(path), opening.opened(path) as stream:
             head = stream.read(_BLOCK)
-            if head.startswith(b"PAR1"):
+            if head.startswith(opening.PARQUET):
                 return cls(path)
-            if head.startswith((b"PK\x03\x04", tables.OLD_EXCEL)):
+            if head.startswith((opening.WORKBOOK, opening.OLD_EXCEL)):
                 return None
-            encoding = tables.declared_encoding(head, encoding)
+            encoding = opening.declared_encoding(head, encoding)
             if encoding is None:
                 encoding, decoder = "utf-8", codecs.getincrementaldecoder("utf-8")()
                 try:
@@ -42,11 +44,11 @@ class LargeFile:
                         decoder.decode(block)
                 except UnicodeDecodeError as error:
                     encoding = "cp1252"
-                    tables.as_windows_text(error.object, error.start, notes)
+                    opening.as_windows_text(error.object, error.start, notes)
             text = head.decode(encoding, errors="ignore").lstrip("\ufeff")
-        if not text.strip() or tables.is_json(path, text):
+        if not text.strip() or is_document(path, text):
             return None
-        return cls(path, encoding, tables.layout_of(text, tables.known_names(names)))
+        return cls(path, encoding, delimited.layout_of(text, known))
 
     def tables(
         self, notes: list[str], *, numeric: Collection[str] = (), rows: int | None = None
@@ -56,21 +58,21 @@ class LargeFile:
         `numeric` columns are parsed as numbers where they can be, which is several times faster.
         """
         rows, first, held = rows or ROWS, 1, None
-        with tables.reading(self.path):
+        with opening.reading(self.path):
             for table in self._text(numeric, rows) if self.layout else self._parquet(rows):
                 if held is not None and len(table) < rows // 2:
                     table = pd.concat([held, table])
                 elif held is not None:
-                    yield tables.numbered(held, first)
+                    yield numbered(held, first)
                     first += len(held)
                 held = table
         if held is not None:
-            yield tables.without_totals(tables.numbered(held, first), notes)
+            yield without_totals(numbered(held, first), notes)
 
     def _parquet(self, rows: int) -> Iterator[pd.DataFrame]:
         from pyarrow.parquet import ParquetFile
 
-        with tables.opened(self.path) as stream, ParquetFile(stream, pre_buffer=False) as file:
+        with opening.opened(self.path) as stream, ParquetFile(stream, pre_buffer=False) as file:
             for batch in file.iter_batches(rows):
                 table = batch.to_pandas()
                 yield table.reset_index(drop=not any(table.index.names))
@@ -79,7 +81,7 @@ class LargeFile:
         layout = self.layout
         assert layout is not None
         as_text = {i: str for i, name in enumerate(layout.header) if name.strip() not in numeric}
-        with tables.opened(self.path) as stream:
+        with opening.opened(self.path) as stream:
             text = io.TextIOWrapper(stream, self.encoding, newline="")
             for _ in range(layout.lines):
                 text.readline()

@@ -1,0 +1,192 @@
+"""What a table's cells hold: text, words, numbers, points, labels or nested records."""
+
+import ast
+import json
+import re
+import unicodedata
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_mrtensor.checks import InputError
+
+_NAME_KEYS = ("displayName", "name")
+_MISSING = ("", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "none", "null", "<na>", "\\n", "?")
+
+
+def plain(name: Any) -> str:
+    """A name without its case, spaces, punctuation or unit: "Start X [m]" gives "startx"."""
+    return re.sub(r"[\W_]+", "", re.sub(r"[(\[].*?[)\]]", "", str(name)).casefold())
+
+
+def text(column: pd.Series) -> pd.Series:
+    """Cells as tidy text, with "" for none. Each distinct cell is looked at once."""
+
+    def tidy(value: Any) -> str:
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        return " ".join(unicodedata.normalize("NFC", str(value)).split())
+
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:  # cells that hold lists or dicts
+        codes, values = pd.factorize(column.map(str, na_action="ignore"))
+    return pd.Series(
+        np.array([*map(tidy, values), ""], object)[codes], column.index, object, column.name
+    )
+
+
+def is_blank(cells: pd.Series) -> pd.Series:
+    """Where `text` says nothing."""
+    return cells.isin([value for value in cells.unique() if value.casefold() in _MISSING])
+
+
+def numbers(column: pd.Series) -> pd.Series:
+    """Cells as floats, with NaN for the missing. A comma is a decimal point."""
+    try:
+        return column.astype(float)
+    except (ValueError, TypeError):
+        cells = text(column)
+    cleaned = (
+        cells.mask(is_blank(cells), "nan")
+        .str.normalize("NFKC")
+        .str.replace(",", ".")
+        .str.replace("−", "-")
+        .str.lstrip("'")
+    )
+    values = pd.to_numeric(cleaned, errors="coerce")
+    if (bad := values.isna() & (cleaned != "nan")).any():
+        raise InputError(
+            f"The column {column.name!r} should hold numbers, but row {bad.idxmax()} has "
+            f"{cells[bad].iloc[0]!r} ({bad.sum():,} such cells up to row {column.index[-1]}). "
+            "Correct them, or leave them blank."
+        )
+    return values.astype(float)
+
+
+def points(column: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """x and y from cells such as [61.0, 41.0], as lists or text. R writes c(61, 41) or 40:41."""
+    written = column.map(
+        lambda cell: (
+            cell if isinstance(cell, str) else " ".join(map(str, cell)) if np.ndim(cell) else ""
+        )
+    )
+    parts = written.astype(object).str.extract(
+        r"^\s*(?:c|list|array)?[\s\[({]*([^\s,;:\])}]*)[\s,;:]*([^\s,;\])}]*)"
+    )
+    return numbers(parts[0].rename(column.name)), numbers(parts[1].rename(column.name))
+
+
+def numbers_or_nan(column: pd.Series) -> pd.Series:
+    """`numbers`, with NaN also for what is no number."""
+    if column.dtype.kind in "biuf":
+        return column.astype(float)
+    return pd.to_numeric(text(column).str.replace(",", "."), errors="coerce").astype(float)
+
+
+def each(cells: pd.Series, function: Callable[[str], Any]) -> pd.Series:
+    """A function of each distinct text."""
+    return cells.map({value: function(value) for value in cells.unique()}).astype(object)
+
+
+def unaccented(value: str) -> str:
+    letters = unicodedata.normalize("NFKD", value)
+    return unicodedata.normalize("NFC", "".join(c for c in letters if not unicodedata.combining(c)))
+
+
+def spaced(value: Any) -> str:
+    """As lower-case words without accents: "RésultatDe_Passe" gives "resultat de passe"."""
+    split = re.sub(r"(?<=[a-z])(?=[A-Z])|[_\-*/:]|\.(?!\d)", " ", unaccented(str(value)))
+    return " ".join(split.casefold().split())
+
+
+def words(column: pd.Series) -> pd.Series:
+    """Cells as `spaced` gives them."""
+    return each(text(column), spaced)
+
+
+def matching(cells: pd.Series, pattern: str) -> pd.Series:
+    """Where some text holds a regular expression."""
+    return cells.isin([value for value in cells.unique() if re.search(pattern, value)])
+
+
+def nested(column: pd.Series) -> pd.Series:
+    """Cells as lists and dicts, also where Python or JSON wrote them as text. None for a blank."""
+    known: dict[str, Any] = {}
+
+    def parse(row: Any, cell: Any) -> Any:
+        if not isinstance(cell, str):
+            return list(cell) if np.ndim(cell) else cell if isinstance(cell, dict) else None
+        if cell not in known:
+            known[cell] = _literal(cell)
+        if known[cell] is None and cell.strip().casefold() not in _MISSING:
+            raise InputError(
+                f"The column {column.name!r} holds lists or records, but row {row} has "
+                f"{cell[:60]!r}. It may have been cut short: export it again."
+            )
+        return known[cell]
+
+    return pd.Series([parse(*item) for item in column.items()], column.index, object, column.name)
+
+
+def _literal(cell: str) -> Any:
+    # NumPy writes a list of records without commas, and a missing number as nan.
+    mended = re.sub(r"(?<=[:,] )nan\b", "None", re.sub(r"\}\s+\{", "}, {", cell.strip()))
+    for parse, source in ((json.loads, cell), (ast.literal_eval, mended)):
+        try:
+            value = parse(source)
+        except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            continue
+        return value if isinstance(value, list | dict) else None
+    return None
+
+
+def name_in(value: Any) -> Any:
+    """The name in a record such as {"id": 30, "name": "Pass"}, or else the value as it is."""
+    record = _literal(value) if isinstance(value, str) and value.startswith("{") else value
+    names = [record[key] for key in _NAME_KEYS if key in record] if isinstance(record, dict) else []
+    return names[0] if names else value
+
+
+def flattened(table: pd.DataFrame, wanted: Collection[str]) -> pd.DataFrame:
+    """Spread records over columns, as `pass` to `pass.end_location`, for the `wanted` plain names.
+
+    A column of records that have a name keeps that name.
+    """
+    for column in table.columns[~table.columns.duplicated(keep=False)]:
+        if plain(column) not in wanted or table[column].dtype.kind != "O":
+            continue
+        first = table[column].dropna()[:1].tolist()
+        if not any(isinstance(c, dict) or re.match(r"\{\s*['\"]", str(c)) for c in first):
+            continue
+        records = [cell if isinstance(cell, dict) else {} for cell in nested(table[column])]
+        spread = pd.json_normalize(records).set_axis(table.index)
+        names = [key for key in _NAME_KEYS if key in spread]
+        table = table.assign(**{column: spread[names[0]]}) if names else table.drop(columns=column)
+        spread = spread.add_prefix(f"{column}.")
+        table = pd.concat([table, spread.drop(columns=table.columns, errors="ignore")], axis=1)
+    return table
+
+
+def labels(column: pd.Series) -> pd.Series:
+    """Cells as keys: whole numbers where all are, and otherwise tidy text."""
+    if column.dtype.kind in "biuM" or (column.dtype.kind == "f" and (column % 1 != 0).all()):
+        return column
+    cells = text(column)
+    distinct = [value for value in cells.unique() if value]
+    whole = all(re.fullmatch(r"(0|-?[1-9]\d{0,17})(\.0)?", value) for value in distinct)
+    return cells.map({v: int(v.removesuffix(".0")) if whole else v for v in distinct})
+
+
+def one_spelling(names: pd.Series, notes: list[str]) -> pd.Series:
+    """Names that differ only in case, width or a final stop, all in their commonest spelling."""
+    commonest: dict[str, Any] = {}
+    spelling = {}
+    for name in names.value_counts().index:
+        folded = unicodedata.normalize("NFKC", str(name)).casefold().rstrip(".")
+        spelling[name] = commonest.setdefault(folded, name)
+        if spelling[name] != name:
+            notes.append(f"Took {name!r} to be {spelling[name]!r}.")
+    return names.map(spelling)

@@ -1,0 +1,67 @@
+"""Files and frames, to pandas tables. Only the container is interpreted here, not the columns."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.io.files import delimited, opening, rows, workbook
+from bayes_mrtensor.io.files.documents import Document, is_document
+from bayes_mrtensor.io.ledger import Ledger
+
+
+def read_table(
+    source: Any,
+    known: set[str],
+    ledger: Ledger,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """The table in a frame or a file, without its empty rows. Rows are numbered from 1.
+
+    `known` are column names, as `plain` gives them, that help to find the header.
+    """
+    if type(source).__module__.startswith("polars"):
+        source = (source.collect() if hasattr(source, "collect") else source).to_pandas()
+    if isinstance(source, pd.DataFrame):
+        table = source.reset_index(drop=not any(source.index.names) or source.index.name in source)
+        return rows.without_totals(rows.numbered(table), ledger.notes)
+    with opening.reading(path := opening.existing_file(source)):
+        table = rows.numbered(_read_file(path, sheet, encoding, known, ledger))
+    return rows.without_totals(rows.without_further_tables(table, ledger), ledger.notes)
+
+
+def read_document(path: Path, encoding: str | None, ledger: Ledger) -> Document | None:
+    """The file, if it is JSON or XML."""
+    with opening.reading(path), opening.opened(path) as stream:
+        head = stream.read(1000)
+        code = opening.declared_encoding(head, encoding) or "utf-8"
+        if not is_document(path, head.decode(code, errors="ignore").lstrip("\ufeff")):
+            return None
+        ledger.used.add("encoding")
+        return Document(path, opening.decoded(head + stream.read(), encoding, ledger.notes))
+
+
+def _read_file(
+    path: Path, sheet: str | None, encoding: str | None, known: set[str], ledger: Ledger
+) -> pd.DataFrame:
+    with opening.opened(path) as stream:
+        data = stream.read()
+    if data.startswith(opening.WORKBOOK):
+        return workbook.table_in(data, sheet, known, ledger)
+    if data.startswith(opening.OLD_EXCEL):
+        raise InputError(f"{path.name} is an old or a locked Excel file. Save it as .xlsx or CSV.")
+    if data.startswith(opening.PARQUET):
+        table = pd.read_parquet(io.BytesIO(data))
+        return table.reset_index(drop=not any(table.index.names))
+    text = opening.decoded(data, encoding, ledger.notes)
+    if opening.declared_encoding(data, None) is None:
+        ledger.used.add("encoding")
+    if not text or text.isspace():
+        raise InputError(f"{path.name} is empty, so there are no events. Check the export.")
+    return (
+        Document(path, text).table() if is_document(path, text) else delimited.table_in(text, known)
+    )

@@ -1,0 +1,129 @@
+"""A path to its bytes, and bytes to text."""
+
+import bz2
+import codecs
+import csv
+import gzip
+import lzma
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any
+from xml.etree.ElementTree import ParseError
+
+import pandas as pd
+
+from bayes_mrtensor.checks import InputError, listing
+
+OLD_EXCEL, WORKBOOK, PARQUET = b"\xd0\xcf\x11\xe0", b"PK\x03\x04", b"PAR1"
+_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_UNREADABLE = (
+    ValueError,
+    OSError,
+    EOFError,
+    KeyError,
+    ParseError,
+    RecursionError,
+    csv.Error,
+    lzma.LZMAError,
+    zlib.error,
+    zipfile.BadZipFile,
+    pd.errors.ParserWarning,
+)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn the many errors of a damaged file into one that names it."""
+    try:
+        yield
+    except InputError:
+        raise
+    except _UNREADABLE as error:
+        raise InputError(
+            f"Cannot read {path.name}: {str(error).strip().splitlines()[0][:200]}. It may be "
+            "damaged. Save it again as CSV, Parquet, Excel or JSON records."
+        ) from error
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[IO[bytes]]:
+    """A file's bytes, from inside any compression and any archive other than a workbook."""
+    with ExitStack() as stack:
+        stream: Any = stack.enter_context(path.open("rb"))
+        for mark, module in _DECOMPRESSORS.items():
+            if stream.peek(8).startswith(mark):
+                stream = stack.enter_context(module.open(stream))
+        if stream.peek(8).startswith(b"PK\x03\x04"):
+            archive = stack.enter_context(zipfile.ZipFile(stream))
+            names = archive.namelist()
+            members = [n for n in names if not n.endswith("/") and not n.startswith("__MACOSX")]
+            if "xl/workbook.xml" in members:
+                stream.seek(0)
+            elif len(members) == 1:
+                stream = stack.enter_context(archive.open(members[0]))
+            else:
+                raise InputError(
+                    f"{path.name} holds {listing(members)}. Unpack it, and name the files."
+                )
+        yield stream
+
+
+def existing_file(source: Any) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Cannot read a {type(source).__name__}. Give a path or a DataFrame.")
+    path = Path(source).expanduser()
+    if not path.is_file():
+        remedy = "It is a folder: name the files in it." if path.is_dir() else "Check the path."
+        raise InputError(f"There is no file {path}. {remedy}")
+    return path
+
+
+def declared_encoding(data: bytes, encoding: str | None) -> str | None:
+    """The encoding that a file's first bytes show, or else the one that was named."""
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    head = data[:400]
+    if not marked and head.count(0) > len(head) / 4:
+        marked = "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
+    try:
+        " ".encode(marked or encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"There is no encoding {encoding!r}. Try one such as 'cp1250'.") from None
+    return marked or encoding
+
+
+def decoded(data: bytes, encoding: str | None, notes: list[str]) -> str:
+    encoding = declared_encoding(data, encoding)
+    try:
+        return data.decode(encoding or "utf-8").lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise
+        return as_windows_text(data, error.start, notes)
+
+
+def as_windows_text(data: bytes, fault: int, notes: list[str]) -> str:
+    """Decode bytes that stop being UTF-8 at `fault`, and say so."""
+    start = max(fault - 12, 0)
+    try:
+        text = data.decode("cp1252")
+    except UnicodeDecodeError:
+        raise InputError(
+            "The file is not text in UTF-8 or Windows-1252. Name its code page with encoding= "
+            "(--encoding)."
+        ) from None
+    notes.append(
+        f"The file is not UTF-8, so it was read as Windows-1252: {text[start : start + 24]!r}. "
+        "If that looks wrong, name its code page with encoding= (--encoding)."
+    )
+    return text

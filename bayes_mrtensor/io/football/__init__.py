@@ -1,0 +1,1 @@
+"""A table of actions, to completed passes that attack to the right."""

@@ -1,0 +1,145 @@
+"""Which rows are passes, and which of those were completed."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.io import vocabulary
+from bayes_mrtensor.io.cells import each, is_blank, matching, name_in, plain, spaced, text, words
+from bayes_mrtensor.io.football.providers import Provider
+from bayes_mrtensor.io.ledger import Ledger
+from bayes_mrtensor.io.roles import ALIASES, Roles, how_to_name
+
+_PASS = r"\b(pass|passes|cross|launch|through ?ball|long ?ball)\b"
+_SET_PIECE = r"\b(corner|throw ?in|free ?kick|goal ?kick|kick ?off)\b"
+_OTHER = (
+    r"\b(shot|penalty|received?|receipt|reception|awarded|won|conceded|claim\w*|interception"
+    r"|generic)\b"
+)
+_SHOT = r"\b(shots?|goal)\b(?! ?(kick|keeper))"
+_NO_SHOT = r"\b(own|faced|saved? ?attempt|block|against|conceded|assist|generic)\b"
+_FAILED = rf"\bnot\b|\bunknown\b|{vocabulary.FAILURE}"
+
+
+def in_words(cells: pd.Series, provider: Provider) -> pd.Series:
+    """Cells as lower-case words, with a provider's numbers spelt out."""
+    codes = provider.codes.get(plain(cells.name), {})
+    return each(words(cells), lambda value: codes.get(value, value))
+
+
+def details(table: pd.DataFrame, roles: Roles, provider: Provider, *, given: bool) -> pd.Series:
+    """The words of every column that refines the type. One that was `given` stands alone."""
+    columns = [roles["subtype"]] if "subtype" in roles else []
+    if columns and not given:
+        columns += [cells for name, cells in table.items() if plain(name) in ALIASES["subtype"]]
+    return sum(
+        (in_words(cells, provider) + " " for cells in columns), pd.Series("", table.index, object)
+    )
+
+
+def shots(kinds: pd.Series) -> pd.Series:
+    """The rows that are shots by the team named, which show where it attacks."""
+    return matching(kinds, _SHOT) & ~matching(kinds, _NO_SHOT)
+
+
+def goal_kicks(kinds: pd.Series, detail: pd.Series) -> pd.Series:
+    return matching(kinds + " " + detail, r"\bgoal ?kick\b")
+
+
+def set_pieces(table: pd.DataFrame, kinds: pd.Series, detail: pd.Series) -> pd.Series:
+    """The rows that a type, or a flag such as `is_corner`, marks as set pieces."""
+    marked = matching(kinds, _SET_PIECE) | matching(detail, rf"{_SET_PIECE}|(?<!no )\bset ?piece\b")
+    for name, cells in table.items():
+        if re.fullmatch(rf"(is |pass )*({_SET_PIECE}|set ?piece)( kick| taken)?", spaced(name)):
+            values = words(cells)
+            marked |= each(values, vocabulary.verdict).eq(True) | matching(values, _SET_PIECE)
+    return marked
+
+
+def passes(
+    rows: pd.Index, kinds: pd.Series, detail: pd.Series, roles: Roles, values: Any, ledger: Ledger
+) -> pd.Index:
+    """The rows that are passes. `values` are the user's own types for those, if any."""
+    if values is not None:
+        is_pass = _among(roles, "type", values, kinds)
+    else:
+        is_pass = matching(kinds, f"{_PASS}|{_SET_PIECE}") & ~matching(kinds, _OTHER)
+        is_pass &= ~matching(detail, r"\b(shot|penalty)\b(?! assist)")
+    if "type" in roles:
+        cells = text(roles["type"])
+        if not is_pass.any():
+            raise InputError(
+                f"No value of the column {cells.name!r} is known to mean a pass: it has "
+                f"{listing(cells.unique(), most=12)}. Name those that do with passes= (--passes), "
+                f"or take every row with {how_to_name('type', None)}."
+            )
+        cells = cells.where(words(cells) == kinds, kinds)
+        others = [
+            value for value in cells[~is_pass].value_counts().index if value.strip("0123456789")
+        ]
+        rest = f", and left out {listing(others, most=8)}" if others else ""
+        ledger.notes.append(
+            f"Took {listing(sorted(cells[is_pass].unique()), most=8)} for passes{rest}."
+        )
+    return ledger.drop(rows, ~is_pass[rows], "not passes")
+
+
+def failed_by_type(kinds: pd.Series) -> pd.Series:
+    """Such as an offside pass, which Opta marks as successful."""
+    return matching(kinds, _FAILED)
+
+
+def completed(
+    rows: pd.Index, roles: Roles, provider: Provider, values: Any, ledger: Ledger
+) -> pd.Index:
+    """The passes that their outcome marks as completed, or the user's own `values` do."""
+    if values is not None:
+        return ledger.drop(rows, ~_among(roles, "completed", values)[rows], "incomplete passes")
+    cells = text(roles["completed"].loc[rows])
+    column, blank, outcomes = cells.name, is_blank(cells), in_words(cells, provider)
+    verdicts = each(outcomes, vocabulary.verdict)
+    if (unknown := verdicts.isna() & ~blank).any():
+        raise InputError(
+            f"The column {column!r} has the outcomes {listing(cells[unknown].unique())}, which are "
+            "not known. Name all that mean completed with completed= (--completed), or ignore the "
+            f"column with {how_to_name('completed', None)}."
+        )
+    good, seen = verdicts.eq(True) & ~blank, set(outcomes[~blank].unique())
+    if blank.any() and not good.any():
+        statsbomb = seen or plain(column).startswith("passoutcome") or provider.name == "statsbomb"
+        if not (seen <= vocabulary.STATSBOMB_FAILURES and statsbomb):
+            raise InputError(
+                f"No value of the column {column!r} means completed, but some are blank. If a "
+                "blank does, say so with completed='' (--completed '')."
+            )
+        ledger.notes.append(f"A blank in {column!r} means completed, as in StatsBomb's data.")
+        return ledger.drop(rows, ~blank, "incomplete passes")
+    rows = ledger.drop(rows, ~good & ~blank, "incomplete passes")
+    return ledger.drop(rows, blank[rows], "passes with no outcome")
+
+
+def _among(roles: Roles, role: str, values: Any, kinds: pd.Series | None = None) -> pd.Series:
+    column = roles.get(role, roles.get("type"))
+    if column is None:
+        raise InputError(
+            f"Name the {role} column too, with columns={{{role!r}: ...}} (--column {role}=...)."
+        )
+    listed: Iterable = (
+        values if pd.api.types.is_list_like(values) and not isinstance(values, dict) else [values]
+    )
+    wanted = text(pd.Series([name_in(value) for value in listed], dtype=object)).str.casefold()
+    cells = text(column)
+    chosen = cells.str.casefold().isin(wanted)
+    if "" in set(wanted):
+        chosen |= is_blank(cells)
+    if not chosen.any() and kinds is not None:
+        chosen = kinds.isin(words(wanted))
+    if not chosen.any():
+        raise InputError(
+            f"The column {cells.name!r} never has {listing(wanted)}. It has "
+            f"{listing(cells.unique(), most=12)}."
+        )
+    return chosen

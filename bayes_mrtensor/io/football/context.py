@@ -1,0 +1,135 @@
+"""Who made each pass, when, and at what score; and how each match ended."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayes_mrtensor.io.cells import each, is_blank, labels, numbers_or_nan, plain, text, words
+from bayes_mrtensor.io.football.providers.base import GOAL, OWN_GOAL, SHOOT_OUT
+from bayes_mrtensor.io.ledger import Ledger
+from bayes_mrtensor.io.roles import Roles
+
+_PERIODS = {
+    1: "1 1h h1 1st first firsthalf 1sthalf",
+    2: "2 2h h2 2nd second secondhalf 2ndhalf",
+    3: "3 e1 1e et1 firstperiodofextratime firsthalfextratime",
+    4: "4 e2 2e et2 secondperiodofextratime secondhalfextratime",
+    SHOOT_OUT: "5 p penalties penaltyshootout shootout",
+}
+#: The minute at which each period starts.
+_KICK_OFFS = {1: 0, 2: 45, 3: 90, 4: 105}
+_LONGEST_PERIOD = 75
+# With fewer kinds of action, a table has been filtered, and may have lost a goal.
+_KINDS_IN_A_WHOLE_MATCH = 7
+_SIDES = {"home": "home", "h": "home", "away": "away", "a": "away"}
+
+
+def periods(column: pd.Series) -> pd.Series:
+    """Periods as 1 to 5, or 0 where the name is not known."""
+    known = {name: number for number, names in _PERIODS.items() for name in names.split()}
+    return each(text(column), lambda value: known.get(plain(value.removesuffix(".0")), 0)).astype(
+        int
+    )
+
+
+def people(table: pd.DataFrame, roles: Roles, rows: pd.Index) -> pd.DataFrame:
+    """The passer, the recipient and the side, where the table has them."""
+    found = pd.DataFrame(index=rows)
+    for role in ("player", "recipient"):
+        if role in roles:
+            cells = text(roles[role].loc[rows])
+            # Wyscout's player 0 is one that it could not identify.
+            if len(names := cells[~is_blank(cells) & (cells != "0")]):
+                found[role] = labels(names).astype(object)
+    ids = [cells for name, cells in table.items() if plain(name) == "playerid"]
+    if "player" in found and "team" in roles and ids:
+        found["player"] = _told_apart(found["player"], text(ids[0])[rows], roles["team"].loc[rows])
+    if "side" in roles and (sides := words(roles["side"].loc[rows]).map(_SIDES)).notna().all():
+        found["side"] = sides
+    return found
+
+
+def _told_apart(names: pd.Series, ids: pd.Series, teams: pd.Series) -> pd.Series:
+    """Team-mates of one name get their ids too."""
+    shared = ids.where(ids != "").groupby([teams, names]).transform("nunique") > 1
+    return names.mask(shared, names.astype(str) + " (" + ids + ")") if shared.any() else names
+
+
+def clock(table: pd.DataFrame, roles: Roles, period: pd.Series) -> pd.Series | None:
+    """Each row's minute of the match, with its fraction. The second half starts at 45."""
+    seconds = _read_time(roles["second"], 1) if "second" in roles else None
+    if "minute" in roles:
+        minutes = _read_time(roles["minute"], 60) / 60
+        if seconds is not None and seconds.max() < 60 and not (minutes % 1).any():
+            minutes += seconds.fillna(0) / 60
+        return minutes if minutes.notna().any() else None
+    stamps = [cells for name, cells in table.items() if plain(name) == "timestamp"]
+    if seconds is None and stamps:
+        seconds = _read_time(stamps[0], 1)
+    if seconds is None or not 0 < seconds.max() < 4 * 3600:
+        return None
+    start = period.map(_KICK_OFFS)
+    # A clock either starts again in each period, or runs on.
+    runs_on = period.eq(0).all() or (seconds / 60 >= 0.9 * start)[start > 0].mean() > 0.9
+    return seconds / 60 + (0 if runs_on else start)
+
+
+def _read_time(cells: pd.Series, unit: float) -> pd.Series:
+    """Seconds, from numbers of a unit, or from text such as "45+2", "12:30" or "00:12:30.5"."""
+    if cells.dtype.kind == "m":
+        return cells.dt.total_seconds()
+    values = numbers_or_nan(cells) * unit
+
+    def parse(cell: str) -> float:
+        if found := re.fullmatch(r"(?:0 days )?(?:(\d+):)?(\d+):(\d\d(?:\.\d+)?)", cell):
+            return float(np.dot([float(part or 0) for part in found.groups()], [3600, 60, 1]))
+        found = re.fullmatch(r"(\d+)'? ?(?:\+ ?(\d+))?'?", cell)
+        return unit * sum(int(part or 0) for part in found.groups()) if found else np.nan
+
+    return values.fillna(each(text(cells[values.isna()]), parse).astype(float))
+
+
+def is_whole(actions: pd.DataFrame, kinds: pd.Series) -> bool:
+    """Whether a table seems to hold everything that both teams did in each match."""
+    by_match = actions.assign(kind=kinds).groupby("match_id")[["team", "kind"]].nunique()
+    return bool(((by_match["team"] == 2) & (by_match["kind"] >= _KINDS_IN_A_WHOLE_MATCH)).all())
+
+
+def results(actions: pd.DataFrame, stated: pd.Series | None, ledger: Ledger) -> pd.DataFrame:
+    """For each row of whole matches: minutes, goals for and against, and the lead at that time.
+
+    `actions` has `match_id`, `team` and `period`, and perhaps `minute` and `goal`. `stated` are the
+    goals that the source gives each row's team.
+    """
+    found = pd.DataFrame(index=actions.index)
+    match, played = actions["match_id"], actions[actions["period"].isin(_KICK_OFFS)]
+    if "minute" in actions and len(played):
+        lengths = played.groupby(["match_id", "period"])["minute"].agg(lambda m: m.max() - m.min())
+        if 0 < lengths.max() < _LONGEST_PERIOD:
+            found["minutes"] = match.map(lengths.groupby("match_id").sum().round(1))
+    if "goal" not in actions:
+        return found
+    first = actions["team"] == actions.groupby("match_id")["team"].transform("first")
+    sign = np.where(first, 1, -1)
+    scores = (actions["goal"] * sign).where(actions["goal"].isin((GOAL, OWN_GOAL)), 0)
+    ours, theirs = ((scores == s).groupby(match).transform("sum") for s in (1, -1))
+    found["goals_for"], found["goals_against"] = (
+        ours.where(first, theirs),
+        theirs.where(first, ours),
+    )
+    if "minute" not in actions:
+        return found
+    # A pass in the same instant as a goal came before it.
+    order = actions.assign(last=scores != 0).sort_values(["period", "minute", "last"]).index
+    lead = scores[order].groupby(match).cumsum() - scores
+    found["score_difference"] = lead.reindex(actions.index) * sign
+    if stated is not None and (odd := stated.notna() & (stated != found["goals_for"])).any():
+        ledger.notes.append(
+            "In some matches the goals among the events do not add up to the stated score, so the "
+            "score at each pass is left out there."
+        )
+        found["score_difference"] = found["score_difference"].mask(
+            odd.groupby(match).transform("any")
+        )
+    return found

@@ -1,0 +1,226 @@
+"""The one road from any provider's table to completed passes in the unit square."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.io import guessing, positions
+from bayes_mrtensor.io.cells import numbers, numbers_or_nan
+from bayes_mrtensor.io.football import actions, context, direction, pitches
+from bayes_mrtensor.io.football.providers import UNKNOWN, Provider, Table
+from bayes_mrtensor.io.football.providers.base import OWN_GOAL, SHOOT_OUT, Ends
+from bayes_mrtensor.io.ledger import Ledger
+from bayes_mrtensor.io.roles import Roles
+from bayes_mrtensor.io.systems import UNIT
+from bayes_mrtensor.source import COORDINATES
+
+if TYPE_CHECKING:
+    from bayes_mrtensor.io.options import Options
+
+_RESULTS = ("minutes", "goals_for", "goals_against")
+
+
+@dataclass(frozen=True)
+class Actions:
+    """A table whose roles are known, and the steps from it to passes."""
+
+    table: Table
+    provider: Provider
+    roles: Roles
+    #: The roles that give the two ends.
+    way: tuple[str, ...]
+    options: "Options"
+    ledger: Ledger
+
+    def completed_passes(self) -> pd.Index:
+        cells, roles, options, ledger = self.table.cells, self.roles, self.options, self.ledger
+        rows, asked = cells.index, options.columns
+        if options.pitch is not None or self.provider is not UNKNOWN:
+            rows = ledger.drop(rows, self._period == SHOOT_OUT, "in a shoot-out")
+        if "type" not in (*roles, *asked):
+            guessing.kind(guessing.spare(cells, roles), ledger)
+        rows = actions.passes(rows, self._kinds, self._details, roles, options.passes, ledger)
+        if not options.set_pieces:
+            rows = self._open_play(rows)
+
+        failed = actions.failed_by_type(self._kinds)[rows]
+        if "completed" not in (*roles, *asked) and not (
+            options.completed is not None and "type" in roles
+        ):
+            spare = guessing.spare(cells, roles, options.network).loc[rows]
+            if not failed.any() and (column := guessing.outcome(spare, ledger)):
+                roles["completed"] = cells[column]
+        # The user's own values may be types, and then say all that there is to say.
+        if options.completed is None or ("completed" in roles and options.passes is None):
+            rows = ledger.drop(rows, failed, "incomplete passes")
+        if "completed" in roles or options.completed is not None:
+            return actions.completed(rows, roles, self.provider, options.completed, ledger)
+        if not failed.any():
+            ledger.notes.append("There is no outcome column, so every pass counts as completed.")
+        return rows
+
+    def described(self, rows: pd.Index) -> pd.DataFrame:
+        """What the table says of these passes and of their matches."""
+        roles, found = self.roles, pd.DataFrame(index=rows)
+        stated = {
+            r: numbers(roles[r].loc[rows]) for r in _RESULTS if r in roles and "goals_for" in roles
+        }
+        known = self._results
+        for name in _RESULTS:
+            if name in stated or name in known:
+                found[name] = stated[name] if name in stated else known[name]
+        found = found.join(context.people(self.table.cells, roles, rows))
+        if self._clock is not None:
+            found["minute"] = self._clock.round(3)
+        lead = (
+            numbers_or_nan(roles["score_difference"])
+            if "score_difference" in roles
+            else known.get("score_difference")
+        )
+        if lead is not None and lead.notna().any():
+            found["score_difference"] = lead
+        return found
+
+    def on_pitch(self, events: pd.DataFrame) -> tuple[pd.DataFrame, Provider | None]:
+        """The events in the unit square, and their pitch. Without one, they are only rescaled."""
+        options, ledger, pitch = self.options, self.ledger, self._pitch(events)
+        if pitch is None or pitch.system is None:
+            system = options.bounds or UNIT
+            if options.placeholders == "drop":
+                ledger.used.add("placeholders")
+                plane = pitches.named_pitch(system, UNKNOWN)
+                events = pitches.without_placeholders(events, plane, "drop", ledger, vouched=False)
+            return pitches.on_unit_square(events, system, ledger, named=False), None
+
+        system, rule = pitch.system, options.placeholders
+        ledger.used |= {"placeholders", "direction"}
+        way = "downwards" if system.y0 > system.y1 else "upwards"
+        ledger.notes.append(
+            f"Pitch: {pitch.name or tuple(system)}, with y running {way} in the file."
+        )
+        vouched = "completed" in self.roles
+        events = pitches.without_placeholders(events, pitch, rule, ledger, vouched=vouched)
+        kicks = actions.goal_kicks(self._kinds, self._details)
+        events = pitches.with_goal_kicks_placed(events, kicks, pitch, rule, ledger)
+        named = bool(pitch.name) and self.table.provider is None
+        events = pitches.on_unit_square(events, system, ledger, named=named)
+        if events.empty:
+            return events, pitch
+
+        aimed = actions.shots(self._kinds) & (self._period != SHOOT_OUT)
+        aimed &= True if self._goal is None else self._goal != OWN_GOAL
+        shots = positions.coordinates(self.roles, self.way, aimed.index[aimed]).dropna(subset="x")
+        shots[:] = system.to_unit(shots.to_numpy(float))
+        spells, custom = self._spells, (pitch if self.provider is UNKNOWN else self.provider).ends
+        if (leftwards := self._derived("leftwards")) is not None:
+            stated = leftwards[events.index].notna().all()
+            spells, custom = (
+                (spells.assign(leftwards=leftwards), Ends.RIGHT) if stated else (spells, None)
+            )
+        turned = direction.attacking_right(
+            events.filter([*COORDINATES, "player"]).join(spells),
+            shots.join(spells),
+            options.direction,
+            custom,
+            ledger,
+        )
+        return events.assign(**{name: turned[name] for name in COORDINATES}), pitch
+
+    def _pitch(self, events: pd.DataFrame) -> Provider | None:
+        options, provider, ledger = self.options, self.provider, self.ledger
+        if self.table.provider is not None:
+            system = self.table.system or provider.system
+            if options.pitch is not None and pitches.pitch_system(options.pitch) == system:
+                ledger.used.add("pitch")
+            return replace(provider, system=system)
+        ledger.used |= {"pitch", "bounds"}
+        if options.bounds is not None:
+            pitches.check_wings(options.bounds, provider, "bounds", ledger)
+            return None
+        if options.pitch is not None:
+            pitches.check_wings(pitches.pitch_system(options.pitch), provider, "pitch", ledger)
+            return pitches.named_pitch(options.pitch, provider)
+        points = events[list(COORDINATES)].to_numpy(float)
+        if provider.system and provider.system.strays(points).mean() <= pitches.MOST_STRAYS:
+            ledger.notes.extend(filter(None, [provider.remark]))
+            return provider
+        tidy = all(
+            r in options.columns or getattr(self.roles.get(r), "name", "") == r for r in COORDINATES
+        )
+        if tidy and UNIT.strays(points).mean() < pitches.MOST_STRAYS:
+            ledger.notes.append(
+                "The coordinates lie in the unit square, and were taken as they are."
+            )
+            return None
+        raise InputError(
+            "The coordinates alone do not say which way up the pitch is: "
+            f"{pitches.how_to_name(points)}"
+        )
+
+    def _open_play(self, rows: pd.Index) -> pd.Index:
+        self.ledger.used.add("set_pieces")
+        marked = actions.set_pieces(self.table.cells, self._kinds, self._details)
+        if (more := self._derived("set_piece")) is not None:
+            marked |= more
+        if not marked[rows].any():
+            self.ledger.notes.append(
+                "Nothing in the table marks a set piece, so none could be left out."
+            )
+        return self.ledger.drop(rows, marked[rows], "set pieces")
+
+    def _derived(self, field: str) -> pd.Series | None:
+        derive = self.provider.derived.get(field)
+        return derive(self.table.cells) if derive else None
+
+    @cached_property
+    def _kinds(self) -> pd.Series:
+        """Each row's type, as lower-case words."""
+        if "type" not in self.options.columns and (own := self._derived("action")) is not None:
+            return own
+        if "type" in self.roles:
+            return actions.in_words(self.roles["type"], self.provider)
+        return pd.Series("pass", self.table.cells.index, object)
+
+    @cached_property
+    def _details(self) -> pd.Series:
+        given = "subtype" in self.options.columns
+        return actions.details(self.table.cells, self.roles, self.provider, given=given)
+
+    @cached_property
+    def _period(self) -> pd.Series:
+        known = self.roles.get("period")
+        return pd.Series(0, self.table.cells.index) if known is None else context.periods(known)
+
+    @cached_property
+    def _spells(self) -> pd.DataFrame:
+        keys = {role: self.roles.get(role, 1) for role in ("match_id", "team")}
+        return pd.DataFrame(keys | {"period": self._period})
+
+    @cached_property
+    def _goal(self) -> pd.Series | None:
+        return self._derived("goal")
+
+    @cached_property
+    def _clock(self) -> pd.Series | None:
+        return context.clock(self.table.cells, self.roles, self._period)
+
+    @cached_property
+    def _results(self) -> pd.DataFrame:
+        """What follows from the actions, if none is missing."""
+        spells, whole = self._spells, self.table.whole
+        if whole is None:
+            whole = self.provider is not UNKNOWN and context.is_whole(spells, self._kinds)
+        if not whole:
+            return pd.DataFrame()
+        fields = {
+            "minute": self._clock,
+            "goal": self._goal if actions.shots(self._kinds).any() else None,
+        }
+        spells = spells.assign(**{name: own for name, own in fields.items() if own is not None})
+        spells = spells[spells["team"].notna() & (spells["period"] != SHOOT_OUT)]
+        stated = self.roles.get("goals_for")
+        stated = None if stated is None else numbers_or_nan(stated)[spells.index]
+        return context.results(spells, stated, self.ledger)

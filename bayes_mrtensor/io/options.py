@@ -1,0 +1,77 @@
+"""The options of `read_events`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bayes_mrtensor.checks import InputError, one_of
+from bayes_mrtensor.io.football.pitches import pitch_system
+from bayes_mrtensor.io.roles import known_names
+from bayes_mrtensor.io.systems import System, four_edges
+
+# Each option that can be beside the point, with its default and what it is for.
+_PURPOSES = {
+    "pitch": (None, "a feed knows its own coordinates"),
+    "bounds": (None, "a feed knows its own coordinates"),
+    "set_pieces": (True, "it is for passes"),
+    "direction": ("auto", "it needs a pitch"),
+    "placeholders": ("auto", "it is for passes on a pitch"),
+    "sheet": (None, "it is for Excel workbooks"),
+    "encoding": (None, "it is for text files that do not state their own"),
+    "time_format": (None, "no times were read from text"),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    pitch: Any
+    bounds: System | None
+    network: tuple[str, ...]
+    columns: Mapping[str, str | None]
+    passes: Any
+    completed: Any
+    set_pieces: bool
+    direction: Any
+    placeholders: str
+    sheet: str | None
+    encoding: str | None
+    time_format: str | None
+    quiet: bool
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Options":
+        pitch, bounds, network = given["pitch"], given["bounds"], given["network"]
+        if pitch is not None and bounds is not None:
+            raise InputError("Give pitch or bounds, not both: a pitch already has its bounds.")
+        if pitch is not None:
+            pitch_system(pitch)
+        one_of("placeholders", given["placeholders"], ("auto", "drop", "keep"))
+        given["bounds"] = None if bounds is None else four_edges("bounds", bounds)
+        given["network"] = (
+            (network,) if isinstance(network, str) else tuple(map(str, network or ()))
+        )
+        given["columns"] = dict(given["columns"] or {})
+        return cls(**given)
+
+    @property
+    def known(self) -> set[str]:
+        """The column names that help to find a header."""
+        return known_names([*self.network, *filter(None, self.columns.values())])
+
+    def unused(self, used: set[str]) -> list[str]:
+        """A sentence for each option that was given, and had no effect."""
+        flags = {"set_pieces": "open-play", "time_format": "time-format"}
+        return [
+            f"{name}= (--{flags.get(name, name)}) had no effect: {purpose}."
+            for name, (default, purpose) in _PURPOSES.items()
+            if name not in used
+            and (
+                getattr(self, name) is not None
+                if default is None
+                else getattr(self, name) != default
+            )
+        ] + [
+            f"The column {column!r} had no effect as {role}: these events do not use that role."
+            for role, column in self.columns.items()
+            if column is not None and role not in used
+        ]
