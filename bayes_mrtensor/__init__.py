@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from bayes_mrtensor import analysis, datasets, plot
     from bayes_mrtensor.checks import FitWarning, InputError, InputWarning
     from bayes_mrtensor.counting import read_tensor
+    from bayes_mrtensor.fitting.evaluation import evaluate
     from bayes_mrtensor.fitting.mcmc import fit_mcmc
     from bayes_mrtensor.fitting.point import fit_map
     from bayes_mrtensor.fitting.variational import fit_svi
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from bayes_mrtensor.report.outputs import write_report
     from bayes_mrtensor.results.fit import Fit
     from bayes_mrtensor.results.posterior import from_samples
+    from bayes_mrtensor.results.status import Status
     from bayes_mrtensor.results.storage import load
     from bayes_mrtensor.tensor import Tensor, tensorize
 
@@ -36,10 +38,12 @@ __all__ = [
     "InputError",
     "InputWarning",
     "LogSum",
+    "Status",
     "Tensor",
     "__version__",
     "analysis",
     "datasets",
+    "evaluate",
     "fit_map",
     "fit_mcmc",
     "fit_svi",
@@ -58,6 +62,7 @@ _SUBPACKAGES = ("analysis", "datasets", "plot")
 _HOMES = {
     "checks": ("FitWarning", "InputError", "InputWarning"),
     "counting": ("read_tensor",),
+    "fitting.evaluation": ("evaluate",),
     "fitting.point": ("fit_map",),
     "fitting.mcmc": ("fit_mcmc",),
     "fitting.variational": ("fit_svi",),
@@ -68,6 +73,7 @@ _HOMES = {
     "models.priors": ("Anchored", "Flat", "Hierarchical", "LogSum"),
     "report.outputs": ("write_report",),
     "results.fit": ("Fit",),
+    "results.status": ("Status",),
     "results.storage": ("load",),
     "tensor": ("Tensor", "tensorize"),
 }

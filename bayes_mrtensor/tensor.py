@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from bayes_mrtensor import encoding
 from bayes_mrtensor.checks import InputError, listing, real_number, seed_number, whole_number
 from bayes_mrtensor.encoding import Integers
-from bayes_mrtensor.io.matches import join
+from bayes_mrtensor.io.matches import GOALS, join
 from bayes_mrtensor.source import COORDINATES, MOST_COUNT, Source
 
 # With more scales, a cell's flat index could overflow 64 bits.
@@ -132,7 +132,7 @@ class Tensor:
         that its analyses and its report need not be given them again.
         """
         table, notes = join(self.table, matches)
-        columns = {str(name): plain_labels(pd.Index(column)) for name, column in table.items()}
+        columns = {str(name): plain_column(column) for name, column in table.items()}
         source = replace(self.source, notes=(*self.source.notes, *notes))
         return replace(self, table=pd.DataFrame(columns, table.index), source=source)
 
@@ -229,6 +229,17 @@ def plain_labels(labels: pd.Index) -> pd.Index:
     return pd.Index([str(label) for label in plain], dtype=object)
 
 
+def plain_column(column: pd.Series) -> pd.Index:
+    """`plain_labels`, with missing values still missing, and whole numbers still whole."""
+    missing = column.isna().to_numpy()
+    if not missing.any() or (isinstance(column.dtype, np.dtype) and column.dtype.kind in "fM"):
+        return plain_labels(pd.Index(column))
+    known = plain_labels(pd.Index(column[~missing]))
+    kind = {"b": "boolean", "i": "Int64", "u": "UInt64"}.get(known.dtype.kind, known.dtype)
+    values = pd.Series(known, np.flatnonzero(~missing), kind).reindex(range(len(column)))
+    return pd.Index(values, dtype=kind)
+
+
 def check_scale(scale: int | None, scales: int) -> int:
     """The scale that was asked for, or else the finest."""
     return scales if scale is None else whole_number("scale", scale, high=scales)
@@ -313,6 +324,20 @@ def _network_table(events: pd.DataFrame, network: Integers, labels: pd.Index) ->
             continue
         if (codes >= 0).all() and (codes == codes[first][network]).all():
             table[str(name)] = plain_labels(pd.Index(events[name].iloc[first]))
+    if "match_id" in events and "match_id" not in table:
+        table = _over_matches(table, events.assign(network=network))
+    return table
+
+
+def _over_matches(table: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
+    """For networks of several matches: how many, and the totals of what is given for each match."""
+    matches = events.drop_duplicates(["network", "match_id"]).groupby("network")
+    table = table.assign(matches=matches.size().to_numpy())
+    for name in events.columns.intersection(["minutes", *GOALS]):
+        values, table = events[name], table.drop(columns=name, errors="ignore")
+        by_match = values.groupby([events["network"], events["match_id"]])
+        if values.dtype.kind in "iuf" and values.notna().all() and (by_match.nunique() == 1).all():
+            table[name] = matches[name].sum().to_numpy()
     return table
 
 

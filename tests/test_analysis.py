@@ -78,6 +78,17 @@ def test_bray_curtis_by_hand(tournament, tensor):
     assert table.iloc[0, 1] != bm.analysis.bray_curtis(tensor, scale=2).iloc[0, 1]
 
 
+@pytest.mark.parametrize("minutes", [{}, {"minutes": 90.0}])
+def test_bray_curtis_knows_how_many_matches_a_network_holds(tournament, minutes):
+    passes = tournament.events[["x", "y", "end_x", "end_y"]][:200]
+    played = [("Elm", match) for match in range(6)] + [("Fir", 6), ("Fir", 7)]
+    events = pd.concat([passes.assign(team=team, match_id=match) for team, match in played])
+    events = events.assign(**minutes, goals_for=1) if minutes else events
+    tensor = bm.tensorize(bm.read_events(events, network="team", quiet=True))
+    assert bm.analysis.bray_curtis(tensor).loc["Elm", "Fir"] == pytest.approx(0, abs=1e-12)
+    assert list(tensor.table["goals_for" if minutes else "matches"]) == [6, 2]
+
+
 def test_fitted_dissimilarities(tournament, posterior):
     teams = xr.DataArray(posterior.tensor.table["team"])
     rates = xr.dot(

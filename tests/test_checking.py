@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import bayes_mrtensor as bm
+from bayes_mrtensor import encoding
 from bayes_mrtensor.results.scoring import pooled_log_probabilities
 
 
@@ -36,7 +37,15 @@ def test_the_pooled_baseline_splits_the_coarse_histogram(tournament):
 def test_compare(point, approximate, posterior, tensor):
     fits = {"MAP": point, "SVI": approximate, "$Gibbs^$": posterior}
     table = bm.analysis.compare(fits, tensor)
-    assert list(table["score"]) == [fit.score(tensor) for fit in fits.values()]
+    counts = encoding.to_grid(tensor.adjacency().values, 3)
+    rates, histogram = point.intensity().values, counts.sum(0) + 0.2
+    shares = rates / rates.sum((1, 2, 3, 4), keepdims=True)
+    score = np.average(np.log(shares.clip(1e-12)), weights=counts)
+    pooled = np.average(np.log(histogram / histogram.sum()), weights=counts.sum(0))
+    np.testing.assert_allclose(
+        table.loc["MAP", ["score", "gain"]].tolist(), [score, score - pooled], atol=1e-4
+    )
+    assert table["score"].nunique() == 3
     assert (table["matched"] >= 8).all()
     low, high = posterior.interval("intensity", scale=2)
     inside = (low <= point.intensity(scale=2)) & (point.intensity(scale=2) <= high)

@@ -73,7 +73,7 @@ def test_the_demo_uses_the_posterior_and_says_that_it_is_simulated(tmp_path, cap
     page = Page(tmp_path / "report.html")
     for phrase in (
         "Simulated data",
-        "It beats the pooled baseline",
+        "The networks differ",
         "stability",
         "Highest goal difference",
     ):

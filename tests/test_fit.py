@@ -1,4 +1,5 @@
 import datetime
+import json
 from pathlib import Path
 
 import h5py
@@ -80,6 +81,25 @@ class TestFile:
         assert loaded.tensor.source == tensor.source
         np.testing.assert_array_equal(loaded.trace, point.trace)
         pd.testing.assert_frame_equal(loaded.tensor.table, tensor.table)
+
+    def test_missing_values_keep_their_kind_in_strict_json(self, small, path):
+        columns = {
+            "cards": pd.array([2**60 + 1, None, 3, 4, 5], "Int64"),
+            "won": pd.array([True, None, False, True, True], "boolean"),
+            "xg": [0.5, np.nan, np.inf, 1, 2],
+            "coach": ["Ash", None, "nan", "Oak", "Elm"],
+        }
+        tensor = small.with_matches(pd.DataFrame(columns | {"network": range(5)}))
+        with pytest.warns(bm.FitWarning):  # so few draws that every diagnostic is NaN
+            fit = bm.fit_mcmc(tensor, motifs=6, rank=3, chains=1, warmup=1, draws=2, progress=False)
+        fit.save(path)
+        json.loads(xr.load_dataset(path).attrs["record"], parse_constant=pytest.fail)
+        again = bm.load(path)
+        pd.testing.assert_frame_equal(again.diagnostics, fit.diagnostics)
+        assert again.status is bm.Status.TOO_FEW_DRAWS
+        for name, values in columns.items():
+            assert again.tensor.table[name].dropna().tolist() == pd.Series(values).dropna().tolist()
+        assert again.tensor.table["cards"].dtype == "Int64"
 
     def test_it_is_plain_netcdf(self, path):
         dataset = xr.load_dataset(path)
@@ -183,6 +203,7 @@ def test_a_file_of_format_1_opens_whole(name, method):
     np.testing.assert_array_equal(fit.draws(), stored["usage"][..., : len(fit.ranks)])
     np.testing.assert_allclose(fit.intensity().sum(), fit.tensor.total, rtol=0.1)
     assert fit.diagnostics.empty == (method == "map")
+    assert fit.converged == json.loads(stored.attrs["record"])["run"]["converged"]
 
 
 def test_five_scales_need_no_dense_table(tournament):

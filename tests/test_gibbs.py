@@ -138,6 +138,17 @@ def test_log_gamma(draw, slack):
         assert stats.kstest(column, stats.loggamma(shape).cdf).statistic < 2 / 50_001**0.5 + slack
 
 
+@pytest.mark.parametrize("shape", [4.0, 4.5, 10.0, 1000.0])
+def test_the_smooth_draws_error_is_bounded(shape):
+    """By quadrature over the normal variate. The uniform factors that follow cannot add to it."""
+    x, d = np.linspace(-5.2, 5.2, 100_001), shape - 1 / 3
+    cube = 1 + x / np.sqrt(9 * d)
+    exact = stats.gamma.pdf(d * cube**3, shape) * np.sqrt(d) * cube**2
+    assert np.trapezoid(np.abs(exact - stats.norm.pdf(x)), x) / 2 < 0.01
+    draws = jax.jit(random.smooth_log_gamma)(jax.random.key(0), jnp.full(200_000, shape - 3.99))
+    assert np.exp(draws).mean() == pytest.approx(shape - 3.99, abs=4 * (shape / 200_000) ** 0.5)
+
+
 def test_smooth_draws_have_the_right_gradient():
     def mean_log(shape):
         return random.smooth_log_gamma(jax.random.key(0), jnp.full(200_000, shape)).mean()

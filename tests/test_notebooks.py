@@ -1,10 +1,14 @@
 """Each notebook runs on a small simulated tournament, and was committed with real outputs."""
 
+import re
 import warnings
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbformat
 import pytest
+
+import bayes_mrtensor as bm
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 # The tournament and the sizes of the shared fixtures, so that little needs compiling again.
@@ -32,8 +36,18 @@ def test_notebook(path, tmp_path, monkeypatch):
         warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
         for cell in cells:
             exec(SMALL if "parameters" in cell.metadata.get("tags", ()) else cell.source, names)
-    assert names["data"].motifs is not None
+    assert names["data"].motifs is not None  # the small tournament took the real one's place
+    fits = [value for value in names.values() if isinstance(value, bm.Fit)]
+    assert fits
+    for fit in fits:
+        assert float(fit.rates.sum()) == pytest.approx(fit.tensor.total, rel=0.25)
+    assert any(plt.figure(number).axes for number in plt.get_fignums())
 
 
-def test_there_are_five():
-    assert len(NOTEBOOKS) == 5
+def test_the_notebooks_that_the_docs_link_to_are_among_those_run():
+    root = Path(__file__).parents[1]
+    text = "".join(
+        path.read_text(encoding="utf-8") for path in [root / "README.md", *root.glob("docs/*.md")]
+    )
+    linked = set(re.findall(r"notebooks/([\w-]+\.ipynb)", text))
+    assert linked == {path.name for path in NOTEBOOKS}

@@ -127,7 +127,45 @@ def test_convergence_is_judged_in_plain_words(small, shift):
 
 def test_a_short_run_warns(small):
     with pytest.warns(bm.FitWarning, match="have not converged"):
-        bm.fit_mcmc(small, **SHORT)
+        assert bm.fit_mcmc(small, **SHORT).status is bm.Status.NOT_MIXED
+
+
+def test_chains_that_share_a_start_claim_no_stability(small):
+    two = bm.fit_mcmc(small, **SHORT)
+    assert bm.fit_mcmc(small, init=two, **SHORT).stability.notnull().all()
+    shared = bm.fit_mcmc(small, init=two, **SHORT | {"chains": 3})
+    assert shared.stability.isnull().all()
+    assert bm.fit_mcmc(small, init=shared, **SHORT).stability.isnull().all()
+
+
+def test_stability_sees_the_finest_scale():
+    loadings, weights, usage = oracles.random_factors(np.random.default_rng(0), 1, 2, 4, 3)
+    other = loadings.copy()
+    other[:, :, 6:] = other[:, :, 6:, ::-1]
+    samples = {"loadings": np.stack([[loadings] * 8, [other] * 8])}
+    samples |= {
+        k: np.tile(v, (2, 8, 1, 1)) for k, v in {"weights": weights, "usage": usage}.items()
+    }
+    fit = bm.from_samples(
+        samples, bm.Tensor.from_adjacency(np.tile(np.eye(256, dtype=int), (3, 1, 1)))
+    )
+    a, b = (oracles.rates(own, weights, usage).ravel() for own in (loadings, other))
+    wanted = a @ b / np.linalg.norm(a) / np.linalg.norm(b)
+    assert wanted < 0.9
+    assert fit.stability.item() == pytest.approx(wanted, abs=1e-5)
+
+
+def test_a_small_networks_own_motif_is_listed_and_every_event_counts():
+    counts = np.zeros((3, 4, 4), int)
+    counts[:, 0, 0], counts[2, 3, 3], counts[0, 1, 1] = (90_000, 90_000, 10), 140, 50
+    samples = {
+        "loadings": np.tile(np.eye(4)[[0, 3, 1], None, None], (1, 8, 1, 1, 2, 1)),
+        "weights": np.ones((1, 8, 3, 1)),
+        "usage": np.tile(counts[:, [0, 3, 1], [0, 3, 1]], (1, 8, 1, 1)),
+    }
+    fit = bm.from_samples(samples, bm.Tensor.from_adjacency(counts))
+    np.testing.assert_allclose(fit.rates, [90_050, 90_000, 150])
+    np.testing.assert_allclose(fit.shares[2], [10 / 150, 140 / 150], rtol=1e-5)
 
 
 def test_a_killed_run_resumes_with_the_same_draws(small, tmp_path):
@@ -220,7 +258,10 @@ def test_svi_finds_an_exact_posterior():
     for truth, draws in zip(exact, found, strict=True):
         assert draws.mean() == pytest.approx(truth.mean(), abs=0.25 * truth.std())
         assert draws.std() == pytest.approx(truth.std(), rel=0.15)
-    assert not fit.converged or len(fit.trace) < 2000
+    # At the exact posterior the ELBO is the evidence, so the loss has nothing left to gain.
+    early, late = fit.trace[:10].mean(), fit.trace[-100:].mean()
+    assert late == pytest.approx(early, abs=1.5)
+    assert fit.status is not bm.Status.WORSENING
 
 
 def test_svi_improves_on_its_start_and_stops(tournament, approximate):
@@ -306,5 +347,31 @@ class TestArviz:
         wrong = bm.from_samples(shuffled, tensor).to_arviz(log_likelihood=True)
         assert az.compare({"wrong": wrong, "right": data}).index[0] == "right"
 
+    def test_loo_pit_and_the_rootogram(self, az, small):
+        fit = bm.fit_mcmc(small, **SHORT | {"draws": 100})
+        data = fit.to_arviz(scale=2, log_likelihood=True, posterior_predictive=True)
+        old = az.__version__[0] == "0"
+        pit = az.loo_pit(data, y="event") if old else az.loo_pit(data, var_names="event")["event"]
+        assert np.shape(pit) == (small.total,)
+        assert stats.kstest(np.asarray(pit), "uniform").statistic < 0.1
+        drawn = (
+            np.bincount(data["posterior_predictive"]["event"].values.ravel(), minlength=256) / 200
+        )
+        expected = data["posterior"]["pooled_intensity"].mean(("chain", "draw")).values.ravel()
+        np.testing.assert_allclose(drawn, expected, atol=0.8, rtol=0.05)
+        if not old:
+            az.plot_ppc_rootogram(data, var_names="counts")
+            az.plot_ppc_rootogram(fit.to_arviz(posterior_predictive=True))
+
+    def test_the_advice_on_too_many_terms_works(self, posterior, tensor, monkeypatch):
+        monkeypatch.setattr("bayes_mrtensor.results.groups.MAX_DENSE_ENTRIES", 45 * tensor.total)
+        with pytest.raises(bm.InputError, match=r"to_arviz\(draws=45\)"):
+            posterior.to_arviz(log_likelihood=True)
+        data = posterior.to_arviz(log_likelihood=True, draws=45)
+        assert data["log_likelihood"]["event"].shape == (2, 20, tensor.total)
+        assert data["sample_stats"].sizes["draw"] == 20
+
     def test_a_point_estimate_is_one_draw(self, point):
+        with pytest.raises(bm.InputError, match="need posterior draws"):
+            point.to_arviz(log_likelihood=True)
         np.testing.assert_allclose(point.to_arviz()["posterior"]["usage"][0, 0], point.usage)

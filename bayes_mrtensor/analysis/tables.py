@@ -22,6 +22,11 @@ def network_table(tensor: Tensor, matches: Any = None) -> pd.DataFrame:
     return table
 
 
+def matches_in(table: pd.DataFrame) -> NDArray:
+    """How many matches each network holds."""
+    return np.asarray(table.get("matches", np.ones(len(table))), float)
+
+
 def membership(table: pd.DataFrame, by: str) -> tuple[pd.Index, NDArray]:
     """The values of a column, and a matrix (value, network) of ones that says who has which."""
     if by != "network" and by not in table:

@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from bayes_mrtensor import encoding
 from bayes_mrtensor.analysis.descriptions import describe
-from bayes_mrtensor.analysis.tables import membership, network_table, summary
+from bayes_mrtensor.analysis.tables import matches_in, membership, network_table, summary
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.compute.parameters import pairs_of
 from bayes_mrtensor.results.draws import intensity_of
@@ -33,7 +33,7 @@ def bray_curtis(
 ) -> pd.DataFrame:
     """The paper's dissimilarity between teams' pass counts, from 0 (the same) to 1.
 
-    Counts are adjusted for the `minutes` in the matches table, or else for the number of networks.
+    Counts are adjusted for the `minutes` in the matches table, or else for the number of matches.
     """
     tensor = check_tensor(tensor).coarsen(scale_for(tensor, scale))
     groups, exposure = _per_minute(network_table(tensor, matches), by)
@@ -163,7 +163,5 @@ def sides(fit: Fit, first: Any, second: Any, by: str) -> NDArray:
 def _per_minute(table: pd.DataFrame, by: str) -> tuple[pd.Index, NDArray]:
     """A matrix that sums each group's networks, scaled to the mean time played."""
     groups, members = membership(table, by)
-    minutes = members @ (
-        table["minutes"].to_numpy(float) if "minutes" in table else np.ones(len(table))
-    )
+    minutes = members @ np.asarray(table.get("minutes", matches_in(table)), float)
     return groups, members * (minutes.mean() / minutes)[:, None]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import stdtr
 
 from bayes_mrtensor.analysis.inverse_regression import coefficients
 from bayes_mrtensor.analysis.outcomes import match_numbers, outcome_values
@@ -38,6 +39,8 @@ def validate(
     Returns one row for each outcome (and `goal_difference`) and predictor, with correlations
     between predicted and true outcomes, `in_sample` and `cross_validated`. `p_value` is the share
     of shuffles of whole matches, refitted from scratch, that cross-validate at least as well.
+    `p_beyond_count` tests whether a predictor's held-out squared errors are smaller than the event
+    count's, match by match. For "both", that asks whether the motifs add anything to the count.
     """
     table = network_table(fit.tensor, matches)
     values, match = outcome_values(table, outcomes), match_numbers(table)
@@ -75,11 +78,22 @@ def validate(
         "in_sample": inside,
         "cross_validated": outside[:, 0],
         "p_value": (outside >= outside[:, :1]).mean(1),
+        "p_beyond_count": _beyond(held_out[:, 0], held_out[1, 0], targets, match),
     }
     index = pd.MultiIndex.from_product(
         [values.columns, _PREDICTORS], names=["outcome", "predictor"]
     )
     return pd.DataFrame({name: value.T.ravel() for name, value in columns.items()}, index)
+
+
+def _beyond(predicted: NDArray, rival: NDArray, targets: NDArray, match: NDArray) -> NDArray:
+    """One-sided p-values (predictor, outcome) of paired t tests. NaN for the rival itself."""
+    gains = (rival - targets) ** 2 - (predicted - targets) ** 2
+    by_match = np.zeros((match.max() + 1, len(gains), targets.shape[1]))
+    np.add.at(by_match, match, gains.swapaxes(0, 1))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scores = by_match.mean(0) / by_match.std(0, ddof=1) * np.sqrt(len(by_match))
+    return stdtr(len(by_match) - 1, -scores)
 
 
 def shuffled(match: NDArray, rng: np.random.Generator) -> NDArray:

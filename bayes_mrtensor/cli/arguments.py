@@ -50,6 +50,10 @@ def parser() -> argparse.ArgumentParser:
             help="a table of match_id, team, goals_for, goals_against and minutes",
         )
         each.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    for each in (demo, fit, report):
+        each.add_argument(
+            "--no-refit", action="store_true", help="skip the check on held-out events"
+        )
     return main
 
 

@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 import bayes_mrtensor as bm
@@ -56,9 +57,22 @@ def demo(options: Namespace) -> None:
 def report(options: Namespace) -> None:
     saved = bm.load(options.fit)
     _draw_off_screen()
-    print(
-        bm.write_report(saved, options.out, matches=options.matches, progress=sys.stderr.isatty())
-    )
+    if options.matches is not None:  # so that a wrong table is found before any refit
+        saved = replace(saved, tensor=saved.tensor.with_matches(options.matches))
+    _evaluate(saved, options)
+    print(bm.write_report(saved, options.out, evaluate=False))
+
+
+def _evaluate(result: "bm.Fit", options: Namespace) -> None:
+    from bayes_mrtensor.fitting.evaluation import is_due
+
+    if is_due(result) and not options.no_refit:
+        print(
+            f"Refitting without a fifth of the {result.tensor.source.noun}, as a check that "
+            "--no-refit skips ...",
+            file=sys.stderr,
+        )
+        bm.evaluate(result, progress=sys.stderr.isatty())
 
 
 def _reading(options: Namespace) -> dict[str, Any]:
@@ -116,7 +130,7 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
     settings |= {} if prior is None else {"prior": prior}
 
     _draw_off_screen()
-    from bayes_mrtensor.fitting.baseline import METHODS, with_baseline
+    from bayes_mrtensor.fitting.evaluation import METHODS
     from bayes_mrtensor.report import outputs
 
     progress = sys.stderr.isatty()
@@ -124,11 +138,7 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
         print(f"Fitting by {options.method} ...", file=sys.stderr)
         result = METHODS[options.method](tensor, progress=progress, **settings)
         try:
-            print(
-                f"Refitting without a fifth of the {tensor.source.noun}, as a check ...",
-                file=sys.stderr,
-            )
-            result = with_baseline(result, progress=progress)
+            _evaluate(result, options)
             result.save(folder / "fit.nc")
             print("Writing the report ...", file=sys.stderr)
             outputs.write(result, folder)

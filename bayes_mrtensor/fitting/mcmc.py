@@ -4,6 +4,7 @@ import os
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -75,7 +76,8 @@ def fit_mcmc(
         rank: The bound R: by default 16, or 2 for NUTS.
         prior: "hierarchical", "atlas", "log-sum", "flat", or a prior object with other settings.
         seed: The same seed gives the same draws.
-        init: An earlier fit to start from. Chains that share a start overstate stability.
+        init: An earlier fit to start from. Unless it has a chain of its own for each, `stability`
+            is not measured.
         checkpoint: A folder in which to save progress. After a kill, the same call resumes from
             it, and gives the draws of an unbroken run.
         devices: For Gibbs, JAX devices to share the networks among. If they belong to several
@@ -115,6 +117,10 @@ def fit_mcmc(
         else:
             records = run(engine, schedule, saving, bar)
             found, checks = judged(records, problem.cells, problem.prior, problem.teams)
+    if init is not None and (
+        init._draws.stability is None or init._draws.shape[0] < schedule.chains
+    ):
+        found = replace(found, stability=None)  # chains that share a start agree for no good reason
     settings["draws"] = found.shape[1]
     fit = problem.fit(found, outcome(found, checks, sampler, settings, began))
     if not fit.converged:

@@ -14,6 +14,7 @@ from bayes_mrtensor.inference.loop import Descent, descend, progress_bar
 from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit, Run
+from bayes_mrtensor.results.status import Status
 from bayes_mrtensor.tensor import Tensor
 
 _MAX_ITER = {"em": 1000, "gauss-seidel": 100}
@@ -101,7 +102,13 @@ def fit_map(
         reason = f"converged after {len(best.trace) - 1:,} iterations"
     else:
         reason = f"reached max_iter={max_iter} before converging"
-    run = Run("map", settings, reason, best.converged, time.perf_counter() - began)
+    run = Run(
+        "map",
+        settings,
+        reason,
+        Status.CONVERGED if best.converged else Status.ITERATION_LIMIT,
+        time.perf_counter() - began,
+    )
     return problem.fit(Draws.of_point(best.state, problem.prior), run, best.trace)
 
 

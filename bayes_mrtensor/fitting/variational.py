@@ -2,12 +2,13 @@
 
 import itertools
 import time
+import warnings
 from functools import partial
 
 import jax
 import numpy as np
 
-from bayes_mrtensor.checks import real_number, whole_number
+from bayes_mrtensor.checks import FitWarning, real_number, whole_number
 from bayes_mrtensor.compute.parameters import Parameters, on_device
 from bayes_mrtensor.fitting.problem import Problem
 from bayes_mrtensor.inference import em, selection, svi
@@ -16,6 +17,7 @@ from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.results.alignment import aligned, as_numbered
 from bayes_mrtensor.results.fit import Fit, Run
 from bayes_mrtensor.results.posterior import with_statistics
+from bayes_mrtensor.results.status import Status
 from bayes_mrtensor.tensor import Tensor
 
 _EM_SWEEPS = 200
@@ -65,7 +67,7 @@ def fit_svi(
     prior = problem.prior.among(len(counts.factors.weights), problem.motifs)
     start = svi.guide_from_counts(counts, prior)
     with progress_bar("Variational inference", max_iter, progress) as bar:
-        state, trace, converged = ascend(
+        state, trace, settled, worsening = ascend(
             lambda state: svi.step(state, start, problem.cells, prior),
             svi.init(problem.key(0), start, problem.cells, prior),
             max_iter=max_iter,
@@ -77,12 +79,14 @@ def fit_svi(
     records = {name: values[None] for name, values in sites.items()}
     labelled = as_numbered if prior.anchor else partial(aligned, relabel=False)
     posterior = labelled(*with_statistics(records, problem.cells))
-    if converged:
-        reason = f"the ELBO settled after {len(trace):,} steps"
-    else:
-        reason = f"reached max_iter={max_iter} before the ELBO settled"
+    status, reason = Status.ITERATION_LIMIT, f"reached max_iter={max_iter} before the ELBO settled"
+    if settled:
+        status, reason = Status.CONVERGED, f"the ELBO settled after {len(trace):,} steps"
+    elif worsening:
+        status, reason = Status.WORSENING, f"the ELBO was getting worse after {len(trace):,} steps"
+        warnings.warn(f"SVI stopped: {reason}. {status.remedy}", FitWarning, stacklevel=2)
     settings = problem.settings | {"max_iter": max_iter, "tol": tol, "draws": draws}
-    run = Run("svi", settings, reason, converged, time.perf_counter() - began)
+    run = Run("svi", settings, reason, status, time.perf_counter() - began)
     return problem.fit(posterior, run, trace)
 
 

@@ -18,11 +18,11 @@ class State(NamedTuple):
     key: PRNGKeyArray
 
 
-def step(state: State, events: Events | Shards, prior: Prior) -> State:
-    """One sweep."""
+def step(state: State, events: Events | Shards, prior: Prior, *, portable: bool = False) -> State:
+    """One sweep. A `portable` one can also be mapped over devices."""
     key, own = jax.random.split(state.key)
     # On a CPU, Philox is faster than the default. JAX 0.10 cannot compile it for several devices.
-    impl = "threefry2x32" if isinstance(events, Shards) else "philox4x32"
+    impl = "threefry2x32" if portable or isinstance(events, Shards) else "philox4x32"
     own = jax.random.wrap_key_data(jax.random.key_data(own)[:2], impl=impl)
     allocation_key, update_key, move_key = jax.random.split(own, 3)
     factors, hyper = state.parameters

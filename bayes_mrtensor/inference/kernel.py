@@ -1,5 +1,6 @@
 """The Gibbs sampler as a NumPyro kernel."""
 
+import inspect
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,13 +11,17 @@ from jaxtyping import Array, PRNGKeyArray
 from numpyro.infer.mcmc import MCMCKernel
 from numpyro.util import is_prng_key
 
-from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.compute.parameters import Cells, Parameters
 from bayes_mrtensor.inference import gibbs
 from bayes_mrtensor.inference.allocation import Events
 from bayes_mrtensor.models import btd
-from bayes_mrtensor.models.priors import Prior, Sizes, name_of, resolve
+from bayes_mrtensor.models.priors import PRIORS, Prior, Sizes, name_of, resolve
 from bayes_mrtensor.tensor import Tensor, check_tensor
+
+# With `jit_model_args`, NumPyro carries the arguments through compiled code.
+for kind in (Tensor, *PRIORS.values()):
+    jax.tree_util.register_static(kind)
 
 
 class GibbsState(NamedTuple):
@@ -53,12 +58,15 @@ class Gibbs(MCMCKernel):
         model_args: tuple,
         model_kwargs: dict[str, Any],
     ) -> GibbsState:
-        tensor, motifs, rank, prior = self._problem(model_args, model_kwargs)
+        tensor, motifs, rank, prior = _read_arguments(*self._all(model_args, model_kwargs))
+        if isinstance(model_kwargs.get("prior"), str):
+            model_kwargs["prior"] = prior  # compiled code cannot carry a string
         with jax.ensure_compile_time_eval():  # parallel chains call this under a trace
             cells = Cells.of(tensor, groups=False)
             shared = prior.start(np.random.default_rng(0), cells, motifs, rank)
 
         def one_chain(key: PRNGKeyArray, given: dict[str, Array] | None) -> GibbsState:
+            _check_start(given or {}, _sites(shared, prior))
             key, start_key = jax.random.split(key)
             mass = jax.random.exponential(start_key, shared.factors.loadings.shape)
             if prior.anchor:  # uniform loadings would lose the motifs' meaning
@@ -71,34 +79,52 @@ class Gibbs(MCMCKernel):
     def sample(
         self, state: GibbsState, model_args: tuple, model_kwargs: dict[str, Any]
     ) -> GibbsState:
-        tensor, _, _, prior = self._problem(model_args, model_kwargs)
+        # The sizes may be traced by now, and the state has them anyway.
+        args, options = self._all(model_args, model_kwargs)
+        tensor, _, _, prior = _read_arguments(args, options | {"motifs": None, "rank": None})
         events = Events.of(tensor)
 
         def one_chain(state: GibbsState) -> GibbsState:
             current = gibbs.State(Parameters.from_sites(state.z), state.rng_key)
-            parameters, key = gibbs.step(current, events, prior)
+            parameters, key = gibbs.step(current, events, prior, portable=True)
             return GibbsState(_sites(parameters, prior), key)
 
         return (one_chain if is_prng_key(state.rng_key) else jax.vmap(one_chain))(state)
 
-    def _problem(self, args: tuple, kwargs: dict[str, Any]) -> tuple[Tensor, int, int, Prior]:
+    def _all(self, args: tuple, kwargs: dict[str, Any]) -> tuple[tuple, dict[str, Any]]:
         if isinstance(self.model, partial):
-            args, kwargs = self.model.args + tuple(args), self.model.keywords | kwargs
-        return _read_arguments(*args, **kwargs)
+            return self.model.args + tuple(args), self.model.keywords | kwargs
+        return args, kwargs
 
 
-def _read_arguments(
-    tensor: Any = None,
-    *,
-    motifs: int | None = None,
-    rank: int | None = None,
-    prior: str | Prior = "hierarchical",
-) -> tuple[Tensor, int, int, Prior]:
-    tensor = check_tensor(tensor)
-    prior = resolve(prior, Sizes.of(tensor))
+def _read_arguments(args: tuple, kwargs: dict[str, Any]) -> tuple[Tensor, int, int, Prior]:
+    given = inspect.signature(btd.model).bind(*args, **kwargs)
+    given.apply_defaults()
+    tensor, options = check_tensor(given.arguments["tensor"]), given.arguments
+    if (options["networks"], options["scales"]) != (None, None):
+        raise InputError("A tensor fixes networks and scales. Leave those out.")
+    prior = resolve(options["prior"], Sizes.of(tensor))
     name_of(prior)
     prior.check_source(tensor.source)
-    return tensor, *btd.bounds_for(prior, (motifs, rank)), prior
+    return tensor, *btd.bounds_for(prior, (options["motifs"], options["rank"])), prior
+
+
+def _check_start(given: dict[str, Array], wanted: dict[str, Array]) -> None:
+    """JAX would broadcast or clamp a wrong shape in silence."""
+    for name, value in given.items():
+        if name not in wanted:
+            raise InputError(
+                f"init_params has {name!r}, but the sites are {listing(wanted, most=9)}."
+            )
+        if np.shape(value) != wanted[name].shape:
+            raise InputError(
+                f"init_params[{name!r}] needs the shape {wanted[name].shape} for each chain, not "
+                f"{np.shape(value)}."
+            )
+        if not isinstance(value, jax.core.Tracer) and not (np.asarray(value) >= 0).all():
+            raise InputError(
+                f"init_params[{name!r}] is negative or NaN. Give it on the constrained scale."
+            )
 
 
 def _sites(parameters: Parameters, prior: Prior) -> dict[str, Array]:

@@ -10,7 +10,7 @@ from tqdm import tqdm
 from bayes_mrtensor.compute.parameters import Parameters
 
 _PATIENCE = 3
-_WINDOW = 100
+_WINDOW, _NOISES = 100, 4.0
 
 
 class Descent(NamedTuple):
@@ -18,6 +18,14 @@ class Descent(NamedTuple):
     #: The objective at the start and after each iteration.
     trace: list[float]
     converged: bool
+
+
+class Ascent(NamedTuple):
+    state: Any
+    #: The finite losses.
+    trace: list[float]
+    settled: bool
+    worsening: bool = False
 
 
 def progress_bar(label: str, total: int | None, shown: bool) -> tqdm:
@@ -52,10 +60,11 @@ def ascend(
     max_iter: int,
     threshold: float,
     bar: tqdm,
-) -> tuple[Any, list[float], bool]:
+) -> Ascent:
     """Take noisy steps until the mean loss of a window has twice running gained too little.
 
-    Returns the state, the losses, and whether that happened. `threshold` is a gain for each step.
+    `threshold` is a gain for each step. A loss that has risen beyond its noise has not settled, and
+    if it stays risen the run ends too.
     """
     trace: list[float] = []
     for _ in range(max_iter):
@@ -64,9 +73,15 @@ def ascend(
         if math.isfinite(loss):
             trace.append(float(loss))
         if len(trace) >= 3 * _WINDOW and len(trace) % _WINDOW == 0:
-            means = np.reshape(trace[-3 * _WINDOW :], (3, _WINDOW)).mean(1)
-            if (-np.diff(means) < threshold * _WINDOW).all():
-                return state, trace, True
+            windows = np.reshape(trace, (-1, _WINDOW))
+            means = windows.mean(1)
+            # Differences of successive losses measure the noise whatever the trend.
+            noise = np.diff(windows[means.argmin()]).std() / np.sqrt(_WINDOW)
+            risen = means[-2:] - means.min() > _NOISES * noise + threshold * _WINDOW
+            if risen.all() and means[-1] >= means[-2]:
+                return Ascent(state, trace, settled=False, worsening=True)
+            if (-np.diff(means[-3:]) < threshold * _WINDOW).all() and not risen[-1]:
+                return Ascent(state, trace, settled=True)
     if not trace:
         raise FloatingPointError("No step gave a finite ELBO. Try a milder prior, or fit_mcmc.")
-    return state, trace, False
+    return Ascent(state, trace, settled=False)

@@ -75,10 +75,10 @@ def _comparable(keys: pd.Series) -> pd.Series:
 
 
 def _numbers_if_all_are(column: pd.Series) -> pd.Series:
-    if column.dtype.kind in "biM":
+    if column.dtype.kind in "biuM":
         return column
     try:
         values = numbers(column)
     except InputError:
-        return text(column)
+        return text(column).mask(column.isna())
     return values.astype(int) if ((values % 1 == 0) & (values.abs() < 2**53)).all() else values

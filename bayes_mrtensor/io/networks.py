@@ -22,7 +22,7 @@ def joined(parts: list[Part], options: Options, ledger: Ledger) -> Part:
             "separately."
         )
     frame, tables = frames.pop(), [part.events for part in parts]
-    if len(tables) > 1 and frame != "map" and not options.network:
+    if len(tables) > 1 and frame != "map" and (not options.network or "team" in tables[0]):
         if any("match_id" not in table for table in tables):
             ledger.notes.append("A file with no match column was taken to be one match.")
         tables = [table.assign(match_id=table.get("match_id", table["file"])) for table in tables]

@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayes_mrtensor import analysis
 from bayes_mrtensor._version import __version__
-from bayes_mrtensor.fitting.baseline import with_baseline
+from bayes_mrtensor.fitting import evaluation
 from bayes_mrtensor.io.atomic import replacing_outputs
 from bayes_mrtensor.io.spreadsheet import to_csv
 from bayes_mrtensor.models.priors import summary_of
@@ -23,24 +23,30 @@ from bayes_mrtensor.results.fit import STABLE, Fit
 
 
 def write_report(
-    fit: Fit, folder: str | os.PathLike, *, matches: Any = None, progress: bool = True
+    fit: Fit,
+    folder: str | os.PathLike,
+    *,
+    matches: Any = None,
+    evaluate: bool = True,
+    progress: bool = True,
 ) -> Path:
     """Write `report.html`, with its tables and main figures, and return its path.
-
-    Unless the fit comes from the command line, it is first repeated on four fifths of its events,
-    to see whether it beats the pooled baseline.
 
     Args:
         fit: Any fit.
         folder: Where to write. An earlier report there is replaced whole.
         matches: A table or file of goals and minutes, with one row for each network.
+        evaluate: Whether to call `evaluate` first, which repeats the fit unless that was done
+            before. With False nothing is fitted, and the page shows an earlier result if any.
         progress: Whether to show a progress bar.
     """
     folder = Path(folder).expanduser()
     if matches is not None:
         fit = replace(fit, tensor=fit.tensor.with_matches(matches))
     with replacing_outputs(folder, REPORT_FILES) as scratch:
-        write(with_baseline(fit, progress=progress), scratch)
+        if evaluate and evaluation.is_due(fit):
+            evaluation.evaluate(fit, progress=progress)
+        write(fit, scratch)
     return folder / "report.html"
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_mrtensor import analysis, plot
 from bayes_mrtensor.analysis import teams
 from bayes_mrtensor.analysis.outcomes import GALLERIES, match_numbers
+from bayes_mrtensor.analysis.tables import matches_in
 from bayes_mrtensor.analysis.validation import LEAST_MATCHES
 from bayes_mrtensor.io.matches import GOALS
 from bayes_mrtensor.plot import flows
@@ -75,8 +76,8 @@ def team_styles(fit: Fit, described: pd.DataFrame) -> Section:
         profiles.append(
             {
                 "name": team,
-                "matches": int(own.sum()),
-                "events": fit.tensor.totals[own].mean(),
+                "matches": int(matches_in(table)[own].sum()),
+                "events": fit.tensor.totals[own].sum() / matches_in(table)[own].sum(),
                 "zones": png(ax),
                 "more": gaps[gaps["difference"] > 0][:2],
                 "less": gaps[gaps["difference"] < 0][::-1][:2],

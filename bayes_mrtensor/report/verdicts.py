@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayes_mrtensor.results import convergence
+from bayes_mrtensor.fitting.evaluation import can_evaluate
 from bayes_mrtensor.results.fit import STABLE, Fit
+from bayes_mrtensor.results.status import Status
 
 
 class Verdict(NamedTuple):
@@ -17,6 +18,7 @@ class Verdict(NamedTuple):
 
 def on_convergence(fit: Fit) -> Verdict:
     reason = fit.stop_reason
+    reason += "" if fit.converged or not fit.diagnostics.empty else f". {fit.status.remedy[:-1]}"
     if fit.diagnostics.empty:
         caveat = (
             "A point estimate has no error bars."
@@ -34,30 +36,38 @@ def on_convergence(fit: Fit) -> Verdict:
         )
     if fit.converged:
         return Verdict("good", "The fit converged", reason)
-    if fit.diagnostics.loc[convergence.POOLED, "failing"]:
+    if fit.status in (Status.NOT_MIXED, Status.TOO_FEW_DRAWS):
         return Verdict("bad", "The fit did not converge", reason)
     return Verdict("mixed", "The fit converged only in part", reason)
 
 
 def on_baseline(fit: Fit) -> Verdict:
+    """Smoothing beats a histogram on any data, so the verdict is on how the networks differ."""
     check, noun = fit._run.baseline, fit.tensor.source.noun
-    if not check:
-        why = "the model is your own" if fit.method == "samples" else f"there are too few {noun}"
+    if "one_pattern" not in check:
+        why = "it was not asked for" if can_evaluate(fit) else f"there are too few {noun}"
+        why = "the model is your own" if fit.method == "samples" else why
         return Verdict(
-            "mixed", "Not checked against the pooled baseline", f"It was left out because {why}."
+            "mixed", f"Not checked on held-out {noun}", f"It was left out because {why}."
         )
-    gain = check["score"] - check["pooled"]
+    gain, error = check["score"] - check["one_pattern"], check["one_pattern_error"]
+    overall = check["score"] - check["pooled"]
     detail = (
-        f"Refitted without {check['events']:,} of the {noun}, it scored {check['score']:.3f} on "
-        f"them, against {check['pooled']:.3f} for one pattern shared by all networks: a gain of "
-        f"{gain:+.3f} ± {check['error']:.3f} in log-probability."
+        f"Refitted without {check['events']:,} of the {noun}, it gained {gain:+.3f} ± "
+        f"{error:.3f} in "
+        "log-probability on them by telling the networks apart. Over one pooled histogram it "
+        f"gained {overall:+.3f} ± {check['error']:.3f}, which includes smoothing."
     )
-    if gain > 2 * check["error"]:
-        return Verdict("good", "It beats the pooled baseline", detail)
     advice = " Differences between networks in this report may be noise."
-    if gain < -2 * check["error"]:
+    if len(fit.tensor.networks) == 1:
+        return Verdict("mixed", "One network has no other to differ from", detail)
+    if overall < -2 * check["error"]:
         return Verdict("bad", "It predicts worse than the pooled baseline", detail + advice)
-    return Verdict("mixed", "It does not clearly beat the pooled baseline", detail + advice)
+    if gain > 2 * error:
+        return Verdict("good", f"The networks differ, and it shows in held-out {noun}", detail)
+    return Verdict(
+        "mixed", "It does not clearly beat one pattern for all networks", detail + advice
+    )
 
 
 def on_reference(fit: Fit) -> Verdict | None:
@@ -76,8 +86,11 @@ def on_reference(fit: Fit) -> Verdict | None:
 
 
 def on_stability(fit: Fit) -> Verdict | None:
-    if fit.stability.isnull().all() or fit.prior.anchor:
+    if fit.prior.anchor or fit.settings.get("chains", 1) == 1:
         return None
+    if fit.stability.isnull().all():
+        detail = "The runs shared a start, so their agreement says little. Leave init out."
+        return Verdict("mixed", "Whether the motifs recur was not measured", detail)
     stable, motifs = int((fit.stability >= STABLE).sum()), len(fit.stability)
     headline = f"{stable} of {motifs} motifs came out alike in independent runs"
     detail = (
@@ -107,10 +120,15 @@ def on_outcomes(validation: pd.DataFrame, noun: str) -> Verdict:
         advice = " The embedding and its motifs describe these matches, and do not predict others."
         return Verdict("bad", "There is no signal for results out of sample", detail + advice)
     advice = " This is an association: the score shapes the passing too."
-    if shares["cross_validated"] <= count["cross_validated"]:
+    both = validation.loc[("goal_difference", "both")]
+    detail += (
+        f" Both together give {both['cross_validated']:.2f} (p = {both['p_beyond_count']:.3f} for "
+        "doing better than the number alone)."
+    )
+    if not both["p_beyond_count"] < 0.05:
         return Verdict(
             "mixed",
-            f"Motifs go with results, but no more than the number of {noun} does",
+            f"Motifs go with results, but add nothing clear to the number of {noun}",
             detail + advice,
         )
-    return Verdict("good", "Motifs go with results out of sample", detail + advice)
+    return Verdict("good", f"Motifs go with results, beyond the number of {noun}", detail + advice)

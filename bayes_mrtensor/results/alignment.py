@@ -4,6 +4,7 @@ Two motifs are alike in so far as their whole intensity tensors, υ_h ∘ D_h, o
 affinity). Draws are matched to their chain's mean, and then the chains to each other.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +12,14 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from bayes_mrtensor.compute.likelihood import node_profiles
+from bayes_mrtensor.compute.parameters import LEVELS
 from bayes_mrtensor.results.draws import DIMS, Draws, flushed
 
 _FINEST_SCALE, _DRAWS_OF_A_MEAN = 3, 20
-# A motif is listed if it holds this share of the events, and kept if it ever holds this many.
-_LISTED_SHARE, _KEPT_EVENTS = 1e-3, 0.05
+# A motif is listed if it holds a share of all events, or a larger share of one network's.
+_SHARE_OF_ALL, _SHARE_OF_ONE, _EVENTS_OF_ONE = 1e-3, 0.03, 3.0
+# It is kept if it ever holds this many events.
+_KEPT_EVENTS = 0.05
 
 
 class _Profile(NamedTuple):
@@ -44,9 +48,8 @@ def aligned(
             stability = _agreement([m.cells[order] for m, order in zip(means, orders, strict=True)])
 
     totals = sites["usage"].sum(2, dtype=float)
-    mean = totals.mean((0, 1))
-    in_use = max(int(np.sum(mean >= least_listed(mean.sum()))), 1)
-    order = np.argsort(-mean, kind="stable")
+    listed = matters(sites["usage"].mean((0, 1), dtype=float))
+    in_use, order = max(int(listed.sum()), 1), np.lexsort((-totals.mean((0, 1)), ~listed))
     order = order[(np.arange(motifs) < in_use) | (totals.max((0, 1))[order] >= _KEPT_EVENTS)]
     for name in sites:
         if "motif" in DIMS[name]:
@@ -59,9 +62,8 @@ def aligned(
         )
         for name in ("loadings", "weights"):
             sites[name][position] = sites[name][position][heaviest]
-    return Draws(
-        sites, in_use, statistics, None if stability is None else stability[order][:in_use]
-    )
+    found = Draws(sites, in_use, statistics)
+    return found if stability is None else _with_stability(found, stability[order][:in_use])
 
 
 def as_numbered(sites: dict[str, NDArray], statistics: dict[str, NDArray]) -> Draws:
@@ -69,12 +71,37 @@ def as_numbered(sites: dict[str, NDArray], statistics: dict[str, NDArray]) -> Dr
     chains, draws, _, motifs = sites["usage"].shape
     some = range(0, draws, -(-draws // _DRAWS_OF_A_MEAN))
     means = [sum(_profile(sites, (c, draw)).cells for draw in some) for c in range(chains)]
-    return Draws(sites, motifs, statistics, _agreement(means) if chains > 1 else None)
+    found = Draws(sites, motifs, statistics)
+    return _with_stability(found, _agreement(means)) if chains > 1 else found
 
 
-def least_listed(events: float) -> float:
-    """How many of the events a motif needs to count as in use."""
-    return max(0.5, _LISTED_SHARE * events)
+def matters(usage: NDArray) -> NDArray:
+    """Which motifs of some usages (network, motif) count as in use."""
+    overall = usage.sum(0) >= max(0.5, _SHARE_OF_ALL * usage.sum())
+    least = np.maximum(_SHARE_OF_ONE * usage.sum(1, keepdims=True), _EVENTS_OF_ONE)
+    return overall | (usage >= least).any(0)
+
+
+def _with_stability(draws: Draws, coarse: NDArray) -> Draws:
+    """`coarse` is the agreement at up to three scales, beyond which no dense table is made."""
+    if draws.sites["loadings"].shape[-2] <= 2 * _FINEST_SCALE:
+        return replace(draws, stability=coarse)
+    some = draws.thinned(_DRAWS_OF_A_MEAN * draws.shape[0]).sites
+    return replace(
+        draws, stability=np.array([_fine_agreement(some, h) for h in range(len(coarse))])
+    )
+
+
+def _fine_agreement(sites: dict[str, NDArray], motif: int) -> float:
+    """`_agreement` from components: two of them overlap by the product of their modes' overlaps."""
+    weights = sites["weights"][:, :, motif] * sites["usage"][..., motif].sum(2)[..., None]
+    weights = weights.reshape(len(weights), -1).astype(float)
+    loadings = flushed(sites["loadings"][:, :, motif]).reshape(*weights.shape, -1, LEVELS)
+    by_mode = loadings.astype(float).swapaxes(1, 2)
+    products = np.zeros((len(weights),) * 2)
+    for a, b in zip(*np.triu_indices(len(weights)), strict=True):
+        products[a, b] = weights[a] @ (by_mode[a] @ by_mode[b].swapaxes(1, 2)).prod(0) @ weights[b]
+    return float(_mean_cosine(products[..., None], weights.sum(1)[:, None])[0])
 
 
 def _profile(sites: dict[str, NDArray], position: tuple[int, int]) -> _Profile:
@@ -131,8 +158,11 @@ def _reorder(sites: dict[str, NDArray], position: tuple[int, int], order: NDArra
 def _agreement(means: list[Any]) -> NDArray:
     """The mean cosine between two chains' versions of each motif, or 0 if one lacks it."""
     cells = np.stack(means).astype(float)
-    sizes = cells.sum(-1, keepdims=True)
-    found = sizes > 0.1 * sizes.mean(0)
-    unit = found * cells / (np.linalg.norm(cells, axis=-1, keepdims=True) + 1e-300)
-    cosines = np.einsum("ahc,bhc->abh", unit, unit)
-    return cosines[np.triu_indices(len(means), 1)].mean(0).clip(0, 1)
+    return _mean_cosine(np.einsum("ahc,bhc->abh", cells, cells), cells.sum(-1))
+
+
+def _mean_cosine(products: NDArray, sizes: NDArray) -> NDArray:
+    """From inner products (chain, chain, motif), and each chain's events in each motif."""
+    scale = (sizes > 0.1 * sizes.mean(0)) / (np.sqrt(np.einsum("aah->ah", products)) + 1e-150)
+    cosines = products * scale[:, None] * scale
+    return cosines[np.triu_indices(len(sizes), 1)].mean(0).clip(0, 1)

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.results.draws import Draws, shares_of
 from bayes_mrtensor.results.mixing import rhat_and_ess
+from bayes_mrtensor.results.status import Status
 
 MOST_RHAT, LEAST_ESS = 1.05, 100
 _LEAST_DRAWS = 8
@@ -70,6 +71,17 @@ def growth(checks: pd.DataFrame) -> float:
         LEAST_ESS / checks["least_ess"].min(), (checks["worst_rhat"].max() - 1) / (MOST_RHAT - 1)
     )
     return float(np.clip(np.nan_to_num(_HEADROOM * short), _LEAST_GROWTH, _MOST_GROWTH))
+
+
+def status(draws: Draws, checks: pd.DataFrame) -> Status:
+    """The gravest thing that is wrong."""
+    if draws.shape[1] < _LEAST_DRAWS:
+        return Status.TOO_FEW_DRAWS
+    if checks.loc[POOLED, "failing"]:
+        return Status.NOT_MIXED
+    if np.any(draws.statistics.get("diverging", False)):
+        return Status.DIVERGENT
+    return Status.PARTLY_MIXED if checks["failing"].any() else Status.CONVERGED
 
 
 def problems(draws: Draws, checks: pd.DataFrame) -> list[str]:

@@ -117,6 +117,14 @@ class Draws:
         own = {k: v[:, :, networks] for k, v in self.sites.items() if "network" in DIMS[k]}
         return replace(self, sites=self.sites | own)
 
+    def pooled(self) -> "Draws":
+        """The same motifs, with every network using them as all do together."""
+        usage = self.sites["usage"]
+        return replace(
+            self,
+            sites=self.sites | {"usage": np.broadcast_to(usage.sum(2, keepdims=True), usage.shape)},
+        )
+
     def spaced(self, number: int) -> NDArray:
         """Evenly spaced positions among the `flat` draws, with repeats if there are too few."""
         return np.linspace(0, np.prod(self.shape) - 1, number).round().astype(int)
@@ -125,7 +133,10 @@ class Draws:
         """About `most` evenly spaced draws, from all chains."""
         chains, draws = self.shape
         every = -(-draws // max(most // chains, 1))
-        return Draws({name: value[:, ::every] for name, value in self.sites.items()}, self.in_use)
+        sites, statistics = (
+            {k: v[:, ::every] for k, v in d.items()} for d in (self.sites, self.statistics)
+        )
+        return replace(self, sites=sites, statistics=statistics)
 
 
 def intensity_of(factors: Factors, scale: int, networks: NDArray | slice) -> NDArray:

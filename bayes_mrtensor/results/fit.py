@@ -31,6 +31,7 @@ from bayes_mrtensor.results.draws import Draws, shares_of
 from bayes_mrtensor.results.misfit import Misfit, misfit
 from bayes_mrtensor.results.naming import names_of
 from bayes_mrtensor.results.scoring import check_scales, log_probabilities
+from bayes_mrtensor.results.status import Status
 from bayes_mrtensor.tensor import (
     GRID_DIMS,
     Tensor,
@@ -52,11 +53,11 @@ class Run:
     method: str
     settings: dict[str, Any]
     stop_reason: str
-    converged: bool
+    status: Status
     seconds: float
     #: For MCMC, the rows of `Fit.diagnostics`.
     diagnostics: dict[str, dict[str, float]] = field(default_factory=dict)
-    #: If it was checked: held-out `events`, their `score`, the `pooled` one, and the gap's `error`.
+    #: What `evaluate` found, if it was called.
     baseline: dict[str, float] = field(default_factory=dict)
 
 
@@ -91,7 +92,12 @@ class Fit:
     @property
     def converged(self) -> bool:
         """Whether the method met its own test of convergence."""
-        return self._run.converged
+        return self.status is Status.CONVERGED
+
+    @property
+    def status(self) -> Status:
+        """How it ended, with a `remedy`."""
+        return self._run.status
 
     @property
     def stop_reason(self) -> str:
@@ -136,10 +142,11 @@ class Fit:
 
     @property
     def stability(self) -> xr.DataArray:
-        """Whether independent chains found each motif, from 0 to 1. NaN without several chains.
+        """Whether independent chains found each motif, from 0 to 1.
 
-        It is the mean cosine between two chains' versions of the motif, with 0 where a chain lacks
-        it. From 0.8 up, a motif can be read on its own.
+        It is the mean cosine between two chains' versions of the motif at the finest scale, with 0
+        where a chain lacks it. From 0.8 up, a motif can be read on its own. It is NaN unless there
+        are several chains, each from a start of its own.
         """
         values = self._draws.stability
         values = np.full(self._draws.in_use, np.nan) if values is None else values.copy()
@@ -154,8 +161,8 @@ class Fit:
 
     @property
     def rates(self) -> xr.DataArray:
-        """η (network): how many events each network is expected to have."""
-        return self.usage.sum("motif").rename("rates")
+        """η (network): how many events each network is expected to have, in any motif."""
+        return self.draws("rates").astype(float).mean(("chain", "draw"))
 
     def draws(
         self, name: str = "usage", *, scale: int | None = None, networks: Any = None
@@ -174,8 +181,11 @@ class Fit:
             leading = {"chain": np.arange(chains), "draw": np.arange(draws), "network": labels}
             return _on_grid(name, values.reshape(chains, draws, *values.shape[1:]), scale, leading)
         values = shares_of(self._usage_draws) if name == "shares" else self._usage_draws
-        array = self._by_network(name, values[:, :, chosen], labels)
-        return array.sum("motif") if name == "rates" else array
+        if name == "rates":  # motifs that are too slight to be listed count too
+            rates = self._draws.sites["usage"][:, :, chosen].sum(-1)
+            coords = {"chain": np.arange(chains), "draw": np.arange(draws), "network": labels}
+            return xr.DataArray(rates, coords, tuple(coords), name=name)
+        return self._by_network(name, values[:, :, chosen], labels)
 
     def interval(
         self,
@@ -258,6 +268,7 @@ class Fit:
         log_likelihood: bool = False,
         posterior_predictive: bool = False,
         prior: bool = False,
+        draws: int | None = None,
         seed: int = 0,
     ) -> Any:
         """The installed ArviZ's own container: `InferenceData` for 0.x, `DataTree` for 1.x.
@@ -265,30 +276,37 @@ class Fit:
         Args:
             scale: The scale of the intensities, and of the observed and predicted counts.
             factors: Add the loadings and weights, which are many and not identified.
-            log_likelihood: Add one term for each event, as `loo` and `compare` need.
+            log_likelihood: Add one term for each event, as `loo` and `compare` need. With
+                `posterior_predictive`, `loo_pit` works on the variable `event`.
             posterior_predictive: Add one draw of the counts for each posterior draw.
             prior: Add draws from the prior, and counts drawn from those.
+            draws: Keep at most so many evenly spaced draws, to save memory. By default all.
             seed: For the draws that are added.
         """
-        tensor, draws = self.tensor, self._draws
+        if log_likelihood and self.method == "map":
+            raise InputError(
+                "ArviZ's loo and compare need posterior draws, and this is a point estimate. Use "
+                "fit_mcmc or fit_svi, or judge it on held-out events with evaluate or score."
+            )
+        if prior and self.method == "samples":
+            raise InputError("This fit does not know your model's prior. Draw it with Predictive.")
+        tensor, kept = self.tensor, self._draws
+        kept = kept if draws is None else kept.thinned(whole_number("draws", draws))
         scale, seed = check_scale(scale, tensor.scales), seed_number(seed)
         constant = (
             ("concentration",) if self.method == "map" else self.prior.constant_sites(tensor.scales)
         )
-        found = {
-            "posterior": groups.posterior(draws, tensor, scale, factors, constant).assign_coords(
-                self._labels
-            ),
-            "observed_data": groups.observed_data(tensor, scale),
-        }
-        if draws.statistics:
-            found["sample_stats"] = groups.labelled(draws.statistics, tensor)
-        if log_likelihood:
-            found["log_likelihood"] = groups.log_likelihood(draws, tensor)
+        found = {"log_likelihood": groups.log_likelihood(kept, tensor)} if log_likelihood else {}
+        found["posterior"] = groups.posterior(kept, tensor, scale, factors, constant).assign_coords(
+            self._labels
+        )
+        found["observed_data"] = groups.observed_data(tensor, scale, events=log_likelihood)
+        if kept.statistics:
+            found["sample_stats"] = groups.labelled(kept.statistics, tensor)
         if posterior_predictive:
-            found["posterior_predictive"] = groups.posterior_predictive(draws, tensor, scale, seed)
-        if prior and self.method == "samples":
-            raise InputError("This fit does not know your model's prior. Draw it with Predictive.")
+            found["posterior_predictive"] = groups.posterior_predictive(
+                kept, tensor, scale, seed, events=log_likelihood
+            )
         if prior:
             found |= groups.prior_groups(self.prior, self.settings, tensor, scale, seed)
         return arviz.container(found)

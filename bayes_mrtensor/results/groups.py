@@ -9,11 +9,12 @@ import xarray as xr
 from numpy.typing import NDArray
 from numpyro.infer import Predictive
 
+from bayes_mrtensor.compute.parameters import LEVELS, Factors
 from bayes_mrtensor.models.btd import model
 from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.models.replicates import replicate
-from bayes_mrtensor.results.draws import DIMS, Draws
-from bayes_mrtensor.tensor import Tensor, check_dense
+from bayes_mrtensor.results.draws import DIMS, Draws, shares_of
+from bayes_mrtensor.tensor import MAX_DENSE_ENTRIES, Tensor, check_dense
 
 _MATRIX = ("network", "origin", "destination")
 _DIMS = DIMS | {
@@ -23,6 +24,7 @@ _DIMS = DIMS | {
     "event": ("event_index",),
 }
 _PRIOR_DRAWS = 100
+_LEAST_FOR_LOO = 40
 
 
 def posterior(
@@ -40,14 +42,42 @@ def posterior(
     return labelled({"pooled_intensity": each.sum(2), "intensity": each} | sites, tensor)
 
 
-def observed_data(tensor: Tensor, scale: int) -> xr.Dataset:
-    return tensor.adjacency(scale).reset_coords(drop=True).to_dataset()
+def observed_data(tensor: Tensor, scale: int, *, events: bool) -> xr.Dataset:
+    """With `events`, also each event's finest cell, as origin × 4^S + destination."""
+    counts = tensor.adjacency(scale).reset_coords(drop=True).to_dataset()
+    if not events:
+        return counts
+    cells = _cells_of(tensor)
+    return counts.assign(event=xr.DataArray(cells, {"event_index": np.arange(len(cells))}))
 
 
-def posterior_predictive(draws: Draws, tensor: Tensor, scale: int, seed: int) -> xr.Dataset:
+def posterior_predictive(
+    draws: Draws, tensor: Tensor, scale: int, seed: int, *, events: bool
+) -> xr.Dataset:
     rng, coarse = np.random.default_rng(seed), tensor.coarsen(scale)
-    counts = [replicate(rng, draw.factors, coarse).adjacency().values for draw in draws]
-    return labelled({"counts": _by_chain(draws, counts)}, tensor)
+    found = {"counts": [replicate(rng, draw.factors, coarse).adjacency().values for draw in draws]}
+    if events:
+        totals = tensor.totals.to_numpy()
+        found["event"] = [_drawn_cells(rng, draw.factors, totals) for draw in draws]
+    return labelled({name: _by_chain(draws, values) for name, values in found.items()}, tensor)
+
+
+def _cells_of(tensor: Tensor) -> NDArray:
+    return np.repeat(tensor.indices[1] * 4**tensor.scales + tensor.indices[2], tensor.counts)
+
+
+def _drawn_cells(rng: np.random.Generator, factors: Factors, totals: NDArray) -> NDArray:
+    """A new cell for each event, given its network, as in the log-likelihood."""
+
+    def choose(weights: NDArray) -> NDArray:
+        sums = weights.cumsum(-1)
+        return (sums[:, :-1] < rng.random((len(sums), 1)) * sums[:, -1:]).sum(-1)
+
+    motif = choose(shares_of(factors.usage).repeat(totals, 0))
+    loadings = factors.loadings[motif, choose(factors.weights[motif])]
+    levels = choose(loadings.reshape(-1, LEVELS)).reshape(len(motif), -1, 2)
+    origin, destination = (LEVELS ** np.arange(levels.shape[1])[::-1] @ levels).T
+    return origin * LEVELS ** levels.shape[1] + destination
 
 
 def prior_groups(
@@ -75,7 +105,17 @@ def log_likelihood(draws: Draws, tensor: Tensor) -> xr.Dataset:
     The Poisson likelihood is the networks' totals times these terms, so leaving one out leaves out
     exactly one event's position. The empty cells are accounted for by the normalisation.
     """
-    check_dense(int(np.prod(draws.shape)) * tensor.total)
+    if np.prod(draws.shape) * tensor.total > MAX_DENSE_ENTRIES:
+        room = MAX_DENSE_ENTRIES // tensor.total
+        thin = (
+            f"Keep fewer with to_arviz(draws={room}), or judge"
+            if room >= _LEAST_FOR_LOO
+            else "Judge"
+        )
+        raise InputError(
+            f"A term for each of {tensor.total:,} events in {np.prod(draws.shape):,} draws would "
+            f"take over 1 GB. {thin} the fit on held-out events with evaluate."
+        )
     rows = draws.probabilities(tensor, np.arange(len(tensor.networks)))
     logs = [np.repeat(np.log(row), tensor.counts) for row in rows]
     return labelled({"event": _by_chain(draws, logs)}, tensor)

@@ -15,7 +15,7 @@ from bayes_mrtensor.compute.parameters import LEVELS, Cells, Factors
 from bayes_mrtensor.compute.shards import Data
 from bayes_mrtensor.models.priors import Flat, Prior, Sizes
 from bayes_mrtensor.results import convergence
-from bayes_mrtensor.results.alignment import aligned, as_numbered, least_listed
+from bayes_mrtensor.results.alignment import aligned, as_numbered, matters
 from bayes_mrtensor.results.draws import DIMS, Draws
 from bayes_mrtensor.results.fit import Fit, Run
 from bayes_mrtensor.tensor import Tensor, check_tensor
@@ -40,7 +40,14 @@ def outcome(
     problems = convergence.problems(draws, checks)
     reason = " ".join(problems) or "The chains passed every check of convergence."
     seconds = time.perf_counter() - began
-    return Run(method, settings, reason, not problems, seconds, checks.to_dict("index"))
+    return Run(
+        method,
+        settings,
+        reason,
+        convergence.status(draws, checks),
+        seconds,
+        checks.to_dict("index"),
+    )
 
 
 def with_statistics(records: Arrays, cells: Data) -> tuple[Arrays, Arrays]:
@@ -48,13 +55,12 @@ def with_statistics(records: Arrays, cells: Data) -> tuple[Arrays, Arrays]:
     sites = {
         name: records.pop(name).astype(np.float32, copy=False) for name in DIMS if name in records
     }
-    totals = sites["usage"].sum(2)
     if LIKELIHOOD not in records:
-        likelihood = records[LIKELIHOOD] = np.empty(totals.shape[:2])
+        likelihood = records[LIKELIHOOD] = np.empty(sites["usage"].shape[:2])
         for position in np.ndindex(likelihood.shape):
             factors = Factors(*(sites[name][position] for name in Factors._fields))
             likelihood[position] = total_log_likelihood(factors, cells)
-    in_use = (totals >= least_listed(np.asarray(cells.totals).sum())).sum(-1)
+    in_use = np.array([[matters(usage).sum() for usage in chain] for chain in sites["usage"]])
     return sites, records | {"motifs_in_use": in_use}
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 from dataclasses import asdict
 from pathlib import Path
@@ -16,10 +17,12 @@ from bayes_mrtensor._version import __version__
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.io.atomic import replacing_file
 from bayes_mrtensor.models.priors import PRIORS, name_of
+from bayes_mrtensor.results import convergence
 from bayes_mrtensor.results.draws import DIMS, Draws
 from bayes_mrtensor.results.fit import Fit, Run
+from bayes_mrtensor.results.status import Status
 from bayes_mrtensor.source import Source
-from bayes_mrtensor.tensor import Tensor, plain_labels
+from bayes_mrtensor.tensor import Tensor, plain_column, plain_labels
 
 FORMAT = "bayes_mrtensor fit"
 FORMAT_VERSION = 2
@@ -74,21 +77,23 @@ def _to_dataset(fit: Fit) -> xr.Dataset:
     settings, own = prior.record()
     arrays |= {f"prior_{name}": array for name, array in own.items()}
     record = {
-        "run": asdict(fit._run),
+        "run": asdict(fit._run) | {"converged": fit.converged},
         "prior": name_of(prior),
         "prior_settings": settings,
         "motifs_in_use": fit._draws.in_use,
         "scales": tensor.scales,
         "source": asdict(tensor.source),
-        "networks": _column_record(tensor.networks),
-        "table": {name: _column_record(pd.Index(column)) for name, column in tensor.table.items()},
+        "networks": _column_record(plain_labels(tensor.networks)),
+        "table": {
+            name: _column_record(plain_column(column)) for name, column in tensor.table.items()
+        },
     }
     attrs = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "written_by": f"bayes_mrtensor {__version__}",
         "comment": tensor.source.caption or "none",
-        "record": json.dumps(record),
+        "record": json.dumps(_strict(record), allow_nan=False),
     }
     return xr.Dataset(arrays, attrs=attrs)
 
@@ -99,18 +104,47 @@ def _from_dataset(dataset: xr.Dataset) -> Fit:
     for name, column in record["table"].items():
         table[name] = _column(column)
     cells = dataset["cell_index"].values, dataset["cell_count"].values
+    draws = Draws(
+        {name: dataset[name].values for name in DIMS if name in dataset},
+        record["motifs_in_use"],
+        _prefixed(dataset, "stat_"),
+        dataset["stability"].values if "stability" in dataset else None,
+    )
     return Fit(
         Tensor(record["scales"], *cells, table, Source.from_dict(record["source"])),
         PRIORS[record["prior"]].from_record(record["prior_settings"], _prefixed(dataset, "prior_")),
-        Draws(
-            {name: dataset[name].values for name in DIMS if name in dataset},
-            record["motifs_in_use"],
-            _prefixed(dataset, "stat_"),
-            dataset["stability"].values if "stability" in dataset else None,
-        ),
-        Run(**record["run"]),
+        draws,
+        _run(record["run"], draws),
         dataset["trace"].values,
     )
+
+
+def _run(record: dict[str, Any], draws: Draws) -> Run:
+    rows = record["diagnostics"].items()
+    diagnostics = {name: {key: _number(value) for key, value in row.items()} for name, row in rows}
+    converged = record.pop("converged")
+    if "status" in record:
+        status = Status(record["status"])
+    elif diagnostics:  # format 1 has no status, but has what it follows from
+        status = convergence.status(draws, pd.DataFrame.from_dict(diagnostics, orient="index"))
+    else:
+        status = Status.CONVERGED if converged else Status.ITERATION_LIMIT
+    return Run(**record | {"status": status, "diagnostics": diagnostics})
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN and no infinity, so they become null, "inf" and "-inf"."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def _number(value: Any) -> Any:
+    return math.nan if value is None else float(value) if isinstance(value, str) else value
 
 
 def _prefixed(dataset: xr.Dataset, prefix: str) -> dict[str, NDArray]:
@@ -119,13 +153,17 @@ def _prefixed(dataset: xr.Dataset, prefix: str) -> dict[str, NDArray]:
 
 
 def _column_record(labels: pd.Index) -> dict[str, Any]:
-    values: NDArray = plain_labels(labels).to_numpy()
-    listed = values.astype(str) if values.dtype.kind == "M" else values
-    return {"dtype": str(values.dtype), "values": listed.tolist()}
+    listed = labels.to_numpy().astype(str) if labels.dtype.kind == "M" else labels
+    return {
+        "dtype": str(labels.dtype),
+        "values": [None if pd.isna(v) else v for v in listed.tolist()],
+    }
 
 
 def _column(record: dict[str, Any]) -> pd.Index:
-    return pd.Index(np.array(record["values"], record["dtype"]), dtype=record["dtype"])
+    dtype = pd.api.types.pandas_dtype(record["dtype"])
+    values = np.array(record["values"], dtype) if isinstance(dtype, np.dtype) else record["values"]
+    return pd.Index(values, dtype=dtype)
 
 
 def _digest(dataset: xr.Dataset) -> str:

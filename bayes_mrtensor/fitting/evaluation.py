@@ -1,0 +1,103 @@
+"""How well a fit's method predicts held-out events of the same data, and why."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_mrtensor.checks import FitWarning, InputError, InputWarning, seed_number
+from bayes_mrtensor.fitting.mcmc import fit_mcmc
+from bayes_mrtensor.fitting.point import fit_map
+from bayes_mrtensor.fitting.variational import fit_svi
+from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.scoring import log_probabilities, pooled_log_probabilities
+from bayes_mrtensor.tensor import Tensor
+
+METHODS: dict[str, Callable[..., Fit]] = {
+    "gibbs": partial(fit_mcmc, sampler="gibbs"),
+    "svi": fit_svi,
+    "map": fit_map,
+    "nuts": partial(fit_mcmc, sampler="nuts"),
+}
+_LEAST_EVENTS = 100
+
+
+def can_evaluate(fit: Fit) -> bool:
+    return fit.method in METHODS and fit.tensor.total >= _LEAST_EVENTS
+
+
+def is_due(fit: Fit) -> bool:
+    """Whether `evaluate` could be called, and has not been."""
+    return can_evaluate(fit) and "one_pattern" not in fit._run.baseline
+
+
+def evaluate(fit: Fit, *, seed: int = 0, progress: bool = True) -> pd.DataFrame:
+    """Repeat the fit's method on four fifths of its events, and score it on the rest.
+
+    Returns the `gain` in log-probability for each event, and its standard `error`, over:
+
+    - "pooled histogram": one histogram for all networks. Much of this gain can be smoothing.
+    - "one pattern": the same refit with its intensities pooled over the networks. This gain is
+      positive only if the networks really differ.
+
+    The error treats networks as the independent units, and is never less than the events alone
+    would give. MCMC is repeated with two chains of half the length, which understates its gain a
+    little. The fit keeps the result, so that `save` and `write_report` need no further refit.
+
+    Args:
+        fit: From `fit_map`, `fit_svi` or `fit_mcmc`.
+        seed: For the split.
+        progress: Whether to show a progress bar.
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"evaluate takes a fit, not a {type(fit).__name__}.")
+    if not can_evaluate(fit):
+        raise InputError(
+            f"It takes {_LEAST_EVENTS} events to hold some out, and there are {fit.tensor.total}."
+            if fit.method in METHODS
+            else "Your own model cannot be repeated here. Fit it to tensor.split(), and use score."
+        )
+    kept = fit._run.baseline
+    if kept.get("seed") != seed_number(seed):
+        kept.update(_held_out(fit, seed, progress))
+    rows = {
+        "pooled histogram": (kept["score"] - kept["pooled"], kept["error"]),
+        "one pattern": (kept["score"] - kept["one_pattern"], kept["one_pattern_error"]),
+    }
+    return pd.DataFrame(list(rows.values()), pd.Index(rows, name="over"), ["gain", "error"])
+
+
+def _held_out(fit: Fit, seed: int, progress: bool) -> dict[str, float]:
+    train, held_out = fit.tensor.split(0.8, seed=seed)
+    settings = {name: value for name, value in fit.settings.items() if name != "warm_start"}
+    if "chains" in settings:
+        settings["chains"] = min(settings["chains"], 2)
+        settings |= {name: -(-settings[name] // 2) for name in ("warmup", "draws")}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        warnings.simplefilter("ignore", InputWarning)  # the fit itself has given them
+        again = METHODS[fit.method](train, prior=fit.prior, progress=progress, **settings)._draws
+    ours = log_probabilities(again, train, held_out)
+    pooled = pooled_log_probabilities(train, held_out)
+    one_pattern = log_probabilities(again.pooled(), train, held_out)
+    return {
+        "seed": seed,
+        "events": held_out.total,
+        "score": float(np.average(ours, weights=held_out.counts)),
+        "pooled": float(np.average(pooled, weights=held_out.counts)),
+        "error": standard_error(ours - pooled, held_out),
+        "one_pattern": float(np.average(one_pattern, weights=held_out.counts)),
+        "one_pattern_error": standard_error(ours - one_pattern, held_out),
+    }
+
+
+def standard_error(values: NDArray, tensor: Tensor) -> float:
+    """Of the mean over events of a value for each cell. With few networks, events bound it."""
+    residuals = values - np.average(values, weights=tensor.counts)
+    by_network = np.bincount(tensor.indices[0], tensor.counts * residuals)
+    networks = np.count_nonzero(tensor.totals)
+    clustered = (by_network**2).sum() * networks / max(networks - 1, 1)
+    return float(np.sqrt(max(clustered, tensor.counts @ residuals**2)) / tensor.total)

@@ -1,0 +1,37 @@
+"""How often the verdict on held-out passes is positive: where networks differ, and where not."""
+
+import warnings
+
+import numpy as np
+from anchored import events_of, fit
+from common import show
+
+import bayes_mrtensor as bm
+from bayes_mrtensor.report.verdicts import on_baseline
+
+SIMULATIONS = 100
+
+
+def judged(events, seed: int = 0, **options) -> dict:
+    result = fit(bm.tensorize(events), prior="atlas", **options)
+    gains = bm.evaluate(result, seed=seed, progress=False)["gain"]
+    return {"positive": on_baseline(result).tone == "good", **gains}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", bm.FitWarning)
+    events, rng, alike = events_of(), np.random.default_rng(0), []
+    for seed in range(SIMULATIONS):
+        networks = (2, 8, 16, 4)[seed % 4]
+        sample = events.sample(350 * networks, random_state=seed)
+        dealt = sample.assign(network=rng.integers(networks, size=len(sample)))
+        alike.append(judged(dealt, seed, chains=2, draws=100))
+    means = {name: np.mean([row[name] for row in alike]) for name in alike[0]}
+    final = events[events["match_id"] == events["match_id"].max()]
+    show(
+        [
+            {"data": "random parts of one sample", **means},
+            {"data": "the final", **judged(final)},
+            {"data": "the World Cup", **judged(events)},
+        ]
+    )
