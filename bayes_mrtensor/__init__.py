@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from bayes_mrtensor.models.priors import Anchored, Flat, Hierarchical, LogSum
     from bayes_mrtensor.report.outputs import write_report
     from bayes_mrtensor.results.fit import Fit
+    from bayes_mrtensor.results.forecast import Forecast
     from bayes_mrtensor.results.posterior import from_samples
     from bayes_mrtensor.results.status import Status
     from bayes_mrtensor.results.storage import load
@@ -33,6 +34,7 @@ __all__ = [
     "Fit",
     "FitWarning",
     "Flat",
+    "Forecast",
     "Gibbs",
     "Hierarchical",
     "InputError",
@@ -73,6 +75,7 @@ _HOMES = {
     "models.priors": ("Anchored", "Flat", "Hierarchical", "LogSum"),
     "report.outputs": ("write_report",),
     "results.fit": ("Fit",),
+    "results.forecast": ("Forecast",),
     "results.status": ("Status",),
     "results.storage": ("load",),
     "tensor": ("Tensor", "tensorize"),

@@ -128,6 +128,8 @@ class Tensor:
     def with_matches(self, matches: Any) -> "Tensor":
         """The same tensor, with goals, minutes and the like added to its `table`.
 
+        `opponent`, `side` and `result` are added too, where the other columns give them.
+
         `matches` is a table or a file with one row for each network. A fit keeps these columns, so
         that its analyses and its report need not be given them again.
         """

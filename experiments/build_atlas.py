@@ -39,6 +39,7 @@ RANK = 24
 SETTLING_STRENGTH = 5000
 #: A rarer motif is a fault in the data of a few matches, and its usages mix badly.
 LEAST_POPULARITY = 0.3
+STRAY_SHARE = 3e-4
 #: Long passes of one match into the far right corner. The left one gets more in 2% of matches.
 MOST_INTO_THE_CORNER = 5
 
@@ -154,13 +155,30 @@ def choose() -> None:
     show(rows)
 
 
+def with_a_home_for_strays(counts: np.ndarray) -> np.ndarray:
+    """Give one slight component to passes from anywhere into a team's own left corner.
+
+    Early matches have Wyscout's placeholder (0, 0) blurred too. With no home for it, each chain
+    bends another motif, and they never agree. The motif that most often ends there takes it.
+    """
+    sizes, corner = counts[:, :, 0].sum(-1), 2  # the level of low x and high y
+    ending_there = sizes * (counts[:, :, 1::2, corner] / sizes[..., None]).prod(-1)
+    host, strays = ending_there.sum(1).argmax(), counts.sum((0, 1)) / sizes.sum()
+    strays[1::2] = np.eye(4)[corner]
+    counts[host, sizes[host].argmin()] = STRAY_SHARE * sizes.sum() * strays
+    return counts
+
+
 def unnamed(leagues: tuple[str, ...] = LEAGUES) -> Reference:
     fit = next(fit for fit in ladder(leagues) if len(fit.ranks) == SIZE)
     reference = bm.Anchored(fit).reference
     scale = fit.tensor.total / reference.events  # it also passes on the settling prior's
     common = reference.popularity >= LEAST_POPULARITY
     return replace(
-        reference, counts=scale * reference.counts[common], popularity=reference.popularity[common]
+        reference,
+        counts=with_a_home_for_strays(scale * reference.counts[common]),
+        popularity=reference.popularity[common],
+        names=("",) * common.sum(),
     )
 
 

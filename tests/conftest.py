@@ -95,5 +95,10 @@ def anchored(league):
 
 
 @pytest.fixture(scope="session")
+def with_effects(anchored):
+    return bm.fit_mcmc(anchored.tensor, prior="atlas", effects=("team", "opponent"), progress=False)
+
+
+@pytest.fixture(scope="session")
 def approximate(tensor):
     return bm.fit_svi(tensor, motifs=24, rank=5, draws=100, progress=False)

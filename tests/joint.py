@@ -8,6 +8,7 @@ from numpyro import handlers
 import bayes_mrtensor as bm
 from bayes_mrtensor.compute.parameters import Parameters
 from bayes_mrtensor.inference.allocation import Events
+from bayes_mrtensor.models.priors.effects import WithEffects
 from bayes_mrtensor.reference import Reference
 from bayes_mrtensor.source import Source
 
@@ -44,6 +45,12 @@ def small_reference(motifs=3, rank=2, scales=1):
     names = tuple(f"motif {h}" for h in range(motifs))
     popularity = np.linspace(1.5, 0.5, motifs)
     return Reference(counts, popularity, [0.3] * scales, names, (), Source())
+
+
+class SmallEffects(WithEffects):
+    """Effects that are large, on few events."""
+
+    typical_shape, spread, volume_prior = 6.0, 0.3, (12.0, 30.0)
 
 
 class LightTailed(bm.Anchored):

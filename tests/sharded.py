@@ -10,6 +10,7 @@ from pathlib import Path
 import jax
 import joint
 import numpy as np
+import pandas as pd
 
 import bayes_mrtensor as bm
 
@@ -22,7 +23,8 @@ def data():
     """Uneven networks, which four devices share as two processes of two devices do."""
     rng = np.random.default_rng(0)
     counts = rng.multinomial([40, 40, 120, 0, 120, 60, 60], rng.dirichlet(np.ones(16), 7))
-    return bm.Tensor.from_adjacency(counts.reshape(7, 4, 4))
+    teams = pd.DataFrame({"network": range(7), "team": list("aabbbcd")})
+    return bm.Tensor.from_adjacency(counts.reshape(7, 4, 4)).with_matches(teams)
 
 
 def points(tensor, **options):
@@ -61,9 +63,10 @@ def main(folder, process=None, port=None):
     short = {"warmup": 10, "draws": 10, "thin": 2, "checkpoint": folder / "checkpoint"}
     for name in ("short", "resumed"):
         fits[name] = posterior(tensor, devices=devices, **short)
+    fits["effects"] = anchored(tensor, devices=devices, effects="team", warmup=10, draws=10)
     if process is None:
         fits["long"] = posterior(tensor, devices=devices, draws=1000)
-        fits["anchored"] = anchored(tensor, devices=devices, draws=1000)
+        fits["anchored"] = anchored(tensor, devices=devices, effects="team", draws=1000)
     for name, fit in fits.items():
         fit.save(folder / f"{name}-{process or 0}.nc")
     if process is not None:

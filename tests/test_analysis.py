@@ -103,8 +103,6 @@ def test_fitted_dissimilarities(tournament, posterior):
     pair = bm.analysis.dissimilarity(posterior, scale=1).isel(team=0, other=1)
     wanted = by_hand.mean(), *np.quantile(by_hand, [0.05, 0.95])
     np.testing.assert_allclose([pair[name] for name in ("mean", "low", "high")], wanted, rtol=1e-4)
-    # The prior has no team effect, so it draws teams together: see docs/analysis.md.
-    assert 0.85 < fitted["mean"].sum() / planted.sum() < 1
     counted = bm.analysis.bray_curtis(posterior.tensor).to_numpy()
     assert np.abs(fitted["mean"] - planted).mean() < 0.5 * np.abs(counted - planted).mean()
     nearest = bm.analysis.similar_teams(posterior, "Alder Rovers")

@@ -65,7 +65,10 @@ def test_devices_and_processes_match_one_device(alone, tmp_path):
     fits = bm.load(devices / "long-0.nc"), alone["long"]
     assert_same_distribution(*(intensities([fit]) for fit in fits))
     assert_same_distribution(*(fit._draws.flat("popularity").sum(1) for fit in fits))
-    fits = bm.load(devices / "anchored-0.nc"), sharded.anchored(sharded.data(), draws=1000)
+    fits = (
+        bm.load(devices / "anchored-0.nc"),
+        sharded.anchored(sharded.data(), effects="team", draws=1000),
+    )
     assert_same_distribution(*(fit.draws("shares").values.reshape(2000, -1) for fit in fits))
 
     with socket.socket() as free:
@@ -78,6 +81,9 @@ def test_devices_and_processes_match_one_device(alone, tmp_path):
     wanted = intensities(parts(devices, "short"))
     for name in ("short", "resumed"):
         np.testing.assert_allclose(intensities(parts(processes, name)), wanted, rtol=1e-5)
+    (whole,) = parts(devices, "effects")
+    for part in parts(processes, "effects"):
+        xr.testing.assert_allclose(part.effects("team"), whole.effects("team"), rtol=1e-4)
     own = [list(fit.tensor.networks) for fit in parts(processes, "short")]
     assert own == [[0, 1, 2, 3], [4, 5, 6]]
 

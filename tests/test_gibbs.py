@@ -9,26 +9,35 @@ import jax.numpy as jnp
 import joint
 import numpy as np
 import oracles
+import pandas as pd
 import pytest
 from numpyro.infer import MCMC, Predictive
 from scipy import special, stats
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.compute import random
+from bayes_mrtensor.compute.marginals import gamma_evidence
 from bayes_mrtensor.compute.parameters import Factors, Parameters, on_device
+from bayes_mrtensor.design import Design
 from bayes_mrtensor.inference import allocation, gibbs, hamiltonian
 
 PRIOR = bm.Hierarchical(mass=3.0, rate=1.0, volume_shape=6.0, volume_scale=6.0)
 # The second scale is beyond the reference, so that α is both given and learned.
 ANCHORED = joint.LightTailed(joint.small_reference(), strength=10.0)
+TABLE = pd.DataFrame({"team": [0, 0, 1, 1], "side": [0, 1, 1, 1], "minutes": [1.0, 1.0, 2.0, 0.5]})
+DESIGN = Design.of(TABLE, ["team", "side"])
+WITH_EFFECTS = {
+    "hierarchical": joint.SmallEffects(PRIOR, DESIGN),
+    "anchored": joint.SmallEffects(ANCHORED, DESIGN),
+}
 SIZES = {"networks": 2, "scales": 2, "motifs": 3, "rank": 2}
 MOST_EVENTS, CHAINS, STEPS = 192, 3000, 12
 
 
 def features(parameters, counts):
-    (loadings, weights, usage), (popularity, volume, alpha) = parameters
+    (loadings, weights, usage), (popularity, volume, alpha, *grouped) = parameters
     rates = jnp.einsum("nh,hr,hrl->nl", usage, weights, loadings[:, :, 0])
-    coarse = counts.reshape(2, 4, -1).sum(-1)
+    coarse = counts.reshape(len(usage), 4, -1).sum(-1)
     return jnp.stack(
         [
             *jnp.log(alpha),
@@ -41,14 +50,32 @@ def features(parameters, counts):
             jnp.log(volume).mean(),
             (jnp.log(volume) * jnp.sqrt(usage.sum(1))).mean(),
             jnp.sqrt(rates * coarse).sum(),
+            *(grouped_features(usage, popularity, *grouped) if grouped else ()),
         ]
     )
+
+
+def grouped_features(usage, popularity, effects, k, by_volume, j, base, steadiness):
+    logs, shares = jnp.log(effects), usage / usage.sum(1, keepdims=True)
+    misses = jnp.log(usage.sum(1) / base / by_volume[DESIGN.index].prod(0))
+    return [
+        *jnp.log(jnp.array([*k, *j, base, steadiness])),
+        *logs.mean(1),
+        *jnp.log(by_volume),
+        (logs**2).mean(),
+        (k[DESIGN.owner] * (logs**2).mean(1)).mean(),
+        (j[DESIGN.owner] * jnp.log(by_volume) ** 2).mean(),
+        (logs[DESIGN.index].sum(0) * shares).mean(),
+        (shares**2).mean() * jnp.sqrt(popularity.sum()),
+        steadiness * (misses**2).mean(),
+    ]
 
 
 @cache
 def prior_draws(prior):
     keys = jax.random.split(jax.random.key(0), CHAINS)
-    return joint.stacked(lambda key: joint.from_prior(key, prior, SIZES), keys)
+    sizes = SIZES | ({"networks": len(TABLE)} if prior in WITH_EFFECTS.values() else {})
+    return joint.stacked(lambda key: joint.from_prior(key, prior, sizes), keys)
 
 
 def geweke(prior):
@@ -77,7 +104,11 @@ def geweke(prior):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("prior", [PRIOR, ANCHORED], ids=["hierarchical", "anchored"])
+@pytest.mark.parametrize(
+    "prior",
+    [PRIOR, ANCHORED, *WITH_EFFECTS.values()],
+    ids=["hierarchical", "anchored", "hierarchical with effects", "anchored with effects"],
+)
 def test_geweke(prior):
     scores, most_events = geweke(prior)
     assert most_events <= MOST_EVENTS
@@ -93,6 +124,24 @@ def test_geweke_catches_a_broken_conditional(monkeypatch):
 
     monkeypatch.setattr(bm.Hierarchical, "popularity_conditional", without_the_log)
     assert np.abs(geweke(PRIOR)[0]).max() > 8
+
+
+@pytest.mark.slow
+def test_geweke_catches_a_broken_effect(monkeypatch):
+    monkeypatch.setattr(
+        joint.SmallEffects, "effect_conditional", lambda _, seen, due, k: (k + seen, 1.2 * k + due)
+    )
+    assert np.abs(geweke(WITH_EFFECTS["hierarchical"])[0]).max() > 8
+
+
+@pytest.mark.parametrize("shape", [0.3, 19.0, 21.0, 1e6])
+def test_the_evidence_of_a_factor_in_float32(shape):
+    counts, exposure = np.array([0, 3, 400]), np.array([0.5, 4.0, 380.0])
+    wanted = stats.nbinom.logpmf(counts, shape, shape / (shape + exposure))
+    wanted += special.gammaln(counts + 1) - counts * np.log(exposure)
+    np.testing.assert_allclose(
+        gamma_evidence(*map(jnp.float32, (counts, exposure, shape))), wanted, atol=1e-3
+    )
 
 
 @pytest.mark.slow
@@ -178,7 +227,7 @@ def test_log_sum_conditionals_match_quadrature():
     counts = Factors(jnp.ones((1, 2, 2, 4)), jnp.array([[1.0, 6.0]]), jnp.array([[3.0], [4.0]]))
 
     def sweep(factors, key):
-        factors = prior.draw(key, Parameters(factors), counts, None).factors
+        factors = prior.draw(key, Parameters(factors), counts, None, None).factors
         return factors, (factors.weights[0, 0], factors.usage.sum())
 
     start = counts._replace(weights=counts.weights / 7, usage=counts.usage / 7)

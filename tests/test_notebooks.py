@@ -17,8 +17,11 @@ data = bm.datasets.simulate(teams=8, rounds=7, passes=300)
 sizes = {"motifs": 24, "rank": 5}
 sampling = sizes | {"chains": 2, "warmup": 20, "draws": 20, "thin": 2}
 paper = {"motifs": 12, "rank": 2, "max_iter": 3}
-team, rival = "Elm Rovers", "Fir Rovers"
+team, rival = "Alder Rovers", "Birch Rovers"
+anchored = {"prior": "atlas", "chains": 2, "warmup": 20, "draws": 20, "progress": False}
 steps = 20
+if path.name.startswith("4"):
+    data = league = bm.datasets.simulate(teams=4, rounds=6, motifs="atlas")
 """
 
 
@@ -31,9 +34,10 @@ def test_notebook(path, tmp_path, monkeypatch):
     assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
 
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "notebook"}
+    names = {"__name__": "notebook", "path": path}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+        warnings.simplefilter("ignore", bm.FitWarning)  # the chains are short here
         for cell in cells:
             exec(SMALL if "parameters" in cell.metadata.get("tags", ()) else cell.source, names)
     assert names["data"].motifs is not None  # the small tournament took the real one's place

@@ -5,6 +5,7 @@ from bayes_mrtensor.analysis.inverse_regression import mnir
 from bayes_mrtensor.analysis.methods import compare, match_motifs, pooled_score
 from bayes_mrtensor.analysis.outcomes import Embedding, embed
 from bayes_mrtensor.analysis.predictive import predictive_checks
+from bayes_mrtensor.analysis.styles import similar_styles, style, style_distances
 from bayes_mrtensor.analysis.teams import (
     bray_curtis,
     contrast,
@@ -26,7 +27,10 @@ __all__ = [
     "mnir",
     "pooled_score",
     "predictive_checks",
+    "similar_styles",
     "similar_teams",
+    "style",
+    "style_distances",
     "team_profile",
     "unexplained",
     "validate",

@@ -30,8 +30,9 @@ _RESAMPLES = 400
 class Embedding:
     """Networks placed by the motifs that go with their outcomes.
 
-    It is fitted to the outcomes that it displays, so it separates them even when there is nothing
-    to find. `validate` says whether the association holds out of sample.
+    Unless its axes come from other matches, it is fitted to the outcomes that it displays, and
+    separates them even when there is nothing to find. `validate` says whether the association
+    holds out of sample.
     """
 
     fit: Fit
@@ -78,7 +79,7 @@ class Embedding:
         )
 
     def _need_goals(self) -> None:
-        if not set(GOALS) <= set(self.scores):
+        if not set(GOALS) <= set(self.scores) & set(self.table):
             raise InputError(f"This needs the outcomes {listing(GOALS)}. Embed with those.")
 
     def __repr__(self) -> str:
@@ -93,6 +94,7 @@ def embed(
     *,
     outcomes: Sequence[str] = GOALS,
     gamma: float = 0.0,
+    axes: Embedding | None = None,
     seed: int = 0,
 ) -> Embedding:
     """Regress the usages on outcomes by `mnir`, and project each network's shares.
@@ -107,9 +109,13 @@ def embed(
             the outcomes.
         outcomes: Numeric columns of that table.
         gamma: As in `mnir`.
+        axes: An embedding of other matches, from a fit with the same reference. Its axes and its
+            `effects` are used as they are, so these matches' outcomes have no part in the scores.
         seed: For the bootstrap.
     """
     table = network_table(fit.tensor, matches)
+    if axes is not None:
+        return _projected(fit, table, axes.effects, slopes_for(fit, axes))
     values = outcome_values(table, outcomes)
     names, rng = list(values.columns), np.random.default_rng(seed_number(seed))
     slopes = mnir(fit.usage.values, values, gamma=gamma).coefficients
@@ -135,7 +141,24 @@ def embed(
     effects = pd.DataFrame({name: value.T.ravel() for name, value in columns.items()}, index)
     effects["stability"] = np.tile(fit.stability.values, len(names))
 
-    draws = shares_of(usage) @ slopes
+    return _projected(fit, table, effects, slopes)
+
+
+def slopes_for(fit: Fit, axes: Any) -> NDArray:
+    """Another embedding's coefficients (motif, outcome), if its motifs are this fit's."""
+    if not isinstance(axes, Embedding):
+        raise InputError(f"axes must be the result of embed, not a {type(axes).__name__}.")
+    if fit.prior.anchor is None or fit.prior.anchor != axes.fit.prior.anchor:
+        raise InputError(
+            "Axes carry over only between fits with the same motifs. Fit both with prior='atlas', "
+            "or anchor both to one reference."
+        )
+    return axes.effects["coefficient"].to_numpy().reshape(len(axes.scores.columns), -1).T
+
+
+def _projected(fit: Fit, table: pd.DataFrame, effects: pd.DataFrame, slopes: NDArray) -> Embedding:
+    names = list(effects.index.unique("outcome"))
+    draws = shares_of(fit._draws.flat("usage")[..., : len(slopes)]) @ slopes
     coords = {"network": table.index, "outcome": names}
     scores = pd.DataFrame(draws.mean(0), table.index, names)
     return Embedding(fit, table, scores, xr.DataArray(draws, coords, ("draw", *coords)), effects)

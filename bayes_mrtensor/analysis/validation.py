@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtr
 
 from bayes_mrtensor.analysis.inverse_regression import coefficients
-from bayes_mrtensor.analysis.outcomes import match_numbers, outcome_values
+from bayes_mrtensor.analysis.outcomes import Embedding, match_numbers, outcome_values, slopes_for
 from bayes_mrtensor.analysis.tables import network_table
 from bayes_mrtensor.checks import InputError, real_number, seed_number, whole_number
 from bayes_mrtensor.io.matches import GOALS
@@ -26,6 +26,7 @@ def validate(
     *,
     outcomes: Sequence[str] = GOALS,
     gamma: float = 0.0,
+    axes: Embedding | None = None,
     folds: int = 5,
     permutations: int = 199,
     seed: int = 0,
@@ -36,6 +37,9 @@ def validate(
     other matches. The baseline is a regression on the number of passes alone. The motifs come from
     all matches, but never see an outcome.
 
+    With `axes`, an embedding of other matches under the same reference, nothing is fitted to these
+    ones: `in_sample` is about those, and `cross_validated` about these.
+
     Returns one row for each outcome (and `goal_difference`) and predictor, with correlations
     between predicted and true outcomes, `in_sample` and `cross_validated`. `p_value` is the share
     of shuffles of whole matches, refitted from scratch, that cross-validate at least as well.
@@ -43,6 +47,8 @@ def validate(
     count's, match by match. For "both", that asks whether the motifs add anything to the count.
     """
     table = network_table(fit.tensor, matches)
+    slopes = None if axes is None else slopes_for(fit, axes)
+    outcomes = outcomes if axes is None else list(axes.scores)
     values, match = outcome_values(table, outcomes), match_numbers(table)
     if match.max() + 1 < LEAST_MATCHES:
         raise InputError(
@@ -56,8 +62,7 @@ def validate(
     ]
 
     covariates = values.to_numpy()
-    if set(GOALS) <= set(values):
-        values["goal_difference"] = values["goals_for"] - values["goals_against"]
+    values = _with_difference(values)
     targets, events = values.to_numpy(), fit.tensor.totals.to_numpy(float)
 
     def predictions(order: NDArray, train: NDArray) -> NDArray:
@@ -69,10 +74,24 @@ def validate(
             [_regress(features[..., used], targets, train) for used in _PREDICTORS.values()]
         )
 
-    inside = _correlation(predictions(orders[0][None], fold >= 0), targets)[:, 0]
-    held_out = np.zeros((len(_PREDICTORS), len(orders), *targets.shape))
-    for k in range(folds):
-        held_out[:, :, fold == k] = predictions(np.array(orders), fold != k)[:, :, fold == k]
+    if axes is None:
+        inside = _correlation(predictions(orders[0][None], fold >= 0), targets)[:, 0]
+        held_out = np.zeros((len(_PREDICTORS), len(orders), *targets.shape))
+        for k in range(folds):
+            held_out[:, :, fold == k] = predictions(np.array(orders), fold != k)[:, :, fold == k]
+    else:
+        earlier = _with_difference(outcome_values(axes.table, outcomes)).to_numpy()
+        both = np.concatenate(
+            [np.c_[f.shares.values @ slopes, f.tensor.totals] for f in (axes.fit, fit)]
+        )
+        train, known = np.arange(len(both)) < len(earlier), np.concatenate([earlier, targets])
+        predicted = np.stack(
+            [_regress(both[None, :, used], known, train)[0] for used in _PREDICTORS.values()]
+        )
+        inside, held_out = (
+            _correlation(predicted[:, train], earlier),
+            predicted[:, ~train][:, np.array(orders)],
+        )
     outside = _correlation(held_out, targets)
     columns = {
         "in_sample": inside,
@@ -84,6 +103,12 @@ def validate(
         [values.columns, _PREDICTORS], names=["outcome", "predictor"]
     )
     return pd.DataFrame({name: value.T.ravel() for name, value in columns.items()}, index)
+
+
+def _with_difference(values: pd.DataFrame) -> pd.DataFrame:
+    if not set(GOALS) <= set(values):
+        return values
+    return values.assign(goal_difference=values["goals_for"] - values["goals_against"])
 
 
 def _beyond(predicted: NDArray, rival: NDArray, targets: NDArray, match: NDArray) -> NDArray:

@@ -134,6 +134,13 @@ def _fitting(command: argparse.ArgumentParser) -> None:
         "otherwise or with --motifs, --rank or --method nuts",
     )
     add("--reference", type=Path, metavar="FIT", help="use the motifs of this saved fit")
+    add(
+        "--effects",
+        action="append",
+        metavar="NAME",
+        help="a column whose groups get factors of their own (repeatable), or none; default for "
+        "gibbs: team, opponent and side, where the data allow",
+    )
     add("--seed", type=int, help="default: 0")
     add("--algorithm", choices=("em", "gauss-seidel"), help="for map; default: em")
     for name in ("chains", "warmup", "draws"):

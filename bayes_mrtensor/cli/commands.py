@@ -107,6 +107,20 @@ def _left_open(options: Namespace) -> bool:
     return asked == (None,) * len(asked) and options.method != "nuts"
 
 
+def _effects(tensor: "bm.Tensor", options: Namespace) -> tuple[str, ...]:
+    from bayes_mrtensor.design import allowed
+
+    if options.effects is not None:
+        return () if options.effects == ["none"] else tuple(options.effects)
+    if options.method != "gibbs" or options.prior in ("log-sum", "flat"):
+        return ()
+    if names := allowed(tensor.table):
+        print(
+            f"With effects for {', '.join(names)}. --effects none leaves them out.", file=sys.stderr
+        )
+    return names
+
+
 def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) -> None:
     """Everything that can be wrong with the input is found before the fit starts."""
     names = ("motifs", "rank", "seed", *_ONLY_FOR)
@@ -128,6 +142,8 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
             file=sys.stderr,
         )
     settings |= {} if prior is None else {"prior": prior}
+    if effects := _effects(tensor, options):
+        settings["effects"] = effects
 
     _draw_off_screen()
     from bayes_mrtensor.fitting.evaluation import METHODS

@@ -1,12 +1,14 @@
 """The hierarchical model with its factors integrated out, given which component made each event.
 
-The functions take NumPy or JAX arrays, and answer in kind.
+All but `gamma_evidence` take NumPy or JAX arrays, and answer in kind.
 """
 
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import scipy.special
+from jaxtyping import Array
 
 
 def log_rising(base: Any, count: Any) -> Any:
@@ -23,3 +25,14 @@ def dirichlet_evidence(counts: Any, concentration: Any) -> Any:
     """
     whole = log_rising(concentration * counts.shape[-1], counts.sum(-1, keepdims=True))
     return log_rising(concentration, counts).sum(-1) - whole[..., 0]
+
+
+def gamma_evidence(counts: Array, exposure: Array, shape: Array) -> Array:
+    """log ∫ τ^counts exp(−τ exposure) dτ under τ ~ Gamma(shape, rate shape).
+
+    For a large shape, log-gammas would cancel in float32, so Stirling's series takes over.
+    """
+    small, total = jnp.minimum(shape, 20.0), shape + counts
+    exact = log_rising(small, counts) - counts * jnp.log(small)
+    series = (total - 0.5) * jnp.log1p(counts / shape) - counts + (1 / total - 1 / shape) / 12
+    return jnp.where(shape < 20, exact, series) - total * jnp.log1p(exposure / shape)

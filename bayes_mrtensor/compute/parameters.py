@@ -53,11 +53,30 @@ class Hyper(NamedTuple):
         return self._replace(popularity=self.popularity[motifs])
 
 
+class Grouped(NamedTuple):
+    """`Hyper` for a model with effects, in which `volume` is a network's expected events."""
+
+    popularity: Float[Values, "motif"]
+    volume: Float[Values, "network"]
+    concentration: Float[Values, "scale"]
+    #: τ, and its Gamma shape k for each effect.
+    effects: Float[Values, "group motif"]
+    shrinkage: Float[Values, "effect"]
+    #: The same for the volume, with its base and its Gamma shape from network to network.
+    volume_effects: Float[Values, "group"]
+    volume_shrinkage: Float[Values, "effect"]
+    base_volume: Float[Values, ""]
+    steadiness: Float[Values, ""]
+
+    def take(self, motifs: Int[Values, "kept"]) -> "Grouped":
+        return self._replace(popularity=self.popularity[motifs], effects=self.effects[:, motifs])
+
+
 class Parameters(NamedTuple):
     """One value of everything unknown. Only a hierarchy has `hyper`."""
 
     factors: Factors
-    hyper: Hyper | None = None
+    hyper: Hyper | Grouped | None = None
 
     def take(self, motifs: Int[Values, "kept"]) -> "Parameters":
         """The parameters of some motifs."""
@@ -69,7 +88,8 @@ class Parameters(NamedTuple):
 
     @classmethod
     def from_sites(cls, sites: Mapping[str, Any]) -> "Parameters":
-        hyper = Hyper(*(sites[name] for name in Hyper._fields)) if "volume" in sites else None
+        kind = Grouped if "effects" in sites else Hyper
+        hyper = kind(*(sites[name] for name in kind._fields)) if "volume" in sites else None
         return cls(Factors(*(sites[name] for name in Factors._fields)), hyper)
 
 
@@ -77,7 +97,7 @@ def hyper_of(state: Parameters) -> Hyper:
     """A hierarchy's own parameters, for code that runs under one alone."""
     if state.hyper is None:
         raise TypeError("This state does not belong to a hierarchy.")
-    return state.hyper
+    return Hyper(*state.hyper[:3])
 
 
 def on_device(tree: Parameters) -> Parameters:

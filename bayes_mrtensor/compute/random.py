@@ -59,10 +59,10 @@ def log_gammas(key: PRNGKeyArray, *shapes: Array) -> tuple[Array, ...]:
 def table_counts(
     key: PRNGKeyArray,
     customers: Int[Array, "network motif"],
-    shape: Float[Array, "motif"],
+    shape: Float[Array, "network motif"],
     most: int,
-) -> Float[Array, "motif"]:
-    """Each motif's tables in Chinese restaurants, one a network, of `most` customers or fewer.
+) -> Float[Array, "network motif"]:
+    """The tables in Chinese restaurants that have `most` customers or fewer in all.
 
     A restaurant's customer i = 0, 1, ... opens a table with probability a / (a + i).
     """
@@ -75,9 +75,9 @@ def table_counts(
         earlier, own = place - take(first, restaurant), take(shape, restaurant)
         return ((uniform * (own + earlier) <= own) & (place < ends[-1])).astype(float)
 
-    uniform, shapes = jax.random.uniform(key, (most,)), jnp.tile(shape, len(customers))
+    uniform, shapes = jax.random.uniform(key, (most,)), shape.ravel()
     tables = apart(opens, uniform, restaurant, ends - sizes, shapes)
-    return jax.ops.segment_sum(tables, restaurant, len(sizes)).reshape(customers.shape).sum(0)
+    return jax.ops.segment_sum(tables, restaurant, len(sizes)).reshape(customers.shape)
 
 
 def smooth_log_gamma(key: PRNGKeyArray, shape: Array) -> Array:

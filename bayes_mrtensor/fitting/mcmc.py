@@ -25,6 +25,7 @@ from bayes_mrtensor.inference.loop import progress_bar
 from bayes_mrtensor.inference.resizing import widen
 from bayes_mrtensor.models.btd import MOTIFS, RANK
 from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.models.priors.effects import WithEffects
 from bayes_mrtensor.results import convergence
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit
@@ -54,6 +55,7 @@ def fit_mcmc(
     motifs: int | None = None,
     rank: int | None = None,
     prior: str | Prior = "hierarchical",
+    effects: Sequence[str] = (),
     seed: int = 0,
     init: Fit | None = None,
     checkpoint: str | os.PathLike | None = None,
@@ -75,6 +77,8 @@ def fit_mcmc(
         motifs: The bound H: by default 64, or 4 for NUTS. The number in use is inferred.
         rank: The bound R: by default 16, or 2 for NUTS.
         prior: "hierarchical", "atlas", "log-sum", "flat", or a prior object with other settings.
+        effects: Columns of `tensor.table`, such as ("team", "opponent", "side"). Each group gets a
+            factor on each motif and on the volume, which `Fit.effects` and `Fit.forecast` read.
         seed: The same seed gives the same draws.
         init: An earlier fit to start from. Unless it has a chain of its own for each, `stability`
             is not measured.
@@ -96,6 +100,7 @@ def fit_mcmc(
         seed=seed,
         init=init,
         devices=devices,
+        effects=effects,
     )
     anchored = sampler == "gibbs" and problem.prior.anchor is not None
     defaults = defaults | (_ANCHORED if anchored else {})
@@ -116,7 +121,9 @@ def fit_mcmc(
             found, checks = _until_converged(problem, engine, schedule, saving, bar)
         else:
             records = run(engine, schedule, saving, bar)
-            found, checks = judged(records, problem.cells, problem.prior, problem.teams)
+            found, checks = judged(
+                records, problem.cells, problem.prior, problem.teams, problem.design
+            )
     if init is not None and (
         init._draws.stability is None or init._draws.shape[0] < schedule.chains
     ):
@@ -143,7 +150,7 @@ def _until_converged(
     while True:
         chains = run_on(chains, engine._replace(record=record), schedule, saving, bar)
         records = stacked(chains, schedule.draws)
-        found, checks = judged(records, problem.cells, problem.prior, problem.teams)
+        found, checks = judged(records, problem.cells, problem.prior, problem.teams, problem.design)
         wanted = min(round(schedule.draws * convergence.growth(checks)), most)
         if wanted <= schedule.draws:
             return found, checks
@@ -152,11 +159,11 @@ def _until_converged(
 
 
 def _gibbs(problem: Problem) -> Sampler:
-    placement, prior = problem.placement, problem.prior
+    placement, prior = problem.placement, problem.whole_prior
     events = placement.put(Events, problem.tensor)
     return Sampler(
         init=lambda chain, check: gibbs.State(_start(problem, chain, check), problem.key(chain)),
-        blank=lambda: gibbs.State(problem.start(), problem.key(0)),
+        blank=lambda: gibbs.State(_full(problem, problem.start()), problem.key(0)),
         advance=lambda state, sweeps: gibbs.advance(
             placement.everywhere(state), sweeps, events, prior
         ),
@@ -176,7 +183,7 @@ def _nuts(problem: Problem, warmup: int) -> Sampler:
         )
     with jax.enable_x64(True):
         cells = Cells.of(problem.tensor)
-    settings = nuts.Settings(problem.prior, problem.motifs, problem.rank, warmup)
+    settings = nuts.Settings(problem.whole_prior, problem.motifs, problem.rank, warmup)
 
     def init(chain: int, check: Callable[[], None]) -> Any:
         return nuts.init(problem.key(chain), _start(problem, chain, check), cells, settings)
@@ -206,7 +213,8 @@ def _start(problem: Problem, chain: int, check: Callable[[], None]) -> Parameter
 
 
 def _full(problem: Problem, state: Parameters) -> Parameters:
-    return on_device(widen(state, problem.motifs, problem.rank))
+    state, prior = on_device(widen(state, problem.motifs, problem.rank)), problem.whole_prior
+    return prior.extended(state, problem.cells) if isinstance(prior, WithEffects) else state
 
 
 def _checkpoint(
@@ -214,7 +222,7 @@ def _checkpoint(
 ) -> Checkpoint:
     tensor, placement = problem.tensor, problem.placement
     precision = jax.dtypes.canonicalize_dtype(float)
-    call = repr((sampler, settings, problem.prior, tensor.scales, precision))
+    call = repr((sampler, settings, problem.whole_prior, tensor.scales, precision))
     own = digest(call.encode(), tensor.indices, tensor.counts, problem.start())
     fingerprint = "".join(placement.each(own).tolist())
     checkpoint = Checkpoint(Path(folder).expanduser(), fingerprint, placement.leads)

@@ -4,12 +4,14 @@ Each process brings the tensor of its own networks. Those of process 0 come firs
 """
 
 import hashlib
+import io
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 from jax.experimental.multihost_utils import process_allgather
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
@@ -64,6 +66,15 @@ class Placement:
         lengths = self.each(len(rows))
         blocks = self.each(pad(rows, (lengths.max(), *rows.shape[1:])))
         return np.concatenate([b[:length] for b, length in zip(blocks, lengths, strict=True)])
+
+    def table(self, own: pd.DataFrame) -> pd.DataFrame:
+        """Every process's rows, with the columns that all of them have."""
+        if not self.shared:
+            return own
+        written = own.to_json(orient="table", index=False).encode() + b"\n"
+        parts = self.joined(np.frombuffer(written, np.uint8)).tobytes().decode().splitlines()
+        tables = [pd.read_json(io.StringIO(part), orient="table") for part in parts]
+        return pd.concat(tables, join="inner", ignore_index=True)
 
     def own(self, rows: int) -> slice:
         """Where this process's rows stand among the joined ones."""

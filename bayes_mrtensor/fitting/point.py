@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayes_mrtensor.checks import InputError, one_of, real_number, whole_number
-from bayes_mrtensor.fitting.problem import DIFFERENT, Problem
+from bayes_mrtensor.fitting.problem import DIFFERENT, Problem, refuse_effects
 from bayes_mrtensor.inference import em, gauss_seidel, selection
 from bayes_mrtensor.inference.loop import Descent, descend, progress_bar
 from bayes_mrtensor.models.priors import Prior
@@ -27,6 +27,7 @@ def fit_map(
     rank: int | None = None,
     prior: str | Prior = "hierarchical",
     algorithm: str = "em",
+    effects: Sequence[str] = (),
     seed: int = 0,
     restarts: int = 1,
     init: Fit | None = None,
@@ -51,6 +52,7 @@ def fit_map(
             "log-sum" (the paper's, which overfits); "flat" (maximum likelihood); or a
             `Hierarchical`, `Anchored`, `LogSum` or `Flat` with other settings.
         algorithm: "em", or "gauss-seidel" for the paper's Algorithm 1.
+        effects: Refused: they need `fit_mcmc`.
         seed: The same seed gives the same fit.
         restarts: How many random starts to try. The one with the lowest objective is kept, or
             under the hierarchical prior the one with the highest bound on the evidence.
@@ -65,6 +67,7 @@ def fit_map(
         progress: Whether to show a progress bar.
     """
     began = time.perf_counter()
+    refuse_effects(effects, "fit_map")
     one_of("algorithm", algorithm, _MAX_ITER)
     max_iter = whole_number("max_iter", _MAX_ITER[algorithm] if max_iter is None else max_iter)
     tol, restarts = real_number("tol", tol, zero=True), whole_number("restarts", restarts)

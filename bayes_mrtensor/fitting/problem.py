@@ -15,9 +15,11 @@ from bayes_mrtensor.checks import FitWarning, InputError, seed_number
 from bayes_mrtensor.compute.parameters import LEVELS, Cells, Factors, Parameters, on_device
 from bayes_mrtensor.compute.pieces import MOST_SCALES
 from bayes_mrtensor.compute.shards import Data
+from bayes_mrtensor.design import Design, names_in
 from bayes_mrtensor.fitting.placement import Placement
 from bayes_mrtensor.models.btd import bounds_for
 from bayes_mrtensor.models.priors import Prior, Sizes, name_of, resolve
+from bayes_mrtensor.models.priors.effects import with_effects
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit, Run
 from bayes_mrtensor.tensor import Tensor, check_tensor
@@ -39,6 +41,7 @@ class Problem:
     rank: int
     seed: int
     init: Fit | None
+    design: Design | None = None
 
     @classmethod
     def checked(
@@ -52,6 +55,7 @@ class Problem:
         init: Fit | None,
         whole_beta: bool = False,
         devices: Sequence[Any] | None = None,
+        effects: Any = (),
     ) -> "Problem":
         """`bounds` are the motifs and the rank that were asked for, if any were."""
         tensor, placement = check_tensor(tensor), Placement.on(devices)
@@ -64,10 +68,20 @@ class Problem:
             defaults = _bounds_of(init, tensor, bounds, prior)
         motifs, rank = bounds_for(prior, bounds, defaults)
         seed, earlier = seed_number(seed), init and init._draws.sites["loadings"]
-        placement.require_same((tensor.scales, prior, motifs, rank, seed, earlier), DIFFERENT)
+        names = names_in(effects)
+        placement.require_same(
+            (tensor.scales, prior, motifs, rank, seed, earlier, names), DIFFERENT
+        )
+        design = Design.of(placement.table(tensor.table), names) if names else None
+        with_effects(prior, design)
         _check_memory(tensor.scales, networks, motifs, rank)
         data = placement.put(Cells, tensor)
-        return cls(tensor, placement, data, prior, motifs, rank, seed, init)
+        return cls(tensor, placement, data, prior, motifs, rank, seed, init, design)
+
+    @property
+    def whole_prior(self) -> Prior:
+        """The prior with any effects."""
+        return with_effects(self.prior, self.design)
 
     @property
     def events(self) -> float:
@@ -83,18 +97,25 @@ class Problem:
     def settings(self) -> dict[str, Any]:
         """What a fit records of the problem."""
         warm = self.init is not None
-        return {"motifs": self.motifs, "rank": self.rank, "seed": self.seed, "warm_start": warm}
+        settings = {"motifs": self.motifs, "rank": self.rank, "seed": self.seed, "warm_start": warm}
+        return settings | ({"effects": list(self.design.names)} if self.design else {})
 
     @property
     def continues(self) -> bool:
         """Whether `init` is a fit of these very data under this very prior."""
-        return self._same_data and self.init is not None and self.init.prior == self.prior
+        init = self.init
+        return (
+            self._same_data
+            and init is not None
+            and (init.prior, init._design) == (self.prior, None)
+        )
 
     @property
     def size(self) -> int:
         """How many numbers one draw of the factors holds."""
         component = 2 * self.cells.scales * LEVELS + 1
-        return self.motifs * (self.rank * component + self.cells.networks)
+        groups = len(self.design.owner) if self.design else 0
+        return self.motifs * (self.rank * component + self.cells.networks + groups)
 
     def check_storage(self, draws: int) -> None:
         """Refuse a run whose draws would not fit in memory, before it starts."""
@@ -115,7 +136,14 @@ class Problem:
 
     def fit(self, draws: Draws, run: Run, trace: Sequence[float] = ()) -> Fit:
         """The fit of this process's networks. It warns if they are unlike its reference."""
-        fit = Fit(self.tensor, self.prior, draws.of_networks(self.own), run, np.array(trace, float))
+        fit = Fit(
+            self.tensor,
+            self.prior,
+            draws.of_networks(self.own),
+            run,
+            np.array(trace, float),
+            self.design,
+        )
         for remark in fit._misfit.remarks if fit._misfit else ():
             warnings.warn(remark, FitWarning, stacklevel=3)
         return fit
@@ -152,6 +180,14 @@ class Problem:
         shares = np.where(known[:, None] >= 0, usage[known], 0) + pooled
         shares *= self.tensor.totals.to_numpy()[:, None] / shares.sum(1, keepdims=True)
         return Factors((1 - _SMOOTHING) * loadings + _SMOOTHING / LEVELS, weights, shares)
+
+
+def refuse_effects(effects: Any, function: str) -> None:
+    if names_in(effects):
+        raise InputError(
+            f"{function} cannot learn how far to shrink effects. Use fit_mcmc (--method gibbs), or "
+            "leave effects out."
+        )
 
 
 def _check_memory(scales: int, networks: int, motifs: int, rank: int) -> None:

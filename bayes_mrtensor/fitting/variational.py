@@ -3,6 +3,7 @@
 import itertools
 import time
 import warnings
+from collections.abc import Sequence
 from functools import partial
 
 import jax
@@ -10,7 +11,7 @@ import numpy as np
 
 from bayes_mrtensor.checks import FitWarning, real_number, whole_number
 from bayes_mrtensor.compute.parameters import Parameters, on_device
-from bayes_mrtensor.fitting.problem import Problem
+from bayes_mrtensor.fitting.problem import Problem, refuse_effects
 from bayes_mrtensor.inference import em, selection, svi
 from bayes_mrtensor.inference.loop import ascend, progress_bar
 from bayes_mrtensor.models.priors import Prior
@@ -31,6 +32,7 @@ def fit_svi(
     motifs: int | None = None,
     rank: int | None = None,
     prior: str | Prior = "hierarchical",
+    effects: Sequence[str] = (),
     seed: int = 0,
     init: Fit | None = None,
     max_iter: int = 3000,
@@ -48,6 +50,7 @@ def fit_svi(
         motifs: The bound H on the number of motifs, by default 200.
         rank: The bound R on each motif's rank, by default 5.
         prior: "hierarchical", "atlas", "log-sum", "flat", or a prior object with other settings.
+        effects: Refused: they need `fit_mcmc`.
         seed: The same seed gives the same fit.
         init: An earlier fit to start from. Its data and its prior may differ.
         max_iter: The most gradient steps.
@@ -57,6 +60,7 @@ def fit_svi(
         progress: Whether to show a progress bar.
     """
     began = time.perf_counter()
+    refuse_effects(effects, "fit_svi")
     max_iter, draws = whole_number("max_iter", max_iter), whole_number("draws", draws)
     tol = real_number("tol", tol, zero=True)
     problem = Problem.checked(

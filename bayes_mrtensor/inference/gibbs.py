@@ -1,12 +1,13 @@
 """The Gibbs sampler: each event's motif and component, and then the prior's conditionals."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from bayes_mrtensor.compute.parameters import Factors, Parameters
+from bayes_mrtensor.compute.random import table_counts
 from bayes_mrtensor.compute.shards import COUNTS_BY_NETWORK, ByNetwork, Shards, on_each
 from bayes_mrtensor.inference import hamiltonian
 from bayes_mrtensor.inference.allocation import Events, allocate
@@ -25,22 +26,21 @@ def step(state: State, events: Events | Shards, prior: Prior, *, portable: bool 
     impl = "threefry2x32" if portable or isinstance(events, Shards) else "philox4x32"
     own = jax.random.wrap_key_data(jax.random.key_data(own)[:2], impl=impl)
     allocation_key, update_key, move_key = jax.random.split(own, 3)
-    factors, hyper = state.parameters
-    counts, sums = on_each(
-        partial(_draw_counts, prior),
-        factors,
+    old, shapes = state.parameters, prior.usage_shapes(state.parameters)
+    counts, tables = on_each(
+        _draw_counts,
+        old.factors,
         events,
         allocation_key,
-        hyper,
-        by_network=(COUNTS_BY_NETWORK, False),
+        None if shapes is None else ByNetwork(shapes),
+        by_network=(COUNTS_BY_NETWORK, True),
     )
-    factors, hyper = new = prior.draw(update_key, state.parameters, counts, sums)
-    if gamma := prior.usage_to_move(new):
-        usage = on_each(
-            hamiltonian.move, factors, events, move_key, *map(ByNetwork, gamma), by_network=True
-        )
-        factors = factors._replace(usage=usage)
-    return State(Parameters(factors, hyper), key)
+
+    def move(factors: Factors, shape: Array, rate: Array) -> Array:
+        gamma = ByNetwork(shape), ByNetwork(rate)
+        return on_each(hamiltonian.move, factors, events, move_key, *gamma, by_network=True)
+
+    return State(prior.draw(update_key, old, counts, tables, move), key)
 
 
 @partial(jax.jit, static_argnames="prior")
@@ -50,9 +50,11 @@ def advance(state: State, sweeps: int, events: Events | Shards, prior: Prior) ->
 
 
 def _draw_counts(
-    prior: Prior, factors: Factors, events: Events, key: PRNGKeyArray, hyper: Any
-) -> tuple[Factors, Float[Array, "motif"]]:
+    factors: Factors, events: Events, key: PRNGKeyArray, shapes: Array | None
+) -> tuple[Factors, Float[Array, "network motif"]]:
     """All that visits the events."""
     keys = jax.random.split(key)
     counts = allocate(keys[0], factors, events)
-    return counts, prior.draw_by_network(keys[1], counts.usage, hyper, len(events.pair))
+    if shapes is None:
+        return counts, counts.usage
+    return counts, table_counts(keys[1], counts.usage.astype(int), shapes, len(events.pair))

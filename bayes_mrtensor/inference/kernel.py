@@ -13,14 +13,16 @@ from numpyro.util import is_prng_key
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.compute.parameters import Cells, Parameters
+from bayes_mrtensor.design import Design, names_in
 from bayes_mrtensor.inference import gibbs
 from bayes_mrtensor.inference.allocation import Events
 from bayes_mrtensor.models import btd
 from bayes_mrtensor.models.priors import PRIORS, Prior, Sizes, name_of, resolve
+from bayes_mrtensor.models.priors.effects import WithEffects, with_effects
 from bayes_mrtensor.tensor import Tensor, check_tensor
 
 # With `jit_model_args`, NumPyro carries the arguments through compiled code.
-for kind in (Tensor, *PRIORS.values()):
+for kind in (Tensor, WithEffects, *PRIORS.values()):
     jax.tree_util.register_static(kind)
 
 
@@ -59,8 +61,8 @@ class Gibbs(MCMCKernel):
         model_kwargs: dict[str, Any],
     ) -> GibbsState:
         tensor, motifs, rank, prior = _read_arguments(*self._all(model_args, model_kwargs))
-        if isinstance(model_kwargs.get("prior"), str):
-            model_kwargs["prior"] = prior  # compiled code cannot carry a string
+        if {"prior", "effects"} & set(model_kwargs):  # compiled code cannot carry strings
+            model_kwargs |= {"prior": prior, "effects": ()}
         with jax.ensure_compile_time_eval():  # parallel chains call this under a trace
             cells = Cells.of(tensor, groups=False)
             shared = prior.start(np.random.default_rng(0), cells, motifs, rank)
@@ -104,8 +106,10 @@ def _read_arguments(args: tuple, kwargs: dict[str, Any]) -> tuple[Tensor, int, i
     if (options["networks"], options["scales"]) != (None, None):
         raise InputError("A tensor fixes networks and scales. Leave those out.")
     prior = resolve(options["prior"], Sizes.of(tensor))
-    name_of(prior)
+    name_of(prior.base if isinstance(prior, WithEffects) else prior)
     prior.check_source(tensor.source)
+    if names_in(options["effects"]):
+        prior = with_effects(prior, Design.of(tensor.table, options["effects"]))
     return tensor, *btd.bounds_for(prior, (options["motifs"], options["rank"])), prior
 
 

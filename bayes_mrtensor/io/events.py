@@ -46,7 +46,8 @@ def read_events(
 
     The result has `network`; `x`, `y`, `end_x` and `end_y` in the unit square; and the key columns.
     Where the source gives them, it also has `player`, `recipient`, `minute`, `score_difference`
-    (the passer's lead) and `count` (how many events a row stands for).
+    (the passer's lead), `state` (ahead, level or behind) and `count` (how many events a row
+    stands for).
 
     What was recognised and dropped is printed to standard error, and travels on to the report. What
     is ambiguous raises an `InputError`, or gets a warning, that names the option which settles it.

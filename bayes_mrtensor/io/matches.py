@@ -1,16 +1,19 @@
 """Lining a table of matches up with the networks."""
 
+from collections.abc import Collection
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing
-from bayes_mrtensor.io.cells import numbers, text
+from bayes_mrtensor.io.cells import numbers, text, words
 from bayes_mrtensor.io.files import read_table
 from bayes_mrtensor.io.ledger import Ledger
-from bayes_mrtensor.io.roles import canonical_names, known_names
+from bayes_mrtensor.io.roles import SIDES, candidates, canonical_names, known_names
 
 GOALS = ("goals_for", "goals_against")
+_RESULTS = ("loss", "draw", "win")
 
 
 def join(networks: pd.DataFrame, matches: Any) -> tuple[pd.DataFrame, list[str]]:
@@ -55,7 +58,38 @@ def join(networks: pd.DataFrame, matches: Any) -> tuple[pd.DataFrame, list[str]]
     notes = [f"The matches table's rows {rows(unused)} match no network, and were not used."]
     added = added.apply(_numbers_if_all_are).set_axis(networks.index)
     joined = pd.concat([networks.drop(columns=added.columns, errors="ignore"), added], axis=1)
-    return joined, ledger.doubts + (notes if unused.any() else [])
+    return completed(joined, anew=added.columns), ledger.doubts + (notes if unused.any() else [])
+
+
+def completed(table: pd.DataFrame, anew: Collection[str] = ()) -> pd.DataFrame:
+    """The networks' table with `opponent`, `side`, `result` and `weekday`, where others give them.
+
+    A result follows the goals again if those are among the columns that came `anew`.
+    """
+    if "opponent" not in table and {"match_id", "team"} <= set(table):
+        sides = table.groupby("match_id")["team"]
+        if (sides.nunique() == 2).all() and table[["match_id", "team"]].notna().all(axis=None):
+            first, last = (sides.transform(lambda own, i=i: own.unique()[i]) for i in (0, 1))
+            table = table.assign(opponent=last.where(table["team"] == first, first))
+    for name in candidates(table.columns, "side") if "side" not in table else ():
+        if (found := words(table[name]).map(SIDES)).notna().all():
+            table = table.assign(side=found.astype(object))
+    if "weekday" not in table and "day" in table:
+        days = pd.to_datetime(table["day"].astype(str), format="%Y-%m-%d", errors="coerce")
+        if days.notna().all():
+            table = table.assign(weekday=days.dt.strftime("%u %A").astype(object))
+    stale = (
+        "result" not in anew
+        and set(GOALS) <= set(anew)
+        and set(table.get("result", ())) <= set(_RESULTS)
+    )
+    if ("result" not in table or stale) and set(GOALS) <= set(table):
+        lead = np.subtract(
+            *(pd.to_numeric(table[name], errors="coerce").astype(float) for name in GOALS)
+        )
+        if lead.notna().all():
+            table = table.assign(result=np.array(_RESULTS, object)[np.sign(lead).astype(int) + 1])
+    return table
 
 
 def _keys(ours: pd.DataFrame, theirs: pd.DataFrame) -> list[str]:

@@ -119,6 +119,9 @@ ALIASES: dict[str, list[str]] = {
 }
 
 
+SIDES = {"home": "home", "h": "home", "away": "away", "a": "away"}
+
+
 def known_names(own: Iterable[str] = ()) -> set[str]:
     """The plain names by which to know a header."""
     return {name for names in ALIASES.values() for name in names} | set(map(plain, own))

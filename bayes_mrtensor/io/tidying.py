@@ -193,7 +193,7 @@ def _keys(
         if role in roles:
             keys[role] = labels(roles[role].loc[rows])
     by_day = on_map and "time" in roles and "network" not in roles
-    described = () if on_map else (*_OF_PASSES, *_DESCRIPTIVE)
+    described = () if on_map else (*_OF_PASSES, *_DESCRIPTIVE, "state")
     for name in options.network or (("day",) if by_day else ()):
         if name in (*COORDINATES, "count"):
             raise InputError(f"The networks cannot be named by {name!r}. Choose another column.")

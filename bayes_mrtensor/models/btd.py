@@ -1,13 +1,18 @@
 """The Poisson CP block-term decomposition of section 3, as a NumPyro model."""
 
+from collections.abc import Sequence
+
 import numpyro
 import numpyro.distributions as dist
+import pandas as pd
 from jaxtyping import Array, Float
 
 from bayes_mrtensor.checks import InputError, whole_number
 from bayes_mrtensor.compute.likelihood import intensity, log_likelihood
 from bayes_mrtensor.compute.parameters import Cells, Factors
+from bayes_mrtensor.design import Design, names_in
 from bayes_mrtensor.models.priors import Prior, Sizes, resolve
+from bayes_mrtensor.models.priors.effects import with_effects
 from bayes_mrtensor.tensor import MAX_SCALES, Tensor, check_dense, check_tensor
 
 MOTIFS, RANK = 64, 16
@@ -22,7 +27,8 @@ def model(
     motifs: int | None = None,
     rank: int | None = None,
     prior: str | Prior = "hierarchical",
-    networks: int | None = None,
+    effects: Sequence[str] = (),
+    networks: int | pd.DataFrame | None = None,
     scales: int | None = None,
 ) -> None:
     """x[n, cell] ~ Poisson(Σ_h υ[n, h] D_h[cell]),  D_h = Σ_r ω[h, r] φ¹[h, r] ∘ … ∘ φᴾ[h, r].
@@ -35,10 +41,17 @@ def model(
         motifs: The bound H on the number of motifs: by default 64, or a reference's own.
         rank: The bound R on each motif's rank, by default 16. Rank 1 gives Poisson CP.
         prior: "hierarchical", "atlas", "log-sum", "flat", or a prior object.
-        networks: How many networks to draw.
+        effects: Columns of the networks' table whose groups each get factors of their own.
+        networks: How many networks to draw, or a table of them with the effects' columns.
         scales: How many scales to draw.
     """
-    networks, scales, prior = _complete(tensor, networks, scales, prior)
+    table = networks if isinstance(networks, pd.DataFrame) else getattr(tensor, "table", None)
+    count = len(networks) if isinstance(networks, pd.DataFrame) else networks
+    networks, scales, prior = _complete(tensor, count, scales, prior)
+    if names_in(effects):
+        if table is None:
+            raise InputError("Effects need the networks' groups. Give a table as networks=.")
+        prior = with_effects(prior, Design.of(table, effects))
     motifs, rank = bounds_for(prior, (motifs, rank))
 
     loadings = prior.loadings(motifs, rank, scales)

@@ -5,6 +5,7 @@ from bayes_mrtensor.plot.events import passes
 from bayes_mrtensor.plot.fitting import dimensions, trace
 from bayes_mrtensor.plot.flows import motif, motifs, unexplained
 from bayes_mrtensor.plot.outcomes import embedding, gallery
+from bayes_mrtensor.plot.styles import group_style
 from bayes_mrtensor.plot.teams import contrast, dissimilarity, shares, team_profile
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "dissimilarity",
     "embedding",
     "gallery",
+    "group_style",
     "motif",
     "motifs",
     "passes",

@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.compute.likelihood import node_profiles
 from bayes_mrtensor.compute.parameters import LEVELS
+from bayes_mrtensor.design import Design
 from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.models.priors.conjugate import typical_concentration
 from bayes_mrtensor.reference import Reference
 from bayes_mrtensor.results.draws import Draws
+from bayes_mrtensor.results.effects import marginal_popularity
 from bayes_mrtensor.source import Source
 
 _DENSE_SCALES, _MOST_DRAWS, _SWEEPS = 3, 100, 200
@@ -26,7 +28,9 @@ _POPULARITY = 50.0
 Counts = Float[NDArray, "motif rank mode level"]
 
 
-def condensed(draws: Draws, prior: Prior, names: tuple[str, ...], source: Source) -> Reference:
+def condensed(
+    draws: Draws, prior: Prior, names: tuple[str, ...], source: Source, design: Design | None
+) -> Reference:
     """The motifs in use. An anchored fit passes on its own reference's evidence and families."""
     counts = _mean_counts(draws)
     totals = counts[:, :, 0].sum((1, 2))
@@ -34,7 +38,8 @@ def condensed(draws: Draws, prior: Prior, names: tuple[str, ...], source: Source
     popularity = _POPULARITY * totals / totals.sum()
     concentration = typical_concentration(counts.shape[2] // 2)
     if prior.hierarchy:
-        popularity = draws.flat("popularity").mean(0)[: draws.in_use]
+        own = marginal_popularity(draws, design) if design else draws.flat("popularity").mean(0)
+        popularity = own[: draws.in_use]
         concentration = draws.flat("concentration").mean(0)
     families = prior.anchor.families if prior.anchor else ()
     return Reference(counts, popularity, concentration, names, families, replace(source, notes=()))

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayes_mrtensor.design import Design
+from bayes_mrtensor.results import effects
 from bayes_mrtensor.results.draws import Draws, shares_of
 from bayes_mrtensor.results.mixing import rhat_and_ess
 from bayes_mrtensor.results.status import Status
@@ -17,11 +19,18 @@ POOLED, EACH, LIKELIHOOD = (
     "log-likelihood",
 )
 SHARES, TEAMS = "motif shares, each network", "motif shares, each team"
+EFFECTS = "effects"
 # Estimates of R-hat and ESS are noisy, so a run that goes on aims beyond what is needed.
 _HEADROOM, _LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.25, 2.0
 
 
-def table(draws: Draws, *, shares: bool = False, teams: NDArray | None = None) -> pd.DataFrame:
+def table(
+    draws: Draws,
+    *,
+    shares: bool = False,
+    teams: NDArray | None = None,
+    design: Design | None = None,
+) -> pd.DataFrame:
     """R-hat and bulk ESS. Of many networks or teams, 128 evenly spaced ones are checked singly.
 
     `shares` are for motifs that keep their numbers, and `teams` labels each network.
@@ -43,6 +52,11 @@ def table(draws: Draws, *, shares: bool = False, teams: NDArray | None = None) -
         if teams is not None:
             members = np.unique(teams)[:, None] == teams
             quantities[TEAMS] = some(shares_of(members.astype(usage.dtype) @ usage))
+    if design is not None:
+        factors = [effects.on_volume(draws, design, name)[..., None] for name in design.names]
+        if shares and draws.in_use > 1:
+            factors += [effects.on_motifs(draws, design, name) for name in design.names]
+        quantities[EFFECTS] = np.concatenate([some(own) for own in factors], -1)
     rows = {}
     for name, values in quantities.items():
         found = (np.full(values.shape[-1], np.nan),) * 2
@@ -118,6 +132,8 @@ def problems(draws: Draws, checks: pd.DataFrame) -> list[str]:
                 f"Of {whose} shares of the motifs, {max(failing[name], 0.001):.1%} have not "
                 f"converged ({figures(name)}). Raise draws or thin, or the prior's strength."
             )
+    if failing.get(EFFECTS):
+        found.append(f"Some effects have not converged ({figures(EFFECTS)}). Raise draws or thin.")
     if failing[LIKELIHOOD]:
         found.append(f"The log-likelihood has not converged ({figures(LIKELIHOOD)}).")
     if divergences := int(np.sum(draws.statistics.get("diverging", 0))):

@@ -10,14 +10,16 @@ from numpy.typing import NDArray
 from bayes_mrtensor.compute.likelihood import node_profiles, rates
 from bayes_mrtensor.compute.parameters import Cells, Factors, Parameters
 from bayes_mrtensor.models.priors import PRIORS, Prior
+from bayes_mrtensor.models.priors.effects import WithEffects
 from bayes_mrtensor.tensor import MAX_SCALES, Tensor
 
+_KINDS: list[type[Prior]] = [*PRIORS.values(), WithEffects]
 #: The dims of each parameter, after chain and draw.
 DIMS = {
     "loadings": ("motif", "component", "mode", "level"),
     "weights": ("motif", "component"),
     "usage": ("network", "motif"),
-} | {name: dims for prior in PRIORS.values() for name, dims in prior.dims.items()}
+} | {name: dims for prior in _KINDS for name, dims in prior.dims.items()}
 _CHUNK_ENTRIES = 2**22
 _rates = jax.jit(rates)
 

@@ -2,7 +2,8 @@
 
 import os
 import textwrap
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,31 +13,35 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_mrtensor import encoding
 from bayes_mrtensor.checks import (
     InputError,
-    central,
+    InputWarning,
     one_of,
     seed_number,
     whole_number,
 )
 from bayes_mrtensor.compute.parameters import Cells, on_device
+from bayes_mrtensor.design import Design
 from bayes_mrtensor.inference import fold_in
 from bayes_mrtensor.inference.allocation import Events
+from bayes_mrtensor.io.matches import completed
 from bayes_mrtensor.models.priors import Prior, summary_of
+from bayes_mrtensor.models.priors.effects import with_effects
 from bayes_mrtensor.reference import Reference
-from bayes_mrtensor.results import arviz, groups
+from bayes_mrtensor.results import arviz, effects, forecast, groups
 from bayes_mrtensor.results.condensing import condensed
 from bayes_mrtensor.results.draws import Draws, shares_of
+from bayes_mrtensor.results.forecast import Forecast
+from bayes_mrtensor.results.labelled import central_interval, on_grid
 from bayes_mrtensor.results.misfit import Misfit, misfit
 from bayes_mrtensor.results.naming import names_of
 from bayes_mrtensor.results.scoring import check_scales, log_probabilities
 from bayes_mrtensor.results.status import Status
 from bayes_mrtensor.tensor import (
-    GRID_DIMS,
     Tensor,
     check_dense,
     check_scale,
+    plain_labels,
     positions,
 )
 
@@ -78,6 +83,7 @@ class Fit:
     _run: Run
     #: What was minimised, by iteration: the MAP objective, or SVI's −ELBO. Empty for MCMC.
     trace: NDArray = field(default_factory=lambda: np.empty(0))
+    _design: Design | None = None
 
     @property
     def method(self) -> str:
@@ -169,9 +175,12 @@ class Fit:
     ) -> xr.DataArray:
         """Aligned draws of "usage", "shares", "rates" or "intensity", with dims (chain, draw, ...).
 
-        A point estimate is one draw. `scale` applies to the intensity, and `networks` to all.
+        A point estimate is one draw. `scale` applies to the intensity, and `networks` to all four.
+        The name of an effect, such as "team", gives the draws of `effects`.
         """
-        one_of("name", name, ("usage", "shares", "rates", "intensity"))
+        own = ("usage", "shares", "rates", "intensity")
+        if one_of("name", name, (*own, *self.settings.get("effects", ()))) not in own:
+            return self.effects(name, draws=True)
         chosen = self._positions(networks)
         labels, (chains, draws) = self.tensor.networks[chosen], self._draws.shape
         if name == "intensity":
@@ -179,7 +188,7 @@ class Fit:
             check_dense(chains * draws * len(chosen) * 16**scale)
             values = np.stack(list(self._draws.intensities(scale, chosen)))
             leading = {"chain": np.arange(chains), "draw": np.arange(draws), "network": labels}
-            return _on_grid(name, values.reshape(chains, draws, *values.shape[1:]), scale, leading)
+            return on_grid(name, values.reshape(chains, draws, *values.shape[1:]), scale, leading)
         values = shares_of(self._usage_draws) if name == "shares" else self._usage_draws
         if name == "rates":  # motifs that are too slight to be listed count too
             rates = self._draws.sites["usage"][:, :, chosen].sum(-1)
@@ -199,6 +208,58 @@ class Fit:
         self._need_posterior()
         return central_interval(self.draws(name, scale=scale, networks=networks), prob)
 
+    def effects(self, name: str, *, on: str = "motif", draws: bool = False) -> xr.DataArray:
+        """Each group's factors (name, motif), adjusted for the other effects. 1 is average.
+
+        Args:
+            name: One of the fit's effects, such as "team" or "opponent".
+            on: "motif" or "family", for factors on their shares; or "volume", for those on the
+                number of events.
+            draws: Whether to give the draws (chain, draw, ...) in place of their mean.
+        """
+        design = self._effect(name)
+        coords: dict[str, Any] = dict(
+            zip(("chain", "draw"), map(np.arange, self._draws.shape), strict=True)
+        )
+        coords[name] = design.labels(name)
+        if one_of("on", on, ("motif", "family", "volume")) == "volume":
+            values, labels = effects.on_volume(self._draws, design, name), {}
+        else:
+            coords[on], members = (self._motifs, None) if on == "motif" else self._families
+            values = effects.on_motifs(self._draws, design, name, members)
+            labels = self._labels if on == "motif" else {}
+        array = xr.DataArray(values, coords | labels, tuple(coords), name="factor")
+        return array if draws else array.mean(("chain", "draw"))
+
+    def forecast(self, fixtures: pd.DataFrame, *, seed: int = 0) -> Forecast:
+        """The networks of matches not yet played, one for each row, in the rows' order.
+
+        `fixtures` has the effects' columns, and `minutes` if a match is not of the usual length. A
+        group that the fit has not seen gets the prior, and an `InputWarning` that names it.
+        """
+        if self.method not in ("gibbs", "nuts") or self.prior.hierarchy is None:
+            raise InputError(
+                "A forecast needs fit_mcmc under the atlas, an anchored or the hierarchical prior, "
+                "best with effects=('team', 'opponent')."
+            )
+        table, seed = forecast.fixtures_in(fixtures, self._design), seed_number(seed)
+        *usages, remarks = forecast.usages(self._draws, self._design, table, seed)
+        for remark in remarks:
+            warnings.warn(remark, InputWarning, stacklevel=2)
+        table = table.set_axis(plain_labels(table.index).rename("network"))
+        nothing = replace(
+            self.tensor, indices=np.empty((3, 0), int), counts=np.empty(0, int), table=table
+        )
+        mean, drawn = (
+            replace(
+                self,
+                tensor=nothing,
+                _draws=replace(self._draws, sites=self._draws.sites | {"usage": usage}),
+            )
+            for usage in usages
+        )
+        return Forecast(table, remarks, mean, drawn, seed)
+
     def motif(self, h: int | str, *, scale: int | None = None) -> xr.DataArray:
         """D_h at a scale, by default the finest: where the motif's events go from and to.
 
@@ -208,7 +269,7 @@ class Fit:
         h = self._number(h)
         scale = check_scale(scale, self.tensor.scales)
         check_dense(16**scale)
-        return _on_grid("motif", self._draws.motif(h, scale), scale, {})
+        return on_grid("motif", self._draws.motif(h, scale), scale, {})
 
     def intensity(self, *, scale: int | None = None, networks: Any = None) -> xr.DataArray:
         """Expected counts (network, origin_x, origin_y, destination_x, destination_y).
@@ -225,7 +286,7 @@ class Fit:
         for draw in self._draws.intensities(scale, chosen):
             total += draw
         total /= np.prod(self._draws.shape)
-        return _on_grid("intensity", total, scale, {"network": self.tensor.networks[chosen]})
+        return on_grid("intensity", total, scale, {"network": self.tensor.networks[chosen]})
 
     def score(self, tensor: Tensor) -> float:
         """The mean log-probability of an event's cell, given its network. Higher is better.
@@ -249,6 +310,12 @@ class Fit:
             usage = fold_in.mode(on_device(self._draws.at(0, 0)), cells, self.prior)
             return self._by_network("usage", np.asarray(usage, float)[:, :in_use], tensor.networks)
         some, events = self._draws.thinned(_TRANSFORM_DRAWS), Events.of(tensor)
+        if self._design:  # each new network has the prior of its own groups
+            rng = np.random.default_rng(seed_number(seed))
+            shapes, _, remarks = forecast.expected(some, self._design, completed(tensor.table), rng)
+            some = replace(some, sites=some.sites | {"popularity": shapes})
+            for remark in remarks:
+                warnings.warn(remark, InputWarning, stacklevel=2)
         chains = []
         for chain, key in enumerate(
             jax.random.split(jax.random.key(seed_number(seed)), some.shape[0])
@@ -300,6 +367,8 @@ class Fit:
         found["posterior"] = groups.posterior(kept, tensor, scale, factors, constant).assign_coords(
             self._labels
         )
+        for name in self._design.names if self._design else ():
+            found["posterior"] = found["posterior"].assign(self._effects_for_arviz(name, kept))
         found["observed_data"] = groups.observed_data(tensor, scale, events=log_likelihood)
         if kept.statistics:
             found["sample_stats"] = groups.labelled(kept.statistics, tensor)
@@ -308,7 +377,15 @@ class Fit:
                 kept, tensor, scale, seed, events=log_likelihood
             )
         if prior:
-            found |= groups.prior_groups(self.prior, self.settings, tensor, scale, seed)
+            found |= groups.prior_groups(
+                with_effects(
+                    self.prior, self._design and Design.of(tensor.table, self._design.names)
+                ),
+                self.settings,
+                tensor,
+                scale,
+                seed,
+            )
         return arviz.container(found)
 
     def save(self, path: str | os.PathLike) -> None:
@@ -328,6 +405,35 @@ class Fit:
         labels = {"motif_name": anchor.names, "family": anchor.families} if anchor else {}
         return {name: ("motif", np.array(words, object)) for name, words in labels.items() if words}
 
+    @property
+    def _families(self) -> tuple[pd.Index, NDArray]:
+        """Their names, and a matrix (motif, family) of ones that says who belongs."""
+        if not (self.prior.anchor and self.prior.anchor.families):
+            raise InputError("These motifs have no families. The atlas's have: use prior='atlas'.")
+        codes, names = pd.factorize(pd.Index(self.prior.anchor.families, dtype=object))
+        return names, np.eye(len(names))[codes]
+
+    def _effect(self, name: str) -> Design:
+        if self._design is None:
+            raise InputError(
+                f"This fit has no effects. Give fit_mcmc effects=({name!r},) (--effects)."
+            )
+        one_of("The effect", name, self._design.names)
+        return self._design
+
+    def _effects_for_arviz(self, name: str, kept: Draws) -> xr.Dataset:
+        own, place = replace(self, _draws=kept), self._effect(name).names.index(name)
+        return xr.Dataset(
+            {
+                f"{name}_effect": own.effects(name, draws=True),
+                f"{name}_volume": own.effects(name, on="volume", draws=True),
+            }
+            | {
+                f"{name}_{site}": (("chain", "draw"), kept.sites[site][..., place])
+                for site in ("shrinkage", "volume_shrinkage")
+            }
+        )
+
     def _number(self, motif: int | str) -> int:
         if isinstance(motif, str) and self.prior.anchor:
             return self._names.index(one_of("The motif's name", motif, self._names))
@@ -344,7 +450,7 @@ class Fit:
     @cached_property
     def _reference(self) -> Reference:
         """What `Anchored` takes from this fit."""
-        return condensed(self._draws, self.prior, self._names, self.tensor.source)
+        return condensed(self._draws, self.prior, self._names, self.tensor.source, self._design)
 
     @cached_property
     def _misfit(self) -> Misfit | None:
@@ -385,6 +491,9 @@ class Fit:
             "motifs": f"{len(ranks)} in use of {self.settings['motifs']}, "
             f"with ranks {ranks.min()} to {ranks.max()}",
         }
+        if self._design:
+            named = zip(self._design.names, self._design.groups, strict=True)
+            rows["effects"] = ", ".join(f"{name} ({len(own)})" for name, own in named)
         if self._draws.stability is not None:
             rows["stable"] = (
                 f"{np.sum(self._draws.stability >= STABLE)} motifs came out alike in the chains"
@@ -404,14 +513,3 @@ class Fit:
             for k, text in rows.items()
         )
         return "\n".join([heading, *lines])
-
-
-def central_interval(draws: xr.DataArray, prob: float) -> xr.DataArray:
-    """Quantiles over chain and draw, along a dim `bound`."""
-    bounds = draws.quantile(central(prob), ("chain", "draw"), skipna=False)
-    return bounds.rename(quantile="bound").assign_coords(bound=["low", "high"])
-
-
-def _on_grid(name: str, matrices: NDArray, scale: int, leading: dict[str, Any]) -> xr.DataArray:
-    coords = leading | dict.fromkeys(GRID_DIMS, np.arange(2**scale))
-    return xr.DataArray(encoding.to_grid(matrices, scale), coords, tuple(coords), name=name)

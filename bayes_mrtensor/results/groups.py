@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from numpyro.infer import Predictive
 
+from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.compute.parameters import LEVELS, Factors
 from bayes_mrtensor.models.btd import model
 from bayes_mrtensor.models.priors import Prior
@@ -36,7 +37,9 @@ def posterior(
     for name, values in draws.sites.items():
         if "motif" in DIMS[name]:
             values = values.take(range(draws.in_use), axis=2 + DIMS[name].index("motif"))
-        if name not in left_out and (factors or "component" not in DIMS[name]):
+        # Effects are given apart, with their groups' names and as they are identified.
+        raw = {"group", "effect"} & set(DIMS[name]) or name == "base_volume"
+        if name not in left_out and not raw and (factors or "component" not in DIMS[name]):
             sites[name] = values
     each = _by_chain(draws, list(draws.intensities(scale, slice(None))))
     return labelled({"pooled_intensity": each.sum(2), "intensity": each} | sites, tensor)

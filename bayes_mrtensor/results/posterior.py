@@ -13,6 +13,7 @@ from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.compute.likelihood import log_likelihood
 from bayes_mrtensor.compute.parameters import LEVELS, Cells, Factors
 from bayes_mrtensor.compute.shards import Data
+from bayes_mrtensor.design import Design
 from bayes_mrtensor.models.priors import Flat, Prior, Sizes
 from bayes_mrtensor.results import convergence
 from bayes_mrtensor.results.alignment import aligned, as_numbered, matters
@@ -26,11 +27,15 @@ _log_likelihood = jax.jit(log_likelihood)
 
 
 def judged(
-    records: Arrays, cells: Data, prior: Prior, teams: NDArray | None = None
+    records: Arrays,
+    cells: Data,
+    prior: Prior,
+    teams: NDArray | None = None,
+    design: Design | None = None,
 ) -> tuple[Draws, pd.DataFrame]:
     """Some chains' records (chain, draw, ...), which are used up, as draws with their checks."""
     draws = (as_numbered if prior.anchor else aligned)(*with_statistics(records, cells))
-    return draws, convergence.table(draws, shares=bool(prior.anchor), teams=teams)
+    return draws, convergence.table(draws, shares=bool(prior.anchor), teams=teams, design=design)
 
 
 def outcome(

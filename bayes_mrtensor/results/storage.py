@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor._version import __version__
 from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.design import Design
 from bayes_mrtensor.io.atomic import replacing_file
 from bayes_mrtensor.models.priors import PRIORS, name_of
 from bayes_mrtensor.results import convergence
@@ -81,6 +82,7 @@ def _to_dataset(fit: Fit) -> xr.Dataset:
         "prior": name_of(prior),
         "prior_settings": settings,
         "motifs_in_use": fit._draws.in_use,
+        "design": fit._design and _design_record(fit._design),
         "scales": tensor.scales,
         "source": asdict(tensor.source),
         "networks": _column_record(plain_labels(tensor.networks)),
@@ -116,6 +118,7 @@ def _from_dataset(dataset: xr.Dataset) -> Fit:
         draws,
         _run(record["run"], draws),
         dataset["trace"].values,
+        _design(record["design"]) if record.get("design") else None,
     )
 
 
@@ -129,7 +132,24 @@ def _run(record: dict[str, Any], draws: Draws) -> Run:
         status = convergence.status(draws, pd.DataFrame.from_dict(diagnostics, orient="index"))
     else:
         status = Status.CONVERGED if converged else Status.ITERATION_LIMIT
-    return Run(**record | {"status": status, "diagnostics": diagnostics})
+    record |= {"status": status, "diagnostics": diagnostics}
+    return Run(**record)
+
+
+def _design_record(design: Design) -> dict[str, Any]:
+    return asdict(design) | {
+        "groups": [_column_record(plain_labels(design.labels(name))) for name in design.names]
+    }
+
+
+def _design(record: dict[str, Any]) -> Design:
+    return Design(
+        tuple(record["names"]),
+        tuple(tuple(_column(groups).tolist()) for groups in record["groups"]),
+        tuple(map(tuple, record["members"])),
+        tuple(record["exposure"]),
+        record["unit"],
+    )
 
 
 def _strict(value: Any) -> Any:

@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_mrtensor.io.cells import each, is_blank, labels, numbers_or_nan, plain, text, words
 from bayes_mrtensor.io.football.providers.base import GOAL, OWN_GOAL, SHOOT_OUT
 from bayes_mrtensor.io.ledger import Ledger
-from bayes_mrtensor.io.roles import Roles
+from bayes_mrtensor.io.roles import SIDES, Roles
 
 _PERIODS = {
     1: "1 1h h1 1st first firsthalf 1sthalf",
@@ -22,7 +22,6 @@ _KICK_OFFS = {1: 0, 2: 45, 3: 90, 4: 105}
 _LONGEST_PERIOD = 75
 # With fewer kinds of action, a table has been filtered, and may have lost a goal.
 _KINDS_IN_A_WHOLE_MATCH = 7
-_SIDES = {"home": "home", "h": "home", "away": "away", "a": "away"}
 
 
 def periods(column: pd.Series) -> pd.Series:
@@ -45,7 +44,7 @@ def people(table: pd.DataFrame, roles: Roles, rows: pd.Index) -> pd.DataFrame:
     ids = [cells for name, cells in table.items() if plain(name) == "playerid"]
     if "player" in found and "team" in roles and ids:
         found["player"] = _told_apart(found["player"], text(ids[0])[rows], roles["team"].loc[rows])
-    if "side" in roles and (sides := words(roles["side"].loc[rows]).map(_SIDES)).notna().all():
+    if "side" in roles and (sides := words(roles["side"].loc[rows]).map(SIDES)).notna().all():
         found["side"] = sides
     return found
 
@@ -88,6 +87,11 @@ def _read_time(cells: pd.Series, unit: float) -> pd.Series:
         return unit * sum(int(part or 0) for part in found.groups()) if found else np.nan
 
     return values.fillna(each(text(cells[values.isna()]), parse).astype(float))
+
+
+def states(lead: pd.Series) -> pd.Series:
+    """The game state at each lead."""
+    return np.sign(lead).map({-1: "behind", 0: "level", 1: "ahead"}).astype(object)
 
 
 def is_whole(actions: pd.DataFrame, kinds: pd.Series) -> bool:

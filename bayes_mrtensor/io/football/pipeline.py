@@ -81,7 +81,7 @@ class Actions:
             else known.get("score_difference")
         )
         if lead is not None and lead.notna().any():
-            found["score_difference"] = lead
+            found["score_difference"], found["state"] = lead, context.states(lead)
         return found
 
     def on_pitch(self, events: pd.DataFrame) -> tuple[pd.DataFrame, Provider | None]:

@@ -5,7 +5,6 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 from numpy.typing import NDArray
@@ -17,7 +16,6 @@ from bayes_mrtensor.compute.parameters import (
     Hyper,
     Parameters,
     by_mode,
-    hyper_of,
     on_device,
 )
 from bayes_mrtensor.compute.shards import Data
@@ -154,10 +152,6 @@ class Anchored(Conjugate):
             np.outer(volume, popularity),
         )
         return on_device(Parameters(factors, Hyper(popularity, volume, alpha)))
-
-    def usage_to_move(self, state: Parameters) -> tuple[Array, Array]:
-        popularity, volume, _ = hyper_of(state)
-        return jnp.broadcast_to(popularity, state.factors.usage.shape), 1 / volume[:, None]
 
     def record(self) -> tuple[dict[str, Any], dict[str, tuple[tuple[str, ...], NDArray]]]:
         """The whole reference, so that the fit means the same whatever ships later."""

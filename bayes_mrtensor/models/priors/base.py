@@ -5,6 +5,7 @@ a static argument of compiled code.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
@@ -21,6 +22,10 @@ from bayes_mrtensor.tensor import Tensor
 
 if TYPE_CHECKING:
     from bayes_mrtensor.models.priors.conjugate import Conjugate
+
+
+#: A Hamiltonian move of the usages, given the shapes and the rates of their Gamma prior.
+Move = Callable[[Factors, Array, Array], Array]
 
 
 class Sizes(NamedTuple):
@@ -152,19 +157,15 @@ class Prior(ABC):
 
     # Gibbs sampling
 
-    def draw_by_network(
-        self, key: PRNGKeyArray, counts: Float[Array, "network motif"], hyper: Any, events: int
-    ) -> Float[Array, "motif"]:
-        """A sum over networks that `draw` needs. It is drawn where the networks' events are."""
-        return jnp.zeros(counts.shape[1])
+    def usage_shapes(self, state: Parameters) -> Float[Array, "network motif"] | None:
+        """The Gamma shapes of υ, if `draw` needs the Chinese restaurants' tables that they give."""
+        return None
 
     @abstractmethod
-    def draw(self, key: PRNGKeyArray, old: Parameters, counts: Factors, sums: Array) -> Parameters:
-        """New parameters, given the events' counts and the sums from `draw_by_network`."""
-
-    def usage_to_move(self, state: Parameters) -> tuple[Array, Array] | None:
-        """The shape and the rate of υ's Gamma prior, if a Hamiltonian move should follow `draw`."""
-        return None
+    def draw(
+        self, key: PRNGKeyArray, old: Parameters, counts: Factors, tables: Any, move: Move | None
+    ) -> Parameters:
+        """New parameters, given the events' counts and the tables. A prior may also use `move`."""
 
     # New networks, with the motifs held fixed
 

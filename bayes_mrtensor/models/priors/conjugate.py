@@ -39,7 +39,7 @@ from bayes_mrtensor.compute.parameters import (
     on_device,
 )
 from bayes_mrtensor.compute.shards import Data
-from bayes_mrtensor.models.priors.base import GuideFactor, Prior, gamma_factor
+from bayes_mrtensor.models.priors.base import GuideFactor, Move, Prior, gamma_factor
 
 _CONCENTRATION_SHAPE = 2.0
 # α can move no faster than the counts do, and its log-gammas are dear, so most sweeps skip it.
@@ -52,6 +52,12 @@ _LEAST_ESTIMATED_POPULARITY = 1e-8
 def typical_concentration(scales: int) -> Float[NDArray, "scale"]:
     """The prior mean of α_s: components are sharp at coarse scales and flat at fine ones."""
     return np.array([0.05, 0.2, *(4.0**s for s in range(scales))][:scales])
+
+
+def redrawn(key: PRNGKeyArray, shape: Array, rate: Array, old: Array) -> Array:
+    """A Gibbs step for Gammas. Failing does not depend on the old value, so keeping it is exact."""
+    tried = jnp.maximum(jnp.exp(random.try_log_gamma(key, shape)) / rate, LEAST_POPULARITY)
+    return jnp.where(jnp.isnan(tried), old, tried)
 
 
 class Conjugate(Prior):
@@ -119,11 +125,14 @@ class Conjugate(Prior):
         concentration = jnp.full((motifs, rank), self.weight_prior, float)
         return numpyro.sample("weights", dist.Dirichlet(concentration).to_event(1))
 
-    def usage(self, networks: int, motifs: int) -> Array:
+    def popularity(self, motifs: int) -> Array:
         shape, rate = self.popularity_prior(motifs)
-        popularity = numpyro.sample(
+        return numpyro.sample(
             "popularity", dist.Gamma(jnp.full(motifs, shape, float), rate).to_event(1)
         )
+
+    def usage(self, networks: int, motifs: int) -> Array:
+        popularity = self.popularity(motifs)
         with numpyro.plate("network", networks):
             volume = numpyro.sample(
                 "volume", dist.InverseGamma(self.volume_shape, self.volume_scale)
@@ -194,31 +203,42 @@ class Conjugate(Prior):
 
     # Gibbs sampling
 
-    def draw_by_network(self, key: PRNGKeyArray, counts: Array, hyper: Hyper, events: int) -> Array:
-        """The Chinese restaurants' tables, through which a is drawn (Zhou and Carin, 2015)."""
-        return random.table_counts(key, counts.astype(int), hyper.popularity, events)
+    def usage_shapes(self, state: Parameters) -> Array:
+        """a is drawn through the tables (Zhou and Carin, 2015)."""
+        return jnp.broadcast_to(hyper_of(state).popularity, state.factors.usage.shape)
 
-    def draw(self, key: PRNGKeyArray, old: Parameters, counts: Factors, sums: Array) -> Parameters:
-        """α with the loadings integrated out, a with the usages integrated out, then the rest."""
-        keys = jax.random.split(key, 4)
+    def draw(
+        self, key: PRNGKeyArray, old: Parameters, counts: Factors, tables: Array, move: Move | None
+    ) -> Parameters:
+        """a with the usages integrated out, then the rest."""
+        first, second = jax.random.split(key)
         popularity, volume, concentration = hyper_of(old)
+        shape, rate = self.popularity_conditional(tables.sum(0), volume, len(popularity))
+        popularity = redrawn(first, shape, rate, popularity)
+        shapes = self._usage_shapes(counts.usage, popularity)
+        motifs, concentration, logs = self.draw_motifs(second, concentration, counts, *shapes)
+        usage, volume = self._usage_from(logs[0], logs[1], volume)
+        factors = Factors(*motifs, usage)
+        if move and self.anchor:  # own motifs have usages too slight for it
+            usage = move(factors, jnp.broadcast_to(popularity, usage.shape), 1 / volume[:, None])
+        return Parameters(factors._replace(usage=usage), Hyper(popularity, volume, concentration))
+
+    def draw_motifs(
+        self, key: PRNGKeyArray, concentration: Array, counts: Factors, *shapes: Array
+    ) -> tuple[tuple[Array, Array], Array, list[Array]]:
+        """α with the loadings integrated out, then φ and ω. Log Gammas of `shapes` come along."""
+        keys = jax.random.split(key, 3)
         if self._learned(concentration):
             due = jax.random.bernoulli(keys[1], _CONCENTRATION_CHANCE)
             redraw = partial(self._draw_concentration, keys[0], counts)
             concentration = jax.lax.cond(due, redraw, lambda alpha: alpha, concentration)
-        shape, rate = self.popularity_conditional(sums, volume, len(sums))
-        # A failed try says nothing of the old value, so keeping that is exact. It compiles sooner.
-        tried = jnp.maximum(jnp.exp(random.try_log_gamma(keys[2], shape)) / rate, LEAST_POPULARITY)
-        popularity = jnp.where(jnp.isnan(tried), popularity, tried)
-        loadings, weights, *by_network = random.log_gammas(
-            keys[3],
+        loadings, weights, *others = random.log_gammas(
+            keys[2],
             counts.loadings + self.loading_prior(concentration),
             counts.weights + self.weight_prior,
-            *self._usage_shapes(counts.usage, popularity),
+            *shapes,
         )
-        usage, volume = self._usage_from(*by_network, volume)
-        factors = Factors(jax.nn.softmax(loadings), jax.nn.softmax(weights), usage)
-        return Parameters(factors, Hyper(popularity, volume, concentration))
+        return (jax.nn.softmax(loadings), jax.nn.softmax(weights)), concentration, others
 
     def popularity_conditional(
         self, tables: Array, volume: Array, motifs: int
@@ -229,9 +249,8 @@ class Conjugate(Prior):
 
     def _usage_shapes(self, counts: Array, popularity: Array) -> tuple[Array, Array]:
         """υ ~ Gamma(a + z, scale s / (1 + s)), then s ~ InverseGamma(shape + Σ a, scale + Σ υ)."""
-        return counts + popularity[None, :], jnp.full(
-            len(counts), self.volume_shape + popularity.sum()
-        )
+        shape = jnp.broadcast_to(popularity, counts.shape)
+        return counts + shape, self.volume_shape + shape.sum(1)
 
     def _usage_from(
         self, usage: Array, precision: Array, volume: Array

@@ -18,7 +18,7 @@ from bayes_mrtensor.checks import InputError, real_number
 from bayes_mrtensor.compute import random
 from bayes_mrtensor.compute.parameters import LEVELS, Factors, Parameters, normalise
 from bayes_mrtensor.models.distributions import LogSumSimplex, LogSumTotal
-from bayes_mrtensor.models.priors.base import GuideFactor, Prior, Sizes, gamma_factor
+from bayes_mrtensor.models.priors.base import GuideFactor, Move, Prior, Sizes, gamma_factor
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,7 +141,9 @@ class LogSum(Prior):
         usage = before.factors.usage * weights.any(-1)[None, :]
         return Parameters(Factors(state.factors.loadings, weights, usage))
 
-    def draw(self, key: PRNGKeyArray, old: Parameters, counts: Factors, sums: Array) -> Parameters:
+    def draw(
+        self, key: PRNGKeyArray, old: Parameters, counts: Factors, tables: Any, move: Move | None
+    ) -> Parameters:
         """(x + ε)^(−β) is a mixture of exponentials in x, whose rate is drawn first."""
         keys, (_, old_weights, old_usage) = jax.random.split(key), old.factors
         beta_usage, beta_weights, largest = self._settings

@@ -88,9 +88,14 @@ def goals(scored: pd.Series, own: pd.Series) -> pd.Series:
     return (scored * GOAL).mask(own, OWN_GOAL)
 
 
+def as_key(identity: Any) -> str:
+    """An id as `text` gives it, so that 7, 7.0 and "7" are one."""
+    return str(identity).removesuffix(".0")
+
+
 def named(ids: pd.Series, names: Mapping[Any, Any]) -> pd.Series:
     """The name of each id, or the id where it has none."""
-    known = {str(key): name for key, name in names.items() if name}
+    known = {as_key(key): name for key, name in names.items() if name}
     return each(text(ids), lambda key: known.get(key, key))
 
 
@@ -103,7 +108,7 @@ def with_teams(
     score: Sequence[Any] = (),
 ) -> pd.DataFrame:
     """Add each row's team and opponent. With `sides`, home comes first in `names` and `score`."""
-    table, keys = table.assign(team=named(ids, names)), [str(key) for key in names]
+    table, keys = table.assign(team=named(ids, names)), [as_key(key) for key in names]
     if len(keys) != 2:
         return table
     both = named(pd.Series(keys), names).tolist()

@@ -14,6 +14,7 @@ from bayes_mrtensor.io.football.providers.base import (
     File,
     Provider,
     Table,
+    as_key,
     column,
     goals,
     named,
@@ -76,7 +77,11 @@ def _with_match(table: pd.DataFrame, names: dict[Any, str], match: dict | None) 
     ids = written(table, "teamid")
     known = dict(zip(ids, written(table, "teamname"), strict=True))
     known = {key: name for key, name in known.items() if key} | (
-        {str(key): name for key, name in names.items() if len(names) == 2 or str(key) in known}
+        {
+            as_key(key): name
+            for key, name in names.items()
+            if len(names) == 2 or as_key(key) in known
+        }
     )
     if match is None:
         return with_teams(table, ids, known)
@@ -85,7 +90,7 @@ def _with_match(table: pd.DataFrame, names: dict[Any, str], match: dict | None) 
         side["score" if match.get("duration", "Regular") == "Regular" else "scoreET"]
         for side in sides
     ]
-    known = {side["teamId"]: known.get(str(side["teamId"])) for side in sides}
+    known = {side["teamId"]: known.get(as_key(side["teamId"])) for side in sides}
     return with_teams(table, ids, known, sides=True, score=score)
 
 
