@@ -19,7 +19,7 @@ import bayes_mrtensor as bm
 from bayes_mrtensor.encoding import to_grid
 
 LEAGUES = ("england_2017", "france_2017", "spain_2017")
-REPLICATIONS = 60
+REPLICATIONS = 30
 fit = partial(bm.fit_mcmc, progress=False)
 
 

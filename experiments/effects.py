@@ -112,21 +112,7 @@ def times():
     yield from (apart(_time, effects) for effects in ((), EFFECTS))
 
 
-def axes():
-    """Goal difference at the World Cup, by axes that one league gave."""
-    options = {"prior": "atlas", "chains": 2, "draws": 60}
-    cup = fit(tensor_of(COMPETITIONS[0]), **options)
-    for name in LEAGUES:
-        table = bm.analysis.validate(cup, axes=bm.analysis.embed(fit(tensor_of(name), **options)))
-        rows = table.loc["goal_difference"]
-        yield {
-            "axes from": name,
-            **rows["cross_validated"],
-            "p": rows.loc["motif shares", "p_value"],
-        }
-
-
-SECTIONS = {f.__name__: f for f in (forecasts, coverage, times, axes)}
+SECTIONS = {f.__name__: f for f in (forecasts, coverage, times)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):

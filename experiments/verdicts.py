@@ -22,7 +22,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", bm.FitWarning)
     events, rng, alike = events_of(), np.random.default_rng(0), []
     for seed in range(SIMULATIONS):
-        networks = (2, 8, 16, 4)[seed % 4]
+        networks = (2, 8)[seed % 2]
         sample = events.sample(350 * networks, random_state=seed)
         dealt = sample.assign(network=rng.integers(networks, size=len(sample)))
         alike.append(judged(dealt, seed, chains=2, draws=100))

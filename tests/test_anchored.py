@@ -99,6 +99,7 @@ class TestPosterior:
         assert again.prior.strength == anchored.prior.strength
         xr.testing.assert_identical(again.shares, anchored.shares)
 
+    @pytest.mark.slow
     def test_chains_go_on_until_they_converge_and_resume_on_the_way(
         self, anchored, tmp_path, monkeypatch
     ):

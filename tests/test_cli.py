@@ -50,6 +50,7 @@ def files(tournament, tmp_path):
     return tmp_path / "passes.csv", tmp_path / "matches.csv"
 
 
+@pytest.mark.slow
 def test_the_demo_uses_the_posterior_and_says_that_it_is_simulated(tmp_path, capsys):
     short = [
         "--motifs",
@@ -83,6 +84,7 @@ def test_the_demo_uses_the_posterior_and_says_that_it_is_simulated(tmp_path, cap
         assert set(pd.read_csv(tmp_path / f"{name}.csv")["data"]) == {"simulated"}
 
 
+@pytest.mark.slow
 def test_the_demo_uses_the_atlas_and_ends_without_a_warning(tmp_path, capsys, monkeypatch, league):
     monkeypatch.setattr(bm.datasets, "simulate", lambda motifs: {"atlas": league}[motifs])
     assert run("demo", "--out", tmp_path) == 0
@@ -94,6 +96,7 @@ def test_the_demo_uses_the_atlas_and_ends_without_a_warning(tmp_path, capsys, mo
     assert "Pappalardo" in text
 
 
+@pytest.mark.slow
 def test_a_saved_fit_is_a_reference(files, tmp_path, point):
     point.save(tmp_path / "archive.nc")
     options = ["--pitch", "opta", "--method", "map", "--scales", 2, "--out", tmp_path / "out"]

@@ -32,8 +32,9 @@ def grouped(small):
 @pytest.mark.slow
 class TestPlanted:
     def test_intervals_cover_the_effects_and_the_next_matches(self):
-        league = planted.league(0, rounds=16)
-        fit = bm.fit_mcmc(league.tensor.select(range(144)), **BOTH)
+        # A smaller league says little of the shrinkage, on which all its intervals depend at once.
+        league = planted.league(0, teams=20, rounds=24)
+        fit = bm.fit_mcmc(league.tensor.select(range(400)), **BOTH)
         assert fit.converged
         assert "effects" in fit.diagnostics.index
         found = planted.coverage(fit, league)
@@ -46,7 +47,7 @@ class TestPlanted:
             1, abs=0.15
         )
 
-        later = league.tensor.select(range(144, 192))
+        later = league.tensor.select(range(400, 480))
         forecast = fit.forecast(later.table)
         low, high = forecast.interval("rates").values
         assert 0.8 <= np.mean((low <= later.totals) & (later.totals <= high)) <= 0.98

@@ -100,6 +100,7 @@ def test_a_clean_table_gets_no_warning():
     )
     assert len(read(table)) == ROWS
     trips = flows().assign(passenger_count=rng.integers(1, 5, 40), bike_id=rng.integers(1, 900, 40))
+    trips = trips.assign(trip_seconds=rng.geometric(0.05, 40), trip_total=rng.random(40) * 30)
     assert "count" not in bm.read_events(trips, quiet=True)
 
 

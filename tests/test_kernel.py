@@ -13,6 +13,7 @@ import bayes_mrtensor as bm
 SHORT = {"num_warmup": 20, "num_samples": 20, "progress_bar": False}
 
 
+@pytest.mark.slow
 def test_parallel_chains_on_two_host_devices():
     script = f"""
 import jax, numpy as np, numpyro, bayes_mrtensor as bm

@@ -41,11 +41,9 @@ class TestAgainstThePaper:
     @pytest.mark.parametrize("mode", range(4))
     def test_each_mode_block(self, problem, prior, mode):
         x, start, state, cells = problem
-        block, _ = gauss_seidel.update_mode(
-            gauss_seidel._scale_to_weights(state), mode, cells, prior
-        )
+        block, _ = gauss_seidel.update_mode(prior.before_mode_block(state), mode, cells, prior)
         wanted = oracles.mode_block(x, *start, mode, prior.beta_weights, prior.epsilon, 1)
-        assert_same(gauss_seidel._scale_to_usage(block, state.factors.usage), (*wanted, start[2]))
+        assert_same(prior.after_mode_block(block, state), (*wanted, start[2]))
 
     @pytest.mark.parametrize(("inner_tol", "iterations"), [(0.0, 4), (np.inf, 1)])
     def test_algorithm_1_with_inner_stopping(self, problem, inner_tol, iterations):
@@ -229,7 +227,7 @@ class Mine(bm.Hierarchical):
     [
         ({"motifs": 0}, "motifs must be"),
         ({"rank": 1.5}, "rank must be"),
-        ({"prior": "lasso"}, "'hierarchical', 'log-sum', 'flat'"),
+        ({"prior": "lasso"}, "'hierarchical', 'atlas', 'log-sum', 'flat'"),
         ({"prior": Mine()}, "prior of your own"),
         ({"prior": bm.Hierarchical(concentration=[1.0])}, "2 scales"),
         ({"prior": bm.LogSum(beta_usage=1e6)}, "removed every motif"),

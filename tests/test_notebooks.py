@@ -26,6 +26,7 @@ if path.name.startswith("4"):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_notebook(path, tmp_path, monkeypatch):
     cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
     assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
@@ -41,7 +42,9 @@ def test_notebook(path, tmp_path, monkeypatch):
         for cell in cells:
             exec(SMALL if "parameters" in cell.metadata.get("tags", ()) else cell.source, names)
     assert names["data"].motifs is not None  # the small tournament took the real one's place
-    fits = [value for value in names.values() if isinstance(value, bm.Fit)]
+    values = [*names.values(), *names.get("fits", {}).values()]
+    # The paper's penalty removes events by design.
+    fits = [v for v in values if isinstance(v, bm.Fit) and type(v.prior) is not bm.LogSum]
     assert fits
     for fit in fits:
         assert float(fit.rates.sum()) == pytest.approx(fit.tensor.total, rel=0.25)

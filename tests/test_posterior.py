@@ -216,6 +216,7 @@ def assert_finite(fit, tensor):
     ids=["gibbs", "svi"],
 )
 @pytest.mark.parametrize("totals", [[1], [300, 1, 0]], ids=["one event", "unequal networks"])
+@pytest.mark.slow
 def test_extremes_stay_finite_in_float32(fit, totals):
     rng = np.random.default_rng(0)
     counts = [rng.multinomial(total, rng.dirichlet(np.full(256, 0.05))) for total in totals]

@@ -16,6 +16,7 @@ from bayes_mrtensor.report import verdicts
 FLAT = {"motifs": 6, "rank": 3, "prior": "flat", "max_iter": 30, "progress": False}
 
 
+@pytest.mark.slow
 def test_networks_that_differ_and_networks_that_do_not(league, anchored):
     gains = bm.evaluate(anchored, progress=False)
     assert list(gains.index) == ["pooled histogram", "one pattern"]

@@ -9,7 +9,8 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.results.fit import STABLE, Fit
+from bayes_mrtensor.results.alignment import STABLE
+from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.results.scoring import pooled_log_probabilities
 from bayes_mrtensor.tensor import Tensor
 

@@ -70,7 +70,7 @@ class Problem:
         seed, earlier = seed_number(seed), init and init._draws.sites["loadings"]
         names = names_in(effects)
         placement.require_same(
-            (tensor.scales, prior, motifs, rank, seed, earlier, names), DIFFERENT
+            (tensor.scales, repr(prior), motifs, rank, seed, earlier, names), DIFFERENT
         )
         design = Design.of(placement.table(tensor.table), names) if names else None
         with_effects(prior, design)

@@ -129,20 +129,22 @@ def count(table: pd.DataFrame, could_be_flows: Callable[[], bool], ledger: Ledge
 
     `could_be_flows` says whether the rows lack what single events have, such as exact times.
     """
-    sure, unsure = [], {}
-    for column, cells, named in _looked_at(table[:_SAMPLE], "count"):
+    sure, unsure, columns = [], {}, list(_looked_at(table[:_SAMPLE], "count"))
+    lone = sum(numbers_or_nan(cells).notna().any() for _, cells, _ in columns) == 1
+    for column, cells, named in columns:
         values, name = numbers_or_nan(cells[~is_blank(cells)]), spaced(column)
         if values.empty or not (values >= 0).all() or _is_serial(values):
             continue
         whole = (values % 1 == 0).all()
         bare = not re.sub(f"{vocabulary.NAMES['count']}|{_FILLERS}", "", name).strip()
-        heavy_tailed = whole and values.min() <= 5 and values.mean() > 1.3 * values.median() > 0
+        heavy_tailed = lone and values.min() <= 5 and values.mean() > 1.3 * values.median() > 0
         if named and bare and whole and could_be_flows():
             sure.append(column)
         elif (values != 1).any() and (
             (named and bare)
             or (
                 (named or re.search(vocabulary.VAGUE_COUNTS, name) or heavy_tailed)
+                and whole
                 and could_be_flows()
             )
         ):

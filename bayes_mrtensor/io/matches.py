@@ -83,7 +83,7 @@ def completed(table: pd.DataFrame, anew: Collection[str] = ()) -> pd.DataFrame:
         and set(GOALS) <= set(anew)
         and set(table.get("result", ())) <= set(_RESULTS)
     )
-    if ("result" not in table or stale) and set(GOALS) <= set(table):
+    if ("result" not in table or stale) and set(GOALS) <= set(table) and "matches" not in table:
         lead = np.subtract(
             *(pd.to_numeric(table[name], errors="coerce").astype(float) for name in GOALS)
         )

@@ -86,7 +86,8 @@ ELSEWHERE = {
     ),
     "count": _any_of(
         "passenger* pax seat* dock* capacity id stop* station* bike* vehicle* row line index order "
-        "shirt jersey player* possession* sequence touch* defender* opponent* fare duration"
+        "shirt jersey player* possession* sequence touch* defender* opponent* fare duration "
+        "tripduration second* minute* mile* km distance tip* toll* age year hour code area tract"
     ),
 }
 #: What a column of two values usually is, if it is no outcome and no team.

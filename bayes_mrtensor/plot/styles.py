@@ -28,12 +28,10 @@ def group_style(
         table = pd.concat([table[:_ROWS_EACH_WAY], table[-_ROWS_EACH_WAY:]])
     left, right = axes = grid(axes, 1, 2, (12, 4.8))[0]
     _draw_factors(left, table)
-    title = (
-        _TITLES[effect]
-        if effect in _TITLES and source.frame == "pitch"
-        else literal(effect).replace("{", "{{").replace("}", "}}") + " {}"
-    )
-    tidy(left, title.format(short(group)), f"Share of {source.noun}, against the average")
+    title = f"{short(effect)}: {short(group)}"
+    if effect in _TITLES and source.frame == "pitch":
+        title = _TITLES[effect].format(short(group))
+    tidy(left, title, f"Share of {source.noun}, against the average")
     starts = styles.origins(fit, min(fit.tensor.scales, 2))
     draw_zones(right, *styles.zone_gaps(styles.styles_of(fit, effect), group, starts), source)
     sign(left, source, "Lines are 90% intervals. Hollow marks may be chance.")
@@ -55,3 +53,4 @@ def _draw_factors(ax: Axes, table: pd.DataFrame) -> None:
     names = table.get("description", table.index)
     ax.set_yticks(rows, [literal(textwrap.fill(name, 34)) for name in names], fontsize=9)
     ax.xaxis.set_major_formatter(FuncFormatter(lambda factor, _: f"{factor - 1:+z.0%}"))
+    ax.locator_params(axis="x", nbins=6)

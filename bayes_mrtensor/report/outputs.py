@@ -19,7 +19,8 @@ from bayes_mrtensor.io.spreadsheet import to_csv
 from bayes_mrtensor.models.priors import summary_of
 from bayes_mrtensor.report import REPORT_FILES, sections, verdicts
 from bayes_mrtensor.report.images import data_url
-from bayes_mrtensor.results.fit import STABLE, Fit
+from bayes_mrtensor.results.alignment import STABLE
+from bayes_mrtensor.results.fit import Fit
 
 
 def write_report(

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayes_mrtensor.fitting.evaluation import can_evaluate
-from bayes_mrtensor.results.fit import STABLE, Fit
+from bayes_mrtensor.results.alignment import STABLE
+from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.results.status import Status
 
 

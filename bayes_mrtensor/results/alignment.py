@@ -15,6 +15,8 @@ from bayes_mrtensor.compute.likelihood import node_profiles
 from bayes_mrtensor.compute.parameters import LEVELS
 from bayes_mrtensor.results.draws import DIMS, Draws, flushed
 
+#: The stability from which a motif can be read on its own.
+STABLE = 0.8
 _FINEST_SCALE, _DRAWS_OF_A_MEAN = 3, 20
 # A motif is listed if it holds a share of all events, or a larger share of one network's.
 _SHARE_OF_ALL, _SHARE_OF_ONE, _EVENTS_OF_ONE = 1e-3, 0.03, 3.0

@@ -1,7 +1,6 @@
 """A fit, which reads the same way whichever method made it."""
 
 import os
-import textwrap
 import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -25,10 +24,9 @@ from bayes_mrtensor.design import Design
 from bayes_mrtensor.inference import fold_in
 from bayes_mrtensor.inference.allocation import Events
 from bayes_mrtensor.io.matches import completed
-from bayes_mrtensor.models.priors import Prior, summary_of
-from bayes_mrtensor.models.priors.effects import with_effects
+from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.reference import Reference
-from bayes_mrtensor.results import arviz, effects, forecast, groups
+from bayes_mrtensor.results import arviz, effects, forecast, groups, summary
 from bayes_mrtensor.results.condensing import condensed
 from bayes_mrtensor.results.draws import Draws, shares_of
 from bayes_mrtensor.results.forecast import Forecast
@@ -41,11 +39,9 @@ from bayes_mrtensor.tensor import (
     Tensor,
     check_dense,
     check_scale,
-    plain_labels,
     positions,
 )
 
-STABLE = 0.8
 _PAPER_RANK_THRESHOLD = 1e-10
 _RANK_COVERAGE = 0.95
 _TRANSFORM_DRAWS = 200
@@ -237,28 +233,7 @@ class Fit:
         `fixtures` has the effects' columns, and `minutes` if a match is not of the usual length. A
         group that the fit has not seen gets the prior, and an `InputWarning` that names it.
         """
-        if self.method not in ("gibbs", "nuts") or self.prior.hierarchy is None:
-            raise InputError(
-                "A forecast needs fit_mcmc under the atlas, an anchored or the hierarchical prior, "
-                "best with effects=('team', 'opponent')."
-            )
-        table, seed = forecast.fixtures_in(fixtures, self._design), seed_number(seed)
-        *usages, remarks = forecast.usages(self._draws, self._design, table, seed)
-        for remark in remarks:
-            warnings.warn(remark, InputWarning, stacklevel=2)
-        table = table.set_axis(plain_labels(table.index).rename("network"))
-        nothing = replace(
-            self.tensor, indices=np.empty((3, 0), int), counts=np.empty(0, int), table=table
-        )
-        mean, drawn = (
-            replace(
-                self,
-                tensor=nothing,
-                _draws=replace(self._draws, sites=self._draws.sites | {"usage": usage}),
-            )
-            for usage in usages
-        )
-        return Forecast(table, remarks, mean, drawn, seed)
+        return forecast.of(self, fixtures, seed)
 
     def motif(self, h: int | str, *, scale: int | None = None) -> xr.DataArray:
         """D_h at a scale, by default the finest: where the motif's events go from and to.
@@ -350,43 +325,15 @@ class Fit:
             draws: Keep at most so many evenly spaced draws, to save memory. By default all.
             seed: For the draws that are added.
         """
-        if log_likelihood and self.method == "map":
-            raise InputError(
-                "ArviZ's loo and compare need posterior draws, and this is a point estimate. Use "
-                "fit_mcmc or fit_svi, or judge it on held-out events with evaluate or score."
-            )
-        if prior and self.method == "samples":
-            raise InputError("This fit does not know your model's prior. Draw it with Predictive.")
-        tensor, kept = self.tensor, self._draws
-        kept = kept if draws is None else kept.thinned(whole_number("draws", draws))
-        scale, seed = check_scale(scale, tensor.scales), seed_number(seed)
-        constant = (
-            ("concentration",) if self.method == "map" else self.prior.constant_sites(tensor.scales)
+        fit = (
+            self
+            if draws is None
+            else replace(self, _draws=self._draws.thinned(whole_number("draws", draws)))
         )
-        found = {"log_likelihood": groups.log_likelihood(kept, tensor)} if log_likelihood else {}
-        found["posterior"] = groups.posterior(kept, tensor, scale, factors, constant).assign_coords(
-            self._labels
+        wanted = groups.Wanted(factors, log_likelihood, posterior_predictive, prior)
+        return arviz.container(
+            groups.of(fit, wanted, check_scale(scale, self.tensor.scales), seed_number(seed))
         )
-        for name in self._design.names if self._design else ():
-            found["posterior"] = found["posterior"].assign(self._effects_for_arviz(name, kept))
-        found["observed_data"] = groups.observed_data(tensor, scale, events=log_likelihood)
-        if kept.statistics:
-            found["sample_stats"] = groups.labelled(kept.statistics, tensor)
-        if posterior_predictive:
-            found["posterior_predictive"] = groups.posterior_predictive(
-                kept, tensor, scale, seed, events=log_likelihood
-            )
-        if prior:
-            found |= groups.prior_groups(
-                with_effects(
-                    self.prior, self._design and Design.of(tensor.table, self._design.names)
-                ),
-                self.settings,
-                tensor,
-                scale,
-                seed,
-            )
-        return arviz.container(found)
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the fit and its data to one netCDF file. An earlier file is replaced whole."""
@@ -420,19 +367,6 @@ class Fit:
             )
         one_of("The effect", name, self._design.names)
         return self._design
-
-    def _effects_for_arviz(self, name: str, kept: Draws) -> xr.Dataset:
-        own, place = replace(self, _draws=kept), self._effect(name).names.index(name)
-        return xr.Dataset(
-            {
-                f"{name}_effect": own.effects(name, draws=True),
-                f"{name}_volume": own.effects(name, on="volume", draws=True),
-            }
-            | {
-                f"{name}_{site}": (("chain", "draw"), kept.sites[site][..., place])
-                for site in ("shrinkage", "volume_shrinkage")
-            }
-        )
 
     def _number(self, motif: int | str) -> int:
         if isinstance(motif, str) and self.prior.anchor:
@@ -485,31 +419,4 @@ class Fit:
             raise InputError("A point estimate has no uncertainty. Use fit_mcmc or fit_svi.")
 
     def __repr__(self) -> str:
-        tensor, ranks, (chains, draws) = self.tensor, self.ranks.values, self._draws.shape
-        rows = {
-            "prior": "your own" if self.method == "samples" else summary_of(self.prior),
-            "motifs": f"{len(ranks)} in use of {self.settings['motifs']}, "
-            f"with ranks {ranks.min()} to {ranks.max()}",
-        }
-        if self._design:
-            named = zip(self._design.names, self._design.groups, strict=True)
-            rows["effects"] = ", ".join(f"{name} ({len(own)})" for name, own in named)
-        if self._draws.stability is not None:
-            rows["stable"] = (
-                f"{np.sum(self._draws.stability >= STABLE)} motifs came out alike in the chains"
-            )
-        if self.method != "map":
-            rows["draws"] = f"{chains} × {draws}"
-        rows |= {"time": f"{self.seconds:.1f} s", "status": self.stop_reason}
-        if self._misfit and self._misfit.remarks:
-            rows["warning"] = " ".join(self._misfit.remarks)
-        simulated = " (simulated)" if tensor.source.simulated else ""
-        heading = (
-            f"Fit by {self.method} to {tensor.total:,} events{simulated} "
-            f"in {len(tensor.networks):,} networks, at {tensor.scales} scales"
-        )
-        lines = (
-            textwrap.fill(text, 88, initial_indent=f"  {k:8}", subsequent_indent=" " * 10)
-            for k, text in rows.items()
-        )
-        return "\n".join([heading, *lines])
+        return summary.of(self)

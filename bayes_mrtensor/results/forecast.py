@@ -1,7 +1,8 @@
 """The passing of matches that have not been played."""
 
 import difflib
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,14 +11,14 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import softmax
 
-from bayes_mrtensor.checks import InputError, listing, one_of
+from bayes_mrtensor.checks import InputError, InputWarning, listing, one_of, seed_number
 from bayes_mrtensor.compute.parameters import LEAST_POPULARITY
 from bayes_mrtensor.design import Design, exposure_in
 from bayes_mrtensor.io.cells import text
 from bayes_mrtensor.io.matches import completed
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.labelled import central_interval
-from bayes_mrtensor.tensor import Tensor
+from bayes_mrtensor.tensor import Tensor, plain_labels
 
 if TYPE_CHECKING:
     from bayes_mrtensor.results.fit import Fit
@@ -139,7 +140,32 @@ class Forecast:
         return "\n".join(["Forecast, with 90% intervals", repr(shown), *self.remarks])
 
 
-def fixtures_in(fixtures: Any, design: Design | None) -> pd.DataFrame:
+def of(fit: "Fit", fixtures: Any, seed: int) -> Forecast:
+    if fit.method not in ("gibbs", "nuts") or fit.prior.hierarchy is None:
+        raise InputError(
+            "A forecast needs fit_mcmc under the atlas, an anchored or the hierarchical prior, "
+            "best with effects=('team', 'opponent')."
+        )
+    table, seed = _fixtures_in(fixtures, fit._design), seed_number(seed)
+    *usages, remarks = _usages(fit._draws, fit._design, table, seed)
+    for remark in remarks:
+        warnings.warn(remark, InputWarning, stacklevel=3)
+    table = table.set_axis(plain_labels(table.index).rename("network"))
+    nothing = replace(
+        fit.tensor, indices=np.empty((3, 0), int), counts=np.empty(0, int), table=table
+    )
+    mean, drawn = (
+        replace(
+            fit,
+            tensor=nothing,
+            _draws=replace(fit._draws, sites=fit._draws.sites | {"usage": usage}),
+        )
+        for usage in usages
+    )
+    return Forecast(table, remarks, mean, drawn, seed)
+
+
+def _fixtures_in(fixtures: Any, design: Design | None) -> pd.DataFrame:
     """The fixtures, with the labels of their networks."""
     if not isinstance(fixtures, pd.DataFrame) or fixtures.empty:
         raise InputError(
@@ -156,7 +182,7 @@ def fixtures_in(fixtures: Any, design: Design | None) -> pd.DataFrame:
     return table.set_axis((table.index if plain else pd.RangeIndex(len(table))).rename("network"))
 
 
-def usages(
+def _usages(
     fit: Draws, design: Design | None, table: pd.DataFrame, seed: int
 ) -> tuple[NDArray, NDArray, tuple[str, ...]]:
     """For each draw, the new networks' expected usages and one draw of them; and any remarks."""

@@ -1,7 +1,7 @@
 """A fit as ArviZ's groups. docs/posterior.md lists the variables."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
@@ -11,11 +11,16 @@ from numpyro.infer import Predictive
 
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.compute.parameters import LEVELS, Factors
+from bayes_mrtensor.design import Design
 from bayes_mrtensor.models.btd import model
 from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.models.priors.effects import with_effects
 from bayes_mrtensor.models.replicates import replicate
 from bayes_mrtensor.results.draws import DIMS, Draws, shares_of
 from bayes_mrtensor.tensor import MAX_DENSE_ENTRIES, Tensor, check_dense
+
+if TYPE_CHECKING:
+    from bayes_mrtensor.results.fit import Fit
 
 _MATRIX = ("network", "origin", "destination")
 _DIMS = DIMS | {
@@ -26,6 +31,53 @@ _DIMS = DIMS | {
 }
 _PRIOR_DRAWS = 100
 _LEAST_FOR_LOO = 40
+
+
+class Wanted(NamedTuple):
+    """The options of `Fit.to_arviz`."""
+
+    factors: bool
+    log_likelihood: bool
+    posterior_predictive: bool
+    prior: bool
+
+
+def of(fit: "Fit", wanted: Wanted, scale: int, seed: int) -> dict[str, xr.Dataset]:
+    tensor, draws, events = fit.tensor, fit._draws, wanted.log_likelihood
+    if events and fit.method == "map":
+        raise InputError(
+            "ArviZ's loo and compare need posterior draws, and this is a point estimate. Use "
+            "fit_mcmc or fit_svi, or judge it on held-out events with evaluate or score."
+        )
+    if wanted.prior and fit.method == "samples":
+        raise InputError("This fit does not know your model's prior. Draw it with Predictive.")
+    found = {"log_likelihood": log_likelihood(draws, tensor)} if events else {}
+    constant = (
+        ("concentration",) if fit.method == "map" else fit.prior.constant_sites(tensor.scales)
+    )
+    found["posterior"] = posterior(draws, tensor, scale, wanted.factors, constant)
+    found["posterior"] = found["posterior"].assign_coords(fit._labels).assign(_effects(fit))
+    found["observed_data"] = observed_data(tensor, scale, events=events)
+    if draws.statistics:
+        found["sample_stats"] = labelled(draws.statistics, tensor)
+    if wanted.posterior_predictive:
+        found["posterior_predictive"] = posterior_predictive(
+            draws, tensor, scale, seed, events=events
+        )
+    if wanted.prior:
+        prior = with_effects(fit.prior, fit._design and Design.of(tensor.table, fit._design.names))
+        found |= prior_groups(prior, fit.settings, tensor, scale, seed)
+    return found
+
+
+def _effects(fit: "Fit") -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for place, name in enumerate(fit.settings.get("effects", ())):
+        found[f"{name}_effect"] = fit.effects(name, draws=True)
+        found[f"{name}_volume"] = fit.effects(name, on="volume", draws=True)
+        for site in ("shrinkage", "volume_shrinkage"):
+            found[f"{name}_{site}"] = ("chain", "draw"), fit._draws.sites[site][..., place]
+    return found
 
 
 def posterior(
