@@ -19,7 +19,7 @@ import bayes_mrtensor as bm
 from bayes_mrtensor.encoding import to_grid
 
 LEAGUES = ("england_2017", "france_2017", "spain_2017")
-REPLICATIONS = 30
+REPLICATIONS = 20
 fit = partial(bm.fit_mcmc, progress=False)
 
 
@@ -90,7 +90,7 @@ def calibration():
     ranks: dict[str, list] = {}
     for i, counts in enumerate(truths["counts"]):
         tensor = bm.Tensor.from_adjacency(counts)
-        found = fit(tensor, prior=prior, seed=i)._draws
+        found = fit(tensor, prior=prior, seed=i, chains=2, draws=100)._draws
         for name, quantity in _QUANTITIES.items():
             values = np.stack([quantity(d.sites()) for d in found])
             truth = quantity({site: value[i] for site, value in truths.items()})

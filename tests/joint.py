@@ -50,7 +50,7 @@ def small_reference(motifs=3, rank=2, scales=1):
 class SmallEffects(WithEffects):
     """Effects that are large, on few events."""
 
-    typical_shape, spread, volume_prior = 6.0, 0.3, (12.0, 30.0)
+    typical_shape, spread, volume_prior = 8.0, 0.25, (12.0, 30.0)
 
 
 class LightTailed(bm.Anchored):

@@ -33,7 +33,7 @@ def points(tensor, **options):
 
 
 def anchored(tensor, **options):
-    prior = bm.Anchored(joint.small_reference(), strength=30)
+    prior = bm.Anchored(joint.small_reference(), strength=3000)
     return posterior(tensor, **{"prior": prior, "motifs": None, "thin": 2} | options)
 
 

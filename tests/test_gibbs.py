@@ -31,7 +31,7 @@ WITH_EFFECTS = {
     "anchored": joint.SmallEffects(ANCHORED, DESIGN),
 }
 SIZES = {"networks": 2, "scales": 2, "motifs": 3, "rank": 2}
-MOST_EVENTS, CHAINS, STEPS = 192, 3000, 12
+MOST_EVENTS, CHAINS, STEPS = 256, 3000, 12
 
 
 def features(parameters, counts):

@@ -361,8 +361,10 @@ class TestArviz:
         expected = data["posterior"]["pooled_intensity"].mean(("chain", "draw")).values.ravel()
         np.testing.assert_allclose(drawn, expected, atol=0.8, rtol=0.05)
         if not old:
-            az.plot_ppc_rootogram(data, var_names="counts")
-            az.plot_ppc_rootogram(fit.to_arviz(posterior_predictive=True))
+            az.plot_ppc_rootogram(data, var_names="cell_counts")
+        np.testing.assert_array_equal(
+            data["observed_data"]["cell_counts"], small.adjacency().values.ravel()
+        )
 
     def test_the_advice_on_too_many_terms_works(self, posterior, tensor, monkeypatch):
         monkeypatch.setattr("bayes_mrtensor.results.groups.MAX_DENSE_ENTRIES", 45 * tensor.total)

@@ -28,6 +28,8 @@ _DIMS = DIMS | {
     "intensity": _MATRIX,
     "pooled_intensity": _MATRIX[1:],
     "event": ("event_index",),
+    # The counts in a row, since ArviZ's rootogram takes one dim.
+    "cell_counts": ("cell",),
 }
 _PRIOR_DRAWS = 100
 _LEAST_FOR_LOO = 40
@@ -100,6 +102,8 @@ def posterior(
 def observed_data(tensor: Tensor, scale: int, *, events: bool) -> xr.Dataset:
     """With `events`, also each event's finest cell, as origin × 4^S + destination."""
     counts = tensor.adjacency(scale).reset_coords(drop=True).to_dataset()
+    flat = counts["counts"].values.ravel()
+    counts["cell_counts"] = xr.DataArray(flat, {"cell": np.arange(len(flat))})
     if not events:
         return counts
     cells = _cells_of(tensor)
@@ -111,6 +115,7 @@ def posterior_predictive(
 ) -> xr.Dataset:
     rng, coarse = np.random.default_rng(seed), tensor.coarsen(scale)
     found = {"counts": [replicate(rng, draw.factors, coarse).adjacency().values for draw in draws]}
+    found["cell_counts"] = [counts.ravel() for counts in found["counts"]]
     if events:
         totals = tensor.totals.to_numpy()
         found["event"] = [_drawn_cells(rng, draw.factors, totals) for draw in draws]
