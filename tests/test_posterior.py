@@ -125,6 +125,19 @@ def test_convergence_is_judged_in_plain_words(small, shift):
     assert ("Do not rely on this fit" in fit.stop_reason) == (shift != 1)
 
 
+def test_chains_that_agree_still_need_enough_draws(small):
+    rng = np.random.default_rng(0)
+    loadings, weights, usage = oracles.random_factors(rng, 2, 1, 2, 5)
+    samples = {
+        "loadings": np.tile(loadings, (2, 16, 1, 1, 1, 1)),
+        "weights": np.tile(weights, (2, 16, 1, 1)),
+        "usage": np.tile(usage * rng.gamma(50, 1 / 50, (8, 5, 2)), (2, 2, 1, 1)),
+    }
+    fit = bm.from_samples(samples, small)
+    assert fit.diagnostics["worst_rhat"].max() < 1.05
+    assert not fit.converged
+
+
 def test_a_short_run_warns(small):
     with pytest.warns(bm.FitWarning, match="have not converged"):
         assert bm.fit_mcmc(small, **SHORT).status is bm.Status.NOT_MIXED

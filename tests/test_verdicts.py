@@ -98,9 +98,10 @@ def test_motifs_must_add_to_the_pass_count(tournament, point, beyond, tone):
         (lambda t: 1000 * np.exp(-t / 50), (True, False)),
         (lambda t: 0.2 * t, (False, True)),
         (lambda t: 0.5 * abs(t - 250), (False, True)),
+        (lambda t: 0.5 * max(t - 200, 0), (False, True)),
         (lambda t: -t, (False, False)),
     ],
-    ids=["levels off", "rises", "falls and then rises", "keeps falling"],
+    ids=["levels off", "rises", "falls and then rises", "is level and then rises", "keeps falling"],
 )
 def test_a_rising_loss_has_not_settled(loss, wanted):
     noise = np.random.default_rng(0).normal(0, 3, 1000)
