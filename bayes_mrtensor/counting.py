@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import whole_number
 from bayes_mrtensor.io import events, sources, streaming
+from bayes_mrtensor.source import COORDINATES
 from bayes_mrtensor.tensor import (
     MAX_SCALES,
     Tensor,
@@ -17,6 +18,7 @@ from bayes_mrtensor.tensor import (
     summed,
     tally,
     tensorize,
+    with_details,
 )
 
 
@@ -28,19 +30,22 @@ def read_tensor(source: Any, *, scales: int = 3, **options: Any) -> Tensor:
     """
     scales, checked = whole_number("scales", scales, high=MAX_SCALES), events.options_of(options)
     inputs, running = sources.listed(source), _RunningCounts()
-    distinct = streaming.scan(
+    scanned = streaming.scan(
         inputs,
         lambda row, points, counts: running.add(cell_of(row, points, scales), counts),
         checked,
     )
-    if distinct is None:
+    if scanned is None:
         return tensorize(events.read(inputs, checked), scales=scales)
+    distinct, sample = scanned
     outline = tensorize(distinct, scales=scales)
     network = outline.networks.get_indexer(plain_labels(pd.Index(distinct["network"])))
     flat, counts = running.total()
     row, pair = np.divmod(flat, 16**scales)
     indices, counts = tally(network[row] * 16**scales + pair, counts, scales)
-    return replace(outline, indices=indices, counts=counts)
+    flat = cell_of(network[sample["row"]], sample[list(COORDINATES)].to_numpy(float), scales)
+    tensor = replace(outline, indices=indices, counts=counts)
+    return with_details(tensor, sample, flat, sample["count"].to_numpy())
 
 
 @dataclass

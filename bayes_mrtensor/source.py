@@ -8,6 +8,8 @@ from typing import Any
 import pandas as pd
 
 COORDINATES = ("x", "y", "end_x", "end_y")
+#: The columns that name where a trip starts and ends.
+STATIONS = ("station", "end_station")
 #: The most events that one row may stand for, so that sums stay exact in floating point.
 MOST_COUNT = 10**12
 _KM_A_DEGREE = 111.2

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayes_mrtensor import encoding
 from bayes_mrtensor.checks import InputError, listing, real_number, seed_number, whole_number
+from bayes_mrtensor.details import Details
 from bayes_mrtensor.encoding import Integers
 from bayes_mrtensor.io.matches import GOALS, join
 from bayes_mrtensor.source import COORDINATES, MOST_COUNT, Source
@@ -35,6 +36,7 @@ class Tensor:
     #: One row for each network, indexed by its label, with columns such as `match_id` and `team`.
     table: pd.DataFrame
     source: Source = field(default_factory=Source)
+    _details: Details | None = None
 
     @classmethod
     def from_adjacency(cls, counts: ArrayLike, *, networks: Iterable | None = None) -> "Tensor":
@@ -123,7 +125,9 @@ class Tensor:
         kept = renumbered[network] >= 0
         flat = flat_index(renumbered[network], origin, destination, self.scales)
         indices, counts = tally(flat[kept], self.counts[kept], self.scales)
-        return replace(self, indices=indices, counts=counts, table=self.table.iloc[chosen])
+        table, details = self.table.iloc[chosen], self._details
+        details = details and details.renumbered(renumbered)
+        return replace(self, indices=indices, counts=counts, table=table, _details=details)
 
     def with_matches(self, matches: Any) -> "Tensor":
         """The same tensor, with goals, minutes and the like added to its `table`.
@@ -148,7 +152,9 @@ class Tensor:
         )
 
     def _with_counts(self, counts: Integers) -> "Tensor":
-        return replace(self, indices=self.indices[:, counts > 0], counts=counts[counts > 0])
+        """Other events on the same cells, of which the details are not known."""
+        kept = counts > 0
+        return replace(self, indices=self.indices[:, kept], counts=counts[kept], _details=None)
 
     def __repr__(self) -> str:
         side, cells = 2**self.scales, len(self.table) * 16**self.scales
@@ -167,7 +173,8 @@ def tensorize(events: pd.DataFrame, *, scales: int = 3) -> Tensor:
     Args:
         events: A table from `read_events`: `network`, and `x`, `y`, `end_x`, `end_y` in the unit
             square. A point on the far edge belongs to the last tile. A column `count` says how many
-            events each row stands for.
+            events each row stands for. Any `player`, `recipient`, `state`, `hour`, `weekday`,
+            `station` and `end_station` are kept for the report.
         scales: The paper's S. The finest grid has 2^S × 2^S tiles.
     """
     scales = whole_number("scales", scales, high=MAX_SCALES)
@@ -177,10 +184,30 @@ def tensorize(events: pd.DataFrame, *, scales: int = 3) -> Tensor:
         raise InputError("Some events have no `network`. Label those rows or drop them.")
     table = _network_table(events, network, labels)
     order = _natural_order(table)
-    flat = cell_of(np.argsort(order)[network], points, scales)
-    indices, counts = tally(flat, _row_counts(events), scales)
+    flat, weights = cell_of(np.argsort(order)[network], points, scales), _row_counts(events)
+    indices, counts = tally(flat, weights, scales)
     tensor = Tensor(scales, indices, counts, table.iloc[order], Source.of(events))
-    return tensor._with_counts(counts)
+    return with_details(tensor._with_counts(counts), events, flat, weights)
+
+
+def with_details(
+    tensor: Tensor, events: pd.DataFrame, flat: Integers, weights: NDArray | None
+) -> Tensor:
+    """The tensor with what some events, in these flat cells, say beyond them."""
+    points = events[list(COORDINATES)].to_numpy(float)[
+        : len(events) * (tensor.source.frame != "pitch")
+    ]
+    weights = np.ones(len(events)) if weights is None else weights
+    details = Details.of(events, unflattened(flat, tensor.scales), points, weights, tensor.scales)
+    return replace(tensor, _details=details)
+
+
+def cells_of(events: pd.DataFrame, tensor: Tensor) -> tuple[Integers, NDArray]:
+    """Each event's cell (3, event) among a tensor's networks, and how many events it stands for."""
+    points, weights = _unit_coordinates(events), _row_counts(events)
+    codes, labels = pd.factorize(events["network"], use_na_sentinel=False)
+    flat = cell_of(positions(tensor.networks, labels)[codes], points, tensor.scales)
+    return unflattened(flat, tensor.scales), np.ones(len(flat)) if weights is None else weights
 
 
 def cell_of(network: Integers, points: NDArray, scales: int) -> Integers:
@@ -198,12 +225,23 @@ def flat_index(network: Integers, origin: Integers, destination: Integers, scale
 def tally(flat: Integers, counts: Integers | None, scale: int) -> tuple[Integers, Integers]:
     """The distinct cells among flat indices, in order, and the total count of each."""
     cells, totals = summed(flat, counts)
-    network, pair = np.divmod(cells, 16**scale)
-    return np.stack([network, *np.divmod(pair, 4**scale)]), totals
+    return unflattened(cells, scale), totals
+
+
+def unflattened(flat: Integers, scale: int) -> Integers:
+    """The inverse of `flat_index`."""
+    network, pair = np.divmod(flat, 16**scale)
+    return np.stack([network, *np.divmod(pair, 4**scale)])
 
 
 def summed(flat: Integers, counts: Integers | None) -> tuple[Integers, Integers]:
     """`tally`, with the cells left as flat indices."""
+    if len(flat) and flat.max() < 16 * len(flat):  # then counting is quicker than sorting
+        seen = np.bincount(flat)
+        cells = np.flatnonzero(seen)
+        return cells, (seen if counts is None else np.bincount(flat, counts))[cells].astype(
+            np.int64
+        )
     cells, position = np.unique(flat, return_inverse=True)
     return cells, np.bincount(position, counts, len(cells)).astype(np.int64)
 

@@ -1,7 +1,6 @@
 """The atlas on the World Cup, which had no part in it. Name sections to run only those."""
 
 import itertools
-import sys
 import warnings
 from functools import partial
 
@@ -9,7 +8,7 @@ import jax
 import numpy as np
 import pandas as pd
 import peers
-from common import data_folder, show, split
+from common import data_folder, run_sections, split
 from numpyro import handlers
 from numpyro.infer import Predictive
 from scipy import stats
@@ -107,11 +106,7 @@ _QUANTITIES = {
     "a motif's popularity": lambda s: s["popularity"],
     "a component's weight": lambda s: s["weights"],
 }
-SECTIONS = {f.__name__: f for f in (scores, convergence, times, calibration)}
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(SECTIONS):
-        raise SystemExit(f"There is no section {unknown.pop()}. There are {', '.join(SECTIONS)}.")
     warnings.filterwarnings("ignore", "The chains", bm.FitWarning)  # own motifs do not converge
-    for section in sys.argv[1:] or SECTIONS:
-        show(list(SECTIONS[section]()))
+    run_sections(scores, convergence, times, calibration)

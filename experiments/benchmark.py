@@ -1,8 +1,6 @@
 """Everything on docs/speed.md, in about an hour. Name sections as arguments to run only those."""
 
-import sys
-
-from common import show
+from common import run_sections
 from speed import growth, rivals, samplers, sweeps
 
 SECTIONS = {
@@ -11,18 +9,11 @@ SECTIONS = {
     "extrapolation": sweeps.extrapolation,
     "samplers": samplers.gibbs_against_nuts,
     "commands": growth.commands,
+    "report": growth.whole_command,
     "scales": growth.finer_grids,
     "networks": growth.three_leagues,
     "events": growth.many_trips,
 }
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(SECTIONS):
-        raise SystemExit(f"There is no section {unknown.pop()}. There are {', '.join(SECTIONS)}.")
-    for name in sys.argv[1:] or SECTIONS:
-        print(f"== {name}", flush=True)
-        rows = []
-        for row in SECTIONS[name]():
-            print(row, file=sys.stderr, flush=True)
-            rows.append(row)
-        show(rows)
+    run_sections(**SECTIONS)

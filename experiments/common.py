@@ -2,7 +2,11 @@
 
 import os
 import re
+import subprocess
+import sys
+import tempfile
 import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +14,25 @@ import pandas as pd
 
 import bayes_mrtensor as bm
 
-OUT = Path("out")
+OUT, ROOT = Path("out"), Path(__file__).resolve().parents[1]
+FIRST_RELEASE = "42c54d5"
 
 
 def data_folder() -> Path:
     if "BAYES_MRTENSOR_DATA" not in os.environ:
         raise SystemExit("Set BAYES_MRTENSOR_DATA to the folder of NAME_passes.csv.gz files.")
-    return Path(os.environ["BAYES_MRTENSOR_DATA"])
+    return Path(os.environ["BAYES_MRTENSOR_DATA"]).resolve()
+
+
+@contextmanager
+def first_release():
+    """A folder with the package as it was, to be timed in the same run."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = ["git", "-C", ROOT, "archive", FIRST_RELEASE, "bayes_mrtensor"]
+        subprocess.run(
+            ["tar", "-x", "-C", folder], input=subprocess.check_output(archive), check=True
+        )
+        yield Path(folder)
 
 
 def raw_events(name: str = "world_cup_2018") -> pd.DataFrame:
@@ -41,6 +57,20 @@ def peak_gigabytes() -> float:
 
 def show(rows: list[dict] | pd.DataFrame) -> None:
     print(pd.DataFrame(rows).round(3).to_string(index=False), end="\n\n", flush=True)
+
+
+def run_sections(*functions, **named) -> None:
+    """Show the rows that each yields, or only those of the sections named on the command line."""
+    sections = {function.__name__: function for function in functions} | named
+    if unknown := set(sys.argv[1:]) - set(sections):
+        raise SystemExit(f"There is no section {unknown.pop()}. There are {', '.join(sections)}.")
+    for name in sys.argv[1:] or sections:
+        print(f"== {name}", flush=True)
+        rows = []
+        for row in sections[name]():
+            print(row, file=sys.stderr, flush=True)
+            rows.append(row)
+        show(rows)
 
 
 def posterior(tensor: bm.Tensor, name: str) -> bm.Fit:

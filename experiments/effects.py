@@ -13,7 +13,7 @@ import pandas as pd
 import peers
 from anchored import dense, events_of, fit
 from build_atlas import LEAGUES, unnamed
-from common import data_folder, show
+from common import data_folder, run_sections
 from scipy.ndimage import gaussian_filter
 from speed.clock import apart, timed
 
@@ -116,10 +116,5 @@ def times():
     yield from (apart(_time, effects) for effects in ((), EFFECTS))
 
 
-SECTIONS = {f.__name__: f for f in (forecasts, coverage, times)}
-
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(SECTIONS):
-        raise SystemExit(f"There is no section {unknown.pop()}. There are {', '.join(SECTIONS)}.")
-    for section in sys.argv[1:] or SECTIONS:
-        show(list(SECTIONS[section]()))
+    run_sections(forecasts, coverage, times)

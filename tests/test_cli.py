@@ -4,11 +4,11 @@ import re
 import signal
 import subprocess
 import sys
-from html.parser import HTMLParser
 
 import numpy as np
 import pandas as pd
 import pytest
+from pages import Page
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.cli import main
@@ -21,20 +21,6 @@ AWKWARD = {
     "Birch Rovers": "=1+1",
     "Cedar Rovers": r"$\oops$ 東京",
 }
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.text, self.tags, self.links = "", set(), []
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += "" if self.lasttag == "style" else data
 
 
 def run(*arguments):
@@ -117,6 +103,7 @@ def test_fit_and_report(files, tmp_path):
     assert "permutation p" in page.text
     assert all(name in page.text for name in AWKWARD.values())
     assert "script" not in page.tags
+    assert "No. 11" in page.text  # the saved fit names the players
 
 
 def test_a_report_on_trips_has_no_football(tmp_path):
@@ -168,6 +155,7 @@ def test_inspect_is_safe_in_a_spreadsheet_and_does_not_import_jax(files):
         ("fit passes.csv --pitch opta --network team --matches matches.csv", "repeats itself"),
         ("fit passes.csv --pitch opta --prior atlas --motifs 3", "Leave motifs and rank out"),
         ("fit passes.csv --pitch opta --prior flat --reference x.nc", "not both"),
+        ("fit passes.csv --pitch opta --fixture =1+1 Atlantis", "no team 'Atlantis'"),
         ("report passes.csv", "not a fit file"),
         ("demo --data atlantis", "'world_cup_2018'"),
     ],

@@ -103,7 +103,7 @@ class TestFile:
 
     def test_it_is_plain_netcdf(self, path):
         dataset = xr.load_dataset(path)
-        assert dataset.attrs["format_version"] == 2
+        assert dataset.attrs["format_version"] == 3
         assert dataset.attrs["comment"] == "Simulated data"
         assert {array.dtype.kind for array in dataset.values()} == {"f", "i"}
 
@@ -204,6 +204,15 @@ def test_a_file_of_format_1_opens_whole(name, method):
     np.testing.assert_allclose(fit.intensity().sum(), fit.tensor.total, rtol=0.1)
     assert fit.diagnostics.empty == (method == "map")
     assert fit.converged == json.loads(stored.attrs["record"])["run"]["converged"]
+
+
+def test_a_file_of_format_2_opens_whole():
+    path = Path(__file__).parent / "files" / "format-2-effects.nc"
+    fit, stored = bm.load(path), xr.load_dataset(path)
+    np.testing.assert_array_equal(fit.draws(), stored["usage"])
+    np.testing.assert_array_equal(fit.prior.reference.counts, stored["prior_counts"])
+    assert fit.effects("opponent").shape == (4, 3)
+    assert fit.tensor.total == stored["cell_count"].sum()
 
 
 def test_five_scales_need_no_dense_table(tournament):

@@ -24,6 +24,7 @@ def _small_chunks(monkeypatch):
     monkeypatch.setattr(chunks, "ROWS", 100)
     monkeypatch.setattr(chunks, "_BLOCK", 2048)
     monkeypatch.setattr(streaming, "_FIRST_ROWS", 30)
+    monkeypatch.setattr(streaming, "DETAILED_ROWS", 1000)
 
 
 def trips(rows=620, seed=0):

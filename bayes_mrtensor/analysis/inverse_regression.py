@@ -68,29 +68,34 @@ def coefficients(counts: NDArray, covariates: NDArray, gamma: float) -> NDArray:
     )
     pooled = (group.ravel() == np.arange(len(design))[:, None]) @ counts.astype(float)
     exposure = np.broadcast_to(pooled.sum(-1, keepdims=True), pooled.shape)
-    by_column = (a.swapaxes(-1, -2).reshape(-1, len(design)) for a in (pooled, exposure))
-    best = _best_of_path(_Columns(design, *by_column), rows, spread, gamma)
-    return (best / spread).reshape(*counts.shape[:-2], counts.shape[-1], -1)
+    by_column = (np.moveaxis(a, -2, 0).reshape(len(design), -1) for a in (pooled, exposure))
+    best = _best_of_path(_Columns(design, *by_column), rows, spread[:, None], gamma)
+    return (best.T / spread).reshape(*counts.shape[:-2], counts.shape[-1], -1)
 
 
 class _Columns:
-    """Poisson regressions on one standardised design, with their intercepts profiled out."""
+    """Poisson regressions on one standardised design, with their intercepts profiled out.
+
+    The columns lie along the last axis of every array, since sums over a short last axis are slow.
+    """
 
     def __init__(self, design: NDArray, counts: NDArray, exposure: NDArray) -> None:
-        self.design, self.exposure = design, exposure
-        self.total, self.moments = counts.sum(1, keepdims=True), counts @ design
-        expected = exposure * self.total / exposure.sum(1, keepdims=True)
-        self.negligible = _TOLERANCE * 2 * rel_entr(counts, expected).sum(1) + 1e-20
-        self.squares = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
+        self.design, self.exposure = design, np.ascontiguousarray(exposure)
+        self.total, self.moments = counts.sum(0), design.T @ counts
+        expected = exposure * self.total / exposure.sum(0)
+        self.negligible = _TOLERANCE * 2 * rel_entr(counts, expected).sum(0) + 1e-20
+        squares = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
+        self.powers = np.c_[np.ones(len(design)), design, squares].T
 
     def at(self, slopes: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         """The negative log-likelihood up to a constant, its gradient and its Hessian."""
-        rates = self.exposure * np.exp(slopes @ self.design.T)
-        mass = rates.sum(1, keepdims=True)
-        mean = rates @ self.design / mass
-        second = (rates @ self.squares / mass).reshape(*slopes.shape, -1)
-        loss = (self.total * np.log(mass))[:, 0] - (self.moments * slopes).sum(1)
-        hessian = self.total[..., None] * (second - mean[:, :, None] * mean[:, None, :])
+        rates = self.design @ slopes
+        np.exp(rates, out=rates)
+        rates *= self.exposure
+        sums = self.powers @ rates
+        mean, second = np.split(sums[1:] / sums[0], [len(slopes)])
+        loss = self.total * np.log(sums[0]) - (self.moments * slopes).sum(0)
+        hessian = self.total * (second.reshape(-1, *slopes.shape) - mean[:, None] * mean)
         return loss, self.total * mean - self.moments, hessian
 
 
@@ -98,18 +103,17 @@ def _best_of_path(columns: _Columns, rows: int, spread: NDArray, gamma: float) -
     slopes = np.zeros_like(columns.moments)
     local = columns.at(slopes)
     pull = np.abs(local[1])  # |gradient| when each coefficient was last 0
-    largest = pull.max(1, keepdims=True) + 1e-300
-    best, least = slopes.copy(), np.full(len(slopes), np.inf)
+    largest = pull.max(0) + 1e-300
+    best, least = slopes, np.full(slopes.shape[1], np.inf)
     for fraction in np.geomspace(1, _SMALLEST_PENALTY, _STEPS):
         penalty = largest * fraction  # n λ
         slopes, local = _solve(
             columns, slopes, local, penalty / (1 + gamma * np.abs(slopes / spread))
         )
         pull = np.where(slopes == 0, np.abs(local[1]), pull)
-        freedom = 1 + (gammainc(penalty / gamma, pull / gamma) if gamma else slopes != 0).sum(1)
+        freedom = 1 + (gammainc(penalty / gamma, pull / gamma) if gamma else slopes != 0).sum(0)
         criterion = 2 * local[0] + 2 * freedom * rows / np.maximum(rows - freedom - 1, 1e-12)
-        better = criterion < least
-        best[better], least[better] = slopes[better], criterion[better]
+        best, least = np.where(criterion < least, slopes, best), np.minimum(criterion, least)
     return best
 
 
@@ -120,25 +124,24 @@ def _solve(
 
     A column is done when the first sweep of a Newton step hardly moves it.
     """
-    unsolved = np.ones(len(slopes), bool)
+    unsolved = np.ones(slopes.shape[1], bool)
     for _ in range(_MOST_ITERATIONS):
         _, gradient, hessian = local
-        curvature = np.maximum(np.einsum("ckk->ck", hessian), 1e-12)
+        curvature = np.maximum(np.einsum("kkc->kc", hessian), 1e-12)
         new, moving = slopes.copy(), unsolved.copy()
         for sweep in range(_MOST_ITERATIONS):
             before = new.copy()
-            for k in range(new.shape[1]):
-                target = curvature[:, k] * new[:, k] - gradient[:, k]
-                target -= (hessian[:, k] * (new - slopes)).sum(1)
-                shrunk = np.sign(target) * np.maximum(np.abs(target) - penalty[:, k], 0)
-                new[moving, k] = (shrunk / curvature[:, k])[moving]
-            moving &= (curvature * (new - before) ** 2).max(1) > columns.negligible
+            for k in range(len(new)):
+                target = curvature[k] * new[k] - gradient[k] - (hessian[k] * (new - slopes)).sum(0)
+                shrunk = target - np.clip(target, -penalty[k], penalty[k])
+                new[k] = np.where(moving, shrunk / curvature[k], new[k])
+            moving &= (curvature * (new - before) ** 2).max(0) > columns.negligible
             if sweep == 0:
                 unsolved = moving.copy()
             if not moving.any():
                 break
         # A Newton step can overshoot when a column's counts sit in a few rows.
-        size = np.abs(new - slopes).max(1, keepdims=True)
+        size = np.abs(new - slopes).max(0)
         slopes = np.where(size > 0.5, slopes + (new - slopes) * 0.5 / np.maximum(size, 0.5), new)
         local = columns.at(slopes)
         if not unsolved.any():

@@ -5,10 +5,9 @@ import pandas as pd
 
 from bayes_mrtensor import encoding
 from bayes_mrtensor.checks import central, seed_number, whole_number
-from bayes_mrtensor.compute.parameters import pairs_of
 from bayes_mrtensor.models.replicates import replicate
 from bayes_mrtensor.results.fit import Fit
-from bayes_mrtensor.tensor import Tensor
+from bayes_mrtensor.tensor import Tensor, summed
 
 _DIRECTIONS = {
     "pitch": ("forward", "backward", "sideways"),
@@ -55,18 +54,18 @@ def _statistics(tensor: Tensor) -> pd.Series:
 
 def _at_one_scale(tensor: Tensor) -> dict[str, float]:
     (network, origin, destination), scale, source = tensor.indices, tensor.scales, tensor.source
-    share = tensor.counts / max(tensor.total, 1)
-    dx, dy = (
-        (encoding.centres(destination, scale) - encoding.centres(origin, scale)) * source.size
-    ).T
+    pair = origin * 4**scale + destination
+    pairs, pooled = summed(pair, tensor.counts)
+    share = pooled / max(tensor.total, 1)
+    start, end = (encoding.centres(nodes, scale) for nodes in np.divmod(pairs, 4**scale))
+    dx, dy = ((end - start) * source.size).T
     lengthways = np.abs(dx) >= np.abs(dy)
     moves = lengthways & (dx > 0), lengthways & (dx < 0), ~lengthways
     names = _DIRECTIONS.get(source.frame, ("right", "left", "up or down"))
 
     # Total variation is 1 less the overlap, which only non-zero cells contribute to.
-    pair = pairs_of(tensor)[0]
-    totals = tensor.totals.to_numpy()
-    overlap = np.minimum(tensor.counts / totals[network], np.bincount(pair, share)[pair]).sum()
+    totals, place = tensor.totals.to_numpy(), pd.Index(pairs).get_indexer(pair)
+    overlap = np.minimum(tensor.counts / totals[network], share[place]).sum()
     return {
         f"mean length ({source.unit})": share @ np.hypot(dx, dy),
         **{f"share {name}": share @ move for name, move in zip(names, moves, strict=True)},

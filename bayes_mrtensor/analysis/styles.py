@@ -8,7 +8,6 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.spatial.distance import pdist, squareform
 
-from bayes_mrtensor import encoding
 from bayes_mrtensor.analysis.tables import membership, summary
 from bayes_mrtensor.analysis.teams import nearest
 from bayes_mrtensor.checks import InputError, listing, one_of
@@ -97,13 +96,6 @@ def similar_styles(fit: Fit, team: Any, *, by: str = "team", prob: float = 0.9) 
     """The other teams by their `style_distances` to this one, nearest first."""
     styles_of(fit, by).place(team)
     return nearest(style_distances(fit, by=by, prob=prob), team)
-
-
-def origins(fit: Fit, scale: int) -> NDArray:
-    """Where each listed motif's events start (motif, x, y)."""
-    side = np.arange(2**scale)
-    nodes = encoding.to_node(side[:, None], side, scale)
-    return np.array([fit._draws.ends(h, scale)[0][nodes] for h in range(fit._draws.in_use)])
 
 
 def zone_gaps(found: Styles, group: Any, starts: NDArray) -> tuple[NDArray, NDArray]:

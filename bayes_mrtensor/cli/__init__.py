@@ -1,5 +1,6 @@
 """The command line. Results go to standard output, and remarks to standard error."""
 
+import gc
 import io
 import os
 import sys
@@ -40,6 +41,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def run() -> None:
     """The entry point."""
     keep_compiled_code()
+    # NumPy's products are small here, and its idle threads would spin on the chains' cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # importing and tracing make millions of objects that stay
     status = main()
     if status == 130:  # a normal exit would wait for any thread that is still compiling
         sys.stderr.flush()

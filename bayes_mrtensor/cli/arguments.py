@@ -52,6 +52,14 @@ def parser() -> argparse.ArgumentParser:
         each.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
     for each in (demo, fit, report):
         each.add_argument(
+            "--fixture",
+            action="append",
+            nargs=2,
+            default=[],
+            metavar=("HOME", "AWAY"),
+            help="put a preview of this match in the report (repeatable)",
+        )
+        each.add_argument(
             "--no-refit", action="store_true", help="skip the check on held-out events"
         )
     return main

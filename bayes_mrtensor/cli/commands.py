@@ -55,12 +55,15 @@ def demo(options: Namespace) -> None:
 
 
 def report(options: Namespace) -> None:
+    from bayes_mrtensor.analysis import fixtures
+
     saved = bm.load(options.fit)
     _draw_off_screen()
     if options.matches is not None:  # so that a wrong table is found before any refit
         saved = replace(saved, tensor=saved.tensor.with_matches(options.matches))
+    fixtures.check_fixtures(saved, fixtures.fixtures_in(options.fixture, saved.tensor.table))
     _evaluate(saved, options)
-    print(bm.write_report(saved, options.out, evaluate=False))
+    print(bm.write_report(saved, options.out, fixtures=options.fixture, evaluate=False))
 
 
 def _evaluate(result: "bm.Fit", options: Namespace) -> None:
@@ -146,18 +149,26 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
         settings["effects"] = effects
 
     _draw_off_screen()
+    from bayes_mrtensor.analysis.fixtures import check_fixtures, fixtures_in
     from bayes_mrtensor.fitting.evaluation import METHODS
     from bayes_mrtensor.report import outputs
 
+    fixtures = fixtures_in(options.fixture, tensor.table)
+    if fixtures and "team" not in effects:
+        raise InputError(
+            "--fixture needs an effect for the team: several matches of each, --method gibbs, and "
+            "--effects team if you name effects."
+        )
     progress = sys.stderr.isatty()
     with replacing_outputs(options.out, ("fit.nc", *REPORT_FILES)) as folder:
         print(f"Fitting by {options.method} ...", file=sys.stderr)
         result = METHODS[options.method](tensor, progress=progress, **settings)
         try:
+            check_fixtures(result, fixtures)
             _evaluate(result, options)
             result.save(folder / "fit.nc")
             print("Writing the report ...", file=sys.stderr)
-            outputs.write(result, folder)
+            outputs.write(result, folder, fixtures)
         except BaseException:
             result.save(rescued := options.out / "fit-without-report.nc")
             print(

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from bayes_mrtensor import encoding
 from bayes_mrtensor.checks import InputError, one_of, real_number, seed_number, whole_number
 from bayes_mrtensor.datasets.competition import Competition
+from bayes_mrtensor.io.football.context import states
 from bayes_mrtensor.source import COORDINATES, Source
 from bayes_mrtensor.tensor import GRID_DIMS
 
@@ -32,6 +33,12 @@ _PLACES = (
     "Alder", "Birch", "Cedar", "Damson", "Elm", "Fir", "Gorse", "Hazel",
     "Ivy", "Juniper", "Kapok", "Larch", "Maple", "Nutmeg", "Oak", "Pine",
 )  # fmt: skip
+#: Where each shirt plays.
+_SHIRTS = {
+    1: (0.02, 0.5), 2: (0.42, 0.08), 3: (0.42, 0.92), 4: (0.27, 0.33), 5: (0.27, 0.67),
+    6: (0.43, 0.5), 7: (0.76, 0.14), 8: (0.58, 0.33), 9: (0.84, 0.5), 10: (0.6, 0.66),
+    11: (0.76, 0.86),
+}  # fmt: skip
 _CLUBS = ("Rovers", "United", "Town", "Athletic")
 
 
@@ -59,7 +66,8 @@ def simulate(
     """Simulate a tournament whose passes come from known motifs.
 
     Each team has its own mix of the motifs, which varies from match to match. Goals depend on the
-    mix, so there is an association to find.
+    mix, so there is an association to find. Passers and recipients follow from where a pass starts
+    and ends, and the score at the time has no effect on it.
 
     Args:
         teams: An even number of teams, up to 64.
@@ -102,6 +110,7 @@ def simulate(
     events = pd.DataFrame(points, columns=list(COORDINATES))
     events.insert(0, "network", labels[network])
     events[["match_id", "team"]] = matches.loc[network, ["match_id", "team"]].set_axis(events.index)
+    events = events.assign(**_people(points, rng), **_scores(network, goals, rng))
     notes = (f"Simulated {len(events):,} passes from {known.title} (seed {seed}).",)
     Source("a simulated tournament", simulated=True, frame="pitch", notes=notes).attach(events)
     coords = {"motif": list(known.names)}
@@ -152,6 +161,26 @@ def _round_robin(teams: int, rounds: int) -> NDArray[np.int64]:
 
 def _other_side(values: NDArray) -> NDArray:
     return values.reshape(-1, 2)[:, ::-1].ravel()
+
+
+def _people(points: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
+    """A passer and a recipient, each the player who was nearest after some roaming."""
+    spots = np.array(list(_SHIRTS.values()))
+    distances = np.linalg.norm(points.reshape(-1, 2, 1, 2) - spots, axis=-1)
+    distances += 0.06 * rng.gumbel(size=distances.shape)
+    passer = distances[:, 0].argmin(1)
+    distances[np.arange(len(passer)), 1, passer] = np.inf
+    names = np.array([f"No. {shirt}" for shirt in _SHIRTS], object)
+    return {"player": names[passer], "recipient": names[distances[:, 1].argmin(1)]}
+
+
+def _scores(network: NDArray, goals: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
+    """Goals and passes fall at random times, so the score has no effect on the passing."""
+    slots = np.arange(max(goals.max(), 1))
+    times = np.where(slots < goals[:, None], rng.random((len(goals), len(slots))), np.inf)
+    now = rng.random((len(network), 1))
+    lead = (times[network] < now).sum(1) - (times[network ^ 1] < now).sum(1)
+    return {"score_difference": lead, "state": states(pd.Series(lead)).to_numpy()}
 
 
 def _scatter(counts: NDArray[np.int64], rng: np.random.Generator) -> tuple[NDArray, NDArray]:

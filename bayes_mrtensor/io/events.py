@@ -47,7 +47,7 @@ def read_events(
     The result has `network`; `x`, `y`, `end_x` and `end_y` in the unit square; and the key columns.
     Where the source gives them, it also has `player`, `recipient`, `minute`, `score_difference`
     (the passer's lead), `state` (ahead, level or behind) and `count` (how many events a row
-    stands for).
+    stands for). Trips have `hour`, `weekday`, `station` and `end_station` likewise.
 
     What was recognised and dropped is printed to standard error, and travels on to the report. What
     is ambiguous raises an `InputError`, or gets a warning, that names the option which settles it.
@@ -183,10 +183,12 @@ def _parts(inputs: list[Input], options: Options, ledger: Ledger) -> Iterator[Pa
             f"{listing(path.name for path in feeds.companions)} holds line-ups or other facts "
             "about matches, but no events. Name the file of events too."
         )
-    if left_out:
-        ledger.notes.append(
-            f"Left out the files without coordinates: {listing(left_out, most=10)}."
-        )
+    note_left_out(left_out, ledger)
+
+
+def note_left_out(files: list[str], ledger: Ledger) -> None:
+    if files:
+        ledger.notes.append(f"Left out the files without coordinates: {listing(files, most=10)}.")
 
 
 def _table(source: Any, name: str, feeds: Feeds, options: Options, ledger: Ledger) -> Table:

@@ -20,12 +20,13 @@ def by_network(inputs: list[Input], options: Options) -> pd.DataFrame:
         table = table if counts is None else table.mul(np.asarray(counts), axis=0)
         sums.append(table.groupby(np.asarray(row), sort=False).sum())
 
-    if (distinct := streaming.scan(inputs, add, options)) is None:
+    if (scanned := streaming.scan(inputs, add, options)) is None:
         whole = events.read(inputs, options)
         add(whole["network"], whole[list(COORDINATES)], whole.get("count"))
         table = sums[0]
     else:
         table = pd.concat(sums)
-        table = table.groupby(distinct["network"].to_numpy()[table.index], sort=False).sum()
+        networks = scanned.distinct["network"].to_numpy()[table.index]
+        table = table.groupby(networks, sort=False).sum()
     means = table[list(COORDINATES)].div(table["events"], axis=0)
     return table[["events"]].join(means).reset_index(names="network")

@@ -45,6 +45,11 @@ _PLACES = {
         "target",
     ),
 }
+_STATION_ENDS = {
+    "": ("start", "from", "origin", "departure", "pickup"),
+    "end_": ("end", "to", "destination", "return", "arrival", "dropoff"),
+}
+_STATION_NAMES = ("stationname", "stopname", "zonename", "locationname", "station", "stop")
 _DEGREES = {"lon": ("lon", "lng", "long", "longitude"), "lat": ("lat", "latitude")}
 
 
@@ -100,6 +105,10 @@ ALIASES: dict[str, list[str]] = {
         "startedat starttime startdate tpeppickupdatetime lpeppickupdatetime pickupdatetime "
         "pickuptime tripstarttimestamp departuretime datetime timestamp date time"
     ).split(),
+    **{
+        f"{end}station": [f"{word}{kind}" for kind in _STATION_NAMES for word in words]
+        for end, words in _STATION_ENDS.items()
+    },
     "count": [],  # found by its values too, since a wrong one would change every number
     "player": (
         "player playername passer passername playershortname shortname from playerid passerid"

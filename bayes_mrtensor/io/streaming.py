@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_mrtensor.checks import listing
 from bayes_mrtensor.io import events, networks, positions, sources, tidying
 from bayes_mrtensor.io.files.chunks import LargeFile
 from bayes_mrtensor.io.football.providers import UNKNOWN, Table
@@ -22,11 +21,13 @@ from bayes_mrtensor.io.sources import Input
 from bayes_mrtensor.io.systems import System
 from bayes_mrtensor.io.tidying import Part, Settled
 from bayes_mrtensor.io.trips import area
-from bayes_mrtensor.source import COORDINATES
+from bayes_mrtensor.source import COORDINATES, STATIONS
 
 #: Sources that are smaller than this in all are read whole.
 LARGE_BYTES = 2**24
 _SAMPLE = 1_000_000
+#: About so many rows stand for all, in what is known of them beyond their cells.
+DETAILED_ROWS = 250_000
 _FIRST_ROWS = 2000
 _FOOTBALL = {"team", "type", "completed", "player", "recipient", "minute", "second"}
 
@@ -48,11 +49,34 @@ class _Stream(NamedTuple):
         return (table for table in self.file.tables(notes, numeric=numeric) if len(table))
 
 
-def scan(inputs: list[Input], visit: Visit, options: Options) -> pd.DataFrame | None:
-    """Pass every row to `visit`, and return one event for each distinct set of keys.
+class Scanned(NamedTuple):
+    #: One event for each distinct set of keys, hour and weekday.
+    distinct: pd.DataFrame
+    #: A random sample of the events. `row` is each one's place in `distinct`, and `count` is
+    #: scaled up to stand for all.
+    sample: pd.DataFrame
 
-    `visit` gets each row's place in that result, its point in the unit square, and any counts.
-    The result is None, and nothing is visited, if the sources are small or must be read whole.
+
+class _Sample:
+    """Every row is kept with the same chance, which halves whenever there are too many."""
+
+    def __init__(self) -> None:
+        self.rng, self.share, self.rows = np.random.default_rng(0), 1.0, pd.DataFrame()
+
+    def add(self, chunk: pd.DataFrame) -> None:
+        chunk = chunk[self.rng.random(len(chunk)) < self.share]
+        self.rows = pd.concat([self.rows, chunk]) if len(self.rows) else chunk
+        while len(self.rows) > DETAILED_ROWS:
+            self.rows = self.rows[self.rng.random(len(self.rows)) < 0.5]
+            self.share /= 2
+
+
+def scan(inputs: list[Input], visit: Visit, options: Options) -> Scanned | None:
+    """Pass every row to `visit`.
+
+    `visit` gets the place in `distinct` of an event of the row's network, the row's point in the
+    unit square, and any counts. The result is None, and nothing is visited, if the sources are
+    small or must be read whole.
     """
     ledger = Ledger()
     streams = _streams(inputs, options, ledger)
@@ -61,6 +85,8 @@ def scan(inputs: list[Input], visit: Visit, options: Options) -> pd.DataFrame | 
     system = (options.bounds or _area(streams, ledger)) if streams[0].on_map else None
     parts: list[Part] = []
     kept = total = 0
+    sample, aside = _Sample(), {"hour", "weekday"} - set(options.network)
+    loose = set(STATIONS) - set(options.network)
     for stream in streams:
         first, distinct, settled = sum(len(part.events) for part in parts), None, Settled()
         with sources.blaming(stream.name if len(streams) > 1 else None, ledger):
@@ -70,8 +96,13 @@ def scan(inputs: list[Input], visit: Visit, options: Options) -> pd.DataFrame | 
                     chunk = area.within(area.possible(chunk, ledger), system, ledger)
                 if len(chunk):
                     counts = chunk.pop("count").to_numpy() if "count" in chunk else None
-                    distinct, rows = _extended(distinct, chunk)
-                    visit(first + rows, chunk[list(COORDINATES)].to_numpy(float), counts)
+                    distinct, rows = _extended(distinct, chunk.drop(columns=loose, errors="ignore"))
+                    # Counting by the hour too would take many times the memory.
+                    alike, leaders = _groups(distinct.drop(columns=aside, errors="ignore"))
+                    points = chunk[list(COORDINATES)].to_numpy(float)
+                    visit(first + leaders[alike][rows], points, counts)
+                    weights = 1 if counts is None else counts
+                    sample.add(chunk.assign(row=first + rows, count=weights))
                     kept += len(chunk)
                     total += len(chunk) if counts is None else int(counts.sum())
         if distinct is not None:
@@ -79,7 +110,8 @@ def scan(inputs: list[Input], visit: Visit, options: Options) -> pd.DataFrame | 
     if system is not None:
         area.confirm(system, kept, ledger, given=options.bounds is not None)
     found = networks.joined(parts or [Part(pd.DataFrame(), "plane")], options, ledger)
-    return events.finished(found, system or options.bounds, inputs, options, ledger, (kept, total))
+    whole = events.finished(found, system or options.bounds, inputs, options, ledger, (kept, total))
+    return Scanned(whole, sample.rows.assign(count=sample.rows["count"] / sample.share))
 
 
 def _streams(inputs: list[Input], options: Options, ledger: Ledger) -> list[_Stream] | None:
@@ -110,10 +142,7 @@ def _streams(inputs: list[Input], options: Options, ledger: Ledger) -> list[_Str
         streams.append(
             _Stream(file, name, {r: str(roles[r].name) for r in (*way, "count") if r in roles})
         )
-    if left_out:
-        ledger.notes.append(
-            f"Left out the files without coordinates: {listing(left_out, most=10)}."
-        )
+    events.note_left_out(left_out, ledger)
     return streams if len({stream.on_map for stream in streams}) == 1 else None
 
 

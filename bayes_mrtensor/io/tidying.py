@@ -1,6 +1,8 @@
 """One table, to its events: their coordinates, and the columns that name and describe networks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +10,15 @@ import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io import guessing, positions
-from bayes_mrtensor.io.cells import flattened, labels, numbers, one_spelling
+from bayes_mrtensor.io.cells import (
+    flattened,
+    is_blank,
+    labels,
+    numbers,
+    numbers_or_nan,
+    one_spelling,
+    text,
+)
 from bayes_mrtensor.io.football.pipeline import Actions
 from bayes_mrtensor.io.football.providers import UNKNOWN, Provider, Table, recognised
 from bayes_mrtensor.io.ledger import Ledger
@@ -16,9 +26,9 @@ from bayes_mrtensor.io.options import Options
 from bayes_mrtensor.io.positions import DEGREES
 from bayes_mrtensor.io.roles import ALIASES, Roles, find_roles, how_to_name, named
 from bayes_mrtensor.io.trips import times
-from bayes_mrtensor.source import COORDINATES, MOST_COUNT
+from bayes_mrtensor.source import COORDINATES, MOST_COUNT, STATIONS
 
-_OF_TRIPS = ("network", "time", "count")
+_OF_TRIPS = ("network", "time", "count", *STATIONS)
 _OF_PASSES = (
     "network",
     "type",
@@ -57,6 +67,8 @@ class Settled:
 
     guesses: dict[str, str] | None = None
     time_formats: list[str] = field(default_factory=list)
+    #: Which of the hour and the weekday its times give.
+    calendar: tuple[str, ...] | None = None
 
 
 def understood(table: Table, options: Options, ledger: Ledger, settled: Settled) -> Actions:
@@ -103,10 +115,22 @@ def read(table: Table, options: Options, ledger: Ledger, settled: Settled) -> Pa
     rows = cells.index if on_map and not filtered else actions.completed_passes()
     ledger.used |= {"type", "completed"} if filtered else set()
     events = positions.with_both_ends(positions.coordinates(roles, way, rows), ledger)
-    events = events.join(_keys(cells, roles, events.index, options, on_map, settled, ledger))
-    if not on_map:
-        described = actions.described(events.index)
-        events = events.join(described.drop(columns=events.columns, errors="ignore"))
+    rows = events.index
+
+    @cache
+    def clock() -> pd.Series:
+        return times.parsed(
+            roles["time"].loc[rows], options.time_format, settled.time_formats, ledger
+        )
+
+    events = events.join(_keys(cells, roles, rows, options, on_map, clock))
+    if on_map:
+        described = _of_trips(cells, roles, rows, clock, settled, ledger)
+    else:
+        described = actions.described(rows)
+    events = events.join(described.drop(columns=events.columns, errors="ignore"))
+    if "time" in roles and (on_map or set(options.network) & set(times.CALENDAR)):
+        ledger.used.add("time")
     if "count" in roles:
         events["count"] = counts(roles["count"].loc[events.index])
         events = ledger.drop(events, events["count"] == 0, "a count of 0")
@@ -184,8 +208,7 @@ def _keys(
     rows: pd.Index,
     options: Options,
     on_map: bool,
-    settled: Settled,
-    ledger: Ledger,
+    clock: Callable[[], pd.Series],
 ) -> pd.DataFrame:
     """The columns that name networks."""
     keys = pd.DataFrame(index=rows)
@@ -200,11 +223,7 @@ def _keys(
         if (column := named(table, name)) is not None:
             keys[name] = labels(table.loc[rows, column])
         elif name in times.CALENDAR and "time" in roles:
-            ledger.used.add("time")
-            cells = roles["time"].loc[rows]
-            keys[name] = times.calendar(
-                cells, name, options.time_format, settled.time_formats, ledger
-            )
+            keys[name] = times.calendar(clock(), name)
         elif name not in (*keys, "file", *described):
             timed = f", and {listing(times.CALENDAR)} follow from a time column" * on_map
             raise InputError(
@@ -212,3 +231,32 @@ def _keys(
                 f"{listing(table.columns, most=30)}{timed}."
             )
     return keys
+
+
+def _of_trips(
+    table: pd.DataFrame,
+    roles: Roles,
+    rows: pd.Index,
+    clock: Callable[[], pd.Series],
+    settled: Settled,
+    ledger: Ledger,
+) -> pd.DataFrame:
+    """Each trip's hour, weekday and stations, where the table has them."""
+    found = pd.DataFrame(index=rows)
+    if "time" in roles and settled.calendar != () and len(rows):
+        try:
+            if settled.calendar is None:  # dates alone have no hours
+                timed = (clock() != clock().dt.normalize())[clock().notna()].any()
+                settled.calendar = ("hour", "weekday") if timed else ("weekday",)
+            found = found.assign(**{u: times.calendar(clock(), u) for u in settled.calendar})
+        except InputError as error:  # the networks did not need them
+            settled.calendar = ()
+            ledger.notes.append(f"The trips' hours and weekdays are left out. {error}")
+    if "hour" not in found and (column := named(table, "hour")) is not None:
+        hours = numbers_or_nan(table.loc[rows, column])
+        if hours.dropna().isin(range(24)).all():
+            found["hour"] = hours.astype("Int64")
+    for role in STATIONS if set(STATIONS) <= set(roles) else ():
+        names = text(roles[role].loc[rows])
+        found[role] = names.mask(is_blank(names))
+    return found

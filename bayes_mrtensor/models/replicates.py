@@ -24,7 +24,7 @@ def replicate(rng: np.random.Generator, factors: Factors, like: Tensor) -> Tenso
 
 def _choose(rng: np.random.Generator, table: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """One categorical draw from each of these rows of a table of probabilities."""
-    uniform, chosen = rng.random(len(rows)), np.zeros_like(rows)
-    for below in np.cumsum(table, -1).T[:-1]:
-        chosen += below[rows] <= uniform
+    uniform, chosen = rng.random(len(rows)), np.zeros(len(rows), np.int16)
+    for below in np.cumsum(table.T, 0)[:-1]:
+        chosen += below.take(rows) <= uniform
     return chosen

@@ -3,25 +3,32 @@
 from bayes_mrtensor.plot.checks import comparison, predictive_checks
 from bayes_mrtensor.plot.events import passes
 from bayes_mrtensor.plot.fitting import dimensions, trace
-from bayes_mrtensor.plot.flows import motif, motifs, unexplained
+from bayes_mrtensor.plot.flows import family, motif, motifs, unexplained
 from bayes_mrtensor.plot.outcomes import embedding, gallery
+from bayes_mrtensor.plot.scouting import breakdown, comparisons, preview, style_map, timeline
 from bayes_mrtensor.plot.styles import group_style
 from bayes_mrtensor.plot.teams import contrast, dissimilarity, shares, team_profile
 
 __all__ = [
+    "breakdown",
     "comparison",
+    "comparisons",
     "contrast",
     "dimensions",
     "dissimilarity",
     "embedding",
+    "family",
     "gallery",
     "group_style",
     "motif",
     "motifs",
     "passes",
     "predictive_checks",
+    "preview",
     "shares",
+    "style_map",
     "team_profile",
+    "timeline",
     "trace",
     "unexplained",
 ]

@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
@@ -35,10 +36,14 @@ def predictive_checks(
 ) -> NDArray:
     """The data against replicates from the fit: one row for each scale, and six statistics."""
     table = analysis.predictive_checks(fit, replicates=replicates, seed=seed)
+    return draw_checks(table, fit, axes)
+
+
+def draw_checks(table: pd.DataFrame, fit: Fit, axes: Any = None) -> NDArray:
     scales = fit.tensor.scales
     axes = grid(axes, scales, len(table) // scales, (13, 0.95 * scales + 1.1))
     for ax, ((scale, name), row) in zip(axes.flat, table.iterrows(), strict=True):
-        inside = row["low"] - 1e-9 <= row["observed"] <= row["high"] + 1e-9
+        inside = is_inside(row)
         ax.plot([row["low"], row["high"]], [0, 0], color=SKY, linewidth=9, solid_capstyle="butt")
         ax.plot(
             row["observed"], 0, "o" if inside else "X", color=INK if inside else RED, markersize=8
@@ -47,8 +52,7 @@ def predictive_checks(
         ax.set_yticks([])
         ax.spines[["top", "left", "right"]].set_visible(False)
         ends = [row["low"], row["high"]]
-        pattern = "{:.4g}" if name.startswith("mean") else f"{{:.{_decimals(*ends)}%}}"
-        ax.set_xticks(ends, [pattern.format(end) for end in ends], fontsize=8)
+        ax.set_xticks(ends, [format(end, format_of(name, row)) for end in ends], fontsize=8)
         for label, side in zip(ax.get_xticklabels(), ("right", "left"), strict=True):
             label.set_horizontalalignment(side)  # outwards, so that they cannot collide
         if name.startswith("mean"):
@@ -60,9 +64,14 @@ def predictive_checks(
     return axes
 
 
-def _decimals(low: float, high: float) -> int:
-    """Enough decimals of a percentage to tell two shares apart."""
-    return next((n for n in range(2, 7) if f"{low:.{n}%}" != f"{high:.{n}%}"), 2)
+def is_inside(row: pd.Series) -> bool:
+    return bool(row["low"] - 1e-9 <= row["observed"] <= row["high"] + 1e-9)
+
+
+def format_of(name: str, row: pd.Series) -> str:
+    """A share gets enough decimals to tell the ends of its interval apart."""
+    enough = (n for n in range(2, 7) if f"{row['low']:.{n}%}" != f"{row['high']:.{n}%}")
+    return ".4g" if name.startswith("mean") else f".{next(enough, 2)}%"
 
 
 def comparison(fits: Mapping[str, Fit], held_out: Tensor, *, axes: Any = None) -> NDArray:

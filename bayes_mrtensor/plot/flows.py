@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
-from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Arc, FancyArrowPatch
 from numpy.typing import NDArray
 
-from bayes_mrtensor import analysis, encoding
-from bayes_mrtensor.checks import InputError, whole_number
-from bayes_mrtensor.plot import frames
-from bayes_mrtensor.plot.style import INK, SKY, grid, literal, sign, single
+from bayes_mrtensor import analysis
+from bayes_mrtensor.checks import InputError, one_of, whole_number
+from bayes_mrtensor.plot import frames, labels, marks
+from bayes_mrtensor.plot.marks import ROUTES, Flow
+from bayes_mrtensor.plot.style import INK, SKY, grid, literal, short, sign, single
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.source import Source
 from bayes_mrtensor.tensor import check_scale
 
 KEY = "Orange: from.  Blue: to.  Arrows: the main routes.  Rings: within one tile."
-ROUTES = 8
 _ORIGINS = LinearSegmentedColormap.from_list("origins", ["white", "#F2B544"])
-_FAINTEST_ROUTE = 0.12
+_NAMES = 4
 
 
 def motif(
@@ -41,6 +41,29 @@ def motif(
     draw_flow(ax, fit, h, scale, routes)
     ax.set_title(heading, fontsize=10)
     sign(ax, fit.tensor.source, KEY)
+    _name_places([ax], fit, [h], scale)
+    return ax
+
+
+def family(fit: Fit, name: str, *, ax: Axes | None = None) -> Axes:
+    """Draw one of the atlas's families: its motifs together, each as much as it is used.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> bm.plot.family(fit, "direct play").get_title().split(":")[0]
+        'Direct play'
+    """
+    (names, members), source = fit._families, fit.tensor.source
+    used = fit.usage.sum("network").values
+    own = np.flatnonzero(members[:, names.get_loc(one_of("The family", name, list(names)))])
+    flows = [Flow.of_motif(fit._draws, h, min(fit.tensor.scales, 3)) for h in own.tolist()]
+    ax = single(ax, (6.2, 4.9))
+    _draw(ax, Flow.mixed(flows, used[own]), source, ROUTES)
+    share = used[own].sum() / used.sum()
+    ax.set_title(f"{name.capitalize()}: {share:.0%} of {source.noun}", fontsize=10)
+    sign(ax, source, KEY)
     return ax
 
 
@@ -68,7 +91,7 @@ def motifs(
         raise InputError("There is nothing to draw. Name at least one motif and one scale.")
     routes = whole_number("routes", routes, low=0)
     titles = [title(fit, h) for h in chosen]
-    width, height = frames.extent(source)
+    width, height = marks.extent(source)
     size = max(2.7 * len(chosen) + 0.3, 5.8), (2.55 * height / width + 0.25) * len(shown) + 1.0
     axes = grid(axes, len(shown), len(chosen), size)
     for row, scale in zip(axes, shown, strict=True):
@@ -78,6 +101,7 @@ def motifs(
     for ax, text in zip(axes[0], titles, strict=True):
         ax.set_title(text, fontsize=10)
     sign(axes[0, 0], source, KEY)
+    _name_places(list(axes[-1]), fit, chosen, shown[-1])
     return axes
 
 
@@ -110,78 +134,70 @@ def unexplained(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 def draw_flow(ax: Axes, fit: Fit, h: int, scale: int, routes: int = ROUTES) -> None:
     """Shade a motif's origins, and mark where it goes."""
-    size, side = frames.draw(ax, fit.tensor.source), 2**scale
-    nodes = encoding.to_node(np.arange(side)[:, None], np.arange(side), scale)
-    origins, destinations = fit._draws.ends(h, scale)
-    _draw_ends(ax, origins[nodes], destinations[nodes], size)
-    # Arrows between tiles finer than 8 × 8 would be too short to see.
-    coarse = fit.motif(h, scale=min(scale, 3)).values
-    _draw_routes(ax, coarse, size / len(coarse), routes)
+    _draw(ax, Flow.of_motif(fit._draws, h, scale), fit.tensor.source, routes)
+    if fit.tensor.source.frame != "pitch":
+        frames.draw_places(ax, marks.places(fit.tensor))
 
 
 def draw_table(ax: Axes, flow: NDArray, source: Source, routes: int = ROUTES) -> None:
     """The same for any flow (origin x, y, destination x, y)."""
-    size = frames.draw(ax, source)
     if flow.any():
-        _draw_ends(ax, flow.sum((2, 3)), flow.sum((0, 1)), size)
-        _draw_routes(ax, flow, size / len(flow), routes)
+        _draw(ax, Flow.of_table(flow), source, routes)
+    else:
+        frames.draw(ax, source)
 
 
-def _draw_ends(ax: Axes, origins: NDArray, destinations: NDArray, size: NDArray) -> None:
-    side = len(origins)
-    tile, fine, edges = size / side, side > 16, np.linspace(0, 1, side + 1)
+def _name_places(axes: Sequence[Axes], fit: Fit, motifs: Sequence[int], scale: int) -> None:
+    """Once the figure is complete, since labels are placed by the pixel."""
+    tensor = fit.tensor
+    if tensor.source.frame == "pitch" or not (places := marks.places(tensor))["name"].any():
+        return
+    labels.settle(axes[0])
+    for ax, h in zip(axes, motifs, strict=True):
+        flow = Flow.of_motif(fit._draws, h, scale)
+        named = marks.landmarks(places, flow, marks.extent(tensor.source), _NAMES)
+        names = [short(name) for name in named["name"]]
+        labels.place(ax, named[["x", "y"]].to_numpy(), range(len(named)), names)
+
+
+def _draw(ax: Axes, flow: Flow, source: Source, routes: int) -> None:
+    size = frames.draw(ax, source)
+    found, fine = flow.marks(size, routes), len(flow.origins) > 16
+    edges = np.linspace(0, 1, len(found.shades) + 1)
     ax.pcolormesh(
         *(edges * length for length in size),
-        origins.T,
+        found.shades.T,
         cmap=_ORIGINS,
-        # On a fine grid a few tiles tower over the rest, which would be too faint to see.
-        norm=PowerNorm(0.6 if fine else 1, vmin=0),
+        vmin=0,
         edgecolors="none" if fine else "#E9ECF0",
         linewidth=0.3,
         zorder=1,
     )
-    marked = np.argwhere(destinations > 0.03 * destinations.max())
-    widest = min((1.4 if fine else 0.9) * tile.min(), 0.24 * size.min())
-    widths = widest * np.sqrt(destinations[tuple(marked.T)] / destinations.max())
-    ax.add_collection(
-        EllipseCollection(
-            widths,
-            widths,
-            0,
-            units="xy",
-            offsets=(marked + 0.5) * tile,
-            offset_transform=ax.transData,
-            facecolors=SKY,
-            edgecolors="white",
-            linewidths=0 if fine else 0.5,
-            zorder=2,
-        ),
-        autolim=False,
+    discs = EllipseCollection(
+        found.widths,
+        found.widths,
+        0,
+        units="xy",
+        offsets=found.discs,
+        offset_transform=ax.transData,
+        facecolors=SKY,
+        edgecolors="white",
+        linewidths=0 if fine else 0.5,
+        zorder=2 if source.frame == "pitch" else 1.6,
     )
-
-
-def _draw_routes(ax: Axes, flow: NDArray, tile: NDArray, routes: int) -> None:
-    for cell in np.argsort(-flow, axis=None)[:routes]:
-        strength = flow.flat[cell] / flow.max()
-        if strength < _FAINTEST_ROUTE:
-            break
-        start, end = (np.reshape(np.unravel_index(cell, flow.shape), (2, 2)) + 0.5) * tile
-        line: dict[str, Any] = {
-            "color": INK,
-            "linewidth": 0.4 + strength * (1.6 if len(flow) < 8 else 0.8),
-            "zorder": 3,
+    ax.add_collection(discs, autolim=False)
+    for start, end, strength, ring in found.routes:
+        width = 0.4 + strength * (1.6 if len(flow.routes) < 8 else 0.8)
+        line: dict[str, Any] = {"color": INK, "linewidth": width, "zorder": 3, "in_layout": False}
+        arrow: dict[str, Any] = {
+            "arrowstyle": "-|>",
+            "connectionstyle": f"arc3,rad={marks.BEND}",
+            "shrinkA": 0,
+            "shrinkB": 0,
+            "mutation_scale": 6 + 4 * strength,
         }
-        if (start == end).all():
-            across = min(0.6 * tile.min(), 11)
-            ax.add_patch(Arc(start, across, across, **line))
-        else:
-            # The bend keeps a route apart from its reverse.
-            style: dict[str, Any] = {
-                "arrowstyle": "-|>",
-                "connectionstyle": "arc3,rad=0.22",
-                "shrinkA": 0,
-                "shrinkB": 0,
-            }
-            ax.add_patch(
-                FancyArrowPatch(start, end, mutation_scale=6 + 4 * strength, **style, **line)
-            )
+        ax.add_artist(
+            Arc(tuple(start), ring, ring, **line)
+            if ring
+            else FancyArrowPatch(tuple(start), tuple(end), **arrow, **line)
+        )

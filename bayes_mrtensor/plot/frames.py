@@ -1,43 +1,45 @@
-"""The ground that events are drawn on: a pitch, or a plain frame."""
+"""The ground that events are drawn on: a pitch, or a frame with its places and its scale."""
 
-import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.patches import Rectangle
-from mplsoccer import Pitch
 from numpy.typing import NDArray
 
-from bayes_mrtensor.plot.style import GREY
+from bayes_mrtensor.plot import marks
+from bayes_mrtensor.plot.style import GREY, INK
 from bayes_mrtensor.source import Source
-
-
-def extent(source: Source) -> NDArray:
-    """The width and height at which the unit square is drawn: metres, on a pitch."""
-    width, height = source.size
-    return np.array(
-        [width, height] if source.frame == "pitch" else [68 * np.clip(width / height, 0.5, 2), 68]
-    )
 
 
 def draw(ax: Axes, source: Source) -> NDArray:
     """Draw the ground, and return its extent."""
-    width, height = size = extent(source)
+    width, height = size = marks.extent(source)
     if source.frame == "pitch":
-        Pitch(
-            pitch_type="custom",
-            pitch_length=width,
-            pitch_width=height,
-            pitch_color="none",
-            line_color="#9AA1AB",
-            linewidth=0.7,
-            line_zorder=1.5,
-            pad_left=2,
-            pad_right=2,
-            pad_top=1,
-            pad_bottom=7,
-        ).draw(ax=ax)
+        lines = LineCollection(marks.pitch_lines(), colors="#9AA1AB", linewidths=0.7, zorder=1.5)
+        ax.add_collection(lines, autolim=False)
         ax.text(width / 2, -4.2, "attack →", ha="center", va="center", fontsize=8, color=GREY)
     else:
         ax.add_patch(Rectangle((0, 0), width, height, fill=False, ec=GREY, lw=0.8, zorder=1.5))
-        ax.set(xlim=(-1, width + 1), ylim=(-1, height + 1), aspect="equal", xticks=[], yticks=[])
-        ax.spines[:].set_visible(False)
+        length, label = marks.scale_bar(source)
+        ax.plot([0, length], [-3.6, -3.6], color=INK, linewidth=1.5, solid_capstyle="butt")
+        ax.text(length + 1.5, -3.8, label, va="center", fontsize=8, color=INK)
+    ax.set(xlim=(-2, width + 2), ylim=(-7, height + 1), aspect="equal", xticks=[], yticks=[])
+    ax.spines[:].set_visible(False)
     return size
+
+
+def draw_places(ax: Axes, places: pd.DataFrame) -> None:
+    widths = 2 * places["radius"].to_numpy()
+    dots = EllipseCollection(
+        widths,
+        widths,
+        0,
+        units="xy",
+        offsets=places[["x", "y"]].to_numpy(),
+        offset_transform=ax.transData,
+        facecolors=GREY,
+        alpha=0.45,
+        linewidths=0,
+        zorder=1.7,
+    )
+    ax.add_collection(dots, autolim=False)

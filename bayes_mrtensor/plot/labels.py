@@ -4,66 +4,76 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.transforms import Bbox
-from numpy.typing import NDArray
+from matplotlib.patheffects import withStroke
+from numpy.typing import ArrayLike, NDArray
 
 from bayes_mrtensor.plot.style import GREY, INK
 
-# Offsets in points, nearest first.
-_OFFSETS = [
-    (reach * np.cos(angle), reach * np.sin(angle))
-    for reach in (7, 16, 28, 42)
-    for angle in np.radians([0, 180, 90, 270, 45, 135, 315, 225])
-]
+_ANGLES = np.radians([0, 180, 90, 270, 30, 150, 330, 210, 60, 120, 300, 240])
+_WAYS = np.c_[np.cos(_ANGLES), np.sin(_ANGLES)]
+#: In heights of a label, nearest first.
+_REACHES = (0.5, 1.1, 1.8, 2.6, 3.5, 4.5, 6, 8)
+
+
+def arrange(
+    points: NDArray, chosen: Sequence[int], sizes: NDArray, frame: ArrayLike, taken: ArrayLike = ()
+) -> list[NDArray | None]:
+    """A box (x0, y0, x1, y1) within the frame for each chosen point's label, or None if none fits.
+
+    Earlier labels choose first. None covers another, a point or a box that is `taken`, and where
+    it can be helped none covers the line from a point to its label either.
+    """
+    frame, dot = np.asarray(frame), 0.36 * np.max(sizes, 0, initial=0)[1]
+    boxes = np.r_[np.c_[points - dot, points + dot], np.reshape(taken, (-1, 4))]
+    labels, leaders = np.empty((0, 4)), np.empty((0, 2))
+    found: list[NDArray | None] = []
+    for point, size in zip(points[list(chosen)], sizes, strict=True):
+        anchors = np.concatenate([point + reach * size[1] * _WAYS for reach in _REACHES])
+        centres = anchors + np.tile(np.sign(_WAYS.round(1)), (len(_REACHES), 1)) * size / 2
+        options = np.c_[centres - size / 2, centres + size / 2]
+        inside = (options[:, :2] >= frame[:2]).all(1) & (options[:, 2:] <= frame[2:]).all(1)
+        free = inside & ~_overlapping(options, np.r_[boxes, labels])
+        lines = point + np.linspace(0.2, 0.9, 8)[:, None, None] * (anchors - point)
+        crossing = _overlapping(np.tile(lines, 2).reshape(-1, 4), labels).reshape(8, -1).any(0)
+        clean = free & ~crossing & ~_overlapping(options, np.tile(leaders, 2))
+        best = (clean if clean.any() else free).argmax()
+        found.append(options[best] if free[best] else None)
+        if free[best]:
+            labels, leaders = np.r_[labels, options[[best]]], np.r_[leaders, lines[:, best]]
+    return found
+
+
+def _overlapping(boxes: NDArray, others: NDArray) -> NDArray:
+    apart = (boxes[:, None, :2] >= others[:, 2:]) | (boxes[:, None, 2:] <= others[:, :2])
+    return np.asarray(~(apart[..., 0] | apart[..., 1]).all(1))
+
+
+def leader_end(point: NDArray, box: NDArray) -> NDArray:
+    """The point of a box that is nearest."""
+    return np.clip(point, box[:2], box[2:])
+
+
+def settle(ax: Axes) -> None:
+    """Fix the layout, and so the pixels, before labels are placed."""
+    if (figure := ax.get_figure(root=True)) is not None:
+        figure.draw_without_rendering()
 
 
 def place(ax: Axes, points: NDArray, chosen: Sequence[int], texts: Sequence[str]) -> None:
-    """Label some points, in order of importance. A label that finds no free room is left out."""
-    figure = ax.get_figure(root=True)
-    if figure is not None:
-        figure.draw_without_rendering()  # settles the layout, and so the pixels
-    pixels, frame = ax.transData.transform(points), ax.get_window_extent()
-    taken = [Bbox([point - 4, point + 4]) for point in pixels]
-    taken += [artist.get_window_extent() for artist in (ax.get_legend(), *ax.texts) if artist]
-    for index, text in zip(chosen, texts, strict=True):
-        label = ax.annotate(
-            text,
-            tuple(points[index]),
-            (0, 0),
-            textcoords="offset points",
-            fontsize=8,
-            color=INK,
-            in_layout=False,
-        )
-        for offset in _OFFSETS:
-            side_x, side_y = np.sign(np.round(offset)).astype(int)
-            label.set(
-                position=offset,
-                ha=("center", "left", "right")[side_x],
-                va=("center", "bottom", "top")[side_y],
-            )
-            box = label.get_window_extent().padded(1)
-            if (
-                frame.contains(*box.min)
-                and frame.contains(*box.max)
-                and not box.count_overlaps(taken)
-            ):
-                taken.append(box)
-                leader = {
-                    "arrowstyle": "-",
-                    "color": GREY,
-                    "linewidth": 0.5,
-                    "shrinkA": 0,
-                    "shrinkB": 3,
-                }
-                ax.annotate(
-                    "",
-                    tuple(points[index]),
-                    offset,
-                    textcoords="offset points",
-                    arrowprops=leader,
-                    in_layout=False,
-                )
-                break
-        else:
+    """Label some points of settled axes, in order of importance. One with no room is left out."""
+    taken = [one.get_window_extent().extents for one in (ax.get_legend(), *ax.texts) if one]
+    halo = [withStroke(linewidth=2, foreground="white")]
+    labels = [
+        ax.text(0, 0, text, fontsize=8, color=INK, ha="center", va="center", path_effects=halo)
+        for text in texts
+    ]
+    sizes = np.reshape([label.get_window_extent().padded(1).size for label in labels], (-1, 2))
+    pixels, to_data = ax.transData.transform(points), ax.transData.inverted().transform
+    boxes = arrange(pixels, chosen, sizes, ax.get_window_extent().extents, taken)
+    for index, label, box in zip(chosen, labels, boxes, strict=True):
+        if box is None:
             label.remove()
+            continue
+        label.set(position=to_data((box[:2] + box[2:]) / 2), in_layout=False, zorder=5)
+        line = np.array([points[index], to_data(leader_end(pixels[index], box))]).T
+        ax.plot(*line, color=GREY, linewidth=0.5, scalex=False, scaley=False, zorder=2.5)

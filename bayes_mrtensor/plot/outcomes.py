@@ -11,7 +11,7 @@ from bayes_mrtensor.analysis.outcomes import GALLERIES, Embedding
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.io.matches import GOALS
 from bayes_mrtensor.plot import flows, labels
-from bayes_mrtensor.plot.style import BLUE, GREY, RED, literal, short, sign, single, tidy
+from bayes_mrtensor.plot.style import BLUE, GREY, RED, cut, literal, sign, single, tidy
 from bayes_mrtensor.tensor import positions
 
 _RESULTS = {1: ("Win", BLUE, "^"), 0: ("Draw", GREY, "o"), -1: ("Loss", RED, "v")}
@@ -75,7 +75,8 @@ def embedding(result: Embedding, *, networks: Any = None, ax: Axes | None = None
         "Ellipses: 90% of the posterior draws, for some of the labelled networks."
         * (len(ringed) > 0),
     )
-    labels.place(ax, points, list(chosen), [_label(result, index) for index in chosen])
+    labels.settle(ax)
+    labels.place(ax, points, list(chosen), [literal(label_of(result, i)) for i in chosen])
     return ax
 
 
@@ -120,10 +121,10 @@ def _ellipse(draws: NDArray, colour: str) -> Ellipse:
     )
 
 
-def _label(result: Embedding, index: int) -> str:
+def label_of(result: Embedding, index: int) -> str:
     table, row = result.table, result.table.iloc[index]
     if not {"match_id", "team", *GOALS} <= set(table):
-        return short(row.name)
+        return cut(row.name)
     others = table["team"][(table["match_id"] == row["match_id"]) & (table["team"] != row["team"])]
-    score = f"{short(row['team'])} {row['goals_for']:g}–{row['goals_against']:g}"
-    return f"{score} {short(others.iloc[0])}" if len(others) else score
+    score = f"{cut(row['team'])} {row['goals_for']:g}–{row['goals_against']:g}"
+    return f"{score} {cut(others.iloc[0])}" if len(others) else score

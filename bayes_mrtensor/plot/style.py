@@ -42,10 +42,15 @@ def literal(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
-def short(name: Any) -> str:
+def cut(name: Any) -> str:
     """A user's name for something, on one line and cut to fit a label."""
     text = " ".join(str(name).removesuffix(" 00:00:00").split())
-    return literal(text if len(text) <= 28 else f"{text[:27]}…")
+    return text if len(text) <= 28 else f"{text[:27]}…"
+
+
+def short(name: Any) -> str:
+    """`cut`, for matplotlib."""
+    return literal(cut(name))
 
 
 def sign(ax: Axes, source: Source, key: str = "") -> None:

@@ -92,7 +92,7 @@ def shares(fit: Fit, *, most: int = 30, ax: Axes | None = None) -> Axes:
         fontsize=8,
     )
     keys = fit.tensor.table.columns
-    ax.set_ylabel(short(keys[0]) if len(keys) == 1 else "Network")
+    ax.set_ylabel(short(keys[0]) if len(keys.drop("weekday", errors="ignore")) == 1 else "Network")
     ax.set_xlabel("Motif, and its stability" if measured else "Motif")
     sign(ax, fit.tensor.source)
     return ax
@@ -136,8 +136,14 @@ def contrast(fit: Fit, first: Any, second: Any, *, by: str = "team", axes: Any =
     return axes
 
 
-def draw_zones(ax: Axes, gaps: NDArray, clear: NDArray, source: Source) -> None:
-    """Shade differences in where events start, and print those whose interval leaves out 0."""
+def draw_zones(
+    ax: Axes,
+    gaps: NDArray,
+    clear: NDArray,
+    source: Source,
+    bold: str = "the 90% interval leaves out 0",
+) -> None:
+    """Shade differences in where events start, with the clear ones in bold."""
     size, limit = frames.draw(ax, source), max(np.abs(gaps).max(), 0.04)
     edges = np.linspace(0, 1, len(gaps) + 1)
     ax.pcolormesh(
@@ -153,7 +159,7 @@ def draw_zones(ax: Axes, gaps: NDArray, clear: NDArray, source: Source) -> None:
         style: dict[str, Any] = {"weight": "bold", "color": INK} if clear[zone] else {"color": GREY}
         ax.text(x, y, f"{100 * gaps[zone]:+z.1f}", ha="center", va="center", fontsize=9, **style)
     ax.set_title(
-        f"Where {source.noun} start: points of share\n(bold where the 90% interval leaves out 0)",
+        f"Where {source.noun} start: points of share\n(bold where {bold})",
         fontsize=10,
     )
 

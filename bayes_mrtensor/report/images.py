@@ -1,6 +1,5 @@
-"""Figures as small PNG files, and as text that a page can hold."""
+"""matplotlib's figures as PNG files."""
 
-import base64
 import io
 from typing import Any
 
@@ -8,16 +7,17 @@ import matplotlib.pyplot as plt
 import numpy as np
 from PIL import Image
 
+_DPI = 150
 
-def png(axes: Any, dpi: int = 110) -> bytes:
+
+def png(axes: Any) -> bytes:
     """Render and close the figure of some axes. A palette makes the file a third of the size."""
     figure = np.asarray(axes).flat[0].get_figure(root=True)
     full, small = io.BytesIO(), io.BytesIO()
-    figure.savefig(full, format="png", dpi=dpi, facecolor="white", pil_kwargs={"compress_level": 0})
+    figure.savefig(
+        full, format="png", dpi=_DPI, facecolor="white", pil_kwargs={"compress_level": 0}
+    )
     plt.close(figure)
-    Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(small, "png")
+    image = Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+    image.save(small, "png", dpi=(_DPI, _DPI))
     return small.getvalue()
-
-
-def data_url(image: bytes) -> str:
-    return "data:image/png;base64," + base64.b64encode(image).decode()

@@ -1,25 +1,26 @@
 """The report, and the tables and figures beside it."""
 
-import math
 import os
 import warnings
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import matplotlib.style
 import pandas as pd
 
-from bayes_mrtensor import analysis
-from bayes_mrtensor._version import __version__
+from bayes_mrtensor import analysis, plot
+from bayes_mrtensor.analysis.fixtures import check_fixtures, fixtures_in
 from bayes_mrtensor.fitting import evaluation
 from bayes_mrtensor.io.atomic import replacing_outputs
 from bayes_mrtensor.io.spreadsheet import to_csv
-from bayes_mrtensor.models.priors import summary_of
-from bayes_mrtensor.report import REPORT_FILES, sections, verdicts
-from bayes_mrtensor.report.images import data_url
-from bayes_mrtensor.results.alignment import STABLE
+from bayes_mrtensor.plot.checks import draw_checks
+from bayes_mrtensor.report import REPORT_FILES, outcomes
+from bayes_mrtensor.report.images import png
+from bayes_mrtensor.report.page import Page, is_football
+from bayes_mrtensor.report.teams import MOST_TEAMS
 from bayes_mrtensor.results.fit import Fit
 
 
@@ -28,78 +29,90 @@ def write_report(
     folder: str | os.PathLike,
     *,
     matches: Any = None,
+    fixtures: Sequence[tuple[Any, Any]] = (),
     evaluate: bool = True,
     progress: bool = True,
 ) -> Path:
-    """Write `report.html`, with its tables and main figures, and return its path.
+    """Write `report.html`, with its tables and main figures.
 
     Args:
         fit: Any fit.
         folder: Where to write. An earlier report there is replaced whole.
         matches: A table or file of goals and minutes, with one row for each network.
+        fixtures: Pairs of a home and an away team, each to get a preview that needs no picking.
         evaluate: Whether to call `evaluate` first, which repeats the fit unless that was done
             before. With False nothing is fitted, and the page shows an earlier result if any.
         progress: Whether to show a progress bar.
+
+    Returns:
+        The path of the page.
     """
     folder = Path(folder).expanduser()
     if matches is not None:
         fit = replace(fit, tensor=fit.tensor.with_matches(matches))
+    fixtures = fixtures_in(fixtures, fit.tensor.table)
+    check_fixtures(fit, fixtures)
     with replacing_outputs(folder, REPORT_FILES) as scratch:
         if evaluate and evaluation.is_due(fit):
             evaluation.evaluate(fit, progress=progress)
-        write(fit, scratch)
+        write(fit, scratch, fixtures)
     return folder / "report.html"
 
 
-def write(fit: Fit, folder: Path) -> None:
+def write(fit: Fit, folder: Path, fixtures: Sequence[tuple[Any, Any]] = ()) -> None:
     """Write the files of `REPORT_FILES` that apply to this fit."""
-    described, source = analysis.describe(fit), fit.tensor.source
-    # Flows that are not football get no sections on teams or results, unless they have some.
-    football = source.frame == "pitch" or "team" in fit.tensor.table
-    with matplotlib.style.context("default"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # the page's text still has the whole name
-        parts = {
-            "fitting": sections.fitting(fit),
-            "motifs": sections.motifs(fit, described),
-            "teams": sections.team_styles(fit, described),
-            "outcomes": sections.outcomes(fit) if football else {},
-        }
-    found = [
-        verdicts.on_baseline(fit),
-        verdicts.on_convergence(fit),
-        verdicts.on_reference(fit),
-        verdicts.on_stability(fit),
-        parts["outcomes"].get("verdict"),
-    ]
-    page = _template().render(
-        parts,
-        fit=fit,
-        source=source,
-        anchor=fit.prior.anchor,
-        football=football,
-        described=described,
-        prior="your own" if fit.method == "samples" else summary_of(fit.prior),
-        verdicts=[verdict for verdict in found if verdict],
-        stable=STABLE,
-        most_motifs=sections.MOST_MOTIFS,
-        version=__version__,
-    )
-    (folder / "report.html").write_text(page, encoding="utf-8")
+    with_results = is_football(fit) and not outcomes.why_left_out(fit)
+    # The long sums let go of the interpreter, so they can run while the figures are drawn.
+    pool = ThreadPoolExecutor(1)
+    try:
+        checks = pool.submit(analysis.predictive_checks, fit)
+        embedding, validation = (
+            pool.submit(job, fit) if with_results else None
+            for job in (analysis.embed, analysis.validate)
+        )
+        page = Page(fit, fixtures)
+        _write_tables(page, folder)
+        with matplotlib.style.context("default"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # the page's text still has the whole name
+            figures = _figures(page) | {"checks": png(draw_checks(checks.result(), fit))}
+            figures |= {"embedding": png(plot.embedding(embedding.result()))} if embedding else {}
+        results = None
+        if embedding and validation:
+            results = outcomes.section(embedding.result(), validation.result())
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+    for name, image in figures.items():
+        (folder / f"{name}.png").write_bytes(image)
+    (folder / "report.html").write_text(page.html(checks.result(), results), encoding="utf-8")
 
-    tables = {"usage": fit.usage.to_pandas().add_prefix("motif_"), "motifs": described}
-    if fit.method != "map":
-        tables["shares"] = _shares_table(fit)
-    for name, table in tables.items():
-        table = table.reset_index().assign(**({"data": "simulated"} if source.simulated else {}))
-        (folder / f"{name}.csv").write_text(to_csv(table), encoding="utf-8")
+
+def _figures(page: Page) -> dict[str, bytes]:
+    fit = page.fit
     figures = {
-        "motifs": parts["motifs"]["top"],
-        "teams": parts["teams"].get("fitted"),
-        "embedding": parts["outcomes"].get("embedding"),
+        "motifs": png(plot.motifs(fit, scales=page.gallery.scales)),
+        "dimensions": png(plot.dimensions(fit)),
     }
-    for name, image in (figures | parts["fitting"]).items():
-        if image:
-            (folder / f"{name}.png").write_bytes(image)
+    if len(fit.trace):
+        figures["trace"] = png(plot.trace(fit))
+    if fit._misfit and fit._misfit.remarks and fit._misfit.flow.any():
+        figures["unexplained"] = png(plot.unexplained(fit))
+    if "team" in fit.tensor.table and 2 <= fit.tensor.table["team"].nunique() <= MOST_TEAMS:
+        figures["teams"] = png(plot.dissimilarity(fit))
+    return figures
+
+
+def _write_tables(page: Page, folder: Path) -> None:
+    fit = page.fit
+    tables = {
+        "usage": fit.usage.to_pandas().add_prefix("motif_").reset_index(),
+        "motifs": page.gallery.described.reset_index(),
+        "findings": page.findings,
+    }
+    if fit.method != "map":
+        tables["shares"] = _shares_table(fit).reset_index()
+    for name, table in tables.items():
+        table = table.assign(**({"data": "simulated"} if fit.tensor.source.simulated else {}))
+        (folder / f"{name}.csv").write_text(to_csv(table), encoding="utf-8")
 
 
 def _shares_table(fit: Fit) -> pd.DataFrame:
@@ -107,15 +120,3 @@ def _shares_table(fit: Fit) -> pd.DataFrame:
     return bounds.assign(share=fit.shares).to_dataframe(["network", "motif"])[
         ["share", "low", "high"]
     ]
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bayes_mrtensor.report"),
-        autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"data_url": data_url, "f": format, "expm1": math.expm1}
-    environment.tests["known"] = pd.notna
-    return environment.get_template("report.html")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayes_mrtensor.fitting.evaluation import can_evaluate
+from bayes_mrtensor.io.ledger import WARNING
 from bayes_mrtensor.results.alignment import STABLE
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.results.status import Status
@@ -15,6 +16,46 @@ class Verdict(NamedTuple):
     tone: str
     headline: str
     detail: str
+
+
+def on_the_fit(fit: Fit) -> list[Verdict]:
+    found = (check(fit) for check in (on_baseline, on_convergence, on_reference, on_stability))
+    return [verdict for verdict in found if verdict]
+
+
+def on_the_whole(fit: Fit) -> Verdict:
+    """One line, which gives the gravest reason for doubt."""
+    noun, checked = fit.tensor.source.noun, "one_pattern" in fit._run.baseline
+    converged, baseline = on_convergence(fit).tone, on_baseline(fit).tone
+    reference, stability = on_reference(fit), on_stability(fit)
+    doubts = {
+        "bad": {
+            "The fit did not settle.": converged == "bad",
+            f"Many of these {noun} do not suit the named motifs, and may have been misread.": (
+                reference and reference.tone == "bad"
+            ),
+            f"The fit is poor at predicting {noun} that it was not shown.": baseline == "bad",
+        },
+        "mixed": {
+            "This method gives no reliable error bars.": fit.method in ("map", "svi"),
+            "Reading the file raised a doubt.": any(
+                note.startswith(WARNING) for note in fit.tensor.source.notes
+            ),
+            "Only some of the motifs are known to recur when the fit is run again.": (
+                stability and stability.tone != "good"
+            ),
+            "The fit settled only in part.": converged == "mixed",
+            f"The differences are not clearly confirmed by {noun} that the fit was not shown.": (
+                checked and baseline == "mixed" and len(fit.tensor.networks) > 1
+            ),
+        },
+    }
+    headlines = {"bad": "Do not rely on these numbers.", "mixed": "Read these numbers with care."}
+    for tone, reasons in doubts.items():
+        if reason := next((reason for reason, holds in reasons.items() if holds), None):
+            return Verdict(tone, headlines[tone], reason)
+    proof = f", and it predicts {noun} that it was not shown" if baseline == "good" else ""
+    return Verdict("good", "These numbers can be trusted.", f"The fit settled{proof}.")
 
 
 def on_convergence(fit: Fit) -> Verdict:

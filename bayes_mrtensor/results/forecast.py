@@ -40,27 +40,28 @@ def expected(
     shapes = np.repeat(sites["popularity"][:, :, None].astype(float), len(table), 2)
     exposure = exposure_in(table, design.unit, design.usual_exposure) / design.usual_exposure
     volume = sites["base_volume"][..., None] * exposure
+    chain, draw, _ = np.indices(size, sparse=True)
     for effect, name in enumerate(design.names):
-        known = text(design.labels(name).to_series()).str.removesuffix(" 00:00:00").tolist()
-        given = (
-            text(table[name]).str.removesuffix(" 00:00:00")
-            if name in table
-            else pd.Series([""] * len(table))
-        )
-        unseen = [label for label in given.unique() if label and label not in known]
+        known = _as_text(design.labels(name).to_series())
+        given = _as_text(table[name]) if name in table else [""] * len(table)
+        unseen = [label for label in dict.fromkeys(given) if label and label not in known]
         place = pd.Index(known + unseen).get_indexer(given)
         place = np.where(place < 0, rng.integers(len(known), size=size), place)
         k, j = (sites[site][:, :, effect, None] for site in ("shrinkage", "volume_shrinkage"))
         new = rng.gamma(
             k[..., None], 1 / k[..., None], (*draws.shape, len(unseen), shapes.shape[-1])
         )
-        factors = np.concatenate([sites["effects"][:, :, design.rows(name)], new], 2)
-        shapes *= np.take_along_axis(factors, place[..., None], 2)
+        factors = sites["effects"][:, :, design.rows(name)]
+        shapes *= (np.concatenate([factors, new], 2) if unseen else factors)[chain, draw, place]
         new = j / rng.gamma(j, size=(*draws.shape, len(unseen)))
         factors = np.concatenate([sites["volume_effects"][:, :, design.rows(name)], new], 2)
         volume = volume * np.take_along_axis(factors, place, 2)
         remarks += [_never_seen(name, label, known) for label in unseen]
     return Expected(np.maximum(shapes, LEAST_POPULARITY), volume, tuple(remarks))
+
+
+def _as_text(labels: pd.Series) -> list[str]:
+    return [label.removesuffix(" 00:00:00") for label in text(labels)]
 
 
 def _never_seen(name: str, label: str, known: list[str]) -> str:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, InputWarning, listing
 from bayes_mrtensor.results.draws import Draws
-from bayes_mrtensor.source import mixed_grids
+from bayes_mrtensor.source import Source, mixed_grids
 from bayes_mrtensor.tensor import Tensor, check_tensor
 
 # 0.2 a cell at three scales.
@@ -23,17 +23,18 @@ def check_scales(fitted: Tensor, other: Tensor) -> Tensor:
             f"The fitted tensor has {fitted.scales} scales and this one {other.scales}. "
             f"Tensorize with scales={fitted.scales}."
         )
-    if (
-        fitted.source.frame == other.source.frame == "map"
-        and fitted.source.bounds != other.source.bounds
-    ):
-        raise InputError(
-            "The two tensors cover different areas. Read the new trips with "
-            f"bounds={fitted.source.bounds}."
-        )
+    check_area(fitted.source, other.source)
     if remark := mixed_grids((fitted.source.grid, other.source.grid)):
         warnings.warn(remark, InputWarning, stacklevel=3)
     return other
+
+
+def check_area(fitted: Source, other: Source) -> None:
+    if fitted.frame == other.frame == "map" and fitted.bounds != other.bounds:
+        raise InputError(
+            "These trips and the fitted ones cover different areas. Read the new trips with "
+            f"bounds={fitted.bounds}."
+        )
 
 
 def log_probabilities(draws: Draws, fitted: Tensor, held_out: Tensor) -> NDArray:

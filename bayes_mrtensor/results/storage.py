@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from bayes_mrtensor._version import __version__
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.design import Design
+from bayes_mrtensor.details import Details
 from bayes_mrtensor.io.atomic import replacing_file
 from bayes_mrtensor.models.priors import PRIORS, name_of
 from bayes_mrtensor.results import convergence
@@ -26,7 +27,7 @@ from bayes_mrtensor.source import Source
 from bayes_mrtensor.tensor import Tensor, plain_column, plain_labels
 
 FORMAT = "bayes_mrtensor fit"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def save(fit: Fit, path: str | os.PathLike) -> None:
@@ -34,7 +35,9 @@ def save(fit: Fit, path: str | os.PathLike) -> None:
     dataset = _to_dataset(fit)
     dataset.attrs["sha256"] = _digest(dataset)
     packed = {"zlib": True, "complevel": 1, "shuffle": True}
-    encoding = {name: packed for name, array in dataset.items() if array.size > 1000}
+    # Loadings are nearly random, so packing them takes seconds and saves little.
+    large = [name for name, array in dataset.items() if array.size > 1000 and name != "loadings"]
+    encoding = dict.fromkeys(large, packed)
     with replacing_file(Path(path).expanduser()) as scratch:
         dataset.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
 
@@ -77,7 +80,10 @@ def _to_dataset(fit: Fit) -> xr.Dataset:
         arrays["stability"] = ("motif_in_use", fit._draws.stability)
     settings, own = prior.record()
     arrays |= {f"prior_{name}": array for name, array in own.items()}
+    details, own = _details_record(tensor._details) if tensor._details else (None, {})
+    arrays |= own
     record = {
+        "details": details,
         "run": asdict(fit._run) | {"converged": fit.converged},
         "prior": name_of(prior),
         "prior_settings": settings,
@@ -112,8 +118,9 @@ def _from_dataset(dataset: xr.Dataset) -> Fit:
         _prefixed(dataset, "stat_"),
         dataset["stability"].values if "stability" in dataset else None,
     )
+    details = _details(record["details"], dataset) if record.get("details") else None
     return Fit(
-        Tensor(record["scales"], *cells, table, Source.from_dict(record["source"])),
+        Tensor(record["scales"], *cells, table, Source.from_dict(record["source"]), details),
         PRIORS[record["prior"]].from_record(record["prior_settings"], _prefixed(dataset, "prior_")),
         draws,
         _run(record["run"], draws),
@@ -150,6 +157,28 @@ def _design(record: dict[str, Any]) -> Design:
         tuple(record["exposure"]),
         record["unit"],
     )
+
+
+def _details_record(details: Details) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The words for JSON, and the arrays. A word is kept once, and referred to by its place."""
+    words, arrays = {}, {}
+    for name, column in details.events.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            words[name], column = column.cat.categories.tolist(), column.cat.codes
+        arrays[f"detail_{name}"] = "detail", column.to_numpy()
+    for name in ("x", "y", "count"):
+        arrays[f"place_{name}"] = "place", details.places[name].to_numpy(float)
+    names = details.places["name"].tolist()
+    return {"scales": details.scales, "words": words, "places": names}, arrays
+
+
+def _details(record: dict[str, Any], dataset: xr.Dataset) -> Details:
+    events = pd.DataFrame(_prefixed(dataset, "detail_"))
+    for name, words in record["words"].items():
+        events[name] = pd.Categorical.from_codes(events[name], pd.Index(words, dtype=object))
+    places = pd.DataFrame(_prefixed(dataset, "place_"))
+    places.insert(2, "name", pd.Series(record["places"], dtype=object))
+    return Details(record["scales"], events, places)
 
 
 def _strict(value: Any) -> Any:

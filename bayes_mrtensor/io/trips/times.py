@@ -19,10 +19,10 @@ _SERIALS = (
 )
 
 
-def calendar(
-    column: pd.Series, unit: str, time_format: str | None, settled: list[str], ledger: Ledger
+def parsed(
+    column: pd.Series, time_format: str | None, settled: list[str], ledger: Ledger
 ) -> pd.Series:
-    """Each event's day, hour, weekday or month, by the clock that the file uses.
+    """Each event's time, by the clock that the file uses.
 
     `settled` keeps the formats that have read a file's times so far, to hold its next chunk to.
     """
@@ -33,6 +33,11 @@ def calendar(
         is_text = isinstance(column.dtype, pd.StringDtype)
         tidy = is_text and column.str.fullmatch("[!-~]+(?: [!-~]+)*", na=True).all()
         times = _parse(column if tidy else text(column), time_format, settled)
+    return times
+
+
+def calendar(times: pd.Series, unit: str) -> pd.Series:
+    """Each time's day, hour, weekday or month."""
     if unit == "hour":
         return times.dt.hour.astype("Int64")
     codes, days = pd.factorize(times.dt.normalize())

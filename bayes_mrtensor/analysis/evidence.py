@@ -1,0 +1,52 @@
+"""Which of many differences are more than chance."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import stdtr
+
+from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.status import Status
+
+_FLUKES, _MEAN_DOUBT = 0.05, 0.01
+#: A smaller share of what was expected is not worth a reader's time, however sure.
+LEAST_SHARE = 0.05
+_UNUSABLE = (Status.NOT_MIXED, Status.TOO_FEW_DRAWS, Status.DIVERGENT)
+
+
+def chance_of(mean: NDArray, error: NDArray, freedom: float | NDArray = np.inf) -> NDArray:
+    """Twice the probability of the other sign. Draws are too few for tails as far as these."""
+    size = np.divide(np.abs(mean), error, out=np.zeros(np.shape(mean)), where=error > 0)
+    return 2 * stdtr(freedom, -size)
+
+
+def supported(chances: pd.Series, flukes: float = _FLUKES) -> pd.Series:
+    """Benjamini and Hochberg's choice among all that were looked at. NaN was not looked at.
+
+    `flukes` bounds their expected share, and where nothing differs the chance of choosing any.
+    """
+    ordered = np.sort(chances.dropna())
+    passing = ordered[ordered <= flukes * np.arange(1, len(ordered) + 1) / len(ordered)]
+    return chances <= passing.max(initial=-1)
+
+
+def supported_after_shrinkage(chances: pd.Series) -> pd.Series:
+    """The surest effects, as long as one in a hundred of them is expected to have the wrong sign.
+
+    Their prior is learned from all that are looked at, and shrinks them to nothing if groups do
+    not differ. That is the allowance for their number, and `supported` would make it twice.
+    """
+    ordered = np.sort(chances[chances <= _FLUKES])
+    doubt = np.cumsum(ordered / 2) / np.arange(1, len(ordered) + 1)
+    return chances <= ordered[doubt <= _MEAN_DOUBT].max(initial=-1)
+
+
+def obstacle(fit: Fit) -> str:
+    """Why this fit can support no finding, if that is so."""
+    if fit.method == "map":
+        return "a point estimate cannot tell a difference from noise. --method gibbs can"
+    if fit.method == "svi":
+        return "the intervals of this quick method are too narrow to judge by. Use --method gibbs"
+    if fit.status in _UNUSABLE:
+        return "the fit did not settle. A longer one, with --warmup and --draws, may"
+    return ""

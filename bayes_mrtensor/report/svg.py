@@ -1,0 +1,180 @@
+"""The geometry of the page's figures. Users' text goes to the templates apart, to be escaped.
+
+They are SVG, to be sharp at any size, and are not drawn by matplotlib, which takes half a minute
+over a league's few hundred.
+"""
+
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bayes_mrtensor.plot import labels, marks
+from bayes_mrtensor.plot.marks import Flow, Route
+from bayes_mrtensor.plot.style import cut
+
+_SHADES = 12
+#: A scatter plot's width, least height and font size: on a desk, and on a phone.
+_LAYOUTS = {"wide": (820, 500, 13), "narrow": (340, 500, 11)}
+
+
+class Picture(NamedTuple):
+    """A flow, as path data with y upwards."""
+
+    #: Tiles, by their opacity.
+    tiles: dict[float, str]
+    discs: str
+    #: Each route's line, its head and its width.
+    routes: list[tuple[str, str, float]]
+
+
+class Label(NamedTuple):
+    text: str
+    #: Which point it names.
+    point: int
+    x: float
+    y: float
+    leader: str
+
+
+class Scatter(NamedTuple):
+    width: int
+    height: int
+    font: int
+    points: NDArray
+    labels: list[Label]
+    #: The path of a cross that shows the uncertainty, if any.
+    cross: str
+
+
+def line(points: ArrayLike) -> str:
+    return "M" + " ".join(
+        f"{round(x, 1):g},{round(y, 1):g}" for x, y in np.asarray(points).tolist()
+    )
+
+
+def dots(centres: NDArray, radii: NDArray) -> str:
+    return "".join(
+        f"M{x - r:.1f},{y:.1f}a{r:.2f},{r:.2f} 0 1 0 0-.01z"
+        for (x, y), r in zip(centres.tolist(), radii.tolist(), strict=True)
+    )
+
+
+def picture(flow: Flow, size: NDArray) -> Picture:
+    found = flow.marks(size)
+    width, height = size / len(found.shades)
+    levels = np.round(found.shades * _SHADES).astype(int)
+    tiles = {
+        round(level / _SHADES, 2): "".join(
+            f"M{x * width:.2f},{y * height:.2f}h{width:.2f}v{height:.2f}h-{width:.2f}z"
+            for x, y in np.argwhere(levels == level).tolist()
+        )
+        for level in np.unique(levels[levels > 0]).tolist()
+    }
+    return Picture(tiles, dots(found.discs, found.widths / 2), [*map(_route, found.routes)])
+
+
+def _route(route: Route) -> tuple[str, str, float]:
+    start, end, strength, ring = route
+    width = round(0.3 + 0.6 * strength, 2)
+    if ring:
+        return dots(start[None], np.array([ring / 2])), "", width
+    control = (start + end) / 2 + marks.BEND * (end - start)[::-1] * [1, -1]
+    way = (end - control) / np.linalg.norm(end - control)
+    base, wing = end - (2 + 1.5 * strength) * way, (0.9 + 0.7 * strength) * way[::-1] * [1, -1]
+    curve = f"{line([start])}Q{line([control, base])[1:]}"
+    return curve, line([end, base + wing, base - wing]) + "z", width
+
+
+def labelled(
+    points: NDArray,
+    chosen: Sequence[int],
+    names: Sequence[object],
+    font: float,
+    frame: Sequence[float],
+    taken: Sequence[Sequence[float]] = (),
+) -> list[Label]:
+    texts = [cut(name) for name in names]
+    sizes = font * np.reshape([(_width(text), 1.3) for text in texts], (-1, 2))
+    boxes = labels.arrange(points, chosen, sizes, frame, taken)
+    return [
+        Label(
+            text,
+            index,
+            round(box[::2].mean(), 1),
+            round(box[1::2].mean(), 1),
+            line([points[index], labels.leader_end(points[index], box)]),
+        )
+        for text, index, box in zip(texts, chosen, boxes, strict=True)
+        if box is not None
+    ]
+
+
+def _width(text: str) -> float:
+    """In ems, and generous, since the reader's font is not known."""
+
+    def of(letter: str) -> float:
+        if unicodedata.east_asian_width(letter) in "WF" or letter in "MWmw@%…":
+            return 1.02
+        return 0.42 if letter in " .,:;'!fijlrtI()-" else 0.66 if letter.islower() else 0.78
+
+    return sum(map(of, text)) + 0.3
+
+
+def scatters(
+    points: NDArray, chosen: Sequence[int], names: Sequence[object], reach: NDArray | None = None
+) -> dict[str, Scatter]:
+    """The plot in each layout. A cross of half-widths `reach` stands in a corner."""
+    found, margin = {}, np.zeros(2) if reach is None else reach
+    # With little but noise to show, the cross sets the scale.
+    span = np.maximum(np.maximum(np.ptp(points, axis=0), 3.5 * margin), 1e-12)
+    unit = (points - (points.min(0) + points.max(0)) / 2) / span * [1, -1]
+    for layout, (width, height, font) in _LAYOUTS.items():
+        height = max(height, 7000 * len(chosen) // width)  # room for every label
+        size = np.array([width, height])
+        room = size - [4 * font, 7 * font]
+        pixels, (x, y) = (size / 2 + unit * room).round(1), margin / span * room
+        corners = np.array(
+            [[a, b] for b in (height - y - 8, y + 8) for a in (x + 8, width - x - 8)]
+        )
+        centre = corners[(np.abs(pixels[:, None] - corners) - [x, y]).max(-1).min(0).argmax()]
+        arms = np.array([[[-x, 0], [x, 0]], [[0, -y], [0, y]]]) + centre
+        cross, taken = "".join(map(line, arms)) * (reach is not None), arms.reshape(2, 4)
+        placed = labelled(pixels, chosen, names, font, (2, 2, width - 2, height - 2), list(taken))
+        found[layout] = Scatter(width, height, font, pixels, placed, cross)
+    return found
+
+
+class Strip(NamedTuple):
+    """A series in a box of 100 by 30, which is stretched to fit."""
+
+    middle: str
+    #: Each value as a dot, if they are few.
+    spots: str
+    band: str
+    reference: str
+
+
+def strip(values: NDArray, low: NDArray, high: NDArray, reference: float, top: float) -> Strip:
+    x = (np.arange(len(values)) + 0.5) * 100 / len(values)
+    middle, low, high = (np.c_[x, 29 - 28 * v / max(top, 1e-30)] for v in (values, low, high))
+    level = 29 - 28 * reference / max(top, 1e-30)
+    return Strip(
+        line(middle),
+        "".join(f"{line([point])}h0" for point in middle) * (len(values) <= 12),
+        "" if np.isnan(low).any() else line(np.r_[low, high[::-1]]) + "z",
+        line([(0, level), (100, level)]),
+    )
+
+
+def bars(values: NDArray, reference: NDArray) -> tuple[str, str]:
+    """Columns, and a stepped line to set them against, in the same box."""
+    edges, top = np.linspace(0, 100, len(values) + 1), max(values.max(), reference.max(), 1e-30)
+    step = edges[1]
+    columns = "".join(
+        f"M{x + 0.1 * step:.1f},30v-{29 * v / top:.1f}h{0.8 * step:.1f}V30z"
+        for x, v in zip(edges, values, strict=False)
+    )
+    return columns, line(np.c_[edges.repeat(2)[1:-1], 30 - 29 * reference.repeat(2) / top])

@@ -1,0 +1,48 @@
+// Fills the preview's sheet for the teams that are picked. Every figure was computed beforehand.
+const view = document.getElementById("preview");
+const { forecasts, usual } = JSON.parse(document.getElementById("forecasts").textContent);
+const cards = document.querySelectorAll("template.card");
+const selects = [...view.querySelectorAll("select")];
+
+function fill() {
+  const picked = selects.map((select) => select.selectedIndex);
+  let span = 0;
+  picked.forEach((own, side) => {
+    const rows = view.querySelectorAll(`[data-side="${side}"] tr[style]`);
+    forecasts.at(-side)[own][picked[1 - side]].forEach(([at, low, high], kind) => {
+      const ref = usual[own][kind];
+      rows[kind].style.cssText = `--at:${at};--low:${low};--high:${high};--ref:${ref}`;
+      [at, `${low}–${high}`, ref].forEach((text, i) => (rows[kind].cells[i + 1].textContent = text));
+      if (kind) span = Math.max(span, high, ref);
+    });
+    for (const name of view.querySelectorAll(`[data-name="${side}"]`)) {
+      name.textContent = selects[side].options[own].text;
+    }
+    view.querySelector(`[data-card="${side}"]`).replaceChildren(cards[own].content.cloneNode(true));
+  });
+  view.querySelector(".halves").style.setProperty("--span", span);
+}
+
+function pick(side, slug) {
+  const [own, other] = [selects[side], selects[1 - side]];
+  if (![...own.options].some((option) => option.value === slug)) return;
+  own.value = slug;
+  if (other.value === slug) other.selectedIndex = (other.selectedIndex + 1) % other.length;
+  fill();
+}
+
+const asked = new URLSearchParams(location.search);
+selects.forEach((select, side) => {
+  pick(side, asked.get(select.name));
+  select.addEventListener("change", () => {
+    pick(side, select.value);
+    // The address then links to this fixture.
+    history.replaceState(null, "", `?${new URLSearchParams(new FormData(select.form))}#preview`);
+  });
+});
+for (const link of document.querySelectorAll("[data-team]")) {
+  link.addEventListener("click", () => pick(0, link.dataset.team));
+}
+for (const element of document.querySelectorAll(".script")) element.hidden = false;
+// A browser may restore earlier choices when the page is reloaded.
+addEventListener("pageshow", () => pick(0, selects[0].value));
