@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from bayes_mrtensor import analysis, datasets, plot
     from bayes_mrtensor.checks import FitWarning, InputError, InputWarning
     from bayes_mrtensor.counting import read_tensor
+    from bayes_mrtensor.fitting.archive import find_reference
     from bayes_mrtensor.fitting.evaluation import evaluate
-    from bayes_mrtensor.fitting.mcmc import fit_mcmc
+    from bayes_mrtensor.fitting.mcmc import fit_mcmc, run_on
     from bayes_mrtensor.fitting.point import fit_map
     from bayes_mrtensor.fitting.variational import fit_svi
     from bayes_mrtensor.inference.kernel import Gibbs
@@ -46,6 +47,7 @@ __all__ = [
     "analysis",
     "datasets",
     "evaluate",
+    "find_reference",
     "fit_map",
     "fit_mcmc",
     "fit_svi",
@@ -56,6 +58,7 @@ __all__ = [
     "plot",
     "read_events",
     "read_tensor",
+    "run_on",
     "tensorize",
     "write_report",
 ]
@@ -64,9 +67,10 @@ _SUBPACKAGES = ("analysis", "datasets", "plot")
 _HOMES = {
     "checks": ("FitWarning", "InputError", "InputWarning"),
     "counting": ("read_tensor",),
+    "fitting.archive": ("find_reference",),
     "fitting.evaluation": ("evaluate",),
     "fitting.point": ("fit_map",),
-    "fitting.mcmc": ("fit_mcmc",),
+    "fitting.mcmc": ("fit_mcmc", "run_on"),
     "fitting.variational": ("fit_svi",),
     "inference.kernel": ("Gibbs",),
     "results.posterior": ("from_samples",),

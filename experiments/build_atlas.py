@@ -2,6 +2,7 @@
 
     choose   score each size and strength on Spain, with an atlas of England and France
     build    fit the atlas to all three, and draw its motifs for naming
+    compare  score that against the shipped atlas
     write    join the names, and write the package's files and the docs' pictures
 
 The long fits are kept in out/fits. Sampling rounds differently on another machine, and so finds
@@ -13,6 +14,7 @@ import sys
 import textwrap
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -25,7 +27,6 @@ from bayes_mrtensor.datasets.wyscout import CREDIT
 from bayes_mrtensor.encoding import to_grid
 from bayes_mrtensor.plot.flows import KEY, draw_table
 from bayes_mrtensor.reference import Reference
-from bayes_mrtensor.results.condensing import closest
 from bayes_mrtensor.source import COORDINATES, Source
 
 LEAGUES = ("england_2017", "france_2017", "spain_2017")
@@ -35,8 +36,8 @@ SIZE, STRENGTH, VERSION = 40, 40_000, 1
 NAMES = Path(__file__).with_name("atlas_names.csv")
 #: Merged motifs need more components than the 16 that they were found with.
 RANK = 24
-#: Enough to keep the motifs' labels, and slight beside the leagues' passes.
-SETTLING_STRENGTH = 5000
+#: Shorter than the defaults, which take half an hour on three leagues.
+SAMPLING = {"chains": 2, "warmup": 1000, "draws": 50, "thin": 32, "progress": False}
 #: A rarer motif is a fault in the data of a few matches, and its usages mix badly.
 LEAST_POPULARITY = 0.3
 STRAY_SHARE = 3e-4
@@ -66,60 +67,22 @@ def tensor_of(leagues: tuple[str, ...]) -> bm.Tensor:
     return bm.tensorize(Source(", ".join(leagues), CREDIT, frame="pitch").attach(events))
 
 
-def kept(name: str, tensor: bm.Tensor, **options) -> bm.Fit:
-    """One chain, which is fitted only once."""
-    path = OUT / "fits" / f"atlas-{name}.nc"
-    if not path.exists():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", bm.FitWarning)  # one grouping is all that is needed
-            bm.fit_mcmc(tensor, chains=1, progress=False, **options).save(path)
+def kept(name: str, make) -> bm.Fit:
+    """A long fit, which is made only once."""
+    if not (path := OUT / "fits" / f"atlas-{name}.nc").exists():
+        make().save(path)
     return bm.load(path)
 
 
-def widened(counts: np.ndarray) -> np.ndarray:
-    """Room for `RANK` components. The new ones start as slight copies of the heaviest."""
-    heaviest = np.argsort(-counts.sum((2, 3)))[:, : RANK - counts.shape[1], None, None]
-    return np.concatenate([counts, 0.05 * np.take_along_axis(counts, heaviest, 1)], axis=1)
-
-
-def merged(fit: bm.Fit, size: int) -> Reference:
-    """Merge, pair by pair, the motifs whose separate usages say the least about the networks.
-
-    Those overlap on the pitch, so they are also the ones between which a sampler mixes slowly.
-    """
-    reference, usage = bm.Anchored(fit).reference, list(fit.usage.values.T)
-    flows = [flow * used.sum() for flow, used in zip(reference.flows(3), usage, strict=True)]
-    counts, popularity = list(widened(reference.counts)), list(reference.popularity)
-    pooled, events = np.sum(flows, 0), np.sum(usage, 0)
-
-    def loss(pair: tuple[int, int]) -> float:
-        """To second order, the log-likelihood lost by giving the two one usage."""
-        h, g = pair
-        first, second = usage[h].sum(), usage[g].sum()
-        moved = (usage[h] * second - usage[g] * first) / (first + second)
-        apart = ((flows[h] / first - flows[g] / second) ** 2 / pooled).sum() * pooled.sum()
-        return (moved**2 / events).sum() * apart / 2
-
-    while len(flows) > size:
-        h, g = min(zip(*np.triu_indices(len(flows), 1), strict=True), key=loss)
-        for values in (usage, flows, popularity):
-            values[h] = values[h] + values.pop(g)
-        both = np.concatenate([counts[h], counts.pop(g)])
-        heaviest = both[np.argsort(-both.sum((1, 2)))[: len(counts[h])]]
-        counts[h] = closest(flows[h][None], heaviest[None])[0]
-    return replace(reference, counts=counts, popularity=popularity, names=("",) * size)
-
-
-def ladder(leagues: tuple[str, ...]):
-    """Fits of ever fewer motifs. After each round of merges, the motifs settle again."""
-    tensor, name = tensor_of(leagues), "".join(league[0] for league in leagues)
-    fit = kept(f"{name}-own", tensor, warmup=2200, draws=50, thin=6)
-    yield fit
-    for size in SIZES:
-        if size < len(fit.ranks):
-            prior = bm.Anchored(merged(fit, size), strength=SETTLING_STRENGTH)
-            fit = kept(f"{name}-{size}", tensor, prior=prior, warmup=150, draws=50, thin=3)
-            yield fit
+def ladder(leagues: tuple[str, ...], sizes: tuple[int, ...] = SIZES):
+    """The leagues' recurring motifs, joined down to at most each size."""
+    name = "".join(league[0] for league in leagues)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bm.FitWarning)  # what the chains disagree on is joined
+        own = kept(f"{name}-own", lambda: bm.fit_mcmc(tensor_of(leagues), **SAMPLING))
+    for size in sizes:
+        find = partial(bm.find_reference, own, motifs=size, rank=RANK, progress=False)
+        yield kept(f"{name}-{size}", find)
 
 
 def choose() -> None:
@@ -128,8 +91,8 @@ def choose() -> None:
     events = bm.read_events(path, pitch="wyscout", quiet=True)
     block = pd.factorize(events["match_id"])[0] // 64
     splits, rows = [split(events[block == number]) for number in (0, 2, 4)], []
-    for fit in ladder(LEAGUES[:2]):
-        for strength in STRENGTHS if len(fit.ranks) == SIZE else (STRENGTH,):
+    for size, fit in zip(SIZES, ladder(LEAGUES[:2]), strict=True):
+        for strength in STRENGTHS if size == SIZE else (STRENGTH,):
             prior = bm.Anchored(fit, strength=strength)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", bm.FitWarning)  # the table gives R-hat
@@ -170,7 +133,7 @@ def with_a_home_for_strays(counts: np.ndarray) -> np.ndarray:
 
 
 def unnamed(leagues: tuple[str, ...] = LEAGUES) -> Reference:
-    fit = next(fit for fit in ladder(leagues) if len(fit.ranks) == SIZE)
+    (fit,) = ladder(leagues, (SIZE,))
     reference = bm.Anchored(fit).reference
     scale = fit.tensor.total / reference.events  # it also passes on the settling prior's
     common = reference.popularity >= LEAST_POPULARITY
@@ -212,6 +175,19 @@ def build() -> None:
         draw(reference, motifs[first : first + 12], OUT / f"unnamed-{first}.png", 4)
 
 
+def compare() -> None:
+    """A new version should ship only if it is clearly better, on passes that neither has seen."""
+    path = data_folder() / "world_cup_2018_passes.csv.gz"
+    train, test = split(bm.read_events(path, pitch="wyscout", quiet=True))
+    rows = []
+    for name, reference in (("shipped", "atlas"), ("rebuilt", unnamed())):
+        fit = bm.fit_mcmc(train, prior=bm.Anchored(reference), draws=125, progress=False)
+        gain = fit.score(test) - bm.analysis.pooled_score(train, test)
+        worst = fit.diagnostics["worst_rhat"].max()
+        rows.append({"atlas": name, "motifs": len(fit.ranks), "gain": gain, "worst R-hat": worst})
+    show(rows)
+
+
 def write() -> None:
     reference, names = unnamed(), pd.read_csv(NAMES)
     order = pd.Index(fingerprints(reference)).get_indexer(names["fingerprint"])
@@ -239,7 +215,7 @@ def write() -> None:
 
 
 if __name__ == "__main__":
-    commands = {"choose": choose, "build": build, "write": write}
+    commands = {"choose": choose, "build": build, "compare": compare, "write": write}
     if len(sys.argv) != 2 or sys.argv[1] not in commands:
         raise SystemExit(__doc__)
     commands[sys.argv[1]]()

@@ -7,6 +7,7 @@ algorithms called directly, so that one compilation serves all the replications.
 import sys
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -15,20 +16,20 @@ from numpyro.infer import Predictive
 from scipy import stats
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.parameters import Cells, Parameters, on_device
-from bayes_mrtensor.inference import gibbs, selection, svi, variational
+from bayes_mrtensor.compute.parameters import Cells, Parameters
+from bayes_mrtensor.fitting.mcmc import DEFAULTS
+from bayes_mrtensor.fitting.problem import Problem
+from bayes_mrtensor.fitting.samplers import of_gibbs
+from bayes_mrtensor.inference import chains, selection, svi, variational
 from bayes_mrtensor.inference.allocation import Events
 from bayes_mrtensor.inference.loop import ascend, progress_bar
-from bayes_mrtensor.inference.resizing import widen
 from bayes_mrtensor.results.draws import intensity_of
 
 # The default prior, but for light tails that keep the number of events bounded.
 PRIOR = bm.Hierarchical(mass=3.0, rate=0.3, volume_shape=5.0, volume_scale=10.0)
 NETWORKS, SCALES, MOTIFS, RANK = 5, 2, 3, 2
-CHAINS, DRAWS, THIN, WARMUP, MOST_EVENTS = 3, 99, 15, 300, 1024
+CHAINS, DRAWS, MOST_EVENTS = 4, 99, 1024
 REPLICATIONS = 400
-#: How many times longer each Gibbs run is, to tell slow mixing from a wrong sweep.
-LENGTHS = {"gibbs": 1, "gibbs-long": 5}
 
 
 def quantities(draw: Parameters, cells: Cells) -> dict[str, float]:
@@ -65,23 +66,15 @@ def padded(counts: np.ndarray) -> tuple[Cells, Events]:
     return jax.device_put((cells, events.padded(Events(size, size, pairs, pairs, SCALES))))
 
 
-def by_gibbs(
-    cells: Cells, events: Events, rng: np.random.Generator, length: int
-) -> list[Parameters]:
-    """As `fit_mcmc` does it: several chains, each from its own selection."""
-    draws = []
-    for _ in range(CHAINS):
-        counts, _ = selection.select(PRIOR.start(rng, cells, MOTIFS, RANK), cells, PRIOR, MOTIFS)
-        start = on_device(widen(selection.factors_at(counts, PRIOR), MOTIFS, RANK))
-        state = gibbs.advance(gibbs.State(start, new_key(rng)), length * WARMUP, events, PRIOR)
-        for _ in range(DRAWS // CHAINS):
-            state = gibbs.advance(state, length * THIN, events, PRIOR)
-            draws.append(state.parameters)
-    return draws
-
-
-def new_key(rng: np.random.Generator) -> jax.Array:
-    return jax.device_put(rng.integers(2**32, size=2, dtype=np.uint32))
+def by_gibbs(cells: Cells, events: Events, seed: int) -> list[Parameters]:
+    """`fit_mcmc`'s own starts, warm-up and default length, on the padded data."""
+    placement = SimpleNamespace(put=lambda *_: events, everywhere=lambda state: state, mesh=None)
+    problem = Problem(None, placement, cells, PRIOR, MOTIFS, RANK, seed, None)
+    schedule = chains.Schedule(CHAINS, *(DEFAULTS["gibbs"][n] for n in ("warmup", "draws", "thin")))
+    ended = chains.run(of_gibbs(problem), schedule, None, progress_bar("", None, False))
+    sites = {name: np.concatenate(v) for name, v in chains.stacked(ended, schedule.draws).items()}
+    chosen = np.linspace(0, CHAINS * schedule.draws - 1, DRAWS).round().astype(int)
+    return [Parameters.from_sites({k: v[i] for k, v in sites.items()}) for i in chosen]
 
 
 def by_svi(cells: Cells, key: jax.Array, rng: np.random.Generator) -> list[Parameters]:
@@ -110,8 +103,8 @@ def main(method: str) -> None:
             continue
         cells, events = padded(truths["counts"][i])
         truth = quantities(Parameters.from_sites({k: v[i] for k, v in truths.items()}), cells)
-        if method in LENGTHS:
-            draws = by_gibbs(cells, events, rng, LENGTHS[method])
+        if method == "gibbs":
+            draws = by_gibbs(cells, events, i)
         else:
             draws = by_svi(cells, jax.random.PRNGKey(i), rng)
         values = [quantities(draw, cells) for draw in draws]
@@ -133,5 +126,5 @@ def main(method: str) -> None:
 
 
 if __name__ == "__main__":
-    for chosen in sys.argv[1:] or (*LENGTHS, "svi"):
+    for chosen in sys.argv[1:] or ("gibbs", "svi"):
         main(chosen)

@@ -1,14 +1,116 @@
-"""Time, memory and convergence of the default posterior on the whole 2018 World Cup."""
+"""How well the data's own motifs recur, against the first release, and what each move is worth."""
 
-from common import OUT, peak_gigabytes
+import json
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from unittest import mock
+
+import jax
+import numpy as np
+import pandas as pd
+from common import FIRST_RELEASE, OUT, ROOT, data_folder, first_release, run_sections
 
 import bayes_mrtensor as bm
+from bayes_mrtensor.compute import random
+from bayes_mrtensor.compute.parameters import on_device
+from bayes_mrtensor.fitting.samplers import PERIOD
+from bayes_mrtensor.inference import gibbs, relaxation
+from bayes_mrtensor.inference.allocation import Events
+from bayes_mrtensor.results.draws import intensity_of
+from bayes_mrtensor.results.mixing import rhat_and_ess
+
+# It runs under either release, so it uses only what both have.
+DEFAULT_FIT = """
+import json, sys, warnings
+import numpy as np, pandas as pd, bayes_mrtensor as bm
+warnings.simplefilter("ignore")
+events = bm.read_events(sys.argv[1], pitch="wyscout", quiet=True)
+events = events[pd.factorize(events["match_id"])[0] < 64]
+held_out = np.random.default_rng(0).random(len(events)) >= 0.8
+train, test = bm.tensorize(events[~held_out]), bm.tensorize(events[held_out])
+fit = bm.fit_mcmc(train, progress=False)
+peak = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 2**20
+fit.save(sys.argv[2])
+gain = fit.score(test) - bm.analysis.pooled_score(train, test)
+print(json.dumps({"s": fit.seconds, "peak GB": peak, "gain": gain}))
+"""
+
+
+def saved(name: str, release: str = "this"):
+    return (OUT / "fits" / f"own-{name}-{release}.nc").resolve()
+
+
+def against_the_first_release(name: str):
+    with first_release() as earlier:
+        for release, folder in ((FIRST_RELEASE, earlier), ("this", ROOT)):
+            files = data_folder() / f"{name}_passes.csv.gz", saved(name, release)
+            said = subprocess.check_output([sys.executable, "-c", DEFAULT_FIT, *files], cwd=folder)
+            fit = bm.load(files[1])
+            likelihood = fit._draws.statistics["total_log_likelihood"]
+            first, second = (half.mean(1) for half in np.array_split(likelihood, 2, axis=1))
+            yield {"release": release, **json.loads(said)} | {
+                "warm-up": fit.settings["warmup"],
+                "motifs": len(fit.stability),
+                "stable": int((fit.stability >= 0.8).sum()),
+                "median stability": float(fit.stability.median()),
+                "drift": (second - first).mean(),
+                "its error": pd.Series(second - first).sem(),
+                "spread": likelihood.std(1).mean(),
+                "median R-hat": fit.diagnostics["median_rhat"].iloc[1],
+                "worst R-hat": fit.diagnostics["worst_rhat"].iloc[1],
+                "pooled R-hat": fit.diagnostics["worst_rhat"].iloc[0],
+                "likelihood R-hat": fit.diagnostics["worst_rhat"].iloc[2],
+            }
+
+
+def world_cup():
+    yield from against_the_first_release("world_cup_2018")
+
+
+def france():
+    """Its first 64 matches."""
+    yield from against_the_first_release("france_2017")
+
+
+def moves():
+    """Two chains go on from the end of `world_cup`'s, each judged by itself.
+
+    All make as many sweeps, since a shorter run hides more of the slow modes.
+    """
+    fit = bm.load(saved("world_cup_2018"))
+    events, ends = Events.of(fit.tensor), fit._draws.with_room_for(fit.settings["motifs"])
+
+    def chain(number: int, period: int) -> tuple[float, ...]:
+        state = gibbs.State(on_device(ends.last(number)), jax.random.PRNGKey(number))
+        size = relaxation.size_for(state.parameters) * (period > 1)
+        jax.block_until_ready(gibbs.advance(state, 2, events, fit.prior, size, period))
+        began, found = time.perf_counter(), []
+        for _ in range(250):
+            state = gibbs.advance(state, 16, events, fit.prior, size, period)
+            found.append(jax.device_get(state.parameters.factors))
+        seconds, used = time.perf_counter() - began, found[0].usage.sum(0) > 200
+        intensities = [intensity_of(factors, 1, slice(None)).ravel() for factors in found]
+        usages = [factors.usage[:, used].ravel() for factors in found]
+        ess = (np.median(rhat_and_ess(np.array([x]))[1]) for x in (intensities, usages))
+        return 4000 / seconds, *(value / seconds for value in ess)
+
+    for name, period, reflection in (
+        ("full sweeps", 1, 0.0),
+        ("quick sweeps", PERIOD, 0.0),
+        ("quick sweeps that overshoot", PERIOD, random._REFLECTION),
+    ):
+        jax.clear_caches()
+        with ExitStack() as stack:
+            stack.enter_context(mock.patch.object(random, "_REFLECTION", reflection))
+            pool = stack.enter_context(ThreadPoolExecutor(2))
+            found = np.mean(list(pool.map(chain, (0, 1), (period, period))), 0)
+        yield {"moves": name} | dict(
+            zip(("sweeps / s", "intensities' ESS / s", "usages' ESS / s"), found, strict=True)
+        )
+
 
 if __name__ == "__main__":
-    tensor = bm.tensorize(bm.datasets.load("world_cup_2018").events)
-    fit = bm.fit_mcmc(tensor, progress=False)
-    print(fit, fit.diagnostics.round(3).to_string(), sep="\n\n")
-    print(f"\npeak memory {peak_gigabytes():.2f} GB")
-    print("stability", fit.stability.to_series().describe().round(2).to_dict())
-    print("α", fit.to_arviz()["posterior"]["concentration"].mean(("chain", "draw")).values.round(3))
-    fit.save(OUT / "fits" / "world_cup_2018.nc")
+    run_sections(world_cup, france, moves)

@@ -16,10 +16,11 @@ from scipy import special, stats
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.compute import random
+from bayes_mrtensor.compute.likelihood import intensity
 from bayes_mrtensor.compute.marginals import gamma_evidence
 from bayes_mrtensor.compute.parameters import Factors, Parameters, on_device
 from bayes_mrtensor.design import Design
-from bayes_mrtensor.inference import allocation, gibbs, hamiltonian
+from bayes_mrtensor.inference import allocation, gibbs, hamiltonian, relaxation
 
 PRIOR = bm.Hierarchical(mass=3.0, rate=1.0, volume_shape=6.0, volume_scale=6.0)
 # The second scale is beyond the reference, so that α is both given and learned.
@@ -32,6 +33,9 @@ WITH_EFFECTS = {
 }
 SIZES = {"networks": 2, "scales": 2, "motifs": 3, "rank": 2}
 MOST_EVENTS, CHAINS, STEPS = 256, 3000, 12
+
+# Two of the three motifs, so that the choice among them and the skipping are tested too.
+QUICK = {"size": 2, "period": 4}
 
 
 def features(parameters, counts):
@@ -50,6 +54,8 @@ def features(parameters, counts):
             jnp.log(volume).mean(),
             (jnp.log(volume) * jnp.sqrt(usage.sum(1))).mean(),
             jnp.sqrt(rates * coarse).sum(),
+            jnp.sqrt(usage[:, popularity.argmin()]).mean(),
+            (counts * jnp.log(intensity(parameters.factors) + 1e-3)).sum(),
             *(grouped_features(usage, popularity, *grouped) if grouped else ()),
         ]
     )
@@ -78,18 +84,21 @@ def prior_draws(prior):
     return joint.stacked(lambda key: joint.from_prior(key, prior, sizes), keys)
 
 
-def geweke(prior):
+def geweke(prior, **quick):
     """z-scores of the drift in some features, as parameters and data are redrawn in turn.
 
     Each chain starts at a draw of the joint distribution, which a correct sweep leaves in place.
     The chains are independent, so the standard errors are exact.
     """
 
+    jax.clear_caches()  # or a broken move would be served from the last compilation
+
     def chain(start):
         def both(state, key):
             sweep_key, data_key = jax.random.split(key)
             events = joint.padded_events(state[1], MOST_EVENTS, 2)
-            parameters, _ = gibbs.step(gibbs.State(state[0], sweep_key), events, prior)
+            now = gibbs.State(state[0], sweep_key)
+            parameters, _ = gibbs.advance(now, quick.get("period", 1), events, prior, **quick)
             state = parameters, joint.counts_given(data_key, parameters)
             return state, state[1].sum()
 
@@ -99,6 +108,7 @@ def geweke(prior):
     drift, totals = joint.stacked(
         chain, (prior_draws(prior), jax.random.split(jax.random.key(1), CHAINS))
     )
+    jax.clear_caches()
     drift = np.asarray(drift, float)[:, np.any(drift, 0)]  # a given α does not move
     return drift.mean(0) / stats.sem(drift), int(totals.max())
 
@@ -110,7 +120,7 @@ def geweke(prior):
     ids=["hierarchical", "anchored", "hierarchical with effects", "anchored with effects"],
 )
 def test_geweke(prior):
-    scores, most_events = geweke(prior)
+    scores, most_events = geweke(prior, **(QUICK if prior.relaxes else {}))
     assert most_events <= MOST_EVENTS
     assert np.abs(scores).max() < 4
 
@@ -124,6 +134,32 @@ def test_geweke_catches_a_broken_conditional(monkeypatch):
 
     monkeypatch.setattr(bm.Hierarchical, "popularity_conditional", without_the_log)
     assert np.abs(geweke(PRIOR)[0]).max() > 8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", ["other motifs' events are ignored", "no Metropolis step"])
+def test_geweke_catches_a_broken_quick_sweep(monkeypatch, fault):
+    if fault == "no Metropolis step":
+        right = random.relaxed_log_gamma
+        always = jnp.array([[1.0], [1e-30], [1.0]])
+        monkeypatch.setattr(random, "relaxed_log_gamma", lambda u, *rest: right(always * u, *rest))
+    else:
+        monkeypatch.setattr(relaxation, "holds_all", lambda *_: True)
+    assert np.abs(geweke(PRIOR, **QUICK)[0]).max() > 8
+
+
+def test_an_overshooting_dirichlet_keeps_its_law():
+    shapes = np.tile([0.02, 0.7, 1.0, 1.5, 40.0], (40_000, 1))
+    start = np.random.default_rng(0).dirichlet(shapes[0], len(shapes)).astype(np.float32)
+    step, steps = jax.jit(random.relaxed_dirichlets), [start]
+    for key in jax.random.split(jax.random.key(0), 10):
+        steps.append(step(key, steps[-1], shapes))
+    for shape, column in list(zip(shapes[0], np.asarray(steps[-1], float).T, strict=True))[1:]:
+        assert stats.kstest(column, stats.beta(shape, shapes[0].sum() - shape).cdf).pvalue > 1e-3
+    assert np.mean(steps[-1][:, 0] > 1e-9) == pytest.approx(
+        stats.beta.sf(1e-9, 0.02, 43.2), abs=0.01
+    )
+    assert np.corrcoef(start[:, 3], steps[1][:, 3])[0, 1] < -0.5
 
 
 @pytest.mark.slow

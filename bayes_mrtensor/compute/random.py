@@ -1,5 +1,7 @@
 """Random draws that stay finite in float32, and are quick on a CPU."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
@@ -8,6 +10,9 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from bayes_mrtensor.compute.products import apart, take
 
 _RETRY_ROWS = 16
+_REFLECTION = -0.95
+
+Tree = Any
 
 
 def log_gamma(key: PRNGKeyArray, shape: Array) -> Array:
@@ -39,14 +44,18 @@ def log_gamma(key: PRNGKeyArray, shape: Array) -> Array:
 
 def try_log_gamma(key: PRNGKeyArray, shape: Array) -> Array:
     """One try of Marsaglia and Tsang (2000): a log draw, or NaN in at most 5% of tries."""
-    first, second, third = jax.random.uniform(key, (3, *shape.shape))
+    # Fused with the generator, the arithmetic is not vectorised, and takes ten times as long.
+    return apart(_tried, jax.random.uniform(key, (3, *shape.shape)), shape)
+
+
+def _tried(uniform: Array, shape: Array) -> Array:
+    first, second, third = uniform
     # Gamma(a) = Gamma(a + 1) · U^(1 / a), which underflows for small a unless it is kept in logs.
     small = shape < 1
     boost = jnp.where(small, jnp.log1p(-third) / shape, 0.0)
     d, x = shape + small - 1 / 3, jnp.sqrt(2) * jax.lax.erf_inv(2 * first - 1)
     log_v = 3 * jnp.log1p(x / jnp.sqrt(9 * d))
-    bound = x**2 / 2 + d * (log_v - jnp.expm1(log_v))
-    accepted = jnp.log(second) < bound
+    accepted = jnp.log(second) < _excess(x, log_v, d)
     return jnp.where(accepted, jnp.log(d) + log_v + jnp.fmax(boost, -1e30), jnp.nan)
 
 
@@ -91,3 +100,48 @@ def smooth_log_gamma(key: PRNGKeyArray, shape: Array) -> Array:
     d, x = shape + len(rest) - 1 / 3, jnp.sqrt(2) * jax.lax.erf_inv(2 * first - 1)
     boosted = jnp.log(d) + 3 * jnp.log1p(x / jnp.sqrt(9 * d))
     return boosted + sum(jnp.log(uniform) / (shape + i) for i, uniform in enumerate(rest))
+
+
+def relaxed_dirichlets(key: PRNGKeyArray, old: Tree, shapes: Tree) -> Tree:
+    """A step that leaves Dirichlet(shapes) in place along the last axis of each array.
+
+    A Dirichlet times a Gamma total is independent Gammas. If the one try at a total fails, which
+    does not depend on the state, that Dirichlet stays as it is.
+    """
+    first, second = jax.random.split(key)
+    # Sums over a short last axis are slow.
+    columns, shapes = jax.tree.map(lambda a: a.reshape(-1, a.shape[-1]).T, (old, shapes))
+    sums, by_column = ravel_pytree(jax.tree.map(lambda shape: shape.sum(0), shapes))
+    totals = by_column(try_log_gamma(first, sums))
+    logs, by_entry = ravel_pytree(jax.tree.map(lambda p, t: jnp.log(p) + t[None], columns, totals))
+    uniform = jax.random.uniform(second, (3, len(logs)))
+    moved = by_entry(apart(relaxed_log_gamma, uniform, ravel_pytree(shapes)[0], logs))
+
+    def normalised(moved: Array, total: Array, column: Array, old: Array) -> Array:
+        new = jnp.where(jnp.isnan(total)[None], column, jax.nn.softmax(moved, 0))
+        return new.T.reshape(old.shape)
+
+    return jax.tree.map(normalised, moved, totals, columns, old)
+
+
+def relaxed_log_gamma(uniform: Float[Array, "3 entry"], shape: Array, old: Array) -> Array:
+    """A step from `old` that leaves the law of a log Gamma in place, and needs no loop.
+
+    Marsaglia and Tsang's variate is nearly normal, so it is reflected, with a little noise, and
+    Metropolis corrects the rest. Below a shape of 1 this is one try at a fresh draw.
+    """
+    first, second, third = uniform
+    small = shape < 1
+    d, noise = shape + small - 1 / 3, jnp.sqrt(2) * jax.lax.erf_inv(2 * first - 1)
+    log_d, scale = jnp.log(d), jnp.sqrt(9 * d)
+    before = scale * jnp.expm1((old - log_d) / 3)
+    x = jnp.where(small, noise, _REFLECTION * before + (1 - _REFLECTION**2) ** 0.5 * noise)
+    log_v = 3 * jnp.log1p(x / scale)
+    gain = _excess(x, log_v, d) - jnp.where(small, 0, _excess(before, old - log_d, d))
+    boost = jnp.where(small, jnp.fmax(jnp.log1p(-third) / shape, -1e30), 0)
+    return jnp.where(jnp.log(second) < gain, log_d + log_v + boost, old)
+
+
+def _excess(x: Array, log_v: Array, d: Array) -> Array:
+    """The log density of that variate, over the normal's."""
+    return x**2 / 2 + d * (log_v - jnp.expm1(log_v))

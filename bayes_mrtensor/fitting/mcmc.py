@@ -3,7 +3,7 @@
 import os
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,37 +11,35 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from tqdm import tqdm
 
 from bayes_mrtensor.checks import FitWarning, InputError, one_of, whole_number
-from bayes_mrtensor.compute.parameters import Cells, Parameters, on_device
+from bayes_mrtensor.compute.parameters import on_device
 from bayes_mrtensor.fitting.placement import digest
 from bayes_mrtensor.fitting.problem import DIFFERENT, MAX_STORED, Problem
-from bayes_mrtensor.inference import gibbs, nuts, selection
-from bayes_mrtensor.inference.allocation import Events
-from bayes_mrtensor.inference.chains import Sampler, Schedule, run, run_on, stacked
+from bayes_mrtensor.fitting.samplers import of_gibbs, of_nuts
+from bayes_mrtensor.inference import gibbs
+from bayes_mrtensor.inference.chains import Sampler, Schedule, run, stacked
 from bayes_mrtensor.inference.checkpoint import Checkpoint
 from bayes_mrtensor.inference.loop import progress_bar
-from bayes_mrtensor.inference.resizing import widen
 from bayes_mrtensor.models.btd import MOTIFS, RANK
 from bayes_mrtensor.models.priors import Prior
-from bayes_mrtensor.models.priors.effects import WithEffects
 from bayes_mrtensor.results import convergence
 from bayes_mrtensor.results.draws import Draws
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, Run
 from bayes_mrtensor.results.posterior import LIKELIHOOD, judged, outcome, total_log_likelihood
 from bayes_mrtensor.tensor import Tensor
 
-_DEFAULTS = {
-    "gibbs": {"motifs": MOTIFS, "rank": RANK, "warmup": 700, "draws": 125, "thin": 8},
+DEFAULTS = {
+    "gibbs": {"motifs": MOTIFS, "rank": RANK, "warmup": 1000, "draws": 125, "thin": 52},
     "nuts": {"motifs": 4, "rank": 2, "warmup": 500, "draws": 500, "thin": 1},
 }
+# The log-sum and flat priors have no quick sweeps.
+_PLAIN = {"warmup": 700, "draws": 125, "thin": 8}
 _ANCHORED = {"warmup": 40, "draws": 125, "thin": 2}
 # Anchored chains go on until they converge, up to so many times the first draws.
 _MOST_GROWTH = 5
-# Selection at a high rank merges more than the posterior does, and motifs are slow to be reborn.
-_SELECTION_RANK = 5
-_PRACTICAL_FOR_NUTS = 500
 
 
 def fit_mcmc(
@@ -70,10 +68,13 @@ def fit_mcmc(
         tensor: The counts, from `tensorize`.
         sampler: "gibbs", or "nuts" for small models.
         chains: Independent chains, each from its own start. They share the cores there are.
-        warmup: Sweeps to discard in each chain: by default 700, 40 if anchored, or 500 for NUTS.
+        warmup: Sweeps to discard in each chain. By default each Gibbs chain ends its warm-up when
+            it is stationary, and after 1,000 sweeps at most, or 700 under the log-sum and flat
+            priors. Anchored chains take 40, and NUTS 500.
         draws: Draws to keep from each chain: by default 125, or 500 for NUTS. Anchored Gibbs
             chains go on until they converge, up to 625, unless you give a number.
-        thin: Sweeps for each draw kept: by default 8, 2 if anchored, or 1 for NUTS.
+        thin: Sweeps for each draw kept: by default 52, 8 under the log-sum and flat priors, 2 if
+            anchored, or 1 for NUTS.
         motifs: The bound H: by default 64, or 4 for NUTS. The number in use is inferred.
         rank: The bound R: by default 16, or 2 for NUTS.
         prior: "hierarchical", "atlas", "log-sum", "flat", or a prior object with other settings.
@@ -89,7 +90,7 @@ def fit_mcmc(
         progress: Whether to show a progress bar.
     """
     began = time.perf_counter()
-    defaults = _DEFAULTS[one_of("sampler", sampler, _DEFAULTS)]
+    defaults = DEFAULTS[one_of("sampler", sampler, DEFAULTS)]
     if devices is not None and sampler == "nuts":
         raise InputError("NUTS runs on one device. Leave devices out, or use the Gibbs sampler.")
     problem = Problem.checked(
@@ -103,7 +104,8 @@ def fit_mcmc(
         effects=effects,
     )
     anchored = sampler == "gibbs" and problem.prior.anchor is not None
-    defaults = defaults | (_ANCHORED if anchored else {})
+    if sampler == "gibbs" and not problem.prior.relaxes:
+        defaults = defaults | (_ANCHORED if anchored else _PLAIN)
     schedule = Schedule(
         whole_number("chains", chains),
         whole_number("warmup", defaults["warmup"] if warmup is None else warmup, low=0),
@@ -113,25 +115,75 @@ def fit_mcmc(
     problem.check_storage(schedule.chains * schedule.draws)
     open_ended = anchored and draws is None
     settings = problem.settings | schedule._asdict() | ({"draws": None} if open_ended else {})
+    if sampler == "gibbs" and not anchored and warmup is None:
+        settings["warmup"] = None
     problem.placement.require_same((settings, checkpoint is None), DIFFERENT)
     saving = None if checkpoint is None else _checkpoint(checkpoint, problem, sampler, settings)
-    engine = _gibbs(problem) if sampler == "gibbs" else _nuts(problem, schedule.warmup)
+    engine = of_gibbs(problem) if sampler == "gibbs" else of_nuts(problem, schedule.warmup)
+    engine = engine if warmup is None else engine._replace(watch=None)
     with progress_bar("Sampling", schedule.chains * schedule.sweeps, progress) as bar:
         if open_ended:
             found, checks = _until_converged(problem, engine, schedule, saving, bar)
         else:
-            records = run(engine, schedule, saving, bar)
-            found, checks = judged(
-                records, problem.cells, problem.prior, problem.teams, problem.design
-            )
+            ended = run(engine, schedule, saving, bar)
+            settings["warmup"] = max(chain.warmup for chain in ended)
+            found, checks = _judged(stacked(ended, schedule.draws), problem)
     if init is not None and (
         init._draws.stability is None or init._draws.shape[0] < schedule.chains
     ):
         found = replace(found, stability=None)  # chains that share a start agree for no good reason
     settings["draws"] = found.shape[1]
-    fit = problem.fit(found, outcome(found, checks, sampler, settings, began))
+    return _finished(problem, found, outcome(found, checks, sampler, settings, began))
+
+
+def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
+    """Continue a finished Gibbs fit, also one from a file. Each chain goes on from its last draw.
+
+    The earlier draws are kept. To discard them as warm-up, use `fit_mcmc(tensor, init=fit)`.
+
+    Args:
+        fit: From `fit_mcmc`'s Gibbs sampler.
+        draws: How many to add to each chain: by default as many as it has.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A new fit with all the draws, aligned and judged anew.
+
+    Examples:
+        >>> longer = bm.run_on(fit, draws=10, progress=False)
+        >>> longer.settings["draws"] - fit.settings["draws"]
+        10
+    """
+    began = time.perf_counter()
+    if not isinstance(fit, Fit) or fit.method != "gibbs":
+        raise InputError(
+            "run_on takes a fit by Gibbs. For any other, use init= when fitting again."
+        )
+    settings, (chains, earlier) = fit.settings, fit._draws.shape
+    added = earlier if draws is None else whole_number("draws", draws)
+    bounds = settings["motifs"], settings["rank"]
+    options = {"bounds": bounds, "defaults": bounds, "seed": settings["seed"], "init": None}
+    problem = replace(Problem.checked(fit.tensor, prior=fit.prior, **options), design=fit._design)
+    problem.check_storage(2 * chains * (earlier + added))
+    old = fit._draws.with_room_for(problem.motifs)
+
+    def start(chain: int) -> gibbs.State:
+        return gibbs.State(on_device(old.last(chain)), problem.key(chain + chains * earlier))
+
+    schedule = Schedule(chains, 0, added, settings["thin"])
+    with progress_bar("Sampling", chains * schedule.sweeps, progress) as bar:
+        new = stacked(run(of_gibbs(problem, start), schedule, None, bar), added)
+    records = {name: np.concatenate([old.sites[name], new.pop(name)], 1) for name in list(new)}
+    found, checks = _judged(records, problem)
+    found = found if fit._draws.stability is not None else replace(found, stability=None)
+    settings["draws"] = earlier + added
+    return _finished(problem, found, outcome(found, checks, "gibbs", settings, began - fit.seconds))
+
+
+def _finished(problem: Problem, draws: Draws, run: Run) -> Fit:
+    fit = problem.fit(draws, run)
     if not fit.converged:
-        warnings.warn(fit.stop_reason, FitWarning, stacklevel=2)
+        warnings.warn(fit.stop_reason, FitWarning, stacklevel=3)
     return fit
 
 
@@ -148,9 +200,8 @@ def _until_converged(
     most = min(_MOST_GROWTH * schedule.draws, MAX_STORED // (2 * schedule.chains * problem.size))
     chains = None
     while True:
-        chains = run_on(chains, engine._replace(record=record), schedule, saving, bar)
-        records = stacked(chains, schedule.draws)
-        found, checks = judged(records, problem.cells, problem.prior, problem.teams, problem.design)
+        chains = run(engine._replace(record=record), schedule, saving, bar, chains)
+        found, checks = _judged(stacked(chains, schedule.draws, keep=True), problem)
         wanted = min(round(schedule.draws * convergence.growth(checks)), most)
         if wanted <= schedule.draws:
             return found, checks
@@ -158,63 +209,8 @@ def _until_converged(
         bar.total = schedule.chains * schedule.sweeps
 
 
-def _gibbs(problem: Problem) -> Sampler:
-    placement, prior = problem.placement, problem.whole_prior
-    events = placement.put(Events, problem.tensor)
-    return Sampler(
-        init=lambda chain, check: gibbs.State(_start(problem, chain, check), problem.key(chain)),
-        blank=lambda: gibbs.State(_full(problem, problem.start()), problem.key(0)),
-        advance=lambda state, sweeps: gibbs.advance(
-            placement.everywhere(state), sweeps, events, prior
-        ),
-        record=lambda state: state.parameters.sites(),
-        double_precision=jax.dtypes.canonicalize_dtype(float) == np.float64,
-        side_by_side=placement.mesh is None,
-    )
-
-
-def _nuts(problem: Problem, warmup: int) -> Sampler:
-    if problem.size > _PRACTICAL_FOR_NUTS:
-        warnings.warn(
-            f"This model has {problem.size:,} parameters. Beyond about {_PRACTICAL_FOR_NUTS:,}, "
-            "NUTS is slow and may not converge. Use the Gibbs sampler, or fewer motifs.",
-            FitWarning,
-            stacklevel=3,
-        )
-    with jax.enable_x64(True):
-        cells = Cells.of(problem.tensor)
-    settings = nuts.Settings(problem.whole_prior, problem.motifs, problem.rank, warmup)
-
-    def init(chain: int, check: Callable[[], None]) -> Any:
-        return nuts.init(problem.key(chain), _start(problem, chain, check), cells, settings)
-
-    return Sampler(
-        init=init,
-        blank=lambda: jax.eval_shape(
-            nuts.init, problem.key(0), _full(problem, problem.start()), cells, settings
-        ),
-        advance=lambda state, transitions: nuts.advance(state, transitions, cells, settings),
-        record=lambda state: (
-            nuts.parameters(state, cells, settings).sites() | nuts.statistics(state)
-        ),
-        double_precision=True,
-    )
-
-
-def _start(problem: Problem, chain: int, check: Callable[[], None]) -> Parameters:
-    """Each chain selects motifs for itself, since sampling is slow to merge duplicates."""
-    prior, cells = problem.prior.hierarchy, problem.cells
-    if problem.init is not None or prior is None or prior.anchor:
-        return _full(problem, problem.start(chain))
-    rng = np.random.default_rng([problem.seed, chain])
-    start = prior.start(rng, cells, problem.motifs, min(problem.rank, _SELECTION_RANK))
-    counts, _ = selection.select(start, cells, prior, problem.motifs, tick=check)
-    return _full(problem, selection.factors_at(counts, prior))
-
-
-def _full(problem: Problem, state: Parameters) -> Parameters:
-    state, prior = on_device(widen(state, problem.motifs, problem.rank)), problem.whole_prior
-    return prior.extended(state, problem.cells) if isinstance(prior, WithEffects) else state
+def _judged(records: dict[str, NDArray], problem: Problem) -> tuple[Draws, pd.DataFrame]:
+    return judged(records, problem.cells, problem.prior, problem.teams, problem.design)
 
 
 def _checkpoint(

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -125,7 +126,7 @@ class Problem:
                 f"{MAX_STORED / 2**28:.0f} GB. Keep fewer draws, or use fewer motifs."
             )
 
-    @property
+    @cached_property
     def teams(self) -> NDArray | None:
         """A number for each network's team, the same in every process, if there are teams."""
         if not self.placement.each("team" in self.tensor.table).all():

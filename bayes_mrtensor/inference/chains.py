@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
+from bayes_mrtensor.inference import stationarity
 from bayes_mrtensor.inference.checkpoint import Checkpoint, Progress
 
 _SECONDS_BETWEEN_CHECKPOINTS = 10.0
@@ -30,6 +31,11 @@ class Sampler(NamedTuple):
     double_precision: bool
     #: False if a sweep spans devices, whose sums must then come in one order.
     side_by_side: bool = True
+    #: In the warm-up: what takes the place of `advance`, and how many sweeps it makes at a time.
+    warm: Callable[[Any, int], Any] | None = None
+    stride: int | None = None
+    #: Some numbers of a state. With these, the warm-up ends as soon as they are stationary.
+    watch: Callable[[Any], NDArray] | None = None
 
 
 class Schedule(NamedTuple):
@@ -40,7 +46,7 @@ class Schedule(NamedTuple):
 
     @property
     def sweeps(self) -> int:
-        """How many each chain makes."""
+        """The most that a chain makes."""
         return self.warmup + self.draws * self.thin
 
 
@@ -48,25 +54,22 @@ class _Stopped(Exception):
     """Another thread failed, or the user pressed Ctrl-C."""
 
 
+def stacked(chains: list[Progress], draws: int, *, keep: bool = False) -> dict[str, NDArray]:
+    """The first records (chain, draw, ...). A chain from a checkpoint may be further on.
+
+    Unless they are to `keep` them, the chains give their records up, which halves the memory.
+    """
+    take = dict.get if keep else dict.pop
+    names = list(chains[0].records)
+    return {name: np.array([take(c.records, name, [])[:draws] for c in chains]) for name in names}
+
+
 def run(
-    sampler: Sampler, schedule: Schedule, checkpoint: Checkpoint | None, bar: tqdm
-) -> dict[str, NDArray]:
-    """The records of all chains, with the leading dims (chain, draw)."""
-    chains = [chain.records for chain in run_on(None, sampler, schedule, checkpoint, bar)]
-    return {name: np.array([chain.pop(name) for chain in chains]) for name in list(chains[0])}
-
-
-def stacked(chains: list[Progress], draws: int) -> dict[str, NDArray]:
-    """A copy of the first records. A chain from a checkpoint may be further on."""
-    return {name: np.array([c.records[name][:draws] for c in chains]) for name in chains[0].records}
-
-
-def run_on(
-    earlier: list[Progress] | None,
     sampler: Sampler,
     schedule: Schedule,
     checkpoint: Checkpoint | None,
     bar: tqdm,
+    earlier: list[Progress] | None = None,
 ) -> list[Progress]:
     """Bring the chains, new or `earlier` ones, to the end of a schedule.
 
@@ -81,8 +84,8 @@ def run_on(
 
     def begin(chain: int) -> Progress:
         saved = checkpoint.read(chain, sampler.blank) if checkpoint else None
-        bar.update(saved.sweeps if saved else 0)
-        return saved or Progress(sampler.init(chain, check), 0, {})
+        bar.update(_spent(saved, schedule) if saved else 0)
+        return saved or Progress(sampler.init(chain, check), 0, {}, [])
 
     def work(chain: int) -> Progress:
         with jax.enable_x64(sampler.double_precision):
@@ -110,31 +113,46 @@ def _one_chain(
     bar: tqdm,
     check: Callable[[], None],
 ) -> Progress:
-    state, done, records = start
-    last_saved = time.monotonic()
+    now, last_saved = start, time.monotonic()
     try:
-        while done < schedule.sweeps:
+        while now.warmup < 0 or now.sweeps < now.warmup + schedule.draws * schedule.thin:
             check()
-            sweeps = (
-                min(schedule.thin, schedule.warmup - done)
-                if done < schedule.warmup
-                else schedule.thin
-            )
-            following = jax.block_until_ready(sampler.advance(state, sweeps))
-            if done >= schedule.warmup:
-                for name, value in sampler.record(following).items():
-                    records.setdefault(name, []).append(np.array(value))
-            state, done = following, done + sweeps
-            bar.update(sweeps)
-            due = time.monotonic() - last_saved > _SECONDS_BETWEEN_CHECKPOINTS
-            if checkpoint and (due or done == schedule.sweeps):
-                checkpoint.write(chain, Progress(state, done, records))
+            before, now = now, (_warmed if now.warmup < 0 else _drawn)(now, sampler, schedule)
+            stage = "warming up" if now.warmup < 0 else "drawing"
+            bar.set_postfix_str(f"chain {chain + 1} of {schedule.chains} {stage}", refresh=False)
+            bar.update(_spent(now, schedule) - _spent(before, schedule))
+            if checkpoint and time.monotonic() - last_saved > _SECONDS_BETWEEN_CHECKPOINTS:
+                checkpoint.write(chain, now)
                 last_saved = time.monotonic()
     except _Stopped:
         if checkpoint:
-            checkpoint.write(chain, Progress(state, done, records))
+            checkpoint.write(chain, now)
         raise
-    return Progress(state, done, records)
+    if checkpoint and now is not start:
+        checkpoint.write(chain, now)
+    return now
+
+
+def _warmed(now: Progress, sampler: Sampler, schedule: Schedule) -> Progress:
+    """A stride further into the warm-up, or at its end."""
+    sweeps = min(sampler.stride or schedule.thin, schedule.warmup - now.sweeps)
+    if sweeps <= 0 or stationarity.has_settled(now.watched):
+        return now._replace(warmup=min(now.sweeps, schedule.warmup))
+    state = jax.block_until_ready((sampler.warm or sampler.advance)(now.state, sweeps))
+    watched = [*now.watched, sampler.watch(state)] if sampler.watch else []
+    return now._replace(state=state, sweeps=now.sweeps + sweeps, watched=watched)
+
+
+def _drawn(now: Progress, sampler: Sampler, schedule: Schedule) -> Progress:
+    state = jax.block_until_ready(sampler.advance(now.state, schedule.thin))
+    for name, value in sampler.record(state).items():
+        now.records.setdefault(name, []).append(np.array(value))
+    return now._replace(state=state, sweeps=now.sweeps + schedule.thin)
+
+
+def _spent(now: Progress, schedule: Schedule) -> int:
+    """For the bar, on which a warm-up that ends early counts in full."""
+    return now.sweeps + (0 if now.warmup < 0 else schedule.warmup - now.warmup)
 
 
 def _cores() -> int:

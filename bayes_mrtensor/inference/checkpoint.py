@@ -18,6 +18,9 @@ class Progress(NamedTuple):
     state: Any
     sweeps: int
     records: dict[str, list[NDArray]]
+    #: What was observed during the warm-up, and the sweeps after which that ended, or else −1.
+    watched: list[NDArray]
+    warmup: int = -1
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Checkpoint:
         if not self.writes:
             return
         arrays: dict[str, Any] = {"fingerprint": self.fingerprint, "sweeps": progress.sweeps}
+        arrays |= {"watched": np.array(progress.watched), "warmup": progress.warmup}
         arrays |= {f"state/{i}": leaf for i, leaf in enumerate(jax.tree.leaves(progress.state))}
         arrays |= {f"draws/{name}": np.stack(values) for name, values in progress.records.items()}
         with replacing_file(self._path(chain)) as scratch:
@@ -58,7 +62,8 @@ class Checkpoint:
         structure: Any = jax.tree.structure(blank())
         state = structure.unflatten([arrays[f"state/{i}"] for i in range(structure.num_leaves)])
         records = {k[6:]: list(values) for k, values in arrays.items() if k.startswith("draws/")}
-        return Progress(jax.device_put(state), sweeps, records)
+        watched, warmup = list(arrays.get("watched", ())), int(arrays.get("warmup", -1))
+        return Progress(jax.device_put(state), sweeps, records, watched, warmup)
 
     def contents(self) -> list[tuple[str, int]]:
         """The chains' files and their sizes."""

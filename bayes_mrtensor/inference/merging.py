@@ -15,6 +15,7 @@ from bayes_mrtensor.models.priors.conjugate import Conjugate
 
 _PARTNERS = 8
 _TRIES_PER_MOTIF = 3
+_BATCH, _MOST_PAIRS = 32, 2**16
 
 
 def living(weights: NDArray) -> NDArray[np.bool_]:
@@ -35,21 +36,25 @@ def merge(state: Parameters, prior: Conjugate, *, least: float = 0.0) -> tuple[P
 
     alive = living(weights) & (weights >= least * weights.max(1, keepdims=True))
     motifs = np.flatnonzero(alive.any(1))
-    components = {h: _fuse(loadings[h, alive[h]], alpha, rank)[0] for h in motifs.tolist()}
+    alone = _fused([loadings[h, alive[h]] for h in motifs], alpha, rank)
+    components = {h: fused for h, (fused, _) in zip(motifs.tolist(), alone, strict=True)}
     taken: set[int] = set()
     tries = _TRIES_PER_MOTIF * len(motifs)
-    for gain, h, g in _candidates(motifs, usage, popularity, rank * prior.weight_prior):
-        if taken & {h, g}:
-            continue
-        fused, fusing_gain = _fuse(np.concatenate([components[h], components[g]]), alpha, rank)
-        if gain + fusing_gain > 0:
+    waiting = _candidates(motifs, usage, popularity, rank * prior.weight_prior)
+    while tries > 0 and (waiting := [c for c in waiting if not taken & set(c[1:])]):
+        batch, waiting = waiting[:_BATCH], waiting[_BATCH:]
+        together = _fused([np.r_[components[h], components[g]] for _, h, g in batch], alpha, rank)
+        for (gain, h, g), (fused, fusing_gain) in zip(batch, together, strict=True):
+            if tries == 0 or taken & {h, g}:
+                continue
+            if gain + fusing_gain <= 0:
+                tries -= 1
+                continue
             taken |= {h, g}
             components[h] = fused
             del components[g]
             usage[:, h] += usage[:, g]
             popularity[h] += popularity[g]
-        elif (tries := tries - 1) == 0:
-            break
 
     loadings[:] = 0
     for h, fused in components.items():
@@ -79,19 +84,40 @@ def _candidates(
     return [(gain[k], motifs[i[k]], motifs[j[k]]) for k in np.argsort(-gain) if gain[k] > 0]
 
 
-def _fuse(components: NDArray, alpha: NDArray, rank: int) -> tuple[NDArray, float]:
-    """Fuse the best pair of components while that gains evidence, or more than `rank` are left."""
-    total = 0.0
-    while len(components) > 1:
-        i, j = np.triu_indices(len(components), 1)
-        gain = _fusing_gain(components, i, j, alpha)
-        best = gain.argmax()
-        if gain[best] <= 0 and len(components) <= rank:
-            break
-        total += gain[best]
-        pair = [i[best], j[best]]
-        components = np.r_[np.delete(components, pair, 0), components[pair].sum(0)[None]]
-    return components, total
+def _fused(motifs: list[NDArray], alpha: NDArray, rank: int) -> list[tuple[NDArray, float]]:
+    """Fuse each motif's best pair of components while that gains, or more than `rank` are left.
+
+    Gives the components and the evidence gained. Motifs go together, since each is a small job.
+    """
+    sizes = np.array([len(own) for own in motifs])
+    if len(motifs) > 1 and (sizes**2).sum() > _MOST_PAIRS:
+        half = len(motifs) // 2
+        return _fused(motifs[:half], alpha, rank) + _fused(motifs[half:], alpha, rank)
+    width, totals = sizes.max(), np.zeros(len(motifs))
+    present = np.arange(width) < sizes[:, None]
+    components = np.zeros((*present.shape, *motifs[0].shape[1:]))
+    components[present] = np.concatenate(motifs)
+    gains = np.full((len(motifs), width, width), -np.inf)
+    stale = np.triu(present[:, :, None] & present[:, None], 1)
+    while stale.any():
+        m, i, j = np.nonzero(stale)
+        involved, places = np.unique([m * width + i, m * width + j], return_inverse=True)
+        flat = components.reshape(-1, *components.shape[2:])
+        gains[m, i, j] = _fusing_gain(
+            flat[involved], places.flat[: len(m)], places.flat[len(m) :], alpha
+        )
+        best = gains.max((1, 2))
+        m = np.flatnonzero((best > 0) | (present.sum(1) > rank))
+        i, j = np.divmod(gains[m].reshape(len(m), width**2).argmax(1), width)
+        totals[m] += best[m]
+        components[m, i] += components[m, j]
+        present[m, j], gains[m, j], gains[m, :, j] = False, -np.inf, -np.inf
+        stale[:] = False
+        stale[m, i] = stale[m, :, i] = present[m]
+        stale = np.triu(stale, 1)
+    return [
+        (own[kept], total) for own, kept, total in zip(components, present, totals, strict=True)
+    ]
 
 
 def _fusing_gain(components: NDArray, i: NDArray, j: NDArray, alpha: NDArray) -> NDArray:

@@ -17,7 +17,7 @@ from bayes_mrtensor.results.draws import DIMS, Draws, flushed
 
 #: The stability from which a motif can be read on its own.
 STABLE = 0.8
-_FINEST_SCALE, _DRAWS_OF_A_MEAN = 3, 20
+__fine_agreementST_SCALE, _DRAWS_OF_A_MEAN = 3, 20
 # A motif is listed if it holds a share of all events, or a larger share of one network's.
 _SHARE_OF_ALL, _SHARE_OF_ONE, _EVENTS_OF_ONE = 1e-3, 0.03, 3.0
 # It is kept if it ever holds this many events.
@@ -47,7 +47,7 @@ def aligned(
             for draw in range(draws):
                 _reorder(sites, (chain, draw), order)
         if chains > 1:
-            stability = _agreement([m.cells[order] for m, order in zip(means, orders, strict=True)])
+            stability = agreement([m.cells[order] for m, order in zip(means, orders, strict=True)])
 
     totals = sites["usage"].sum(2, dtype=float)
     listed = matters(sites["usage"].mean((0, 1), dtype=float))
@@ -70,11 +70,17 @@ def aligned(
 
 def as_numbered(sites: dict[str, NDArray], statistics: dict[str, NDArray]) -> Draws:
     """Draws of anchored motifs, which are all listed and need no alignment."""
-    chains, draws, _, motifs = sites["usage"].shape
-    some = range(0, draws, -(-draws // _DRAWS_OF_A_MEAN))
-    means = [sum(_profile(sites, (c, draw)).cells for draw in some) for c in range(chains)]
+    chains, _, _, motifs = sites["usage"].shape
     found = Draws(sites, motifs, statistics)
-    return _with_stability(found, _agreement(means)) if chains > 1 else found
+    return _with_stability(found, agreement(chain_means(sites))) if chains > 1 else found
+
+
+def chain_means(sites: dict[str, NDArray]) -> NDArray:
+    """Aligned draws' expected events (chain, motif, cell), at up to three scales."""
+    chains, draws = sites["usage"].shape[:2]
+    some = range(0, draws, -(-draws // _DRAWS_OF_A_MEAN))
+    totals = [sum(_profile(sites, (c, draw)).cells for draw in some) for c in range(chains)]
+    return np.array(totals, float) / len(some)
 
 
 def matters(usage: NDArray) -> NDArray:
@@ -86,7 +92,7 @@ def matters(usage: NDArray) -> NDArray:
 
 def _with_stability(draws: Draws, coarse: NDArray) -> Draws:
     """`coarse` is the agreement at up to three scales, beyond which no dense table is made."""
-    if draws.sites["loadings"].shape[-2] <= 2 * _FINEST_SCALE:
+    if draws.sites["loadings"].shape[-2] <= 2 * __fine_agreementST_SCALE:
         return replace(draws, stability=coarse)
     some = draws.thinned(_DRAWS_OF_A_MEAN * draws.shape[0]).sites
     return replace(
@@ -95,7 +101,7 @@ def _with_stability(draws: Draws, coarse: NDArray) -> Draws:
 
 
 def _fine_agreement(sites: dict[str, NDArray], motif: int) -> float:
-    """`_agreement` from components: two of them overlap by the product of their modes' overlaps."""
+    """`agreement` from components: two of them overlap by the product of their modes' overlaps."""
     weights = sites["weights"][:, :, motif] * sites["usage"][..., motif].sum(2)[..., None]
     weights = weights.reshape(len(weights), -1).astype(float)
     loadings = flushed(sites["loadings"][:, :, motif]).reshape(*weights.shape, -1, LEVELS)
@@ -108,7 +114,9 @@ def _fine_agreement(sites: dict[str, NDArray], motif: int) -> float:
 
 def _profile(sites: dict[str, NDArray], position: tuple[int, int]) -> _Profile:
     usage = sites["usage"][position]
-    origins, destinations = node_profiles(sites["loadings"][position][:, :, : 2 * _FINEST_SCALE])
+    origins, destinations = node_profiles(
+        sites["loadings"][position][:, :, : 2 * __fine_agreementST_SCALE]
+    )
     origins = origins * (sites["weights"][position] * usage.sum(0)[:, None])[..., None]
     cells = (flushed(origins).transpose(0, 2, 1) @ flushed(destinations)).reshape(len(origins), -1)
     return _Profile(cells, flushed(usage).T)
@@ -157,7 +165,7 @@ def _reorder(sites: dict[str, NDArray], position: tuple[int, int], order: NDArra
             values[position] = values[position].take(order, axis=DIMS[name].index("motif"))
 
 
-def _agreement(means: list[Any]) -> NDArray:
+def agreement(means: Any) -> NDArray:
     """The mean cosine between two chains' versions of each motif, or 0 if one lacks it."""
     cells = np.stack(means).astype(float)
     return _mean_cosine(np.einsum("ahc,bhc->abh", cells, cells), cells.sum(-1))

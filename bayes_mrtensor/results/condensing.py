@@ -45,6 +45,26 @@ def condensed(
     return Reference(counts, popularity, concentration, names, families, replace(source, notes=()))
 
 
+def joined(reference: Reference, draws: Draws, groups: list[list[int]], rank: int) -> Reference:
+    """The reference of some draws, with each group of its motifs as one. They have no names yet."""
+    some, scale = draws.thinned(_MOST_DRAWS), min(reference.scales, _DENSE_SCALES)
+    sizes, counts = reference.by_component.sum(1), []
+    for group in groups:
+        flow = np.sum([sizes[h] * some.motif(h, scale) for h in group], 0)
+        parts = np.concatenate(reference.counts[group])[:, : 2 * scale]
+        heaviest = np.argsort(-parts.sum((1, 2)), kind="stable")
+        # Any further components start as slight copies of the heaviest.
+        slight = np.where(np.arange(rank) < len(parts), 1, 0.05)[:, None, None]
+        own = closest(flow[None], (slight * parts[np.resize(heaviest, rank)])[None])[0]
+        if scale < reference.scales:
+            loadings, weights = zip(*map(some.components, group), strict=True)
+            scaled = np.concatenate([sizes[h] * w for h, w in zip(group, weights, strict=True)])
+            own = np.concatenate([own, _finer(own, np.concatenate(loadings), scaled)], 1)
+        counts.append(own)
+    popularity = np.array([reference.popularity[group].sum() for group in groups])
+    return replace(reference, counts=np.array(counts), popularity=popularity, names=())
+
+
 def _mean_counts(draws: Draws) -> Counts:
     """How many events each level of each component of the motifs in use accounts for."""
     totals = draws.flat("usage").sum(1, dtype=float)[:, : draws.in_use]

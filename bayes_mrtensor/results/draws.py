@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_mrtensor.compute.likelihood import node_profiles, rates
-from bayes_mrtensor.compute.parameters import Cells, Factors, Parameters
+from bayes_mrtensor.compute.parameters import LEAST_POPULARITY, LEVELS, Cells, Factors, Parameters
 from bayes_mrtensor.models.priors import PRIORS, Prior
 from bayes_mrtensor.models.priors.effects import WithEffects
 from bayes_mrtensor.tensor import MAX_SCALES, Tensor
@@ -118,6 +118,18 @@ class Draws:
         """The same motifs, with the usages of some networks."""
         own = {k: v[:, :, networks] for k, v in self.sites.items() if "network" in DIMS[k]}
         return replace(self, sites=self.sites | own)
+
+    def with_room_for(self, motifs: int) -> "Draws":
+        """The same intensities, with empty motifs in place of those that were dropped."""
+        rank = self.sites["weights"].shape[-1]
+        empty = {"loadings": 1 / LEVELS, "weights": 1 / rank, "usage": 0, "effects": 1}
+
+        def padded(name: str, values: NDArray) -> NDArray:
+            more = motifs - self.sites["usage"].shape[-1]
+            widths = [(0, more * (dim == "motif")) for dim in ("chain", "draw", *DIMS[name])]
+            return np.pad(values, widths, constant_values=empty.get(name, LEAST_POPULARITY))
+
+        return replace(self, sites={name: padded(name, v) for name, v in self.sites.items()})
 
     def pooled(self) -> "Draws":
         """The same motifs, with every network using them as all do together."""

@@ -10,8 +10,8 @@ from common import raw_events
 import bayes_mrtensor as bm
 from bayes_mrtensor.compute.likelihood import intensity
 from bayes_mrtensor.compute.parameters import Factors
-from bayes_mrtensor.fitting import mcmc
 from bayes_mrtensor.fitting.problem import Problem
+from bayes_mrtensor.fitting.samplers import of_gibbs, of_nuts
 from bayes_mrtensor.inference import chains
 from bayes_mrtensor.inference.loop import progress_bar
 from bayes_mrtensor.results.draws import Draws
@@ -54,9 +54,14 @@ def gibbs_against_nuts():
 
 def measure(problem: Problem, sampler: str) -> dict:
     schedule = SCHEDULES[sampler]
-    engine = mcmc._gibbs(problem) if sampler == "gibbs" else mcmc._nuts(problem, schedule.warmup)
+    engine = (
+        of_gibbs(problem)._replace(watch=None)
+        if sampler == "gibbs"
+        else of_nuts(problem, schedule.warmup)
+    )
     quiet = progress_bar("", None, False)
-    records, seconds, compiling = timed(chains.run, engine, schedule, None, quiet)
+    ended, seconds, compiling = timed(chains.run, engine, schedule, None, quiet)
+    records = chains.stacked(ended, schedule.draws)
     draws = Draws({name: records[name] for name in Factors._fields}, problem.motifs)
     each = np.stack(list(draws.intensities(1, slice(None))))
     rhat, ess = rhat_and_ess(each.reshape(*draws.shape, -1).astype(float))

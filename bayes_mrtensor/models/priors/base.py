@@ -161,6 +161,15 @@ class Prior(ABC):
         """The Gamma shapes of υ, if `draw` needs the Chinese restaurants' tables that they give."""
         return None
 
+    @property
+    def relaxes(self) -> bool:
+        """Whether quick sweeps of the motifs in use pay. They need `dirichlet_shapes`."""
+        return False
+
+    def dirichlet_shapes(self, state: Parameters) -> Factors:
+        """The concentrations of φ, of ω and of each network's shares, given the rest."""
+        raise NotImplementedError
+
     @abstractmethod
     def draw(
         self, key: PRNGKeyArray, old: Parameters, counts: Factors, tables: Any, move: Move | None

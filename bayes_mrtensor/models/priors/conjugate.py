@@ -207,6 +207,16 @@ class Conjugate(Prior):
         """a is drawn through the tables (Zhou and Carin, 2015)."""
         return jnp.broadcast_to(hyper_of(state).popularity, state.factors.usage.shape)
 
+    @property
+    def relaxes(self) -> bool:
+        """Anchored motifs hardly move, and their usages have a Hamiltonian move."""
+        return self.anchor is None
+
+    def dirichlet_shapes(self, state: Parameters) -> Factors:
+        loadings = self.loading_prior(hyper_of(state).concentration)
+        shapes = Factors(loadings, self.weight_prior, self.usage_shapes(state))
+        return jax.tree.map(lambda a, like: jnp.broadcast_to(a, like.shape), shapes, state.factors)
+
     def draw(
         self, key: PRNGKeyArray, old: Parameters, counts: Factors, tables: Array, move: Move | None
     ) -> Parameters:

@@ -147,6 +147,13 @@ class WithEffects(Prior):
         hyper: Any = state.hyper
         return self._shapes(hyper.popularity, hyper.effects)
 
+    @property
+    def relaxes(self) -> bool:
+        return self.base.relaxes
+
+    def dirichlet_shapes(self, state: Parameters) -> Factors:
+        return self.base.dirichlet_shapes(state)._replace(usage=self.usage_shapes(state))
+
     def draw(
         self, key: PRNGKeyArray, old: Parameters, counts: Factors, tables: Array, move: Move | None
     ) -> Parameters:

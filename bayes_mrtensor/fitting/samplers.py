@@ -1,0 +1,130 @@
+"""Gibbs and NUTS, made ready for the loop that drives the chains."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, Int
+from numpy.typing import NDArray
+
+from bayes_mrtensor.checks import FitWarning
+from bayes_mrtensor.compute.parameters import Cells, Parameters, hyper_of, on_device
+from bayes_mrtensor.fitting.problem import Problem
+from bayes_mrtensor.inference import gibbs, nuts, relaxation, selection
+from bayes_mrtensor.inference.allocation import Events
+from bayes_mrtensor.inference.chains import Sampler
+from bayes_mrtensor.inference.resizing import widen
+from bayes_mrtensor.models.priors.effects import WithEffects
+from bayes_mrtensor.results.posterior import total_log_likelihood
+
+# Motifs are slow to die and to be born, so the start should have as many as the posterior. On
+# passes a lower rank leaves too many, and a higher one merges too much.
+_SELECTION_RANK = 6
+_PRACTICAL_FOR_NUTS = 500
+# One sweep in so many is a full one. Only those move a, which holds each motif's size in place.
+PERIOD = 4
+_STRIDE = 32
+
+
+class Tuned(NamedTuple):
+    """A Gibbs chain whose quick sweeps take `size` motifs. After the warm-up that is fixed."""
+
+    chain: gibbs.State
+    size: Int[Array, ""] | int
+
+
+def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None) -> Sampler:
+    """`start` gives a numbered chain's first state, if it is not to be found afresh."""
+    placement, prior = problem.placement, problem.whole_prior
+    events = placement.put(Events, problem.tensor)
+
+    def init(chain: int, check: Callable[[], None]) -> gibbs.State:
+        if start is not None:
+            return start(chain)
+        if chain == 1:  # it would only wait while the first chain compiles the selection
+            advance(plain.blank(), 0)
+        return gibbs.State(_start(problem, chain, check), problem.key(chain))
+
+    def advance(state: gibbs.State, sweeps: int, size: int = 0, period: int = 1) -> gibbs.State:
+        return gibbs.advance(placement.everywhere(state), sweeps, events, prior, size, period)
+
+    def watch(state: gibbs.State) -> NDArray:
+        parameters = state.parameters
+        found = [total_log_likelihood(parameters.factors, problem.cells)]
+        if parameters.hyper:
+            popularity, _, concentration = jax.device_get(hyper_of(parameters))
+            found += np.log([popularity.sum(), *concentration]).tolist()
+        return np.array(found)
+
+    plain = Sampler(
+        init=init,
+        blank=lambda: gibbs.State(_full(problem, problem.start()), problem.key(0)),
+        advance=advance,
+        record=lambda state: state.parameters.sites(),
+        double_precision=jax.dtypes.canonicalize_dtype(float) == np.float64,
+        side_by_side=placement.mesh is None,
+        stride=None if prior.anchor else _STRIDE,
+        watch=None if prior.anchor else watch,
+    )
+    if not prior.relaxes:
+        return plain
+
+    def tuned(state: gibbs.State) -> Tuned:
+        return Tuned(state, relaxation.size_for(state.parameters))
+
+    return plain._replace(
+        init=lambda chain, check: tuned(init(chain, check)),
+        blank=lambda: Tuned(plain.blank(), 0),
+        warm=lambda now, sweeps: tuned(advance(now.chain, sweeps, int(now.size), PERIOD)),
+        advance=lambda now, sweeps: Tuned(
+            advance(now.chain, sweeps, int(now.size), PERIOD), now.size
+        ),
+        record=lambda now: plain.record(now.chain),
+        watch=lambda now: watch(now.chain),
+    )
+
+
+def of_nuts(problem: Problem, warmup: int) -> Sampler:
+    if problem.size > _PRACTICAL_FOR_NUTS:
+        warnings.warn(
+            f"This model has {problem.size:,} parameters. Beyond about {_PRACTICAL_FOR_NUTS:,}, "
+            "NUTS is slow and may not converge. Use the Gibbs sampler, or fewer motifs.",
+            FitWarning,
+            stacklevel=3,
+        )
+    with jax.enable_x64(True):
+        cells = Cells.of(problem.tensor)
+    settings = nuts.Settings(problem.whole_prior, problem.motifs, problem.rank, warmup)
+
+    def init(chain: int, check: Callable[[], None]) -> Any:
+        return nuts.init(problem.key(chain), _start(problem, chain, check), cells, settings)
+
+    return Sampler(
+        init=init,
+        blank=lambda: jax.eval_shape(
+            nuts.init, problem.key(0), _full(problem, problem.start()), cells, settings
+        ),
+        advance=lambda state, transitions: nuts.advance(state, transitions, cells, settings),
+        record=lambda state: (
+            nuts.parameters(state, cells, settings).sites() | nuts.statistics(state)
+        ),
+        double_precision=True,
+    )
+
+
+def _start(problem: Problem, chain: int, check: Callable[[], None]) -> Parameters:
+    """Each chain selects motifs for itself, since sampling is slow to merge duplicates."""
+    prior, cells = problem.prior.hierarchy, problem.cells
+    if problem.init is not None or prior is None or prior.anchor:
+        return _full(problem, problem.start(chain))
+    rng = np.random.default_rng([problem.seed, chain])
+    start = prior.start(rng, cells, problem.motifs, min(problem.rank, _SELECTION_RANK))
+    counts, _ = selection.select(start, cells, prior, problem.motifs, tick=check)
+    return _full(problem, selection.factors_at(counts, prior))
+
+
+def _full(problem: Problem, state: Parameters) -> Parameters:
+    state, prior = on_device(widen(state, problem.motifs, problem.rank)), problem.whole_prior
+    return prior.extended(state, problem.cells) if isinstance(prior, WithEffects) else state
