@@ -1,4 +1,8 @@
 import os
+
+# Two workers already fill two cores, on which NumPy's idle threads would spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import warnings
 from pathlib import Path
 
@@ -28,12 +32,11 @@ def _own_cache_folder(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True, scope="session")
-def _workers_share_compiled_code(tmp_path_factory, worker_id):
-    if worker_id != "master":
-        folder = tmp_path_factory.getbasetemp().parent / "compiled"
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_compilation_cache_max_size", 2**30)  # a bound makes JAX lock it
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+def _keep_compiled_code(pytestconfig):
+    """Between workers, and from one run to the next."""
+    jax.config.update("jax_compilation_cache_dir", str(pytestconfig.cache.mkdir("compiled")))
+    jax.config.update("jax_compilation_cache_max_size", 2**30)  # a bound makes JAX lock it
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 
 @pytest.fixture

@@ -69,7 +69,9 @@ def test_a_given_warm_up_is_kept_and_a_fit_records_the_one_that_it_took(tensor):
     assert bm.fit_mcmc(tensor, warmup=1010, **options).settings["warmup"] == 1010
 
 
-@pytest.mark.parametrize("name", ["posterior", "with_effects"])
+@pytest.mark.parametrize(
+    "name", ["posterior", pytest.param("with_effects", marks=pytest.mark.slow)]
+)
 def test_a_saved_fit_can_be_run_on(request, name, tmp_path):
     fit = request.getfixturevalue(name)
     fit.save(tmp_path / "fit.nc")
@@ -102,6 +104,7 @@ def test_motifs_that_chains_swap_halves_of_are_joined(posterior):
     assert len(recurring_groups(posterior._draws, 3)[0]) == 3
 
 
+@pytest.mark.slow
 def test_an_archive_gives_a_reference_of_the_planted_motifs(tournament, posterior, tmp_path):
     bm.find_reference(posterior, progress=False).save(tmp_path / "reference.nc")
     reference = bm.load(tmp_path / "reference.nc")

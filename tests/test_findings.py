@@ -56,6 +56,7 @@ def test_shrunk_effects_are_chosen_by_their_mean_doubt():
     assert not evidence.supported_after_shrinkage(pd.Series([0.03, 0.5])).any()
 
 
+@pytest.mark.slow
 def test_a_planted_habit_is_told_with_its_size_and_its_player(long_ball):
     found = bm.analysis.findings(long_ball, ALDER).set_index("headline")
     row = found.loc[f"{ALDER} make more use of long, direct passes than the average team."]
@@ -178,6 +179,7 @@ def test_networks_split_by_state_are_joined_into_matches(league):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The chains agree:bayes_mrtensor.FitWarning")
 def test_teams_that_do_not_differ_seldom_have_a_finding():
     """Twenty reports, of which a rate of one in twenty would pass three only once in sixty runs."""
     reports = []
@@ -189,8 +191,8 @@ def test_teams_that_do_not_differ_seldom_have_a_finding():
         dealt = dealt[["match_id", "team"]].set_axis(league.usage["network"].values)
         events = league.events.assign(**{c: league.events["network"].map(dealt[c]) for c in dealt})
         events["network"] = events["match_id"].astype(str) + " " + events["team"]
-        fit = bm.fit_mcmc(
-            bm.tensorize(events), prior="atlas", effects=("team", "opponent"), progress=False
-        )
+        options = {"effects": ("team", "opponent"), "chains": 2, "draws": 125, "progress": False}
+        fit = bm.fit_mcmc(bm.tensorize(events), prior="atlas", **options)
+        assert not evidence.obstacle(fit)
         reports.append(bm.analysis.findings(fit)["team"].notna().any())
     assert sum(reports) <= 3

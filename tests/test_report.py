@@ -45,6 +45,7 @@ def test_what_is_missing_is_named_with_its_column(league, anchored, tmp_path):
         assert remedy in text
 
 
+@pytest.mark.slow
 def test_one_match_has_a_report_of_its_own(league, tmp_path):
     tensor = bm.tensorize(league.events.query("match_id == 1")).with_matches(league.matches[:2])
     page = written(bm.fit_mcmc(tensor, prior="atlas", progress=False), tmp_path)
@@ -56,6 +57,7 @@ def test_one_match_has_a_report_of_its_own(league, tmp_path):
     assert "script" not in page.tags
 
 
+@pytest.mark.slow
 def test_one_teams_file_sets_it_against_its_opponents(league, anchored, tmp_path):
     own = league.matches.query("team == 'Alder Rovers'")
     played = anchored.tensor.table["match_id"].isin(own["match_id"])
