@@ -121,7 +121,7 @@ def test_a_family_opens_into_motifs_and_scales(visit, report):
     assert page.locator(".motif:visible").count() == 0
     page.locator(".family summary", has_text="Direct play").click()
     assert page.locator(".motif:visible svg").count() == 2 * 3
-    assert "Long balls from the back" in page.locator(".motif:visible").first.inner_text()
+    assert "long balls from the back" in page.locator(".motif:visible").first.inner_text()
 
 
 def test_a_picked_fixture_is_the_named_one_and_has_a_link(visit, report, hostile):

@@ -181,9 +181,9 @@ def test_networks_split_by_state_are_joined_into_matches(league):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The chains agree:bayes_mrtensor.FitWarning")
 def test_teams_that_do_not_differ_seldom_have_a_finding():
-    """Twenty reports, of which a rate of one in twenty would pass three only once in sixty runs."""
+    """experiments/findings.py has a hundred reports."""
     reports = []
-    for seed in range(20):
+    for seed in range(10):
         league = bm.datasets.simulate(teams=4, rounds=6, motifs="atlas", seed=seed)
         places = league.matches.index.to_numpy().reshape(-1, 2)
         rng = np.random.default_rng(seed)
@@ -195,4 +195,4 @@ def test_teams_that_do_not_differ_seldom_have_a_finding():
         fit = bm.fit_mcmc(bm.tensorize(events), prior="atlas", **options)
         assert not evidence.obstacle(fit)
         reports.append(bm.analysis.findings(fit)["team"].notna().any())
-    assert sum(reports) <= 3
+    assert sum(reports) <= 1

@@ -55,7 +55,6 @@ def features(parameters, counts):
             (jnp.log(volume) * jnp.sqrt(usage.sum(1))).mean(),
             jnp.sqrt(rates * coarse).sum(),
             jnp.sqrt(usage[:, popularity.argmin()]).mean(),
-            (counts * jnp.log(intensity(parameters.factors) + 1e-3)).sum(),
             *(grouped_features(usage, popularity, *grouped) if grouped else ()),
         ]
     )
@@ -99,11 +98,14 @@ def geweke(prior, **quick):
             events = joint.padded_events(state[1], MOST_EVENTS, 2)
             now = gibbs.State(state[0], sweep_key)
             parameters, _ = gibbs.advance(now, quick.get("period", 1), events, prior, **quick)
+            # Before the data are redrawn, the sweep must fit them no better and no worse.
+            old, new = (jnp.log(intensity(p.factors) + 1e-3) for p in (state[0], parameters))
+            gain = (state[1] * (new - old)).sum()
             state = parameters, joint.counts_given(data_key, parameters)
-            return state, state[1].sum()
+            return state, (state[1].sum(), gain)
 
-        end, totals = jax.lax.scan(both, start[0], jax.random.split(start[1], STEPS))
-        return features(*end) - features(*start[0]), totals.max()
+        end, (totals, gains) = jax.lax.scan(both, start[0], jax.random.split(start[1], STEPS))
+        return jnp.append(features(*end) - features(*start[0]), gains.sum()), totals.max()
 
     drift, totals = joint.stacked(
         chain, (prior_draws(prior), jax.random.split(jax.random.key(1), CHAINS))
