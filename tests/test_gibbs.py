@@ -139,15 +139,32 @@ def test_geweke_catches_a_broken_conditional(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fault", ["other motifs' events are ignored", "no Metropolis step"])
+@pytest.mark.parametrize(
+    "fault", ["other motifs' events are ignored", "the Gammas are reflected from too low"]
+)
 def test_geweke_catches_a_broken_quick_sweep(monkeypatch, fault):
-    if fault == "no Metropolis step":
+    if fault == "the Gammas are reflected from too low":
         right = random.relaxed_log_gamma
-        always = jnp.array([[1.0], [1e-30], [1.0]])
-        monkeypatch.setattr(random, "relaxed_log_gamma", lambda u, *rest: right(always * u, *rest))
+        monkeypatch.setattr(
+            random,
+            "relaxed_log_gamma",
+            lambda u, shape, old: right(u, shape, old - jnp.log(1 + shape)),
+        )
     else:
         monkeypatch.setattr(relaxation, "holds_all", lambda *_: True)
     assert np.abs(geweke(PRIOR, **QUICK)[0]).max() > 8
+
+
+def test_overshooting_needs_its_metropolis_step():
+    """It corrects too little for Geweke's test to see."""
+    rng, size = np.random.default_rng(0), 200_000
+    start, uniform = np.log(rng.gamma(1.0, size=size)), rng.random((3, size))
+
+    def distance(uniform):
+        moved = random.relaxed_log_gamma(uniform, jnp.ones(size), start)
+        return stats.kstest(np.asarray(moved, float), stats.loggamma(1.0).cdf).statistic
+
+    assert distance(uniform) < 2 / size**0.5 < distance(uniform * [[1], [1e-30], [1]])
 
 
 def test_an_overshooting_dirichlet_keeps_its_law():
