@@ -3,23 +3,23 @@
 from . import analysis, datasets, plot
 from ._version import __version__
 from .checks import FitWarning, InputError, InputWarning
-from .counting import read_tensor
-from .fitting.archive import find_reference
+from .data.from_events import tensorize
+from .data.from_files import read_tensor
+from .data.tensor import Tensor
 from .fitting.evaluation import evaluate
+from .fitting.find_reference import find_reference
+from .fitting.from_samples import from_samples
 from .fitting.mcmc import fit_mcmc, run_on
 from .fitting.point import fit_map
 from .fitting.variational import fit_svi
 from .inference.numpyro_kernel import Gibbs
 from .io.reading import read_events
-from .models.btd import model, observe
+from .models.model import model, observe
 from .models.priors import Anchored, Flat, Hierarchical, LogSum
 from .report.outputs import write_report
 from .results.fit import Fit, load
 from .results.forecast import Forecast
-from .results.posterior import from_samples
 from .results.status import Status
-from .tensor import Tensor
-from .tensorizing import tensorize
 
 __all__ = [
     "Anchored",

@@ -14,7 +14,7 @@ from numpyro.infer import Predictive
 from scipy import stats
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.encoding import to_grid
+from bayes_mrtensor.space.tiles import to_grid
 
 LEAGUES = ("england_2017", "france_2017", "spain_2017")
 REPLICATIONS = 20

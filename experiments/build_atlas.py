@@ -24,10 +24,10 @@ from common import OUT, data_folder, show, split
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.datasets.open_data import CREDIT
-from bayes_mrtensor.encoding import to_grid
 from bayes_mrtensor.plot.flows import KEY, draw_table
-from bayes_mrtensor.reference import Reference
-from bayes_mrtensor.source import COORDINATES, Source
+from bayes_mrtensor.references.reference import Reference
+from bayes_mrtensor.space.source import COORDINATES, Source
+from bayes_mrtensor.space.tiles import to_grid
 
 LEAGUES = ("england_2017", "france_2017", "spain_2017")
 SIZES, STRENGTHS = (48, 40, 32, 24), (20_000, 40_000, 80_000)
@@ -206,7 +206,7 @@ def write() -> None:
         VERSION,
     )
     words, arrays = atlas.record()
-    stem = Path(bm.__file__).parent / "atlas" / f"atlas-{VERSION}"
+    stem = Path(bm.__file__).parent / "references" / "atlas" / f"atlas-{VERSION}"
     stem.with_suffix(".json").write_text(json.dumps(words, indent=1) + "\n", encoding="utf-8")
     np.savez_compressed(stem.with_suffix(".npz"), **arrays)
     (folder := Path("docs/atlas")).mkdir(exist_ok=True)

@@ -16,13 +16,14 @@ from numpyro.infer import Predictive
 from scipy import stats
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.parameters import Cells, Parameters
+from bayes_mrtensor.compute.cells import Cells
 from bayes_mrtensor.fitting.mcmc import DEFAULTS
 from bayes_mrtensor.fitting.problem import Problem
 from bayes_mrtensor.fitting.samplers import of_gibbs
 from bayes_mrtensor.inference import chains, coordinate_ascent, selection, svi
 from bayes_mrtensor.inference.allocation import Events
 from bayes_mrtensor.inference.loop import ascend, progress_bar
+from bayes_mrtensor.models.parameters import Parameters
 from bayes_mrtensor.results.draws import intensity_of
 
 # The default prior, but for light tails that keep the number of events bounded.

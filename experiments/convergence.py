@@ -15,12 +15,12 @@ from common import FIRST_RELEASE, OUT, ROOT, data_folder, first_release, run_sec
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.compute import random
-from bayes_mrtensor.compute.parameters import on_device
 from bayes_mrtensor.fitting.samplers import PERIOD
-from bayes_mrtensor.inference import gibbs, relaxation
+from bayes_mrtensor.inference import gibbs, overrelaxation
 from bayes_mrtensor.inference.allocation import Events
+from bayes_mrtensor.models.parameters import on_device
+from bayes_mrtensor.results.diagnostics.rhat_ess import rhat_and_ess
 from bayes_mrtensor.results.draws import intensity_of
-from bayes_mrtensor.results.mixing import rhat_and_ess
 
 # It runs under either release, so it uses only what both have.
 DEFAULT_FIT = """
@@ -105,7 +105,7 @@ def moves():
 
     def chain(number: int, period: int) -> tuple[float, ...]:
         state = gibbs.State(on_device(ends.last(number)), jax.random.PRNGKey(number))
-        size = relaxation.size_for(state.parameters) * (period > 1)
+        size = overrelaxation.size_for(state.parameters) * (period > 1)
         jax.block_until_ready(gibbs.advance(state, 2, events, fit.prior, size, period))
         began, found = time.perf_counter(), []
         for _ in range(250):

@@ -18,7 +18,7 @@ from scipy.ndimage import gaussian_filter
 from speed.clock import apart, timed
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.encoding import to_grid
+from bayes_mrtensor.space.tiles import to_grid
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import planted

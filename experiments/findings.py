@@ -8,9 +8,9 @@ import pandas as pd
 from common import run_sections
 
 import bayes_mrtensor as bm
-from bayes_mrtensor import atlas
-from bayes_mrtensor.analysis.scouting import Scouting
-from bayes_mrtensor.source import Source
+from bayes_mrtensor.analysis.football.comparisons import Scouting
+from bayes_mrtensor.references import atlas
+from bayes_mrtensor.space.source import Source
 
 EFFECTS = ("team", "opponent")
 fit = partial(bm.fit_mcmc, prior="atlas", chains=2, draws=150, progress=False)

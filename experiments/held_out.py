@@ -12,7 +12,7 @@ import peers
 from common import posterior, raw_events, split
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.encoding import to_grid
+from bayes_mrtensor.space.tiles import to_grid
 
 SPLITS = {
     "world_cup_2018": (0, 1, 2),

@@ -1,24 +1,24 @@
 """What to do with a fit: check it, compare it, and relate it to teams and results."""
 
-from bayes_mrtensor.analysis.attribution import breakdown
-from bayes_mrtensor.analysis.descriptions import describe, unexplained
-from bayes_mrtensor.analysis.fixtures import preview
-from bayes_mrtensor.analysis.inverse_regression import mnir
-from bayes_mrtensor.analysis.methods import compare, match_motifs, pooled_score
-from bayes_mrtensor.analysis.outcomes import Embedding, embed
-from bayes_mrtensor.analysis.overviews import style_map, timeline
-from bayes_mrtensor.analysis.predictive import predictive_checks
-from bayes_mrtensor.analysis.scouting import comparisons
-from bayes_mrtensor.analysis.sentences import findings
-from bayes_mrtensor.analysis.styles import similar_styles, style, style_distances
-from bayes_mrtensor.analysis.teams import (
+from bayes_mrtensor.analysis.checks.compare_fits import compare, match_motifs, pooled_score
+from bayes_mrtensor.analysis.checks.predictive import predictive_checks
+from bayes_mrtensor.analysis.football.comparisons import comparisons
+from bayes_mrtensor.analysis.football.map_and_timeline import style_map, timeline
+from bayes_mrtensor.analysis.football.preview import preview
+from bayes_mrtensor.analysis.football.sentences import findings
+from bayes_mrtensor.analysis.groups.distances import (
     bray_curtis,
     contrast,
     dissimilarity,
     similar_teams,
     team_profile,
 )
-from bayes_mrtensor.analysis.validation import validate
+from bayes_mrtensor.analysis.groups.profiles import similar_styles, style, style_distances
+from bayes_mrtensor.analysis.motifs.attribution import breakdown
+from bayes_mrtensor.analysis.motifs.descriptions import describe, unexplained
+from bayes_mrtensor.analysis.outcomes.cross_validation import validate
+from bayes_mrtensor.analysis.outcomes.embedding import Embedding, embed
+from bayes_mrtensor.analysis.outcomes.inverse_regression import mnir
 
 __all__ = [
     "Embedding",

@@ -7,11 +7,11 @@ from typing import Any
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.io import gathering, inspection, reading
-from bayes_mrtensor.io.atomic import replacing_outputs
-from bayes_mrtensor.io.spreadsheet import to_csv
+from bayes_mrtensor.io import inspection, reading, sources
+from bayes_mrtensor.io.files.atomic import replacing_outputs
+from bayes_mrtensor.io.files.safe_csv import to_csv
 from bayes_mrtensor.report import REPORT_FILES
-from bayes_mrtensor.source import Source
+from bayes_mrtensor.space.source import Source
 
 _MCMC = ("gibbs", "nuts")
 _ONLY_FOR = {
@@ -25,7 +25,7 @@ _ONLY_FOR = {
 
 def inspect(options: Namespace) -> None:
     table = inspection.by_network(
-        gathering.listed(options.files), reading.options_of(_reading(options))
+        sources.listed(options.files), reading.options_of(_reading(options))
     )
     sys.stdout.write(to_csv(table))
 
@@ -57,13 +57,13 @@ def demo(options: Namespace) -> None:
 
 
 def report(options: Namespace) -> None:
-    from bayes_mrtensor.analysis import fixtures
+    from bayes_mrtensor.analysis.football import preview
 
     saved = bm.load(options.fit)
     _draw_off_screen()
     if options.matches is not None:  # so that a wrong table is found before any refit
         saved = replace(saved, tensor=saved.tensor.with_matches(options.matches))
-    fixtures.check_fixtures(saved, fixtures.fixtures_in(options.fixture, saved.tensor.table))
+    preview.check_fixtures(saved, preview.fixtures_in(options.fixture, saved.tensor.table))
     _evaluate(saved, options)
     print(bm.write_report(saved, options.out, fixtures=options.fixture, evaluate=False))
 
@@ -113,7 +113,7 @@ def _left_open(options: Namespace) -> bool:
 
 
 def _effects(tensor: "bm.Tensor", options: Namespace) -> tuple[str, ...]:
-    from bayes_mrtensor.design import allowed
+    from bayes_mrtensor.models.effects.design import allowed
 
     if options.effects is not None:
         return () if options.effects == ["none"] else tuple(options.effects)
@@ -151,12 +151,12 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
         settings["effects"] = effects
 
     _draw_off_screen()
-    from bayes_mrtensor.analysis.fixtures import check_fixtures, fixtures_in
+    from bayes_mrtensor.analysis.football.preview import check_fixtures, fixtures_in
     from bayes_mrtensor.fitting.evaluation import METHODS
     from bayes_mrtensor.report import outputs
 
-    fixtures = fixtures_in(options.fixture, tensor.table)
-    if fixtures and "team" not in effects:
+    preview = fixtures_in(options.fixture, tensor.table)
+    if preview and "team" not in effects:
         raise InputError(
             "--fixture needs an effect for the team: several matches of each, --method gibbs, and "
             "--effects team if you name effects."
@@ -166,11 +166,11 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
         print(f"Fitting by {options.method} ...", file=sys.stderr)
         result = METHODS[options.method](tensor, progress=progress, **settings)
         try:
-            check_fixtures(result, fixtures)
+            check_fixtures(result, preview)
             _evaluate(result, options)
             result.save(folder / "fit.nc")
             print("Writing the report ...", file=sys.stderr)
-            outputs.write(result, folder, fixtures)
+            outputs.write(result, folder, preview)
         except BaseException:
             result.save(rescued := options.out / "fit-without-report.nc")
             print(

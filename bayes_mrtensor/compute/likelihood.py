@@ -16,7 +16,8 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Float
 
 from bayes_mrtensor.compute import pieces
-from bayes_mrtensor.compute.parameters import Cells, Factors, Values
+from bayes_mrtensor.compute.cells import Cells
+from bayes_mrtensor.compute.factors import Factors, Values
 from bayes_mrtensor.compute.products import Index, Table, sum_of_products, take
 from bayes_mrtensor.compute.shards import COUNTS_BY_NETWORK, Data, on_each
 

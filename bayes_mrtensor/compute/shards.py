@@ -14,7 +14,8 @@ import jax.numpy as jnp
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Float, Int
 
-from bayes_mrtensor.compute.parameters import Cells, Factors
+from bayes_mrtensor.compute.cells import Cells
+from bayes_mrtensor.compute.factors import Factors
 
 AXIS = "network"
 #: Which of the counts have a row for each network.

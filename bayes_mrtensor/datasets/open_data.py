@@ -19,10 +19,10 @@ from tqdm import tqdm
 from bayes_mrtensor.checks import InputError, one_of
 from bayes_mrtensor.datasets.competition import Competition
 from bayes_mrtensor.datasets.download import DownloadError, Downloads
-from bayes_mrtensor.io.atomic import replacing_file
+from bayes_mrtensor.io.files.atomic import replacing_file
 from bayes_mrtensor.io.football.providers.wyscout import players_in, unescaped
 from bayes_mrtensor.io.reading import read_events
-from bayes_mrtensor.source import Source
+from bayes_mrtensor.space.source import Source
 
 CREDIT = "Data: Wyscout, from Pappalardo et al., Sci Data 6, 236 (2019), CC BY 4.0"
 #: Each competition's title, and its name in the source.

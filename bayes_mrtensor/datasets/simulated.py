@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_mrtensor import encoding
 from bayes_mrtensor.checks import InputError, one_of, real_number, seed_number, whole_number
+from bayes_mrtensor.data.tensor import GRID_DIMS
 from bayes_mrtensor.datasets.competition import Competition
 from bayes_mrtensor.io.football.context import states
-from bayes_mrtensor.source import COORDINATES, Source
-from bayes_mrtensor.tensor import GRID_DIMS
+from bayes_mrtensor.space import tiles
+from bayes_mrtensor.space.source import COORDINATES, Source
 
 _SIDE = 8
 
@@ -138,10 +138,10 @@ def _planted() -> _Motifs:
 
 def _from_atlas() -> _Motifs:
     """Passes that end near the opponents' goal score, and those from near one's own concede."""
-    from bayes_mrtensor import atlas  # it imports JAX, which planted motifs do not need
+    from bayes_mrtensor.references import atlas  # it imports JAX; planted motifs do not
 
     reference = atlas.load()
-    grids, popularity = encoding.to_grid(reference.flows(3), 3), reference.popularity.astype(float)
+    grids, popularity = tiles.to_grid(reference.flows(3), 3), reference.popularity.astype(float)
     attack, leak = 4 * grids[..., 6:, 2:6].sum((1, 2, 3, 4)), 3 * grids[:, :2].sum((1, 2, 3, 4))
     field, title = popularity / popularity.sum(), f"the atlas's {len(grids)} motifs"
     return _Motifs(reference.names, grids, field, attack, leak, 10 * len(grids), popularity, title)

@@ -9,12 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import FitWarning, InputError, InputWarning, seed_number
+from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.fitting.mcmc import fit_mcmc
 from bayes_mrtensor.fitting.point import fit_map
 from bayes_mrtensor.fitting.variational import fit_svi
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.results.scoring import log_probabilities, pooled_log_probabilities
-from bayes_mrtensor.tensor import Tensor
 
 METHODS: dict[str, Callable[..., Fit]] = {
     "gibbs": partial(fit_mcmc, sampler="gibbs"),

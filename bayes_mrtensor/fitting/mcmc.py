@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from bayes_mrtensor.checks import FitWarning, InputError, one_of, whole_number
-from bayes_mrtensor.compute.parameters import on_device
+from bayes_mrtensor.data.tensor import Tensor
+from bayes_mrtensor.fitting.from_samples import LIKELIHOOD, judged, outcome, total_log_likelihood
 from bayes_mrtensor.fitting.placement import digest
 from bayes_mrtensor.fitting.problem import DIFFERENT, MAX_STORED, Problem
 from bayes_mrtensor.fitting.samplers import of_gibbs, of_nuts
@@ -23,14 +24,13 @@ from bayes_mrtensor.inference import gibbs
 from bayes_mrtensor.inference.chains import Sampler, Schedule, run, stacked
 from bayes_mrtensor.inference.checkpoint import Checkpoint
 from bayes_mrtensor.inference.loop import progress_bar
-from bayes_mrtensor.models.btd import MOTIFS, RANK
+from bayes_mrtensor.models.model import MOTIFS, RANK
+from bayes_mrtensor.models.parameters import on_device
 from bayes_mrtensor.models.priors import Prior
-from bayes_mrtensor.results import convergence
+from bayes_mrtensor.results.diagnostics import convergence
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit
-from bayes_mrtensor.results.posterior import LIKELIHOOD, judged, outcome, total_log_likelihood
 from bayes_mrtensor.results.run import Run
-from bayes_mrtensor.tensor import Tensor
 
 DEFAULTS = {
     "gibbs": {"motifs": MOTIFS, "rank": RANK, "warmup": 1000, "draws": 125, "thin": 52},

@@ -17,9 +17,9 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.compute.parameters import pad, room_for
+from bayes_mrtensor.compute.cells import pad, room_for
 from bayes_mrtensor.compute.shards import AXIS, Shards
-from bayes_mrtensor.tensor import Tensor
+from bayes_mrtensor.data.tensor import Tensor
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayes_mrtensor.checks import InputError, one_of, real_number, whole_number
+from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.fitting.problem import DIFFERENT, Problem, refuse_effects
 from bayes_mrtensor.inference import em, gauss_seidel, selection
 from bayes_mrtensor.inference.loop import Descent, descend, progress_bar
@@ -16,7 +17,6 @@ from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.results.run import Run
 from bayes_mrtensor.results.status import Status
-from bayes_mrtensor.tensor import Tensor
 
 _MAX_ITER = {"em": 1000, "gauss-seidel": 100}
 

@@ -13,18 +13,20 @@ from numpy.typing import NDArray
 from pandas.util import hash_array
 
 from bayes_mrtensor.checks import FitWarning, InputError, seed_number
-from bayes_mrtensor.compute.parameters import LEVELS, Cells, Factors, Parameters, on_device
+from bayes_mrtensor.compute.cells import Cells
+from bayes_mrtensor.compute.factors import LEVELS, Factors
 from bayes_mrtensor.compute.pieces import MOST_SCALES
 from bayes_mrtensor.compute.shards import Data
-from bayes_mrtensor.design import Design, names_in
+from bayes_mrtensor.data.tensor import Tensor, check_tensor
 from bayes_mrtensor.fitting.placement import Placement
-from bayes_mrtensor.models.btd import bounds_for
+from bayes_mrtensor.models.effects.design import Design, names_in
+from bayes_mrtensor.models.effects.prior import with_effects
+from bayes_mrtensor.models.model import bounds_for
+from bayes_mrtensor.models.parameters import Parameters, on_device
 from bayes_mrtensor.models.priors import Prior, Sizes, name_of, resolve
-from bayes_mrtensor.models.priors.effects import with_effects
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.results.run import Run
-from bayes_mrtensor.tensor import Tensor, check_tensor
 
 MAX_STORED, MAX_TABLE = 2**30, 2**26
 DIFFERENT = "The processes differ in their scales or settings. Make the same call in each."

@@ -10,14 +10,15 @@ from jaxtyping import Array, Int
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import FitWarning
-from bayes_mrtensor.compute.parameters import Cells, Parameters, hyper_of, on_device
+from bayes_mrtensor.compute.cells import Cells
+from bayes_mrtensor.fitting.from_samples import total_log_likelihood
 from bayes_mrtensor.fitting.problem import Problem
-from bayes_mrtensor.inference import gibbs, nuts, relaxation, selection
+from bayes_mrtensor.inference import gibbs, nuts, overrelaxation, selection
 from bayes_mrtensor.inference.allocation import Events
 from bayes_mrtensor.inference.chains import Sampler
 from bayes_mrtensor.inference.resizing import widen
-from bayes_mrtensor.models.priors.effects import WithEffects
-from bayes_mrtensor.results.posterior import total_log_likelihood
+from bayes_mrtensor.models.effects.prior import WithEffects
+from bayes_mrtensor.models.parameters import Parameters, hyper_of, on_device
 
 # Motifs are slow to die and to be born, so the start should have as many as the posterior. On
 # passes a lower rank leaves too many, and a higher one merges too much.
@@ -72,7 +73,7 @@ def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None
         return plain
 
     def tuned(state: gibbs.State) -> Tuned:
-        return Tuned(state, relaxation.size_for(state.parameters))
+        return Tuned(state, overrelaxation.size_for(state.parameters))
 
     return plain._replace(
         init=lambda chain, check: tuned(init(chain, check)),

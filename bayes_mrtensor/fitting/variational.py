@@ -10,17 +10,17 @@ import jax
 import numpy as np
 
 from bayes_mrtensor.checks import FitWarning, real_number, whole_number
-from bayes_mrtensor.compute.parameters import Parameters, on_device
+from bayes_mrtensor.data.tensor import Tensor
+from bayes_mrtensor.fitting.from_samples import with_statistics
 from bayes_mrtensor.fitting.problem import Problem, refuse_effects
 from bayes_mrtensor.inference import em, selection, svi
 from bayes_mrtensor.inference.loop import ascend, progress_bar
+from bayes_mrtensor.models.parameters import Parameters, on_device
 from bayes_mrtensor.models.priors import Prior
-from bayes_mrtensor.results.alignment import aligned, as_numbered
+from bayes_mrtensor.results.diagnostics.alignment import aligned, as_numbered
 from bayes_mrtensor.results.fit import Fit
-from bayes_mrtensor.results.posterior import with_statistics
 from bayes_mrtensor.results.run import Run
 from bayes_mrtensor.results.status import Status
-from bayes_mrtensor.tensor import Tensor
 
 _EM_SWEEPS = 200
 # The popularity at which a dead motif starts.

@@ -14,10 +14,11 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.compute import pieces
+from bayes_mrtensor.compute.cells import pad, pairs_of, room_for
+from bayes_mrtensor.compute.factors import Factors, Values
 from bayes_mrtensor.compute.likelihood import in_blocks, pair_probabilities
-from bayes_mrtensor.compute.parameters import Factors, Values, pad, pairs_of, room_for
 from bayes_mrtensor.compute.products import Index, apart, sum_of_products, take
-from bayes_mrtensor.tensor import Tensor
+from bayes_mrtensor.data.tensor import Tensor
 
 MAX_EVENTS = 10_000_000
 _NO_NETWORK = 2**31 - 1

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.io.atomic import replacing_file
+from bayes_mrtensor.io.files.atomic import replacing_file
 
 
 class Progress(NamedTuple):

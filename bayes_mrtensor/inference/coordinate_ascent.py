@@ -13,10 +13,11 @@ import numpy as np
 from jax.scipy.special import digamma
 from jaxtyping import Array, Float
 
+from bayes_mrtensor.compute.factors import Factors
 from bayes_mrtensor.compute.likelihood import expected_counts
 from bayes_mrtensor.compute.marginals import dirichlet_evidence, log_rising
-from bayes_mrtensor.compute.parameters import Factors, Parameters, hyper_of
 from bayes_mrtensor.compute.shards import Data
+from bayes_mrtensor.models.parameters import Parameters, hyper_of
 from bayes_mrtensor.models.priors.conjugate import Conjugate
 
 # exp E[log φ] underflows for an empty level, which would shut some events out of every component.

@@ -9,11 +9,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from bayes_mrtensor.compute.factors import Factors, normalise
 from bayes_mrtensor.compute.likelihood import expected_counts
-from bayes_mrtensor.compute.parameters import Factors, Parameters, normalise
 from bayes_mrtensor.compute.shards import Data
 from bayes_mrtensor.inference import objective
 from bayes_mrtensor.inference.resizing import compact_if_dear
+from bayes_mrtensor.models.parameters import Parameters
 from bayes_mrtensor.models.priors import Prior
 
 # Early sweeps change direction too fast to extrapolate from.

@@ -12,11 +12,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from bayes_mrtensor.compute.factors import Factors
 from bayes_mrtensor.compute.likelihood import expected_counts
-from bayes_mrtensor.compute.parameters import Factors, Parameters
 from bayes_mrtensor.compute.shards import Data
 from bayes_mrtensor.inference import objective
 from bayes_mrtensor.inference.resizing import compact
+from bayes_mrtensor.models.parameters import Parameters
 from bayes_mrtensor.models.priors import Prior
 
 Update = tuple[Parameters, Float[Array, ""]]

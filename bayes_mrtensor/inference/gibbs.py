@@ -7,11 +7,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from bayes_mrtensor.compute.parameters import Factors, Parameters
+from bayes_mrtensor.compute.factors import Factors
 from bayes_mrtensor.compute.random import table_counts
 from bayes_mrtensor.compute.shards import COUNTS_BY_NETWORK, ByNetwork, Shards, on_each
-from bayes_mrtensor.inference import hamiltonian, relaxation
+from bayes_mrtensor.inference import overrelaxation, usage_hmc
 from bayes_mrtensor.inference.allocation import Events, allocate
+from bayes_mrtensor.models.parameters import Parameters
 from bayes_mrtensor.models.priors import Prior
 
 
@@ -51,7 +52,9 @@ def _quicks(
     state: State, held: Array, sweeps: int, events: Events | Shards, prior: Prior, size: int
 ) -> State:
     key, own = _keys(state, isinstance(events, Shards))
-    return State(relaxation.sweeps(own, state.parameters, held, events, prior, size, sweeps), key)
+    return State(
+        overrelaxation.sweeps(own, state.parameters, held, events, prior, size, sweeps), key
+    )
 
 
 def _keys(state: State, portable: bool) -> tuple[PRNGKeyArray, PRNGKeyArray]:
@@ -80,7 +83,7 @@ def _full(
 
     def move(factors: Factors, shape: Array, rate: Array) -> Array:
         gamma = ByNetwork(shape), ByNetwork(rate)
-        return on_each(hamiltonian.move, factors, events, move_key, *gamma, by_network=True)
+        return on_each(usage_hmc.move, factors, events, move_key, *gamma, by_network=True)
 
     return State(prior.draw(update_key, old, counts, tables, move), key), counts.usage.sum(0)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from bayes_mrtensor.compute.parameters import Parameters
+from bayes_mrtensor.models.parameters import Parameters
 
 _PATIENCE = 3
 _WINDOW, _NOISES = 100, 4.0

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
+from bayes_mrtensor.compute.factors import Factors
 from bayes_mrtensor.compute.marginals import dirichlet_evidence, log_rising
-from bayes_mrtensor.compute.parameters import Factors, Parameters, hyper_of, on_device
+from bayes_mrtensor.models.parameters import Parameters, hyper_of, on_device
 from bayes_mrtensor.models.priors.conjugate import Conjugate
 
 _PARTNERS = 8

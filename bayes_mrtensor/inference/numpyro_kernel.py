@@ -12,14 +12,16 @@ from numpyro.infer.mcmc import MCMCKernel
 from numpyro.util import is_prng_key
 
 from bayes_mrtensor.checks import InputError, listing
-from bayes_mrtensor.compute.parameters import Cells, Parameters
-from bayes_mrtensor.design import Design, names_in
+from bayes_mrtensor.compute.cells import Cells
+from bayes_mrtensor.data.tensor import Tensor, check_tensor
 from bayes_mrtensor.inference import gibbs
 from bayes_mrtensor.inference.allocation import Events
-from bayes_mrtensor.models import btd
+from bayes_mrtensor.models.effects.design import Design, names_in
+from bayes_mrtensor.models.effects.prior import WithEffects, with_effects
+from bayes_mrtensor.models.model import bounds_for
+from bayes_mrtensor.models.model import model as built_in
+from bayes_mrtensor.models.parameters import Parameters
 from bayes_mrtensor.models.priors import PRIORS, Prior, Sizes, name_of, resolve
-from bayes_mrtensor.models.priors.effects import WithEffects, with_effects
-from bayes_mrtensor.tensor import Tensor, check_tensor
 
 # With `jit_model_args`, NumPyro carries the arguments through compiled code.
 for kind in (Tensor, WithEffects, *PRIORS.values()):
@@ -49,8 +51,8 @@ class Gibbs(MCMCKernel):
 
     sample_field = "z"
 
-    def __init__(self, model: Callable = btd.model) -> None:
-        if (model.func if isinstance(model, partial) else model) is not btd.model:
+    def __init__(self, model: Callable = built_in) -> None:
+        if (model.func if isinstance(model, partial) else model) is not built_in:
             raise InputError(
                 "Gibbs knows the conditionals of bayes_mrtensor.model alone. Use NUTS or SVI for "
                 "a model of your own."
@@ -105,7 +107,7 @@ class Gibbs(MCMCKernel):
 
 
 def _read_arguments(args: tuple, kwargs: dict[str, Any]) -> tuple[Tensor, int, int, Prior]:
-    given = inspect.signature(btd.model).bind(*args, **kwargs)
+    given = inspect.signature(built_in).bind(*args, **kwargs)
     given.apply_defaults()
     tensor, options = check_tensor(given.arguments["tensor"]), given.arguments
     if (options["networks"], options["scales"]) != (None, None):
@@ -115,7 +117,7 @@ def _read_arguments(args: tuple, kwargs: dict[str, Any]) -> tuple[Tensor, int, i
     prior.check_source(tensor.source)
     if names_in(options["effects"]):
         prior = with_effects(prior, Design.of(tensor.table, options["effects"]))
-    return tensor, *btd.bounds_for(prior, (options["motifs"], options["rank"])), prior
+    return tensor, *bounds_for(prior, (options["motifs"], options["rank"])), prior
 
 
 def _check_start(given: dict[str, Array], wanted: dict[str, Array]) -> None:

@@ -13,8 +13,10 @@ from numpyro.infer import NUTS
 from numpyro.infer.hmc import HMCState
 from numpyro.infer.util import constrain_fn, potential_energy, unconstrain_fn
 
-from bayes_mrtensor.compute.parameters import Cells, Factors, Parameters, normalise
-from bayes_mrtensor.models.btd import model
+from bayes_mrtensor.compute.cells import Cells
+from bayes_mrtensor.compute.factors import Factors, normalise
+from bayes_mrtensor.models.model import model
+from bayes_mrtensor.models.parameters import Parameters
 from bayes_mrtensor.models.priors import Prior
 
 _INSIDE = 1e-3

@@ -11,8 +11,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from bayes_mrtensor.compute.likelihood import fit_terms
-from bayes_mrtensor.compute.parameters import Parameters
 from bayes_mrtensor.compute.shards import Data
+from bayes_mrtensor.models.parameters import Parameters
 from bayes_mrtensor.models.priors import Prior
 
 

@@ -3,14 +3,9 @@
 import jax
 import numpy as np
 
-from bayes_mrtensor.compute.parameters import (
-    LEAST_POPULARITY,
-    LEVELS,
-    Factors,
-    Parameters,
-    on_device,
-)
+from bayes_mrtensor.compute.factors import LEVELS, Factors
 from bayes_mrtensor.compute.shards import Data
+from bayes_mrtensor.models.parameters import LEAST_POPULARITY, Parameters, on_device
 
 # With fewer events × motifs, compiling for a new size takes longer than it saves.
 _DEAR = 10**7

@@ -11,11 +11,12 @@ from functools import partial
 import jax
 import numpy as np
 
+from bayes_mrtensor.compute.factors import Factors
 from bayes_mrtensor.compute.likelihood import expected_counts
-from bayes_mrtensor.compute.parameters import Factors, Parameters, hyper_of, on_device
 from bayes_mrtensor.compute.shards import Data
 from bayes_mrtensor.inference import coordinate_ascent, em, merging
 from bayes_mrtensor.inference.resizing import compact_if_dear
+from bayes_mrtensor.models.parameters import Parameters, hyper_of, on_device
 from bayes_mrtensor.models.priors.conjugate import Conjugate
 
 # Variational sweeps prune hard, so EM first gives every component a chance to find its place.

@@ -18,9 +18,10 @@ from numpyro.infer import SVI, TraceMeanField_ELBO
 from numpyro.infer.svi import SVIState
 from scipy.special import softmax
 
-from bayes_mrtensor.compute.parameters import Cells, Parameters
+from bayes_mrtensor.compute.cells import Cells
 from bayes_mrtensor.compute.random import smooth_log_gamma
-from bayes_mrtensor.models.btd import model
+from bayes_mrtensor.models.model import model
+from bayes_mrtensor.models.parameters import Parameters
 from bayes_mrtensor.models.priors import Prior
 
 #: For each site: the logs of a Dirichlet's concentrations, or of a Gamma's shape and mean.

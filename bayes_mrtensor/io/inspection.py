@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_mrtensor.io import reading, streaming
-from bayes_mrtensor.io.gathering import Input
 from bayes_mrtensor.io.options import Options
-from bayes_mrtensor.source import COORDINATES
+from bayes_mrtensor.io.sources import Input
+from bayes_mrtensor.space.source import COORDINATES
 
 
 def by_network(inputs: list[Input], options: Options) -> pd.DataFrame:

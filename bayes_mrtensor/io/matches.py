@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.io.account import Account
+from bayes_mrtensor.io.columns.by_name import SIDES, candidates, canonical_names, known_names
 from bayes_mrtensor.io.files import read_table
-from bayes_mrtensor.io.ledger import Ledger
-from bayes_mrtensor.io.roles import SIDES, candidates, canonical_names, known_names
 from bayes_mrtensor.io.values import numbers, text, words
 
 GOALS = ("goals_for", "goals_against")
@@ -22,7 +22,7 @@ def join(networks: pd.DataFrame, matches: Any) -> tuple[pd.DataFrame, list[str]]
     Rows are matched on `network`, on `match_id` and `team`, or else on the columns that both
     tables have. Messages count rows from 1, below the header.
     """
-    table = read_table(matches, known_names(networks.columns), ledger := Ledger())
+    table = read_table(matches, known_names(networks.columns), account := Account())
     table = table.rename(
         columns=canonical_names(table.columns, ("match_id", "team", "opponent", "minutes", *GOALS))
     )
@@ -58,7 +58,7 @@ def join(networks: pd.DataFrame, matches: Any) -> tuple[pd.DataFrame, list[str]]
     notes = [f"The matches table's rows {rows(unused)} match no network, and were not used."]
     added = added.apply(_numbers_if_all_are).set_axis(networks.index)
     joined = pd.concat([networks.drop(columns=added.columns, errors="ignore"), added], axis=1)
-    return completed(joined, anew=added.columns), ledger.doubts + (notes if unused.any() else [])
+    return completed(joined, anew=added.columns), account.doubts + (notes if unused.any() else [])
 
 
 def completed(table: pd.DataFrame, anew: Collection[str] = ()) -> pd.DataFrame:

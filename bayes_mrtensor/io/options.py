@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayes_mrtensor.checks import InputError, one_of
+from bayes_mrtensor.io.columns.by_name import known_names
+from bayes_mrtensor.io.coordinates import System, four_edges
 from bayes_mrtensor.io.football.pitches import pitch_system
-from bayes_mrtensor.io.roles import known_names
-from bayes_mrtensor.io.systems import System, four_edges
 
 # Each option that can be beside the point, with its default and what it is for.
 _PURPOSES = {

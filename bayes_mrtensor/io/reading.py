@@ -10,19 +10,19 @@ from typing import Any
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError, InputWarning, listing
-from bayes_mrtensor.io import gathering, networks, tidying
+from bayes_mrtensor.io import many_tables, one_table, sources
+from bayes_mrtensor.io.account import WARNING, Account
+from bayes_mrtensor.io.columns.by_name import candidates
+from bayes_mrtensor.io.columns.positions import NoPositions
+from bayes_mrtensor.io.coordinates import UNIT, System
 from bayes_mrtensor.io.files import read_table
 from bayes_mrtensor.io.football.feeds import Feeds
 from bayes_mrtensor.io.football.providers import Table, kloppy
-from bayes_mrtensor.io.gathering import Input
-from bayes_mrtensor.io.ledger import WARNING, Ledger
+from bayes_mrtensor.io.one_table import Part, Settled
 from bayes_mrtensor.io.options import Options
-from bayes_mrtensor.io.positions import NoPositions
-from bayes_mrtensor.io.roles import candidates
-from bayes_mrtensor.io.systems import UNIT, System
-from bayes_mrtensor.io.tidying import Part, Settled
+from bayes_mrtensor.io.sources import Input
 from bayes_mrtensor.io.trips import area
-from bayes_mrtensor.source import Source
+from bayes_mrtensor.space.source import Source
 
 
 def read_events(
@@ -96,7 +96,7 @@ def read_events(
         time_format=time_format,
         quiet=quiet,
     )
-    return read(gathering.listed(source), options)
+    return read(sources.listed(source), options)
 
 
 def options_of(given: Mapping[str, Any]) -> Options:
@@ -112,13 +112,13 @@ def options_of(given: Mapping[str, Any]) -> Options:
 
 def read(inputs: list[Input], options: Options) -> pd.DataFrame:
     """The events of sources that are read whole."""
-    ledger, system = Ledger(), options.bounds
-    part = networks.joined(list(_parts(inputs, options, ledger)), options, ledger)
+    account, system = Account(), options.bounds
+    part = many_tables.joined(list(_parts(inputs, options, account)), options, account)
     if part.frame == "map" and not part.events.empty:
-        events, system = area.on_map(part.events, system, ledger)
+        events, system = area.on_map(part.events, system, account)
         part = part._replace(events=events)
     total = int(part.events["count"].sum()) if "count" in part.events else len(part.events)
-    return finished(part, system, inputs, options, ledger, (len(part.events), total))
+    return finished(part, system, inputs, options, account, (len(part.events), total))
 
 
 def finished(
@@ -126,16 +126,16 @@ def finished(
     system: System | None,
     inputs: list[Input],
     options: Options,
-    ledger: Ledger,
+    account: Account,
     kept: tuple[int, int],
 ) -> pd.DataFrame:
     """Label the networks, and attach the account. `kept` counts rows, and events."""
     if part.events.empty:
         raise InputError(
-            f"There are no events to model. {' '.join(ledger.sentences())} Check the file and the "
+            f"There are no events to model. {' '.join(account.sentences())} Check the file and the "
             "options."
         )
-    events = networks.labelled(part.events, options.network, ledger)
+    events = many_tables.labelled(part.events, options.network, account)
 
     origin, first = (
         Source(frame=part.frame, bounds=tuple(system or UNIT), grid=part.grid),
@@ -144,45 +144,45 @@ def finished(
     one_frame = len(inputs) == 1 and isinstance(first, pd.DataFrame)
     if one_frame and part.frame == "plane" and Source.of(first) != Source():
         origin = Source.of(first)  # these events were read before
-    elif names := [path.name for path in gathering.paths_of(inputs)]:
+    elif names := [path.name for path in sources.paths_of(inputs)]:
         more = f" and {len(names) - 1:,} more" if names[1:] else ""
         origin = replace(origin, name=names[0] + more)
     (rows, total), found = kept, events["network"].nunique()
     notes = [
-        *ledger.sentences(),
-        *options.unused(ledger.used),
-        f"Kept {rows:,} of {ledger.rows:,} rows, {f'for {total:,} events ' * (total != rows)}in "
+        *account.sentences(),
+        *options.unused(account.used),
+        f"Kept {rows:,} of {account.rows:,} rows, {f'for {total:,} events ' * (total != rows)}in "
         f"{found:,} {'networks' if found > 1 else 'network'}.",
-        *(WARNING + doubt for doubt in ledger.doubts),
+        *(WARNING + doubt for doubt in account.doubts),
     ]
     if not options.quiet:
         print(*notes, sep="\n", file=sys.stderr)
-    for doubt in ledger.doubts if options.quiet else ():
+    for doubt in account.doubts if options.quiet else ():
         warnings.warn(doubt, InputWarning, stacklevel=4)
     return replace(origin, notes=(*origin.notes, *notes)).attach(events)
 
 
-def _parts(inputs: list[Input], options: Options, ledger: Ledger) -> Iterator[Part]:
-    feeds = Feeds(gathering.paths_of(inputs), options.encoding, ledger)
+def _parts(inputs: list[Input], options: Options, account: Account) -> Iterator[Part]:
+    feeds = Feeds(sources.paths_of(inputs), options.encoding, account)
 
     def is_companion(one: Input) -> bool:
         return isinstance(one.source, Path) and one.source in feeds.companions
 
     inputs = [one for one in inputs if not (one.found and is_companion(one))]
-    names = gathering.distinct_names([one.source for one in inputs])
+    names = sources.distinct_names([one.source for one in inputs])
     wanted = [(one, name) for one, name in zip(inputs, names, strict=True) if not is_companion(one)]
     left_out: list[str] = []
     for (source, found), name in wanted:
-        with gathering.blaming(name if len(wanted) > 1 else None, ledger):
-            rows = ledger.rows
+        with sources.blaming(name if len(wanted) > 1 else None, account):
+            rows = account.rows
             try:
-                part = tidying.read(
-                    _table(source, name, feeds, options, ledger), options, ledger, Settled()
+                part = one_table.read(
+                    _table(source, name, feeds, options, account), options, account, Settled()
                 )
             except NoPositions:
                 if not found or len(left_out) == len(wanted) - 1:
                     raise
-                ledger.rows = rows
+                account.rows = rows
                 left_out.append(source.name)
                 continue
         yield part._replace(events=part.events.assign(file=part.events.get("file", name)))
@@ -191,15 +191,15 @@ def _parts(inputs: list[Input], options: Options, ledger: Ledger) -> Iterator[Pa
             f"{listing(path.name for path in feeds.companions)} holds line-ups or other facts "
             "about matches, but no events. Name the file of events too."
         )
-    note_left_out(left_out, ledger)
+    note_left_out(left_out, account)
 
 
-def note_left_out(files: list[str], ledger: Ledger) -> None:
+def note_left_out(files: list[str], account: Account) -> None:
     if files:
-        ledger.notes.append(f"Left out the files without coordinates: {listing(files, most=10)}.")
+        account.notes.append(f"Left out the files without coordinates: {listing(files, most=10)}.")
 
 
-def _table(source: Any, name: str, feeds: Feeds, options: Options, ledger: Ledger) -> Table:
+def _table(source: Any, name: str, feeds: Feeds, options: Options, account: Account) -> Table:
     if kloppy.is_dataset(source):
         table = kloppy.table_of(source)
     elif isinstance(source, Path) and source in feeds.events:
@@ -207,7 +207,7 @@ def _table(source: Any, name: str, feeds: Feeds, options: Options, ledger: Ledge
     else:
         return Table(
             read_table(
-                source, options.known, ledger, sheet=options.sheet, encoding=options.encoding
+                source, options.known, account, sheet=options.sheet, encoding=options.encoding
             )
         )
     nameless = table.provider and not candidates(table.cells.columns, "match_id")

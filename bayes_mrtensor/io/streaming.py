@@ -11,17 +11,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_mrtensor.io import gathering, networks, positions, reading, tidying
+from bayes_mrtensor.io import many_tables, one_table, reading, sources
+from bayes_mrtensor.io.account import Account
+from bayes_mrtensor.io.columns import positions
+from bayes_mrtensor.io.columns.positions import DEGREES, NoPositions
+from bayes_mrtensor.io.coordinates import System
 from bayes_mrtensor.io.files.chunks import LargeFile
 from bayes_mrtensor.io.football.providers import UNKNOWN, Table
-from bayes_mrtensor.io.gathering import Input
-from bayes_mrtensor.io.ledger import Ledger
+from bayes_mrtensor.io.one_table import Part, Settled
 from bayes_mrtensor.io.options import Options
-from bayes_mrtensor.io.positions import DEGREES, NoPositions
-from bayes_mrtensor.io.systems import System
-from bayes_mrtensor.io.tidying import Part, Settled
+from bayes_mrtensor.io.sources import Input
 from bayes_mrtensor.io.trips import area
-from bayes_mrtensor.source import COORDINATES, STATIONS
+from bayes_mrtensor.space.source import COORDINATES, STATIONS
 
 #: Sources that are smaller than this in all are read whole.
 LARGE_BYTES = 2**24
@@ -78,22 +79,22 @@ def scan(inputs: list[Input], visit: Visit, options: Options) -> Scanned | None:
     unit square, and any counts. The result is None, and nothing is visited, if the sources are
     small or must be read whole.
     """
-    ledger = Ledger()
-    streams = _streams(inputs, options, ledger)
+    account = Account()
+    streams = _streams(inputs, options, account)
     if streams is None:
         return None
-    system = (options.bounds or _area(streams, ledger)) if streams[0].on_map else None
+    system = (options.bounds or _area(streams, account)) if streams[0].on_map else None
     parts: list[Part] = []
     kept = total = 0
     sample, aside = _Sample(), {"hour", "weekday"} - set(options.network)
     loose = set(STATIONS) - set(options.network)
     for stream in streams:
         first, distinct, settled = sum(len(part.events) for part in parts), None, Settled()
-        with gathering.blaming(stream.name if len(streams) > 1 else None, ledger):
-            for table in stream.tables(ledger.notes):
-                chunk, frame, _ = tidying.read(Table(table), options, ledger, settled)
+        with sources.blaming(stream.name if len(streams) > 1 else None, account):
+            for table in stream.tables(account.notes):
+                chunk, frame, _ = one_table.read(Table(table), options, account, settled)
                 if system is not None:
-                    chunk = area.within(area.possible(chunk, ledger), system, ledger)
+                    chunk = area.within(area.possible(chunk, account), system, account)
                 if len(chunk):
                     counts = chunk.pop("count").to_numpy() if "count" in chunk else None
                     distinct, rows = _extended(distinct, chunk.drop(columns=loose, errors="ignore"))
@@ -108,29 +109,29 @@ def scan(inputs: list[Input], visit: Visit, options: Options) -> Scanned | None:
         if distinct is not None:
             parts.append(Part(distinct.assign(file=distinct.get("file", stream.name)), frame))
     if system is not None:
-        area.confirm(system, kept, ledger, given=options.bounds is not None)
-    found = networks.joined(parts or [Part(pd.DataFrame(), "plane")], options, ledger)
+        area.confirm(system, kept, account, given=options.bounds is not None)
+    found = many_tables.joined(parts or [Part(pd.DataFrame(), "plane")], options, account)
     whole = reading.finished(
-        found, system or options.bounds, inputs, options, ledger, (kept, total)
+        found, system or options.bounds, inputs, options, account, (kept, total)
     )
     return Scanned(whole, sample.rows.assign(count=sample.rows["count"] / sample.share))
 
 
-def _streams(inputs: list[Input], options: Options, ledger: Ledger) -> list[_Stream] | None:
+def _streams(inputs: list[Input], options: Options, account: Account) -> list[_Stream] | None:
     if any(option is not None for option in (options.pitch, options.passes, options.completed)):
         return None
-    paths = gathering.paths_of(inputs)
+    paths = sources.paths_of(inputs)
     if len(paths) < len(inputs) or sum(path.stat().st_size for path in paths) < LARGE_BYTES:
         return None
     streams, left_out = [], []
-    for (path, found), name in zip(inputs, gathering.distinct_names(paths), strict=True):
-        with gathering.blaming(name if len(paths) > 1 else None, ledger):
-            file = LargeFile.at(path, options.encoding, options.known, ledger.notes)
+    for (path, found), name in zip(inputs, sources.distinct_names(paths), strict=True):
+        with sources.blaming(name if len(paths) > 1 else None, account):
+            file = LargeFile.at(path, options.encoding, options.known, account.notes)
             head = next(file.tables([], rows=_FIRST_ROWS), None) if file else None
             if file is None or head is None or head.empty:
                 return None
             try:
-                actions = tidying.understood(Table(head), options, Ledger(), Settled())
+                actions = one_table.understood(Table(head), options, Account(), Settled())
             except NoPositions:
                 if not found:
                     raise
@@ -140,26 +141,28 @@ def _streams(inputs: list[Input], options: Options, ledger: Ledger) -> list[_Str
         football = _FOOTBALL & set(roles) or actions.provider is not UNKNOWN
         if way != DEGREES and (way != COORDINATES or football):
             return None
-        ledger.used |= {"encoding"} if file.layout else set()
+        account.used |= {"encoding"} if file.layout else set()
         streams.append(
             _Stream(file, name, {r: str(roles[r].name) for r in (*way, "count") if r in roles})
         )
-    reading.note_left_out(left_out, ledger)
+    reading.note_left_out(left_out, account)
     return streams if len({stream.on_map for stream in streams}) == 1 else None
 
 
-def _area(streams: list[_Stream], ledger: Ledger) -> System:
+def _area(streams: list[_Stream], account: Account) -> System:
     """The box that `area.on_map` would take, with its fence placed by a sample of the rows."""
 
     def chunks() -> Iterator[pd.DataFrame]:
         for stream in streams:
-            with gathering.blaming(stream.name if len(streams) > 1 else None, ledger):
+            with sources.blaming(stream.name if len(streams) > 1 else None, account):
                 for table in stream.tables([]):
                     roles = {role: table[name] for role, name in stream.columns.items()}
                     chunk = positions.coordinates(roles, DEGREES, table.index)
-                    chunk = area.possible(positions.with_both_ends(chunk, Ledger()), Ledger())
+                    chunk = area.possible(positions.with_both_ends(chunk, Account()), Account())
                     if "count" in roles:
-                        chunk = chunk.assign(count=tidying.counts(roles["count"].loc[chunk.index]))
+                        chunk = chunk.assign(
+                            count=one_table.counts(roles["count"].loc[chunk.index])
+                        )
                     yield chunk[chunk["count"] > 0] if "count" in roles else chunk
 
     rng, sample, share = np.random.default_rng(0), np.empty((0, 5)), 1.0

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_mrtensor.compute.parameters import LEVELS, Factors
-from bayes_mrtensor.encoding import flat_index, tally
-from bayes_mrtensor.tensor import Tensor
+from bayes_mrtensor.compute.factors import LEVELS, Factors
+from bayes_mrtensor.data.tensor import Tensor
+from bayes_mrtensor.space.tiles import flat_index, tally
 
 
 def replicate(rng: np.random.Generator, factors: Factors, like: Tensor) -> Tensor:

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from bayes_mrtensor.checks import InputError, listing
-from bayes_mrtensor.plot import frames
+from bayes_mrtensor.plot import ground
 from bayes_mrtensor.plot.theme import BLUE, GREY, ORANGE, literal, sign, single
-from bayes_mrtensor.source import COORDINATES, Source
+from bayes_mrtensor.space.source import COORDINATES, Source
 
 
 def passes(events: pd.DataFrame, network: Any = None, *, ax: Axes | None = None) -> Axes:
@@ -31,7 +31,7 @@ def passes(events: pd.DataFrame, network: Any = None, *, ax: Axes | None = None)
             f"There is no network {network!r}. There are {listing(events['network'].unique())}."
         )
     ax = single(ax, (7, 5.4))
-    lines = chosen[list(COORDINATES)].to_numpy(float).reshape(-1, 2, 2) * frames.draw(ax, source)
+    lines = chosen[list(COORDINATES)].to_numpy(float).reshape(-1, 2, 2) * ground.draw(ax, source)
     faint = float(np.clip(150 / len(lines), 0.03, 0.7))
     ax.add_collection(
         LineCollection(list(lines), colors=GREY, linewidths=0.6, alpha=faint), autolim=False

@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor import analysis
 from bayes_mrtensor.checks import InputError, one_of, whole_number
-from bayes_mrtensor.plot import frames, labels, marks
-from bayes_mrtensor.plot.marks import ROUTES, Flow
+from bayes_mrtensor.data.tensor import check_scale
+from bayes_mrtensor.drawing import marks
+from bayes_mrtensor.drawing.marks import ROUTES, Flow
+from bayes_mrtensor.plot import ground, labels
 from bayes_mrtensor.plot.theme import INK, SKY, grid, literal, short, sign, single
 from bayes_mrtensor.results.fit import Fit
-from bayes_mrtensor.source import Source
-from bayes_mrtensor.tensor import check_scale
+from bayes_mrtensor.space.source import Source
 
 KEY = "Orange: from.  Blue: to.  Arrows: the main routes.  Rings: within one tile."
 _ORIGINS = LinearSegmentedColormap.from_list("origins", ["white", "#F2B544"])
@@ -158,7 +159,7 @@ def draw_flow(ax: Axes, fit: Fit, h: int, scale: int, routes: int = ROUTES) -> N
     """Shade a motif's origins, and mark where it goes."""
     _draw(ax, Flow.of_motif(fit._draws, h, scale), fit.tensor.source, routes)
     if fit.tensor.source.frame != "pitch":
-        frames.draw_places(ax, marks.places(fit.tensor))
+        ground.draw_places(ax, marks.places(fit.tensor))
 
 
 def draw_table(ax: Axes, flow: NDArray, source: Source, routes: int = ROUTES) -> None:
@@ -166,7 +167,7 @@ def draw_table(ax: Axes, flow: NDArray, source: Source, routes: int = ROUTES) ->
     if flow.any():
         _draw(ax, Flow.of_table(flow), source, routes)
     else:
-        frames.draw(ax, source)
+        ground.draw(ax, source)
 
 
 def _name_places(axes: Sequence[Axes], fit: Fit, motifs: Sequence[int], scale: int) -> None:
@@ -183,7 +184,7 @@ def _name_places(axes: Sequence[Axes], fit: Fit, motifs: Sequence[int], scale: i
 
 
 def _draw(ax: Axes, flow: Flow, source: Source, routes: int) -> None:
-    size = frames.draw(ax, source)
+    size = ground.draw(ax, source)
     found, fine = flow.marks(size, routes), len(flow.origins) > 16
     edges = np.linspace(0, 1, len(found.shades) + 1)
     ax.pcolormesh(

@@ -7,12 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse
 from numpy.typing import NDArray
 
-from bayes_mrtensor.analysis.outcomes import GALLERIES, Embedding
+from bayes_mrtensor.analysis.outcomes.embedding import GALLERIES, Embedding
 from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.data.labels import positions
+from bayes_mrtensor.drawing.labels import cut
 from bayes_mrtensor.io.matches import GOALS
-from bayes_mrtensor.network_labels import positions
 from bayes_mrtensor.plot import flows, labels
-from bayes_mrtensor.plot.theme import BLUE, GREY, RED, cut, literal, sign, single, tidy
+from bayes_mrtensor.plot.theme import BLUE, GREY, RED, literal, sign, single, tidy
 
 _RESULTS = {1: ("Win", BLUE, "^"), 0: ("Draw", GREY, "o"), -1: ("Loss", RED, "v")}
 _LABELS, _ELLIPSES = 20, 8

@@ -10,8 +10,9 @@ from matplotlib.ticker import FuncFormatter
 from numpy.typing import NDArray
 
 from bayes_mrtensor import analysis
-from bayes_mrtensor.analysis import kinds, styles
-from bayes_mrtensor.plot.teams import draw_zones
+from bayes_mrtensor.analysis.groups import profiles
+from bayes_mrtensor.analysis.motifs import motif_sets
+from bayes_mrtensor.plot.groups import draw_zones
 from bayes_mrtensor.plot.theme import BLUE, GREY, RED, grid, literal, short, sign, tidy
 from bayes_mrtensor.results.fit import Fit
 
@@ -40,8 +41,8 @@ def group_style(
     if effect in _TITLES and source.frame == "pitch":
         title = _TITLES[effect].format(short(group))
     tidy(left, title, f"Share of {source.noun}, against the average")
-    starts = kinds.origins(fit._draws, min(fit.tensor.scales, 2))
-    draw_zones(right, *styles.zone_gaps(styles.styles_of(fit, effect), group, starts), source)
+    starts = motif_sets.origins(fit._draws, min(fit.tensor.scales, 2))
+    draw_zones(right, *profiles.zone_gaps(profiles.styles_of(fit, effect), group, starts), source)
     sign(left, source, "Lines are 90% intervals. Hollow marks may be chance.")
     return axes
 

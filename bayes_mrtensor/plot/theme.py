@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.source import Source
+from bayes_mrtensor.drawing.labels import cut
+from bayes_mrtensor.space.source import Source
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
 ORANGE, BLUE, SKY, GREEN, RED = "#E69F00", "#0072B2", "#56B4E9", "#009E73", "#D55E00"
@@ -40,12 +41,6 @@ def tidy(ax: Axes, title: str = "", x: str = "", y: str = "") -> None:
 def literal(text: Any) -> str:
     """Users' text, kept from being read as mathematics."""
     return str(text).replace("$", r"\$")
-
-
-def cut(name: Any) -> str:
-    """A user's name for something, on one line and cut to fit a label."""
-    text = " ".join(str(name).removesuffix(" 00:00:00").split())
-    return text if len(text) <= 28 else f"{text[:27]}…"
 
 
 def short(name: Any) -> str:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_mrtensor import analysis
-from bayes_mrtensor.analysis.attribution import Attribution
-from bayes_mrtensor.plot import marks
-from bayes_mrtensor.plot.marks import Flow
+from bayes_mrtensor.analysis.motifs.attribution import Attribution
+from bayes_mrtensor.drawing import marks
+from bayes_mrtensor.drawing.marks import Flow
 from bayes_mrtensor.report import svg
 from bayes_mrtensor.results.fit import Fit
 

@@ -12,15 +12,16 @@ import matplotlib.style
 import pandas as pd
 
 from bayes_mrtensor import analysis, plot
-from bayes_mrtensor.analysis.fixtures import check_fixtures, fixtures_in
+from bayes_mrtensor.analysis.football.preview import check_fixtures, fixtures_in
 from bayes_mrtensor.fitting import evaluation
-from bayes_mrtensor.io.atomic import replacing_outputs
-from bayes_mrtensor.io.spreadsheet import to_csv
+from bayes_mrtensor.io.files.atomic import replacing_outputs
+from bayes_mrtensor.io.files.safe_csv import to_csv
 from bayes_mrtensor.plot.predictive import draw_checks
-from bayes_mrtensor.report import REPORT_FILES, outcomes
+from bayes_mrtensor.report import REPORT_FILES
+from bayes_mrtensor.report.football import outcomes
+from bayes_mrtensor.report.football.teams import MOST_TEAMS
 from bayes_mrtensor.report.images import png
 from bayes_mrtensor.report.page import Page, is_football
-from bayes_mrtensor.report.teams import MOST_TEAMS
 from bayes_mrtensor.results.fit import Fit
 
 

@@ -12,19 +12,21 @@ import jinja2
 import pandas as pd
 
 from bayes_mrtensor._version import __version__
-from bayes_mrtensor.analysis import evidence, rhythms
-from bayes_mrtensor.analysis.attribution import Attribution
-from bayes_mrtensor.analysis.fixtures import why_no_preview
-from bayes_mrtensor.analysis.outings import why_no_teams
-from bayes_mrtensor.analysis.scouting import Scouting
+from bayes_mrtensor.analysis import significance
+from bayes_mrtensor.analysis.football.comparisons import Scouting
+from bayes_mrtensor.analysis.football.preview import why_no_preview
+from bayes_mrtensor.analysis.football.team_matches import why_no_teams
+from bayes_mrtensor.analysis.motifs.attribution import Attribution
+from bayes_mrtensor.analysis.trips import time_of_day
+from bayes_mrtensor.drawing.marks import Flow
 from bayes_mrtensor.models.priors import summary_of
-from bayes_mrtensor.plot.marks import Flow
 from bayes_mrtensor.plot.predictive import format_of, is_inside
-from bayes_mrtensor.report import outcomes, svg, verdicts
+from bayes_mrtensor.report import svg, verdicts
+from bayes_mrtensor.report.football import outcomes
+from bayes_mrtensor.report.football.previews import Previews
+from bayes_mrtensor.report.football.teams import Teams
 from bayes_mrtensor.report.motifs import Gallery
-from bayes_mrtensor.report.previews import Previews
-from bayes_mrtensor.report.teams import Teams
-from bayes_mrtensor.results.alignment import STABLE
+from bayes_mrtensor.results.diagnostics.alignment import STABLE
 from bayes_mrtensor.results.fit import Fit
 
 
@@ -40,13 +42,13 @@ class Page:
         self.previews, self.profiles = None, {}
         if self.teams:
             self.findings, self.missing = self.teams.findings, self.teams.missing()
-            if not (why := why_no_preview(fit)) and len(self.teams.scouting.outings.teams) > 1:
+            if not (why := why_no_preview(fit)) and len(self.teams.scouting.team_matches.teams) > 1:
                 self.previews = Previews(self.teams, fixtures)
-            elif why and not self.teams.scouting.outings.one_match:
+            elif why and not self.teams.scouting.team_matches.one_match:
                 self.missing.append(f"A preview of a fixture: left out, because {why}.")
         else:
             events = Attribution.of_fitted(fit)
-            self.findings = rhythms.findings(fit, events)
+            self.findings = time_of_day.findings(fit, events)
             self.profiles = self.gallery.profiles(events)
             self.missing = self._missing_without_teams(events)
         if is_football(fit) and (why := outcomes.why_left_out(fit)):
@@ -83,7 +85,7 @@ class Page:
                 noun=fit.tensor.source.noun,
                 anchor=fit.prior.anchor,
                 prior="your own" if fit.method == "samples" else summary_of(fit.prior),
-                obstacle=evidence.obstacle(fit),
+                obstacle=significance.obstacle(fit),
                 trust=verdicts.on_the_whole(fit),
                 verdicts=verdicts.on_the_fit(fit),
                 checks=checks,

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_mrtensor.plot import labels, marks
-from bayes_mrtensor.plot.marks import Flow, Route
-from bayes_mrtensor.plot.theme import cut
+from bayes_mrtensor.drawing import labels, marks
+from bayes_mrtensor.drawing.labels import cut
+from bayes_mrtensor.drawing.marks import Flow, Route
 
 _SHADES = 12
 #: A scatter plot's width, least height and font size: on a desk, and on a phone.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayes_mrtensor.fitting.evaluation import can_evaluate
-from bayes_mrtensor.io.ledger import WARNING
-from bayes_mrtensor.results.alignment import STABLE
+from bayes_mrtensor.io.account import WARNING
+from bayes_mrtensor.results.diagnostics.alignment import STABLE
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.results.status import Status
 

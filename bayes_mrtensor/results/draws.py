@@ -7,11 +7,13 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_mrtensor.compute.cells import Cells
+from bayes_mrtensor.compute.factors import LEVELS, Factors
 from bayes_mrtensor.compute.likelihood import node_profiles, rates
-from bayes_mrtensor.compute.parameters import LEAST_POPULARITY, LEVELS, Cells, Factors, Parameters
+from bayes_mrtensor.data.tensor import MAX_SCALES, Tensor
+from bayes_mrtensor.models.effects.prior import WithEffects
+from bayes_mrtensor.models.parameters import LEAST_POPULARITY, Parameters
 from bayes_mrtensor.models.priors import PRIORS, Prior
-from bayes_mrtensor.models.priors.effects import WithEffects
-from bayes_mrtensor.tensor import MAX_SCALES, Tensor
 
 _KINDS: list[type[Prior]] = [*PRIORS.values(), WithEffects]
 #: The dims of each parameter, after chain and draw.

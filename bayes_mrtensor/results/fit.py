@@ -16,29 +16,22 @@ from bayes_mrtensor.checks import (
     seed_number,
     whole_number,
 )
-from bayes_mrtensor.design import Design
+from bayes_mrtensor.data.labels import positions
+from bayes_mrtensor.data.tensor import Tensor, check_dense, check_scale
+from bayes_mrtensor.models.effects.design import Design
 from bayes_mrtensor.models.priors import Prior
-from bayes_mrtensor.network_labels import positions
-from bayes_mrtensor.reference import Reference
-from bayes_mrtensor.results import (
-    arviz,
-    arviz_groups,
-    forecast,
-    group_effects,
-    new_networks,
-    storage,
-    summary,
-)
-from bayes_mrtensor.results.condensing import condensed
+from bayes_mrtensor.references.reference import Reference
+from bayes_mrtensor.results import effects, forecast, new_networks, summary
+from bayes_mrtensor.results.diagnostics.reference_misfit import Misfit, misfit
 from bayes_mrtensor.results.draws import Draws, shares_of
+from bayes_mrtensor.results.export import arviz, fit_file
 from bayes_mrtensor.results.forecast import Forecast
 from bayes_mrtensor.results.labelled import central_interval, on_grid
-from bayes_mrtensor.results.misfit import Misfit, misfit
-from bayes_mrtensor.results.naming import names_of
 from bayes_mrtensor.results.run import Run
 from bayes_mrtensor.results.scoring import check_scales, log_probabilities
 from bayes_mrtensor.results.status import Status
-from bayes_mrtensor.tensor import Tensor, check_dense, check_scale
+from bayes_mrtensor.results.to_reference import condensed
+from bayes_mrtensor.space.motif_names import names_of
 
 _PAPER_RANK_THRESHOLD = 1e-10
 _RANK_COVERAGE = 0.95
@@ -224,10 +217,10 @@ class Fit:
         )
         coords[name] = design.labels(name)
         if one_of("on", on, ("motif", "family", "volume")) == "volume":
-            values, labels = group_effects.on_volume(self._draws, design, name), {}
+            values, labels = effects.on_volume(self._draws, design, name), {}
         else:
             coords[on], members = (self._motifs, None) if on == "motif" else self._families
-            values = group_effects.on_motifs(self._draws, design, name, members)
+            values = effects.on_motifs(self._draws, design, name, members)
             labels = self._labels if on == "motif" else {}
         array = xr.DataArray(values, coords | labels, tuple(coords), name="factor")
         return array if draws else array.mean(("chain", "draw"))
@@ -365,9 +358,9 @@ class Fit:
             if draws is None
             else replace(self, _draws=self._draws.thinned(whole_number("draws", draws)))
         )
-        wanted = arviz_groups.Wanted(factors, log_likelihood, posterior_predictive, prior)
+        wanted = arviz.Wanted(factors, log_likelihood, posterior_predictive, prior)
         return arviz.container(
-            arviz_groups.of(fit, wanted, check_scale(scale, self.tensor.scales), seed_number(seed))
+            arviz.of(fit, wanted, check_scale(scale, self.tensor.scales), seed_number(seed))
         )
 
     def save(self, path: str | os.PathLike) -> None:
@@ -381,7 +374,7 @@ class Fit:
             >>> bm.load("fit.nc").shares.equals(fit.shares)
             True
         """
-        storage.write(storage.Contents(*(getattr(self, own.name) for own in fields(self))), path)
+        fit_file.write(fit_file.Contents(*(getattr(self, own.name) for own in fields(self))), path)
 
     @property
     def _motifs(self) -> NDArray:
@@ -475,4 +468,4 @@ def load(path: str | os.PathLike) -> Fit:
         >>> bm.load("fit.nc").tensor.equals(tensor)
         True
     """
-    return Fit(*storage.read(path))
+    return Fit(*fit_file.read(path))

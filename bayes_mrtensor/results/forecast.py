@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 
 from bayes_mrtensor.checks import InputError, InputWarning, listing, one_of, seed_number
-from bayes_mrtensor.compute.parameters import LEAST_POPULARITY
-from bayes_mrtensor.design import Design, exposure_in
+from bayes_mrtensor.data.labels import plain_labels
+from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.io.matches import completed
 from bayes_mrtensor.io.values import text
-from bayes_mrtensor.network_labels import plain_labels
+from bayes_mrtensor.models.effects.design import Design, exposure_in
+from bayes_mrtensor.models.parameters import LEAST_POPULARITY
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.labelled import central_interval
-from bayes_mrtensor.tensor import Tensor
 
 if TYPE_CHECKING:
     from bayes_mrtensor.results.fit import Fit

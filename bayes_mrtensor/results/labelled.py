@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_mrtensor import encoding
 from bayes_mrtensor.checks import central
-from bayes_mrtensor.tensor import GRID_DIMS
+from bayes_mrtensor.data.tensor import GRID_DIMS
+from bayes_mrtensor.space import tiles
 
 
 def central_interval(draws: xr.DataArray, prob: float) -> xr.DataArray:
@@ -19,4 +19,4 @@ def central_interval(draws: xr.DataArray, prob: float) -> xr.DataArray:
 
 def on_grid(name: str, matrices: NDArray, scale: int, leading: dict[str, Any]) -> xr.DataArray:
     coords = leading | dict.fromkeys(GRID_DIMS, np.arange(2**scale))
-    return xr.DataArray(encoding.to_grid(matrices, scale), coords, tuple(coords), name=name)
+    return xr.DataArray(tiles.to_grid(matrices, scale), coords, tuple(coords), name=name)

@@ -9,21 +9,22 @@ from jaxtyping import Float
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputWarning, seed_number
-from bayes_mrtensor.compute.parameters import Cells, on_device
-from bayes_mrtensor.design import Design
-from bayes_mrtensor.inference import fold_in
+from bayes_mrtensor.compute.cells import Cells
+from bayes_mrtensor.data.tensor import Tensor
+from bayes_mrtensor.inference import new_usages
 from bayes_mrtensor.inference.allocation import Events
 from bayes_mrtensor.io.matches import completed
+from bayes_mrtensor.models.effects.design import Design
+from bayes_mrtensor.models.parameters import on_device
 from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.results import forecast
 from bayes_mrtensor.results.draws import Draws
-from bayes_mrtensor.tensor import Tensor
 
 _DRAWS = 200
 
 
 def mode(point: Draws, prior: Prior, tensor: Tensor) -> Float[NDArray, "network motif"]:
-    return np.asarray(fold_in.mode(on_device(point.at(0, 0)), Cells.of(tensor), prior), float)
+    return np.asarray(new_usages.mode(on_device(point.at(0, 0)), Cells.of(tensor), prior), float)
 
 
 def draws(
@@ -39,5 +40,5 @@ def draws(
     chains, keys = [], jax.random.split(jax.random.key(seed_number(seed)), some.shape[0])
     for chain, key in enumerate(keys):
         fitted = (on_device(some.at(chain, draw)) for draw in range(some.shape[1]))
-        chains.append([np.asarray(u) for u in fold_in.draws(key, fitted, cells, events, prior)])
+        chains.append([np.asarray(u) for u in new_usages.draws(key, fitted, cells, events, prior)])
     return np.array(chains, float)

@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, InputWarning, listing
+from bayes_mrtensor.data.tensor import Tensor, check_tensor
 from bayes_mrtensor.results.draws import Draws
-from bayes_mrtensor.source import Source, mixed_grids
-from bayes_mrtensor.tensor import Tensor, check_tensor
+from bayes_mrtensor.space.source import Source, mixed_grids
 
 # 0.2 a cell at three scales.
 _PSEUDO_EVENTS = 0.2 * 16**3

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayes_mrtensor.models.priors import summary_of
-from bayes_mrtensor.results.alignment import STABLE
+from bayes_mrtensor.results.diagnostics.alignment import STABLE
 
 if TYPE_CHECKING:
     from bayes_mrtensor.results.fit import Fit

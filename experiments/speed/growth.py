@@ -13,7 +13,7 @@ from common import FIRST_RELEASE, OUT, ROOT, data_folder, first_release, raw_eve
 from pyarrow import csv, parquet
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.encoding import to_grid
+from bayes_mrtensor.space.tiles import to_grid
 from speed.clock import apart, timed
 
 LEAGUES = ("england_2017", "france_2017", "spain_2017")

@@ -10,7 +10,7 @@ import numpy as np
 from common import raw_events
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.parameters import Cells
+from bayes_mrtensor.compute.cells import Cells
 from speed.clock import apart, timed
 
 # For each size, pyttb's outer iterations. GenTen stops by its own rules, and is too slow for 200.

@@ -251,7 +251,7 @@ def test_a_second_command_compiles_nothing(files, tmp_path):
 
 
 def test_six_scales_reach_the_report(files, tmp_path, monkeypatch):
-    monkeypatch.setattr("bayes_mrtensor.tensor.MAX_DENSE_ENTRIES", 16**5)
+    monkeypatch.setattr("bayes_mrtensor.data.tensor.MAX_DENSE_ENTRIES", 16**5)
     options = ["--pitch", "opta", "--network", "match_id", *QUICK, "--scales", 6]
     assert run("fit", files[0], *options, "--out", tmp_path / "out") == 0
     assert "64 × 64" in Page(tmp_path / "out" / "report.html").text

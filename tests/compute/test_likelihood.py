@@ -8,7 +8,8 @@ from scipy import stats
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.compute import likelihood
-from bayes_mrtensor.compute.parameters import Cells, Factors
+from bayes_mrtensor.compute.cells import Cells
+from bayes_mrtensor.compute.factors import Factors
 from bayes_mrtensor.inference import em
 from tests.support import oracles
 from tests.support.arrays import by_the_definition, factors, scattered

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import bayes_mrtensor as bm
-from bayes_mrtensor import encoding
 from bayes_mrtensor.fitting import evaluation
 from bayes_mrtensor.report import verdicts
+from bayes_mrtensor.space import tiles
 from tests.support.settings import QUICK_FLAT
 
 
@@ -32,7 +32,7 @@ def test_one_pattern_is_the_refit_pooled(small):
     fit = bm.fit_map(small, **QUICK_FLAT)
     train, held_out = small.split(0.8, seed=3)
     rates = bm.fit_map(train, **QUICK_FLAT).intensity().values.reshape(5, -1)
-    counts = encoding.to_grid(held_out.adjacency().values, 2).reshape(5, -1)
+    counts = tiles.to_grid(held_out.adjacency().values, 2).reshape(5, -1)
     ratios = np.log(
         (rates / rates.sum(1, keepdims=True)).clip(1.6e-11)
         / (rates.sum(0) / rates.sum()).clip(1.6e-11)

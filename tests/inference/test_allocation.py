@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.parameters import Factors, Parameters, on_device
+from bayes_mrtensor.compute.factors import Factors
 from bayes_mrtensor.inference import allocation
+from bayes_mrtensor.models.parameters import Parameters, on_device
 from tests.support import joint, oracles
 from tests.support.arrays import by_the_definition, scattered
 

@@ -5,8 +5,9 @@ from scipy.special import digamma, gammaln
 from scipy.stats import dirichlet, gamma
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.parameters import Factors, Hyper, Parameters, on_device
+from bayes_mrtensor.compute.factors import Factors
 from bayes_mrtensor.inference import coordinate_ascent
+from bayes_mrtensor.models.parameters import Hyper, Parameters, on_device
 from tests.support import oracles
 
 

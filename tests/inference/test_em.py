@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.parameters import Cells, Parameters
+from bayes_mrtensor.compute.cells import Cells
 from bayes_mrtensor.inference import (
     em,
     objective,
     resizing,
 )
+from bayes_mrtensor.models.parameters import Parameters
 from tests.support import oracles
 from tests.support.arrays import assert_same
 from tests.support.settings import FLAT, PENALISED

@@ -13,8 +13,8 @@ from scipy import stats
 import bayes_mrtensor as bm
 from bayes_mrtensor.compute import random
 from bayes_mrtensor.compute.likelihood import intensity
-from bayes_mrtensor.design import Design
-from bayes_mrtensor.inference import gibbs, hamiltonian, relaxation
+from bayes_mrtensor.inference import gibbs, overrelaxation, usage_hmc
+from bayes_mrtensor.models.effects.design import Design
 from tests.support import joint, oracles
 
 PRIOR = bm.Hierarchical(mass=3.0, rate=1.0, volume_shape=6.0, volume_scale=6.0)
@@ -145,7 +145,7 @@ def test_geweke_catches_a_broken_quick_sweep(monkeypatch, fault):
             lambda u, shape, old: right(u, shape, old - jnp.log(1 + shape)),
         )
     else:
-        monkeypatch.setattr(relaxation, "holds_all", lambda *_: True)
+        monkeypatch.setattr(overrelaxation, "holds_all", lambda *_: True)
     assert np.abs(geweke(PRIOR, **QUICK)[0]).max() > 8
 
 
@@ -159,9 +159,9 @@ def test_geweke_catches_a_broken_effect(monkeypatch):
 
 @pytest.mark.slow
 def test_geweke_catches_a_broken_hamiltonian_move(monkeypatch):
-    right = hamiltonian.log_prior
+    right = usage_hmc.log_prior
     monkeypatch.setattr(
-        hamiltonian, "log_prior", lambda u, *rest: right(u, *rest) - jax.nn.log_sigmoid(u)
+        usage_hmc, "log_prior", lambda u, *rest: right(u, *rest) - jax.nn.log_sigmoid(u)
     )
     assert np.abs(geweke(ANCHORED)[0]).max() > 8
 

@@ -6,8 +6,9 @@ from numpyro import handlers
 from numpyro.infer.util import log_density, potential_energy, unconstrain_fn
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.parameters import Cells, Hyper, Parameters
+from bayes_mrtensor.compute.cells import Cells
 from bayes_mrtensor.inference import objective
+from bayes_mrtensor.models.parameters import Hyper, Parameters
 from tests.support.arrays import factors
 from tests.support.settings import SIZES
 

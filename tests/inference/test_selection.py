@@ -1,7 +1,7 @@
 import numpy as np
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.parameters import Cells
+from bayes_mrtensor.compute.cells import Cells
 from bayes_mrtensor.inference import selection
 
 

@@ -1,5 +1,5 @@
 import bayes_mrtensor as bm
-from bayes_mrtensor import design
+from bayes_mrtensor.models.effects import design
 
 
 def test_matches_bring_opponent_side_and_result(league):

@@ -3,7 +3,8 @@ import pytest
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.compute import likelihood
-from bayes_mrtensor.compute.parameters import Factors, Parameters
+from bayes_mrtensor.compute.factors import Factors
+from bayes_mrtensor.models.parameters import Parameters
 from bayes_mrtensor.results.draws import Draws
 from tests.support import oracles
 

@@ -6,11 +6,11 @@ import numpy as np
 from numpyro import handlers
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.parameters import Parameters
 from bayes_mrtensor.inference.allocation import Events
-from bayes_mrtensor.models.priors.effects import WithEffects
-from bayes_mrtensor.reference import Reference
-from bayes_mrtensor.source import Source
+from bayes_mrtensor.models.effects.prior import WithEffects
+from bayes_mrtensor.models.parameters import Parameters
+from bayes_mrtensor.references.reference import Reference
+from bayes_mrtensor.space.source import Source
 
 
 def from_prior(key, prior, sizes):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_mrtensor as bm
-from bayes_mrtensor import atlas
+from bayes_mrtensor.references import atlas
 
 
 class League(NamedTuple):

@@ -7,15 +7,15 @@ from typing import Any
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.files import delimited, opening, rows, workbook
 from bayes_mrtensor.io.files.documents import Document, is_document
-from bayes_mrtensor.io.ledger import Ledger
 
 
 def read_table(
     source: Any,
     known: set[str],
-    ledger: Ledger,
+    account: Account,
     *,
     sheet: str | None = None,
     encoding: str | None = None,
@@ -28,38 +28,38 @@ def read_table(
         source = (source.collect() if hasattr(source, "collect") else source).to_pandas()
     if isinstance(source, pd.DataFrame):
         table = source.reset_index(drop=not any(source.index.names) or source.index.name in source)
-        return rows.without_totals(rows.numbered(table), ledger.notes)
+        return rows.without_totals(rows.numbered(table), account.notes)
     with opening.reading(path := opening.existing_file(source)):
-        table = rows.numbered(_read_file(path, sheet, encoding, known, ledger))
-    return rows.without_totals(rows.without_further_tables(table, ledger), ledger.notes)
+        table = rows.numbered(_read_file(path, sheet, encoding, known, account))
+    return rows.without_totals(rows.without_further_tables(table, account), account.notes)
 
 
-def read_document(path: Path, encoding: str | None, ledger: Ledger) -> Document | None:
+def read_document(path: Path, encoding: str | None, account: Account) -> Document | None:
     """The file, if it is JSON or XML."""
     with opening.reading(path), opening.opened(path) as stream:
         head = stream.read(1000)
         code = opening.declared_encoding(head, encoding) or "utf-8"
         if not is_document(path, head.decode(code, errors="ignore").lstrip("\ufeff")):
             return None
-        ledger.used.add("encoding")
-        return Document(path, opening.decoded(head + stream.read(), encoding, ledger.notes))
+        account.used.add("encoding")
+        return Document(path, opening.decoded(head + stream.read(), encoding, account.notes))
 
 
 def _read_file(
-    path: Path, sheet: str | None, encoding: str | None, known: set[str], ledger: Ledger
+    path: Path, sheet: str | None, encoding: str | None, known: set[str], account: Account
 ) -> pd.DataFrame:
     with opening.opened(path) as stream:
         data = stream.read()
     if data.startswith(opening.WORKBOOK):
-        return workbook.table_in(data, sheet, known, ledger)
+        return workbook.table_in(data, sheet, known, account)
     if data.startswith(opening.OLD_EXCEL):
         raise InputError(f"{path.name} is an old or a locked Excel file. Save it as .xlsx or CSV.")
     if data.startswith(opening.PARQUET):
         table = pd.read_parquet(io.BytesIO(data))
         return table.reset_index(drop=not any(table.index.names))
-    text = opening.decoded(data, encoding, ledger.notes)
+    text = opening.decoded(data, encoding, account.notes)
     if opening.declared_encoding(data, None) is None:
-        ledger.used.add("encoding")
+        account.used.add("encoding")
     if not text or text.isspace():
         raise InputError(f"{path.name} is empty, so there are no events. Check the export.")
     return (

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_mrtensor.io.ledger import Ledger
+from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.values import is_blank, plain, text
 
 HEADER_WITHIN = 50
@@ -38,7 +38,7 @@ def without_totals(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return table
 
 
-def without_further_tables(table: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+def without_further_tables(table: pd.DataFrame, account: Account) -> pd.DataFrame:
     """A `numbered` table, up to where an empty row is followed by other headings."""
     gaps = table.index[1:][table.index.diff()[1:] > 1]
     if gaps.empty:
@@ -51,12 +51,12 @@ def without_further_tables(table: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
         if not headings:
             continue
         if list(text(top.loc[headings[-1]])) != list(top.columns):
-            ledger.doubt(
+            account.doubt(
                 f"Another table starts in row {gap}, and was left out. If it holds events too, "
                 "give it a sheet or a file of its own."
             )
             return table.loc[: gap - 1]
-        ledger.notes.append(f"The headings repeat in row {headings[-1]}. Read on as one table.")
+        account.notes.append(f"The headings repeat in row {headings[-1]}. Read on as one table.")
         table = table.drop(table.loc[gap : headings[-1]].index)
     return table
 

@@ -6,11 +6,11 @@ import warnings
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.files.rows import HEADER_WITHIN, best_header
-from bayes_mrtensor.io.ledger import Ledger
 
 
-def table_in(data: bytes, sheet: str | None, known: set[str], ledger: Ledger) -> pd.DataFrame:
+def table_in(data: bytes, sheet: str | None, known: set[str], account: Account) -> pd.DataFrame:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # about styles, which do not matter here
         sheets = pd.read_excel(
@@ -26,7 +26,7 @@ def table_in(data: bytes, sheet: str | None, known: set[str], ledger: Ledger) ->
         name: best_header(cells[:HEADER_WITHIN].to_numpy().tolist(), known)
         for name, cells in sheets.items()
     }
-    ledger.used.add("sheet")
+    account.used.add("sheet")
     if not (named := sheet is not None):
         best = max(merit[0] for merit, _ in headers.values())
         likely = [name for name, (merit, _) in headers.items() if merit[0] == best]
@@ -39,9 +39,9 @@ def table_in(data: bytes, sheet: str | None, known: set[str], ledger: Ledger) ->
     elif sheet not in sheets:
         raise InputError(f"There is no sheet {sheet!r}. The sheets are {listing(sheets, most=20)}.")
     if len(sheets) > 1:
-        ledger.notes.append(f"Used the sheet {sheet!r}, of {listing(sheets)}.")
+        account.notes.append(f"Used the sheet {sheet!r}, of {listing(sheets)}.")
         if not named:
-            ledger.hint = (
+            account.hint = (
                 f"This is the sheet {sheet!r}, of {listing(sheets, most=20)}. Choose another with "
                 "sheet= (--sheet)."
             )

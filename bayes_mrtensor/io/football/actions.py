@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing
-from bayes_mrtensor.io import vocabulary
+from bayes_mrtensor.io.account import Account
+from bayes_mrtensor.io.columns import vocabulary
+from bayes_mrtensor.io.columns.by_name import ALIASES, Roles, how_to_name
 from bayes_mrtensor.io.football.providers import Provider
-from bayes_mrtensor.io.ledger import Ledger
-from bayes_mrtensor.io.roles import ALIASES, Roles, how_to_name
 from bayes_mrtensor.io.values import each, is_blank, matching, name_in, plain, spaced, text, words
 
 _PASS = r"\b(pass|passes|cross|launch|through ?ball|long ?ball)\b"
@@ -60,7 +60,7 @@ def set_pieces(table: pd.DataFrame, kinds: pd.Series, detail: pd.Series) -> pd.S
 
 
 def passes(
-    rows: pd.Index, kinds: pd.Series, detail: pd.Series, roles: Roles, values: Any, ledger: Ledger
+    rows: pd.Index, kinds: pd.Series, detail: pd.Series, roles: Roles, values: Any, account: Account
 ) -> pd.Index:
     """The rows that are passes. `values` are the user's own types for those, if any."""
     if values is not None:
@@ -81,10 +81,10 @@ def passes(
             value for value in cells[~is_pass].value_counts().index if value.strip("0123456789")
         ]
         rest = f", and left out {listing(others, most=8)}" if others else ""
-        ledger.notes.append(
+        account.notes.append(
             f"Took {listing(sorted(cells[is_pass].unique()), most=8)} for passes{rest}."
         )
-    return ledger.drop(rows, ~is_pass[rows], "not passes")
+    return account.drop(rows, ~is_pass[rows], "not passes")
 
 
 def failed_by_type(kinds: pd.Series) -> pd.Series:
@@ -93,11 +93,11 @@ def failed_by_type(kinds: pd.Series) -> pd.Series:
 
 
 def completed(
-    rows: pd.Index, roles: Roles, provider: Provider, values: Any, ledger: Ledger
+    rows: pd.Index, roles: Roles, provider: Provider, values: Any, account: Account
 ) -> pd.Index:
     """The passes that their outcome marks as completed, or the user's own `values` do."""
     if values is not None:
-        return ledger.drop(rows, ~_among(roles, "completed", values)[rows], "incomplete passes")
+        return account.drop(rows, ~_among(roles, "completed", values)[rows], "incomplete passes")
     cells = text(roles["completed"].loc[rows])
     column, blank, outcomes = cells.name, is_blank(cells), in_words(cells, provider)
     verdicts = each(outcomes, vocabulary.verdict)
@@ -115,10 +115,10 @@ def completed(
                 f"No value of the column {column!r} means completed, but some are blank. If a "
                 "blank does, say so with completed='' (--completed '')."
             )
-        ledger.notes.append(f"A blank in {column!r} means completed, as in StatsBomb's data.")
-        return ledger.drop(rows, ~blank, "incomplete passes")
-    rows = ledger.drop(rows, ~good & ~blank, "incomplete passes")
-    return ledger.drop(rows, blank[rows], "passes with no outcome")
+        account.notes.append(f"A blank in {column!r} means completed, as in StatsBomb's data.")
+        return account.drop(rows, ~blank, "incomplete passes")
+    rows = account.drop(rows, ~good & ~blank, "incomplete passes")
+    return account.drop(rows, blank[rows], "passes with no outcome")
 
 
 def _among(roles: Roles, role: str, values: Any, kinds: pd.Series | None = None) -> pd.Series:

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
+from bayes_mrtensor.io.account import Account
+from bayes_mrtensor.io.columns.by_name import SIDES, Roles
 from bayes_mrtensor.io.football.providers.base import GOAL, OWN_GOAL, SHOOT_OUT
-from bayes_mrtensor.io.ledger import Ledger
-from bayes_mrtensor.io.roles import SIDES, Roles
 from bayes_mrtensor.io.values import each, is_blank, labels, numbers_or_nan, plain, text, words
 
 _PERIODS = {
@@ -100,7 +100,7 @@ def is_whole(actions: pd.DataFrame, kinds: pd.Series) -> bool:
     return bool(((by_match["team"] == 2) & (by_match["kind"] >= _KINDS_IN_A_WHOLE_MATCH)).all())
 
 
-def results(actions: pd.DataFrame, stated: pd.Series | None, ledger: Ledger) -> pd.DataFrame:
+def results(actions: pd.DataFrame, stated: pd.Series | None, account: Account) -> pd.DataFrame:
     """For each row of whole matches: minutes, goals for and against, and the lead at that time.
 
     `actions` has `match_id`, `team` and `period`, and perhaps `minute` and `goal`. `stated` are the
@@ -129,7 +129,7 @@ def results(actions: pd.DataFrame, stated: pd.Series | None, ledger: Ledger) -> 
     lead = scores[order].groupby(match).cumsum() - scores
     found["score_difference"] = lead.reindex(actions.index) * sign
     if stated is not None and (odd := stated.notna() & (stated != found["goals_for"])).any():
-        ledger.notes.append(
+        account.notes.append(
             "In some matches the goals among the events do not add up to the stated score, so the "
             "score at each pass is left out there."
         )

@@ -12,9 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.football.providers.base import Ends
-from bayes_mrtensor.io.ledger import Ledger
-from bayes_mrtensor.source import COORDINATES
+from bayes_mrtensor.space.source import COORDINATES
 
 SPELL = ["match_id", "team", "period"]
 # Log odds for "attacks right": for a pass of the pitch's length, and for a shot in the right half.
@@ -42,7 +42,7 @@ class _Layout(NamedTuple):
 
 
 def attacking_right(
-    passes: pd.DataFrame, shots: pd.DataFrame, direction: Any, custom: Ends | None, ledger: Ledger
+    passes: pd.DataFrame, shots: pd.DataFrame, direction: Any, custom: Ends | None, account: Account
 ) -> pd.DataFrame:
     """Passes in the unit square, with those of a side that attacks left turned half round.
 
@@ -50,25 +50,25 @@ def attacking_right(
     `player`.
     """
     if direction in ("right", "left"):
-        ledger.notes.append(f"Took every team to attack to the {direction}, as told.")
+        account.notes.append(f"Took every team to attack to the {direction}, as told.")
         return _turned(passes, direction == "left")
     stated = direction == "auto" and "leftwards" in passes
     if stated:
         passes, shots = (_turned(part, part["leftwards"].astype(bool)) for part in (passes, shots))
     spells = _spells(passes, shots)
     if stated:
-        left = _against_the_feed(spells, ledger)
+        left = _against_the_feed(spells, account)
     elif direction not in ("auto", "infer"):
-        left = _from_team(spells, direction, ledger)
+        left = _from_team(spells, direction, account)
     elif direction == "auto" and custom == Ends.RIGHT:
-        left = _checked(spells, passes, len(shots), ledger)
+        left = _checked(spells, passes, len(shots), account)
     else:
-        left = _inferred(spells, custom, direction == "infer", len(passes), ledger)
+        left = _inferred(spells, custom, direction == "infer", len(passes), account)
     astray = np.where(left, -1, 1) * spells["odds"].to_numpy() < -_OVERWHELMING
     if direction == "infer" and astray.any():
-        ledger.notes.append(f"Turned these too, which go against that: {_listed(spells[astray])}.")
+        account.notes.append(f"Turned these too, which go against that: {_listed(spells[astray])}.")
         left, astray = left ^ astray, np.zeros_like(astray)
-    _check_what_is_left(spells, astray, ledger)
+    _check_what_is_left(spells, astray, account)
     leftwards = pd.MultiIndex.from_frame(spells.loc[left, SPELL])
     return _turned(passes, pd.MultiIndex.from_frame(passes[SPELL]).isin(leftwards))
 
@@ -119,7 +119,7 @@ def _best(layouts: dict[Ends, _Layout]) -> Ends:
     return max(layouts, key=lambda ends: round(layouts[ends].gain.sum(), 9))
 
 
-def _checked(spells: pd.DataFrame, passes: pd.DataFrame, shots: int, ledger: Ledger) -> NDArray:
+def _checked(spells: pd.DataFrame, passes: pd.DataFrame, shots: int, account: Account) -> NDArray:
     """Follow the custom that every team attacks to the right, unless the file plainly breaks it."""
     layouts = _layouts(spells)
     ends = _best(layouts)
@@ -133,14 +133,14 @@ def _checked(spells: pd.DataFrame, passes: pd.DataFrame, shots: int, ledger: Led
         raise InputError(problem)
     few_players = "player" in passes and passes["player"].nunique() < _PLAYERS_OF_A_TEAM
     if gain > _STRONG and not (few_players and not telling):
-        ledger.doubt(f"Every team was taken to attack to the right. {problem}")
+        account.doubt(f"Every team was taken to attack to the right. {problem}")
     else:
-        ledger.notes.append("Took every team to attack to the right: nothing shows otherwise.")
+        account.notes.append("Took every team to attack to the right: nothing shows otherwise.")
     return layouts[Ends.RIGHT].left
 
 
 def _inferred(
-    spells: pd.DataFrame, custom: Ends | None, asked: bool, passes: int, ledger: Ledger
+    spells: pd.DataFrame, custom: Ends | None, asked: bool, passes: int, account: Account
 ) -> NDArray:
     if custom == Ends.CHANGING and spells["period"].eq(0).all():
         raise InputError(
@@ -161,7 +161,7 @@ def _inferred(
         ):
             raise InputError(unsure)
         if margin < needed:
-            ledger.doubt(f"Every team was taken to attack to the right. {unsure}")
+            account.doubt(f"Every team was taken to attack to the right. {unsure}")
             return layouts[Ends.RIGHT].left
 
     # Files that were joined may differ from match to match.
@@ -175,12 +175,12 @@ def _inferred(
             "There are too few passes to tell who attacks which way in the match "
             f"{listing(match[unclear].unique())}. {_REMEDY}."
         )
-    _doubt_extra_time(match[unclear], ledger)
-    _say(list(kinds), ledger)
+    _doubt_extra_time(match[unclear], account)
+    _say(list(kinds), account)
     return left
 
 
-def _from_team(spells: pd.DataFrame, team: Any, ledger: Ledger) -> NDArray:
+def _from_team(spells: pd.DataFrame, team: Any, account: Account) -> NDArray:
     own = spells["team"].astype(str).str.casefold() == str(team).casefold()
     if not own.groupby(spells["match_id"]).any().all():
         raise InputError(
@@ -190,55 +190,55 @@ def _from_team(spells: pd.DataFrame, team: Any, ledger: Ledger) -> NDArray:
     layouts = _layouts(spells, spells["team"][own].iloc[0])
     fixed = layouts[Ends.FIXED].gain.sum() > layouts[Ends.CHANGING].gain.sum() + _CLEAR
     ends = Ends.FIXED if fixed or spells["period"].le(1).all() else Ends.CHANGING
-    _doubt_extra_time(spells["match_id"][layouts[ends].lean < _CLEAR], ledger)
-    _say([ends], ledger)
+    _doubt_extra_time(spells["match_id"][layouts[ends].lean < _CLEAR], account)
+    _say([ends], account)
     return layouts[ends].left
 
 
-def _against_the_feed(spells: pd.DataFrame, ledger: Ledger) -> NDArray:
+def _against_the_feed(spells: pd.DataFrame, account: Account) -> NDArray:
     """The spells that a feed's stated orientation got wrong. It only guesses at extra time."""
     lean, extra = spells["odds"].groupby(_halves(spells)).transform("sum"), spells["period"] > 2
     left = lean < np.where(extra, -_CLEAR, -_OVERWHELMING)
     for when, which in (("", ~extra), (" in extra time", extra)):
         if (left & which).any():
-            ledger.notes.append(
+            account.notes.append(
                 f"The feed's orientation had the teams attack their own goals{when}, so it was "
                 "reversed."
             )
-    _doubt_extra_time(spells["match_id"][extra & (lean.abs() < _CLEAR)], ledger)
+    _doubt_extra_time(spells["match_id"][extra & (lean.abs() < _CLEAR)], account)
     return left.to_numpy()
 
 
-def _say(kinds: list[Ends], ledger: Ledger) -> None:
+def _say(kinds: list[Ends], account: Account) -> None:
     if kinds == [Ends.RIGHT]:
-        ledger.notes.append("Took every team to attack to the right: nothing shows otherwise.")
+        account.notes.append("Took every team to attack to the right: nothing shows otherwise.")
     else:
         how = ", or in some matches ".join(ends.value for ends in kinds)
-        ledger.notes.append(f"In the file {how}, so passes were turned to attack to the right.")
+        account.notes.append(f"In the file {how}, so passes were turned to attack to the right.")
 
 
-def _doubt_extra_time(matches: pd.Series, ledger: Ledger) -> None:
+def _doubt_extra_time(matches: pd.Series, account: Account) -> None:
     if len(matches):
-        ledger.doubt(
+        account.doubt(
             f"Too few passes show who attacks which way in extra time of the match "
             f"{listing(matches.unique())}. If that matters, leave those periods out."
         )
 
 
-def _check_what_is_left(spells: pd.DataFrame, astray: NDArray, ledger: Ledger) -> None:
+def _check_what_is_left(spells: pd.DataFrame, astray: NDArray, account: Account) -> None:
     """Warn of what no layout explains."""
-    if ledger.doubts and "attack to the right" in ledger.doubts[-1]:
+    if account.doubts and "attack to the right" in account.doubts[-1]:
         return
     both_ends = spells[["far_shots", "near_shots"]].astype(int)
     if (both_ends.min(axis=1) >= np.maximum(3, both_ends.sum(axis=1) / 4)).any():
-        ledger.doubt(
+        account.doubt(
             "A team shoots at both ends in one period. If the teams change ends, name the "
             "column of "
             "periods with columns={'period': ...} (--column period=NAME), and give "
             "direction='infer'."
         )
     elif astray.any():
-        ledger.doubt(
+        account.doubt(
             f"These seem to attack to the left: {_listed(spells[astray])}. If they do, "
             "direction='infer' (--direction infer) turns them."
         )

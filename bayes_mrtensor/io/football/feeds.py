@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.files import read_document
 from bayes_mrtensor.io.files.documents import Document
 from bayes_mrtensor.io.files.opening import reading
 from bayes_mrtensor.io.files.rows import numbered
 from bayes_mrtensor.io.football.providers import PROVIDERS, Provider, Table
 from bayes_mrtensor.io.football.providers.base import File
-from bayes_mrtensor.io.ledger import Ledger
 
 
 class Kind(NamedTuple):
@@ -22,12 +22,12 @@ class Kind(NamedTuple):
 class Feeds:
     """The providers' files among some paths. Only the companions are held in memory."""
 
-    def __init__(self, paths: Sequence[Path], encoding: str | None, ledger: Ledger) -> None:
-        self._encoding, self._ledger = encoding, ledger
+    def __init__(self, paths: Sequence[Path], encoding: str | None, account: Account) -> None:
+        self._encoding, self._ledger = encoding, account
         self.events: dict[Path, Kind] = {}
         self.companions: dict[Path, tuple[Provider, Document]] = {}
         for path in paths:
-            if (document := read_document(path, encoding, Ledger())) and (
+            if (document := read_document(path, encoding, Account())) and (
                 kind := _kind_of(document)
             ):
                 if kind.file.read:

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.io import guessing, positions
+from bayes_mrtensor.io.account import Account
+from bayes_mrtensor.io.columns import by_values, positions
+from bayes_mrtensor.io.columns.by_name import Roles
+from bayes_mrtensor.io.coordinates import UNIT
 from bayes_mrtensor.io.football import actions, context, direction, pitches
 from bayes_mrtensor.io.football.providers import UNKNOWN, Provider, Table
 from bayes_mrtensor.io.football.providers.base import OWN_GOAL, SHOOT_OUT, Ends
-from bayes_mrtensor.io.ledger import Ledger
-from bayes_mrtensor.io.roles import Roles
-from bayes_mrtensor.io.systems import UNIT
 from bayes_mrtensor.io.values import numbers, numbers_or_nan
-from bayes_mrtensor.source import COORDINATES
+from bayes_mrtensor.space.source import COORDINATES
 
 if TYPE_CHECKING:
     from bayes_mrtensor.io.options import Options
@@ -33,16 +33,16 @@ class Actions:
     #: The roles that give the two ends.
     way: tuple[str, ...]
     options: "Options"
-    ledger: Ledger
+    account: Account
 
     def completed_passes(self) -> pd.Index:
-        cells, roles, options, ledger = self.table.cells, self.roles, self.options, self.ledger
+        cells, roles, options, account = self.table.cells, self.roles, self.options, self.account
         rows, asked = cells.index, options.columns
         if options.pitch is not None or self.provider is not UNKNOWN:
-            rows = ledger.drop(rows, self._period == SHOOT_OUT, "in a shoot-out")
+            rows = account.drop(rows, self._period == SHOOT_OUT, "in a shoot-out")
         if "type" not in (*roles, *asked):
-            guessing.kind(guessing.spare(cells, roles), ledger)
-        rows = actions.passes(rows, self._kinds, self._details, roles, options.passes, ledger)
+            by_values.kind(by_values.spare(cells, roles), account)
+        rows = actions.passes(rows, self._kinds, self._details, roles, options.passes, account)
         if not options.set_pieces:
             rows = self._open_play(rows)
 
@@ -50,16 +50,16 @@ class Actions:
         if "completed" not in (*roles, *asked) and not (
             options.completed is not None and "type" in roles
         ):
-            spare = guessing.spare(cells, roles, options.network).loc[rows]
-            if not failed.any() and (column := guessing.outcome(spare, ledger)):
+            spare = by_values.spare(cells, roles, options.network).loc[rows]
+            if not failed.any() and (column := by_values.outcome(spare, account)):
                 roles["completed"] = cells[column]
         # The user's own values may be types, and then say all that there is to say.
         if options.completed is None or ("completed" in roles and options.passes is None):
-            rows = ledger.drop(rows, failed, "incomplete passes")
+            rows = account.drop(rows, failed, "incomplete passes")
         if "completed" in roles or options.completed is not None:
-            return actions.completed(rows, roles, self.provider, options.completed, ledger)
+            return actions.completed(rows, roles, self.provider, options.completed, account)
         if not failed.any():
-            ledger.notes.append("There is no outcome column, so every pass counts as completed.")
+            account.notes.append("There is no outcome column, so every pass counts as completed.")
         return rows
 
     def described(self, rows: pd.Index) -> pd.DataFrame:
@@ -86,27 +86,27 @@ class Actions:
 
     def on_pitch(self, events: pd.DataFrame) -> tuple[pd.DataFrame, Provider | None]:
         """The events in the unit square, and their pitch. Without one, they are only rescaled."""
-        options, ledger, pitch = self.options, self.ledger, self._pitch(events)
+        options, account, pitch = self.options, self.account, self._pitch(events)
         if pitch is None or pitch.system is None:
             system = options.bounds or UNIT
             if options.placeholders == "drop":
-                ledger.used.add("placeholders")
+                account.used.add("placeholders")
                 plane = pitches.named_pitch(system, UNKNOWN)
-                events = pitches.without_placeholders(events, plane, "drop", ledger, vouched=False)
-            return pitches.on_unit_square(events, system, ledger, named=False), None
+                events = pitches.without_placeholders(events, plane, "drop", account, vouched=False)
+            return pitches.on_unit_square(events, system, account, named=False), None
 
         system, rule = pitch.system, options.placeholders
-        ledger.used |= {"placeholders", "direction"}
+        account.used |= {"placeholders", "direction"}
         way = "downwards" if system.y0 > system.y1 else "upwards"
-        ledger.notes.append(
+        account.notes.append(
             f"Pitch: {pitch.name or tuple(system)}, with y running {way} in the file."
         )
         vouched = "completed" in self.roles
-        events = pitches.without_placeholders(events, pitch, rule, ledger, vouched=vouched)
+        events = pitches.without_placeholders(events, pitch, rule, account, vouched=vouched)
         kicks = actions.goal_kicks(self._kinds, self._details)
-        events = pitches.with_goal_kicks_placed(events, kicks, pitch, rule, ledger)
+        events = pitches.with_goal_kicks_placed(events, kicks, pitch, rule, account)
         named = bool(pitch.name) and self.table.provider is None
-        events = pitches.on_unit_square(events, system, ledger, named=named)
+        events = pitches.on_unit_square(events, system, account, named=named)
         if events.empty:
             return events, pitch
 
@@ -125,33 +125,33 @@ class Actions:
             shots.join(spells),
             options.direction,
             custom,
-            ledger,
+            account,
         )
         return events.assign(**{name: turned[name] for name in COORDINATES}), pitch
 
     def _pitch(self, events: pd.DataFrame) -> Provider | None:
-        options, provider, ledger = self.options, self.provider, self.ledger
+        options, provider, account = self.options, self.provider, self.account
         if self.table.provider is not None:
             system = self.table.system or provider.system
             if options.pitch is not None and pitches.pitch_system(options.pitch) == system:
-                ledger.used.add("pitch")
+                account.used.add("pitch")
             return replace(provider, system=system)
-        ledger.used |= {"pitch", "bounds"}
+        account.used |= {"pitch", "bounds"}
         if options.bounds is not None:
-            pitches.check_wings(options.bounds, provider, "bounds", ledger)
+            pitches.check_wings(options.bounds, provider, "bounds", account)
             return None
         if options.pitch is not None:
-            pitches.check_wings(pitches.pitch_system(options.pitch), provider, "pitch", ledger)
+            pitches.check_wings(pitches.pitch_system(options.pitch), provider, "pitch", account)
             return pitches.named_pitch(options.pitch, provider)
         points = events[list(COORDINATES)].to_numpy(float)
         if provider.system and provider.system.strays(points).mean() <= pitches.MOST_STRAYS:
-            ledger.notes.extend(filter(None, [provider.remark]))
+            account.notes.extend(filter(None, [provider.remark]))
             return provider
         tidy = all(
             r in options.columns or getattr(self.roles.get(r), "name", "") == r for r in COORDINATES
         )
         if tidy and UNIT.strays(points).mean() < pitches.MOST_STRAYS:
-            ledger.notes.append(
+            account.notes.append(
                 "The coordinates lie in the unit square, and were taken as they are."
             )
             return None
@@ -161,15 +161,15 @@ class Actions:
         )
 
     def _open_play(self, rows: pd.Index) -> pd.Index:
-        self.ledger.used.add("set_pieces")
+        self.account.used.add("set_pieces")
         marked = actions.set_pieces(self.table.cells, self._kinds, self._details)
         if (more := self._derived("set_piece")) is not None:
             marked |= more
         if not marked[rows].any():
-            self.ledger.notes.append(
+            self.account.notes.append(
                 "Nothing in the table marks a set piece, so none could be left out."
             )
-        return self.ledger.drop(rows, marked[rows], "set pieces")
+        return self.account.drop(rows, marked[rows], "set pieces")
 
     def _derived(self, field: str) -> pd.Series | None:
         derive = self.provider.derived.get(field)
@@ -223,4 +223,4 @@ class Actions:
         spells = spells[spells["team"].notna() & (spells["period"] != SHOOT_OUT)]
         stated = self.roles.get("goals_for")
         stated = None if stated is None else numbers_or_nan(stated)[spells.index]
-        return context.results(spells, stated, self.ledger)
+        return context.results(spells, stated, self.account)

@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, listing, one_of
+from bayes_mrtensor.io.account import Account
+from bayes_mrtensor.io.coordinates import System, four_edges
 from bayes_mrtensor.io.football.providers import PITCHES, UNKNOWN, Provider
-from bayes_mrtensor.io.ledger import Ledger
-from bayes_mrtensor.io.systems import System, four_edges
-from bayes_mrtensor.source import COORDINATES
+from bayes_mrtensor.space.source import COORDINATES
 
 # A few points far outside are slips. More mean that the pitch is wrong.
 MOST_STRAYS = 0.01
@@ -45,10 +45,10 @@ def named_pitch(pitch: Any, provider: Provider) -> Provider:
     )
 
 
-def check_wings(system: System, provider: Provider, option: str, ledger: Ledger) -> None:
+def check_wings(system: System, provider: Provider, option: str, account: Account) -> None:
     """Warn of a system that is the provider's own, upside down."""
     if provider.system == system._replace(y0=system.y1, y1=system.y0):
-        ledger.doubt(
+        account.doubt(
             f"The columns are those of {provider.name}, whose y runs the other way, so {option}= "
             f"(--{option}) swaps the wings. Unless y was turned over already, leave it out."
         )
@@ -78,14 +78,14 @@ def at_placeholder(x: pd.Series, y: pd.Series, pitch: Provider) -> pd.Series:
 
 
 def without_placeholders(
-    table: pd.DataFrame, pitch: Provider, rule: str, ledger: Ledger, *, vouched: bool
+    table: pd.DataFrame, pitch: Provider, rule: str, account: Account, *, vouched: bool
 ) -> pd.DataFrame:
     """Drop passes whose end stands for "unknown". `vouched` ones are marked completed."""
     suspect = at_placeholder(table["end_x"], table["end_y"], pitch)
     if rule == "drop" or (rule == "auto" and not (vouched and suspect.mean() < _RARE_PLACEHOLDERS)):
-        return ledger.drop(table, suspect, "placeholder ends, such as (0, 0)")
+        return account.drop(table, suspect, "placeholder ends, such as (0, 0)")
     if suspect.any():
-        ledger.notes.append(
+        account.notes.append(
             f"Kept {suspect.sum():,} completed passes that end exactly on a corner flag. They may "
             "be placeholders: placeholders='drop' (--placeholders drop) leaves them out."
         )
@@ -93,15 +93,15 @@ def without_placeholders(
 
 
 def with_goal_kicks_placed(
-    table: pd.DataFrame, kicks: pd.Series, pitch: Provider, rule: str, ledger: Ledger
+    table: pd.DataFrame, kicks: pd.Series, pitch: Provider, rule: str, account: Account
 ) -> pd.DataFrame:
     """Wyscout starts its goal kicks at a placeholder, though the laws say where they are taken."""
     lost = kicks[table.index] & at_placeholder(table["x"], table["y"], pitch)
     if rule == "keep" or not lost.any() or pitch.system is None:
         return table
     if rule == "drop":
-        return ledger.drop(table, lost, "goal kicks that start at a placeholder")
-    ledger.notes.append("Goal kicks that start at a placeholder were started in the goal area.")
+        return account.drop(table, lost, "goal kicks that start at a placeholder")
+    account.notes.append("Goal kicks that start at a placeholder were started in the goal area.")
     (x0, x1, y0, y1), (x, y) = pitch.system, _GOAL_AREA
     return table.assign(
         x=table["x"].mask(lost, x0 + x * (x1 - x0)), y=table["y"].mask(lost, y0 + y * (y1 - y0))
@@ -109,7 +109,7 @@ def with_goal_kicks_placed(
 
 
 def on_unit_square(
-    table: pd.DataFrame, system: System, ledger: Ledger, *, named: bool
+    table: pd.DataFrame, system: System, account: Account, *, named: bool
 ) -> pd.DataFrame:
     """Rescale, clip the near misses and drop the strays. `named` means a provider's pitch."""
     if table.empty:
@@ -127,9 +127,9 @@ def on_unit_square(
             "The events fill only a corner of that pitch. If it is right after all, give it by "
             f"its edges: pitch={tuple(system)}. But {how_to_name(points)}"
         )
-    table = ledger.drop(table, strays, "far outside the area")
+    table = account.drop(table, strays, "far outside the area")
     unit = system.to_unit(points[~strays])
-    ledger.clipped += int(((unit < 0) | (unit > 1)).any(axis=1).sum())
+    account.clipped += int(((unit < 0) | (unit > 1)).any(axis=1).sum())
     return table.assign(**dict(zip(COORDINATES, unit.clip(0, 1).T, strict=True)))
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.io.ledger import Ledger
-from bayes_mrtensor.io.systems import System
-from bayes_mrtensor.source import COORDINATES
+from bayes_mrtensor.io.account import Account
+from bayes_mrtensor.io.coordinates import System
+from bayes_mrtensor.space.source import COORDINATES
 
 # A point is stray if it lies this many spans of the central 90% beyond them.
 _FENCE, _LEAST_SPAN = 2.0, 0.01
@@ -38,14 +38,14 @@ class Fence(NamedTuple):
 
 
 def on_map(
-    table: pd.DataFrame, system: System | None, ledger: Ledger
+    table: pd.DataFrame, system: System | None, account: Account
 ) -> tuple[pd.DataFrame, System]:
     """Rescale longitudes and latitudes, within the user's bounds or else a box around the bulk."""
-    table = possible(table, ledger)
+    table = possible(table, account)
     given, ends = system is not None, ends_of(table)
     system = system or box(corners(ends, fence(ends, weights_of(table))))
-    table = within(table, system, ledger)
-    confirm(system, len(table), ledger, given=given)
+    table = within(table, system, account)
+    confirm(system, len(table), account, given=given)
     return table, system
 
 
@@ -59,10 +59,10 @@ def weights_of(table: pd.DataFrame) -> NDArray:
     return table["count"].to_numpy(float) if "count" in table else np.ones(len(table))
 
 
-def possible(table: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+def possible(table: pd.DataFrame, account: Account) -> pd.DataFrame:
     x, y = ends_of(table).T
     impossible = ((x == 0) & (y == 0)) | (np.abs(x) > 180) | (np.abs(y) > 90)
-    return ledger.drop(table, impossible.any(0), "at (0, 0), or not on the globe")
+    return account.drop(table, impossible.any(0), "at (0, 0), or not on the globe")
 
 
 def fence(ends: NDArray, weights: NDArray) -> Fence:
@@ -110,21 +110,21 @@ def box(points: NDArray) -> System:
     return System(*(float(edge) for edge in (low[0], high[0], low[1], high[1])))
 
 
-def within(table: pd.DataFrame, system: System, ledger: Ledger) -> pd.DataFrame:
-    """The trips that stay in an area, rescaled to it. The ledger keeps where the others went."""
+def within(table: pd.DataFrame, system: System, account: Account) -> pd.DataFrame:
+    """The trips that stay in an area, rescaled to it. The account keeps where the others went."""
     points = table[list(COORDINATES)].to_numpy(float)
     unit = system.to_unit(points)
     outside = np.asarray(((unit < 0) | (unit > 1)).reshape(-1, 2, 2).any(2))
     lost = outside[:, 0] | outside[:, 1]
     where = points[lost].reshape(-1, 2, 2)[np.arange(lost.sum()), outside[lost].argmax(1)].round(1)
     by_place = pd.Series(weights_of(table)[lost]).groupby([*where.T]).sum()
-    ledger.outside.update(by_place.astype(int).to_dict())
-    return ledger.drop(table.assign(**dict(zip(COORDINATES, unit.T, strict=True))), lost, _OUTSIDE)
+    account.outside.update(by_place.astype(int).to_dict())
+    return account.drop(table.assign(**dict(zip(COORDINATES, unit.T, strict=True))), lost, _OUTSIDE)
 
 
-def confirm(system: System, kept: int, ledger: Ledger, *, given: bool) -> None:
+def confirm(system: System, kept: int, account: Account, *, given: bool) -> None:
     """Note the area, if it held most of the trips, and where the rest are."""
-    outside = ledger.dropped[_OUTSIDE]
+    outside = account.dropped[_OUTSIDE]
     if not kept + outside:
         raise InputError(_NONE_POSSIBLE)
     if outside > kept:
@@ -132,20 +132,20 @@ def confirm(system: System, kept: int, ledger: Ledger, *, given: bool) -> None:
             f"{outside / (outside + kept):.0%} of the trips leave the area. Give bounds (--bounds) "
             "as west, east, south and north."
         )
-    ledger.notes.append(
+    account.notes.append(
         "The grid covers longitudes {:.5g} to {:.5g} and latitudes {:.5g} to {:.5g}.".format(
             *system
         )
     )
-    if not ledger.outside:
+    if not account.outside:
         return
-    (lon, lat), most = max(sorted(ledger.outside.items()), key=lambda item: item[1])
+    (lon, lat), most = max(sorted(account.outside.items()), key=lambda item: item[1])
     remark = (
-        f"Trips with an end outside it: {ledger.outside.total():,}, of which {most:,} near "
+        f"Trips with an end outside it: {account.outside.total():,}, of which {most:,} near "
         f"longitude {lon:g} and latitude {lat:g}."
     )
     if given or most < _LEAST_IN_A_PLACE:
-        ledger.notes.append(remark)
+        account.notes.append(remark)
         return
     edges = (
         min(system.x0, lon - 0.05), max(system.x1, lon + 0.05),
@@ -154,4 +154,4 @@ def confirm(system: System, kept: int, ledger: Ledger, *, given: bool) -> None:
     wider = ",".join(
         f"{edge + margin:.4f}" for edge, margin in zip(edges, (-1e-4, 1e-4) * 2, strict=True)
     )
-    ledger.doubt(f"{remark} To keep those, give bounds=({wider}) (--bounds={wider}).")
+    account.doubt(f"{remark} To keep those, give bounds=({wider}) (--bounds={wider}).")

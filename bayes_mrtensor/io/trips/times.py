@@ -7,7 +7,7 @@ import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.io.ledger import Ledger
+from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.values import numbers_or_nan, text
 
 CALENDAR = ("day", "hour", "weekday", "month")
@@ -20,15 +20,15 @@ _SERIALS = (
 
 
 def parsed(
-    column: pd.Series, time_format: str | None, settled: list[str], ledger: Ledger
+    column: pd.Series, time_format: str | None, settled: list[str], account: Account
 ) -> pd.Series:
     """Each event's time, by the clock that the file uses.
 
     `settled` keeps the formats that have read a file's times so far, to hold its next chunk to.
     """
-    times = column if time_format else _from_serials(column, ledger)
+    times = column if time_format else _from_serials(column, account)
     if not pd.api.types.is_datetime64_any_dtype(times):
-        ledger.used.add("time_format")
+        account.used.add("time_format")
         # Times are nearly all distinct, and tidying them one by one is slow.
         is_text = isinstance(column.dtype, pd.StringDtype)
         tidy = is_text and column.str.fullmatch("[!-~]+(?: [!-~]+)*", na=True).all()
@@ -45,7 +45,7 @@ def calendar(times: pd.Series, unit: str) -> pd.Series:
     return pd.Series(np.array([*days.strftime(pattern), None], object)[codes], times.index, object)
 
 
-def _from_serials(column: pd.Series, ledger: Ledger) -> pd.Series:
+def _from_serials(column: pd.Series, account: Account) -> pd.Series:
     """Times for a column of numbers that can only be dates. Any other column as it is."""
     if column.dtype.kind in "Mm" or numbers_or_nan(column.dropna()[:1]).isna().all():
         return column
@@ -54,7 +54,7 @@ def _from_serials(column: pd.Series, ledger: Ledger) -> pd.Series:
     compact = written.str.fullmatch(r"20[0-4]\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d+|").all()
     for low, high, unit, origin, kind in _SERIALS:
         if not compact and values.between(low, high).sum() == column.count():
-            ledger.notes.append(f"The numbers in {column.name!r} were taken for {kind}.")
+            account.notes.append(f"The numbers in {column.name!r} were taken for {kind}.")
             return pd.to_datetime(values, unit=unit, origin=origin).dt.round("s")
     return column
 

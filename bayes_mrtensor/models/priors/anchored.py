@@ -9,20 +9,15 @@ import numpy as np
 from jaxtyping import Array
 from numpy.typing import NDArray
 
-from bayes_mrtensor import atlas
 from bayes_mrtensor.checks import InputError, InputWarning, one_of, real_number
-from bayes_mrtensor.compute.parameters import (
-    Factors,
-    Hyper,
-    Parameters,
-    by_mode,
-    on_device,
-)
+from bayes_mrtensor.compute.factors import Factors, by_mode
 from bayes_mrtensor.compute.shards import Data
+from bayes_mrtensor.models.parameters import Hyper, Parameters, on_device
 from bayes_mrtensor.models.priors.base import Sizes
 from bayes_mrtensor.models.priors.conjugate import Conjugate
-from bayes_mrtensor.reference import ARRAYS, Reference
-from bayes_mrtensor.source import Source, mixed_grids
+from bayes_mrtensor.references import atlas
+from bayes_mrtensor.references.reference import ARRAYS, Reference
+from bayes_mrtensor.space.source import Source, mixed_grids
 
 _LEAST_STRENGTH = 40_000.0
 _WEIGHT_CONCENTRATION = 0.2

@@ -14,11 +14,12 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 from numpy.typing import NDArray
 
-from bayes_mrtensor.compute.parameters import LEVELS, Factors, Parameters, on_device
+from bayes_mrtensor.compute.factors import LEVELS, Factors
 from bayes_mrtensor.compute.shards import Data
-from bayes_mrtensor.reference import Reference
-from bayes_mrtensor.source import Source
-from bayes_mrtensor.tensor import Tensor
+from bayes_mrtensor.data.tensor import Tensor
+from bayes_mrtensor.models.parameters import Parameters, on_device
+from bayes_mrtensor.references.reference import Reference
+from bayes_mrtensor.space.source import Source
 
 if TYPE_CHECKING:
     from bayes_mrtensor.models.priors.conjugate import Conjugate

@@ -26,19 +26,16 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from numpy.typing import NDArray
 
 from bayes_mrtensor.compute import random
+from bayes_mrtensor.compute.factors import LEVELS, Factors, by_mode, normalise
 from bayes_mrtensor.compute.marginals import dirichlet_evidence
-from bayes_mrtensor.compute.parameters import (
+from bayes_mrtensor.compute.shards import Data
+from bayes_mrtensor.models.parameters import (
     LEAST_POPULARITY,
-    LEVELS,
-    Factors,
     Hyper,
     Parameters,
-    by_mode,
     hyper_of,
-    normalise,
     on_device,
 )
-from bayes_mrtensor.compute.shards import Data
 from bayes_mrtensor.models.priors.base import GuideFactor, Move, Prior, gamma_factor
 
 _CONCENTRATION_SHAPE = 2.0

@@ -7,7 +7,7 @@ from typing import Self
 from jaxtyping import Array
 
 from bayes_mrtensor.checks import InputError, real_number
-from bayes_mrtensor.compute.parameters import by_mode
+from bayes_mrtensor.compute.factors import by_mode
 from bayes_mrtensor.models.priors.conjugate import Conjugate
 
 

@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, real_number
 from bayes_mrtensor.compute import random
-from bayes_mrtensor.compute.parameters import LEVELS, Factors, Parameters, normalise
+from bayes_mrtensor.compute.factors import LEVELS, Factors, normalise
 from bayes_mrtensor.models.distributions import LogSumSimplex, LogSumTotal
+from bayes_mrtensor.models.parameters import Parameters
 from bayes_mrtensor.models.priors.base import GuideFactor, Move, Prior, Sizes, gamma_factor
 
 

@@ -11,10 +11,10 @@ from numpyro import handlers
 from numpyro.infer import MCMC
 
 import bayes_mrtensor as bm
-from bayes_mrtensor import atlas
 from bayes_mrtensor.inference import gibbs
-from bayes_mrtensor.results import convergence
-from bayes_mrtensor.source import Source
+from bayes_mrtensor.references import atlas
+from bayes_mrtensor.results.diagnostics import convergence
+from bayes_mrtensor.space.source import Source
 from tests.support import joint
 from tests.support.settings import QUIET
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.parameters import Factors, Parameters
+from bayes_mrtensor.compute.factors import Factors
+from bayes_mrtensor.models.parameters import Parameters
 
 
 def test_log_sum_conditionals_match_quadrature():

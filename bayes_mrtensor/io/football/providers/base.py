@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bayes_mrtensor.io.coordinates import System
 from bayes_mrtensor.io.files.documents import Document
-from bayes_mrtensor.io.systems import System
 from bayes_mrtensor.io.values import each, plain, text
 
 SHOOT_OUT = 5

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.io.coordinates import System
 from bayes_mrtensor.io.files.documents import Document
 from bayes_mrtensor.io.football.providers import opta, statsbomb, wyscout
 from bayes_mrtensor.io.football.providers.base import (
@@ -24,7 +25,6 @@ from bayes_mrtensor.io.football.providers.base import (
     with_teams,
     written,
 )
-from bayes_mrtensor.io.systems import System
 
 #: What `to_df()` gives. It does not say who attacks which way.
 FRAME = Provider(

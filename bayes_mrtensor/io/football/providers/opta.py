@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element
 
 import pandas as pd
 
+from bayes_mrtensor.io.coordinates import System
 from bayes_mrtensor.io.files.documents import Document
 from bayes_mrtensor.io.football.providers.base import (
     SHOOT_OUT,
@@ -20,7 +21,6 @@ from bayes_mrtensor.io.football.providers.base import (
     with_teams,
     written,
 )
-from bayes_mrtensor.io.systems import System
 from bayes_mrtensor.io.values import each, name_in, nested, plain, text, words
 
 _TYPES = {"1": "pass", "2": "offside pass", "16": "goal"} | dict.fromkeys(

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from bayes_mrtensor.io.coordinates import System
 from bayes_mrtensor.io.football.providers.base import Provider, column, written
-from bayes_mrtensor.io.systems import System
 from bayes_mrtensor.io.values import numbers_or_nan, words
 
 

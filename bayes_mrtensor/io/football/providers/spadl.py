@@ -5,8 +5,8 @@ from functools import partial
 
 import pandas as pd
 
+from bayes_mrtensor.io.coordinates import System
 from bayes_mrtensor.io.football.providers.base import Provider, column, goals, written
-from bayes_mrtensor.io.systems import System
 from bayes_mrtensor.io.values import each, numbers, words
 
 _TYPES = {

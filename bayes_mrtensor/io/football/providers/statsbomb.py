@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from bayes_mrtensor.io.coordinates import System
 from bayes_mrtensor.io.files.documents import Document
 from bayes_mrtensor.io.football.providers.base import File, Provider, Table, column, goals, written
-from bayes_mrtensor.io.systems import System
 from bayes_mrtensor.io.values import words
 
 _KEPT = "period timestamp minute second type team player location pass shot play_pattern".split()

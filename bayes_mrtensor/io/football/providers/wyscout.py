@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_mrtensor.io.coordinates import System
 from bayes_mrtensor.io.files.documents import Document
 from bayes_mrtensor.io.football.providers.base import (
     File,
@@ -20,9 +21,8 @@ from bayes_mrtensor.io.football.providers.base import (
     with_teams,
     written,
 )
-from bayes_mrtensor.io.systems import System
 from bayes_mrtensor.io.values import each, matching, nested, numbers_or_nan, text, words
-from bayes_mrtensor.source import COORDINATES
+from bayes_mrtensor.space.source import COORDINATES
 
 _GOAL, _OWN_GOAL, _ACCURATE, _INACCURATE = 101, 102, 1801, 1802
 _EVENTS = {

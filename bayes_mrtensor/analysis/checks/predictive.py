@@ -1,0 +1,80 @@
+"""Posterior predictive checks: does the model make passes that look like the real ones?"""
+
+import numpy as np
+import pandas as pd
+
+from bayes_mrtensor.checks import central, seed_number, whole_number
+from bayes_mrtensor.data.tensor import Tensor
+from bayes_mrtensor.models.replicates import replicate
+from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.space import tiles
+from bayes_mrtensor.space.tiles import summed
+
+_DIRECTIONS = {
+    "pitch": ("forward", "backward", "sideways"),
+    "map": ("east", "west", "north or south"),
+}
+
+
+def predictive_checks(
+    fit: Fit, *, replicates: int = 100, prob: float = 0.9, seed: int = 0
+) -> pd.DataFrame:
+    """Statistics of the data beside those of tensors drawn from the fit, at each scale.
+
+    Lengths and directions run between the tiles' centres. The variation between networks is the
+    share of a network's events that would have to move to give the pooled pattern, on average.
+
+    Returns:
+        One row for each scale and statistic: `observed`; the replicates' `low`, `median` and
+        `high`; and `above`, the share of replicates above the observed value. Near 0 or 1, the
+        model misses that feature.
+
+    Examples:
+        >>> list(bm.analysis.predictive_checks(fit, replicates=20))
+        ['observed', 'low', 'median', 'high', 'above']
+    """
+    replicates, rng = (
+        whole_number("replicates", replicates),
+        np.random.default_rng(seed_number(seed)),
+    )
+    low, high = central(prob)
+    draws = list(fit._draws)
+    chosen = fit._draws.spaced(replicates)
+    drawn = pd.DataFrame(
+        [_statistics(replicate(rng, draws[i].factors, fit.tensor)) for i in chosen]
+    )
+    observed = _statistics(fit.tensor)
+    table = drawn.quantile([low, 0.5, high]).set_axis(["low", "median", "high"]).T
+    table.insert(0, "observed", observed)
+    ties = np.isclose(drawn, observed.to_numpy())
+    table["above"] = np.where(ties, 0.5, drawn > observed).mean(0)
+    return table.rename_axis(["scale", "statistic"])
+
+
+def _statistics(tensor: Tensor) -> pd.Series:
+    by_scale = {s: _at_one_scale(tensor.coarsen(s)) for s in range(1, tensor.scales + 1)}
+    return pd.Series(
+        {(s, name): value for s, row in by_scale.items() for name, value in row.items()}
+    )
+
+
+def _at_one_scale(tensor: Tensor) -> dict[str, float]:
+    (network, origin, destination), scale, source = tensor.indices, tensor.scales, tensor.source
+    pair = origin * 4**scale + destination
+    pairs, pooled = summed(pair, tensor.counts)
+    share = pooled / max(tensor.total, 1)
+    start, end = (tiles.centres(nodes, scale) for nodes in np.divmod(pairs, 4**scale))
+    dx, dy = ((end - start) * source.size).T
+    lengthways = np.abs(dx) >= np.abs(dy)
+    moves = lengthways & (dx > 0), lengthways & (dx < 0), ~lengthways
+    names = _DIRECTIONS.get(source.frame, ("right", "left", "up or down"))
+
+    # Total variation is 1 less the overlap, which only non-zero cells contribute to.
+    totals, place = tensor.totals.to_numpy(), pd.Index(pairs).get_indexer(pair)
+    overlap = np.minimum(tensor.counts / totals[network], share[place]).sum()
+    return {
+        f"mean length ({source.unit})": share @ np.hypot(dx, dy),
+        **{f"share {name}": share @ move for name, move in zip(names, moves, strict=True)},
+        "share of empty cells": 1 - tensor.nnz / (len(totals) * 16**scale),
+        "variation between networks": 1 - overlap / max(np.count_nonzero(totals), 1),
+    }

@@ -1,0 +1,1 @@
+"""Teams and their matches, in a coach's terms."""

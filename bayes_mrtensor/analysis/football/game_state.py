@@ -1,0 +1,100 @@
+"""How teams' passing changes when they are ahead or behind.
+
+Spells are compared within a match, so that the opponent is the same, and matches are pooled with
+Mantel and Haenszel's weights. The model has no part in the comparison beyond classing each pass.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from bayes_mrtensor.analysis.football.team_matches import TeamMatches
+from bayes_mrtensor.analysis.motifs.attribution import Attribution
+from bayes_mrtensor.analysis.motifs.motif_sets import MotifSets, Rows
+from bayes_mrtensor.analysis.significance import chance_of
+
+STATES = ("ahead", "behind")
+# Passes come in moves, so spells vary this many times more than independent passes would. Three
+# leagues gave 2.5 to 2.9. It counts as so many matches beside the data at hand.
+_CLUSTERING, _ITS_WEIGHT = 3.0, 10
+#: Two spells of 40 passes each.
+_LEAST_WEIGHT = 20
+_LEAST_TEAMS_OF_A_FIELD = 4
+
+
+def changes(
+    team_matches: TeamMatches, events: Attribution, kinds: MotifSets, volume: pd.Series
+) -> Iterator[Rows]:
+    """Rows of `comparisons`, for each state: each team's, and the whole field's.
+
+    `volume` has the events in a usual match of those teams that are wanted.
+    """
+    values = events.probabilities @ kinds.members.astype(np.float32)
+    keys = [team_matches.place[events.rows["network"]], "state"]
+    sums, squares = events.by(keys, values), events.by(keys, values**2)
+    sizes = sums.sum(axis=1)
+    whole, whole_squares = (table.groupby(level=0).sum() for table in (sums, squares))
+    passes = whole.sum(axis=1).to_numpy()[:, None]
+    spread = whole_squares / passes - (whole / passes) ** 2
+    shares = sums.div(sizes, axis=0)
+    present = set(sums.index.get_level_values("state"))
+    for state in (state for state in STATES if {state, "level"} <= present):
+        inverse = (1 / sizes.xs(state, level=1) + 1 / sizes.xs("level", level=1)).dropna()
+        both, weight = inverse.index, 1 / inverse.to_numpy()[:, None]
+        if both.empty:
+            continue
+        level = shares.xs("level", level=1).loc[both].to_numpy()
+        gaps = shares.xs(state, level=1).loc[both].to_numpy() - level
+        noise = spread.loc[both].to_numpy().clip(1e-12) / weight
+        teams = team_matches.sides.to_numpy()[both]
+        clustering = _clustering(gaps, noise, weight, pd.factorize(teams)[0])
+
+        field = None
+        if len(set(teams)) >= _LEAST_TEAMS_OF_A_FIELD:
+            spread_of_all = _clustering(gaps, noise, weight, np.zeros(len(gaps), int))
+            field = _pooled(level, gaps, spread_of_all * noise, weight)
+            yield _rows(kinds, None, state, field, volume.mean())
+        for team, events_a_match in volume.items():
+            if weight[own := teams == team].sum() >= _LEAST_WEIGHT:
+                found = _pooled(level[own], gaps[own], clustering * noise[own], weight[own])
+                rows = _rows(kinds, team, state, found, events_a_match)
+                if field is not None:  # what all teams do is no finding about one of them
+                    rows["chance"] = np.maximum(
+                        rows["chance"], chance_of(found[1] - field[1], found[2])
+                    )
+                yield rows
+
+
+def _pooled(level: NDArray, gaps: NDArray, noise: NDArray, weight: NDArray) -> NDArray:
+    """The shares when level, their change, and its standard error."""
+    weight = weight / weight.sum()
+    return np.array(
+        [(weight * level).sum(0), (weight * gaps).sum(0), np.sqrt((weight**2 * noise).sum(0))]
+    )
+
+
+def _clustering(gaps: NDArray, noise: NDArray, weight: NDArray, group: NDArray) -> NDArray:
+    """How many times more the matches of one group differ than independent passes would allow."""
+    members = (group == np.unique(group)[:, None]) * weight.T
+    means = members @ gaps / members.sum(1, keepdims=True)
+    squares = ((gaps - means[group]) ** 2 / noise).sum(0)
+    freedom = len(gaps) - len(members)
+    return np.maximum((_ITS_WEIGHT * _CLUSTERING + squares) / (_ITS_WEIGHT + freedom), 1)
+
+
+def _rows(kinds: MotifSets, team: object, state: str, found: NDArray, volume: float) -> Rows:
+    level, change, error = volume * found
+    reach = ndtri(0.95) * error
+    return kinds.columns | {
+        "team": team,
+        "aspect": state,
+        "pool": "field" if team is None else "spells",
+        "events": level + change,
+        "expected": level,
+        "low": change - reach,
+        "high": change + reach,
+        "chance": chance_of(change, error),
+    }

@@ -1,0 +1,130 @@
+"""A fixture's forecast, summed by family and set beside each side's usual match."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import nbdtrik
+
+from bayes_mrtensor.analysis.football.comparisons import ALL
+from bayes_mrtensor.analysis.football.team_matches import TeamMatches, why_no_teams
+from bayes_mrtensor.analysis.groups.profiles import styles_of
+from bayes_mrtensor.analysis.motifs.motif_sets import MotifSets
+from bayes_mrtensor.checks import InputError, central, listing
+from bayes_mrtensor.io.values import spaced
+from bayes_mrtensor.results import forecast
+from bayes_mrtensor.results.fit import Fit
+
+_DRAWS = 500
+
+
+def preview(fit: Fit, home: Any, away: Any) -> pd.DataFrame:
+    """What `Fit.forecast` expects of both sides in a fixture, in passes.
+
+    The first team is at home, if the fit has an effect for the side. Without families, the nine
+    most used motifs are listed.
+
+    Returns:
+        For each team, a row for all passes and one for each family: the expected `events`; `low`
+        and `high`, between which nine such matches in ten should fall; and what is `usual` for
+        that team against an average opponent.
+
+    Examples:
+        >>> table = bm.analysis.preview(fit, "Alder Rovers", "Birch Rovers")
+        >>> list(table.loc["Alder Rovers"])
+        ['events', 'low', 'high', 'usual']
+    """
+    ((home, away),) = fixtures = fixtures_in([(home, away)], fit.tensor.table)
+    check_fixtures(fit, fixtures)
+    pairings = Pairings(fit)
+    sides = {home: pairings.of(home, [away], "home"), away: pairings.of(away, [home], "away")}
+    tables = {
+        team: pd.DataFrame(values[0], pairings.kinds, ["events", "low", "high"]).assign(
+            usual=pairings.usual(team)
+        )
+        for team, values in sides.items()
+    }
+    return pd.concat(tables, names=["team"])
+
+
+def why_no_preview(fit: Fit) -> str:
+    if why := why_no_teams(fit):
+        return why
+    if not TeamMatches.of(fit).has_effect("team"):
+        return (
+            "the fit has no effect for the team. Several matches of each, with --effects team "
+            "--effects opponent and --method gibbs, would bring it"
+        )
+    return ""
+
+
+def check_fixtures(fit: Fit, fixtures: Sequence[tuple[Any, Any]]) -> None:
+    if fixtures and (why := why_no_preview(fit)):
+        raise InputError(f"There can be no preview of a fixture, because {why}.")
+
+
+def fixtures_in(fixtures: Any, networks: pd.DataFrame) -> list[tuple[Any, Any]]:
+    """Pairs of teams as the networks name them, whatever the case. It needs no fit."""
+    known = list(networks["team"].unique()) if "team" in networks else []
+
+    def team(name: Any) -> Any:
+        alike = [own for own in known if spaced(own) == spaced(name)]
+        exact = [own for own in alike if str(own) == str(name)]
+        if len(exact or alike) != 1:
+            raise InputError(
+                f"There is no team {name!r} to preview. There are "
+                f"{listing(sorted(known, key=str), most=40) or 'no teams'}."
+            )
+        return (exact or alike)[0]
+
+    def is_pair(pair: Any) -> bool:
+        return pd.api.types.is_list_like(pair) and len(pair) == 2
+
+    if not pd.api.types.is_list_like(fixtures) or not all(map(is_pair, pairs := list(fixtures))):
+        raise InputError("fixtures must be pairs of teams, as in [('Spain', 'Iran')].")
+    found = [(team(home), team(away)) for home, away in pairs]
+    for home, away in found:
+        if home == away:
+            raise InputError(f"A fixture needs two different teams, not {home!r} twice.")
+    return found
+
+
+class Pairings:
+    """Forecasts of any team against any others."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._design, self._draws = fit._effect("team"), fit._draws.thinned(_DRAWS)
+        self._styles, kinds = styles_of(fit, "team"), MotifSets.of(fit).shown(fit)
+        self._members = kinds.members
+        unlisted = self._draws.sites["usage"].shape[-1] - len(self._members)
+        self._parts = np.insert(np.pad(self._members, ((0, unlisted), (0, 0))), 0, 1, axis=1)
+        self.kinds = pd.Index([ALL, *kinds.names], dtype=object, name="kind")
+        sided = "side" in self._design.names
+        self.has_venue = sided and set(self._design.labels("side")) == {"home", "away"}
+
+    def usual(self, team: Any) -> NDArray:
+        place = self._styles.place(team)
+        volume = self._styles.volume[:, place, None]
+        return np.c_[volume, volume * self._styles.shares[:, place] @ self._members].mean(0)
+
+    def of(self, team: Any, opponents: Sequence[Any], side: str) -> NDArray:
+        """(opponent, kind, 3): the mean count, and its 90% predictive interval.
+
+        The interval is the negative binomial's with the forecast's mean and variance, which takes
+        no simulation, and so serves for every pair of a league.
+        """
+        table = pd.DataFrame({"opponent": list(opponents)})
+        table = table.assign(team=team, side=side if self.has_venue else None)
+        rng = np.random.default_rng(0)
+        shapes, volume, _ = forecast.expected(self._draws, self._design, table, rng)
+        parts = np.tensordot(shapes, self._parts, 1)
+        whole = parts[..., :1]
+        rates = volume[..., None] * parts / whole
+        form = 1 + 1 / self._draws.sites["steadiness"][..., None, None]
+        squares = rates * volume[..., None] * form * (parts + 1) / (whole + 1)
+        mean = rates.mean((0, 1))
+        extra = squares.mean((0, 1)) - mean**2
+        bounds = [nbdtrik(q, mean**2 / extra, mean / (mean + extra)) for q in central(0.9)]
+        return np.stack([mean, *np.ceil(bounds)], -1)

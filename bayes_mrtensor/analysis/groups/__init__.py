@@ -1,0 +1,1 @@
+"""How groups of networks differ, whatever the events are."""

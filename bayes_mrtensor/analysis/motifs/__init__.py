@@ -1,0 +1,1 @@
+"""What the motifs are, and which events belong to them."""

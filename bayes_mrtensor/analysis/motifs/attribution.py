@@ -1,0 +1,160 @@
+"""Sharing each event out among the motifs, and summing by whatever is known of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float
+from numpy.typing import NDArray
+from scipy import sparse
+
+from bayes_mrtensor.checks import InputError, listing, one_of
+from bayes_mrtensor.compute import pieces
+from bayes_mrtensor.compute.cells import pad, room_for
+from bayes_mrtensor.compute.factors import Factors, normalise
+from bayes_mrtensor.compute.likelihood import pair_probabilities
+from bayes_mrtensor.compute.products import Index, take
+from bayes_mrtensor.data.event_columns import CELL
+from bayes_mrtensor.data.from_events import cells_of
+from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.scoring import check_area
+from bayes_mrtensor.space.source import Source
+
+_DRAWS, _CHUNK_ENTRIES = 100, 2**23
+
+
+def breakdown(
+    fit: Fit, events: pd.DataFrame | None = None, *, by: str | Sequence[str], on: str = "motif"
+) -> pd.DataFrame:
+    """The expected events of each motif, for each value of any column. Nothing is fitted again.
+
+    Each event is shared out by its posterior probability of belonging to each motif, given its
+    cell and its network. Those probabilities know nothing of `by`, so where motifs overlap, the
+    rows differ less than separate fits to them would.
+
+    Args:
+        fit: Any fit.
+        events: From `read_events`, with networks that were fitted. By default the fitted events,
+            of which a fit keeps `player`, `recipient`, `state`, `hour` and `weekday`.
+        by: One column or several, of the events or of `fit.tensor.table`. ["team", "player"]
+            keeps namesakes in different teams apart.
+        on: "motif", or "family" for the atlas's families.
+
+    Returns:
+        A row for each value, which sums to its number of events, and a column for each motif.
+        Events without a value have a row of their own.
+
+    Examples:
+        >>> table = bm.analysis.breakdown(fit, events, by=["team", "player"], on="family")
+        >>> round(table.sum(axis=None)) == len(events)
+        True
+    """
+    families = fit._families if one_of("on", on, ("motif", "family")) == "family" else None
+    names = [by] if isinstance(by, str) or not isinstance(by, Sequence) else list(dict.fromkeys(by))
+    if events is None:
+        rows, cells, counts = _fitted_events(fit)
+    else:
+        rows, (cells, counts) = events, cells_of(events, fit.tensor)
+        if Source.of(events) != Source():
+            check_area(fit.tensor.source, Source.of(events))
+    rows = _columns(rows, names, fit, cells[0])
+    table = Attribution.of(fit, rows, cells, counts).by(names)
+    if families is None:
+        return table
+    return pd.DataFrame(table.to_numpy() @ families[1], table.index, families[0].rename("family"))
+
+
+@dataclass(frozen=True, eq=False)
+class Attribution:
+    """Some events, with each one's probabilities of the motifs."""
+
+    rows: pd.DataFrame
+    counts: NDArray
+    #: Each event's row of `probabilities`, which has one for each distinct cell.
+    place: NDArray
+    probabilities: Float[NDArray, "cell motif"]
+
+    @classmethod
+    def of(cls, fit: Fit, rows: pd.DataFrame, cells: NDArray, counts: NDArray) -> "Attribution":
+        network, origin, destination = cells
+        networks = len(fit.tensor.networks)
+        flat = (origin * 4**fit.tensor.scales + destination) * networks + network
+        distinct, place = np.unique(flat, return_inverse=True)
+        size = max(_CHUNK_ENTRIES // fit._draws.sites["usage"].shape[-1], 1)
+        chunks = np.split(distinct, range(size, len(distinct), size))
+        found = [_probabilities(fit, *np.divmod(chunk, networks)) for chunk in chunks]
+        return cls(rows, counts, place, np.concatenate(found))
+
+    @classmethod
+    def of_fitted(cls, fit: Fit) -> "Attribution | None":
+        """Of the events that a fit keeps details of, with each one's `network` as a position."""
+        details = fit.tensor._details
+        if details is None or details.events.empty:
+            return None
+        rows = details.events
+        return cls.of(fit, rows, details.cells(fit.tensor.scales), rows["count"].to_numpy())
+
+    def has(self, name: str) -> bool:
+        return name in self.rows and bool(self.rows[name].notna().any())
+
+    def by(self, keys: Sequence[Any], values: NDArray | None = None) -> pd.DataFrame:
+        """Sums over the events of `probabilities`, or of other values for each cell."""
+        groups = self.rows.groupby(list(keys), observed=True, dropna=False)
+        index, values = groups.size().index, self.probabilities if values is None else values
+        tally = sparse.csr_array(
+            (self.counts.astype(float), (groups.ngroup(), self.place)), (len(index), len(values))
+        )
+        return pd.DataFrame(tally @ values, index, pd.RangeIndex(values.shape[1], name="motif"))
+
+
+def _fitted_events(fit: Fit) -> tuple[pd.DataFrame, NDArray, NDArray]:
+    tensor, details = fit.tensor, fit.tensor._details
+    if details is None or details.events.empty:
+        return pd.DataFrame(index=range(tensor.nnz)), tensor.indices, tensor.counts
+    rows = details.events.drop(columns=[*CELL, "count"]).astype(object)
+    if "hour" in rows and details.events["hour"].cat.categories.str.fullmatch(r"\d+").all():
+        rows["hour"] = pd.to_numeric(rows["hour"]).astype("Int64")
+    return rows, details.cells(tensor.scales), details.events["count"].to_numpy()
+
+
+def _columns(rows: pd.DataFrame, names: list[str], fit: Fit, network: NDArray) -> pd.DataFrame:
+    """The named columns, from the events or else from their networks."""
+    table = fit.tensor.table.assign(network=fit.tensor.networks)
+    known = list(dict.fromkeys([*rows.columns, *table.columns]))
+    if not names or any(name not in known for name in names):
+        raise InputError(
+            f"by must name columns among {listing(known, most=30)}, not {listing(names) or '[]'}. "
+            "For any other, give the events with that column."
+        )
+    rows = rows.reset_index(drop=True)
+    return pd.DataFrame(
+        {
+            name: rows[name] if name in rows else table[name].iloc[network].reset_index(drop=True)
+            for name in names
+        }
+    )
+
+
+def _probabilities(fit: Fit, pairs: NDArray, network: NDArray) -> Float[NDArray, "cell motif"]:
+    """The mean over draws, among the listed motifs."""
+    scales, draws = fit.tensor.scales, fit._draws.thinned(_DRAWS)
+    pairs, pair = np.unique(pairs, return_inverse=True)
+    indices = pieces.rows(*np.divmod(pairs, 4**scales), scales), pair, network
+    ends, *rows = jax.tree.map(lambda a: jax.device_put(pad(a, room_for(a)).astype("i4")), indices)
+    total = jax.device_put(np.zeros((len(rows[0]), draws.in_use), np.float32))
+    for draw in draws:
+        total = _added(total, draw.factors, ends, *rows)
+    return np.asarray(total)[: len(pair)] / np.prod(draws.shape, dtype=np.float32)
+
+
+@jax.jit
+def _added(total: Array, factors: Factors, ends: list[Array], pair: Array, network: Array) -> Array:
+    """An event that no motif covers follows its network's shares."""
+    listed = factors.take(jnp.arange(total.shape[1]))
+    usage = take(normalise(listed.usage, 1 / total.shape[1]), network)
+    flows = take(pair_probabilities(listed, [*map(Index, ends)]), pair)
+    return total + normalise(flows * usage, usage).astype(total.dtype)

@@ -1,0 +1,1 @@
+"""Motifs against the outcomes of matches."""

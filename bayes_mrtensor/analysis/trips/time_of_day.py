@@ -1,0 +1,121 @@
+"""Findings about trips: the largest motifs, and those that keep their own hours and days."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_mrtensor.analysis import significance
+from bayes_mrtensor.analysis.motifs.attribution import Attribution
+from bayes_mrtensor.analysis.motifs.motif_sets import MotifSets
+from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.space import tiles
+
+_WEEKEND = r"(?i)[67] |sat|sun"
+_WEEKDAY = _WEEKEND + r"|[1-5] [a-z]|mon|tue|wed|thu|fri"
+_HOURS = {
+    "at night, from 0:00 to 6:00": range(6),
+    "in the morning, from 6:00 to 10:00": range(6, 10),
+    "in the middle of the day, from 10:00 to 16:00": range(10, 16),
+    "in the late afternoon, from 16:00 to 20:00": range(16, 20),
+    "in the evening, from 20:00 to midnight": range(20, 24),
+}
+_LEAST_RATIO, _OPENING = 1.2, 8
+_COLUMNS = ["headline", "detail", "motif", "share", "expected"]
+
+
+def findings(fit: Fit, events: Attribution | None = None) -> pd.DataFrame:
+    """`analysis.findings` where there are no teams. Only motifs that recur can be one."""
+    readable = MotifSets.of(fit).table.query("level == 'motif'")["readable"].to_numpy()
+    if significance.obstacle(fit) or not readable.any():
+        return pd.DataFrame(columns=[*_COLUMNS, "opening"])
+    noun, used = fit.tensor.source.noun, fit.usage.sum("network").values
+    largest = int(np.where(readable, used, -1).argmax())
+    share = used[largest] / used.sum()
+    rows = [
+        (
+            f"The largest pattern that recurs is motif {largest}: {fit._names[largest]}.",
+            f"It holds {share:.0%} of the {noun}. {landmarks(fit, largest)}".strip(),
+            largest,
+            share,
+            np.nan,
+        )
+    ]
+    events = events or Attribution.of_fitted(fit)
+    if events and (parts := list(_windows(events))):
+        table = pd.concat(parts, ignore_index=True)
+        table = table[readable[table["motif"]]]
+        ratio = table["share"] / table["expected"]
+        table = table[significance.supported(table["chance"]) & (ratio >= _LEAST_RATIO)]
+        excess = (table["share"] - table["expected"]) * used[table["motif"]]
+        table = table.loc[excess.sort_values(ascending=False).index]
+        rows += [
+            (
+                f"Motif {row.motif} ({fit._names[row.motif]}) stands out {row.when}.",
+                f"{row.share:.0%} of its {noun} start then, against {row.expected:.0%} of all "
+                f"{noun}. {landmarks(fit, row.motif)}".strip(),
+                row.motif,
+                row.share,
+                row.expected,
+            )
+            for row in table.drop_duplicates(["motif", "unit"]).itertuples()
+        ]
+    return pd.DataFrame(rows, columns=_COLUMNS).assign(opening=np.arange(len(rows)) < _OPENING)
+
+
+def landmarks(fit: Fit, motif: int) -> str:
+    """The busiest stations in the tiles where most of a motif's trips start and end."""
+    details, scales = fit.tensor._details, min(fit.tensor.scales, 4)
+    named = details.places[details.places["name"] != ""] if details else pd.DataFrame()
+    if named.empty:
+        return ""
+    x, y = tiles.to_tile(named[["x", "y"]].to_numpy().T, scales)
+    nodes = tiles.to_node(x, y, scales)
+    start, end = (
+        named["name"].iloc[np.lexsort((named["count"], shares[nodes]))[-1]]
+        for shares in fit._draws.thinned(100).ends(motif, scales)
+    )
+    if start == end:
+        return f"Most start and end near {start}."
+    return f"It starts most often near {start}, and ends near {end}."
+
+
+def _windows(events: Attribution) -> Iterator[pd.DataFrame]:
+    if events.has("hour"):
+        hours = pd.to_numeric(events.rows["hour"].astype(object), errors="coerce")
+        for when, own in _HOURS.items():
+            yield _window(events, hours.isin(own).where(hours.notna()), when, "hour")
+    if events.has("weekday"):
+        days = events.rows["weekday"].astype("string")
+        weekend = days.str.match(_WEEKEND).where(days.str.match(_WEEKDAY).fillna(False))
+        for when, inside in (("at weekends", weekend), ("on working days", ~weekend)):
+            yield _window(events, inside, when, "weekday")
+
+
+def _window(events: Attribution, inside: pd.Series, when: str, unit: str) -> pd.DataFrame:
+    """Each motif's share of events in a window of time, against the share of all events."""
+    code = inside.astype(float).fillna(-1).to_numpy()
+    sums = events.by(["network", code])
+    window = sums.index.get_level_values(1)
+    within, whole = (
+        sums.mul(chosen, axis=0).groupby(level=0).sum().to_numpy()
+        for chosen in (window == 1, window >= 0)
+    )
+    share, scores = _ratio(within, whole)
+    expected, field = _ratio(within.sum(1, keepdims=True), whole.sum(1, keepdims=True))
+    # Networks are the independent units, but few of them cannot make events surer than they are.
+    networks = len(whole)
+    between = ((scores - field) ** 2).sum(0) * networks / max(networks - 1, 1)
+    single = expected * (1 - expected) / whole.sum(0).clip(1e-12)
+    freedom = networks - 1 if networks > 1 else np.inf
+    chance = significance.chance_of(share - expected, np.sqrt(np.maximum(between, single)), freedom)
+    columns = {"motif": np.arange(len(share)), "share": share, "expected": expected[0]}
+    return pd.DataFrame(columns | {"chance": chance, "when": when, "unit": unit})
+
+
+def _ratio(within: NDArray, whole: NDArray) -> tuple[NDArray, NDArray]:
+    """A ratio of sums over networks, and each network's part in its error."""
+    total = whole.sum(0).clip(1e-12)
+    ratio = within.sum(0) / total
+    return ratio, (within - ratio * whole) / total

@@ -1,0 +1,1 @@
+"""The tensor of counts, and making one."""

@@ -1,0 +1,79 @@
+"""What is known of events beyond their cells: who, in what state, when, and at which stations.
+
+The model never reads this. It travels with a tensor, and into the fit file, for the report.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_mrtensor.space.source import STATIONS
+
+#: The columns of the events that are kept.
+KEPT = ("player", "recipient", "state", "hour", "weekday")
+#: A network's position, and the two nodes.
+CELL = ["network", "origin", "destination"]
+_MOST_STATIONS, _DENSITY_SIDE = 3000, 48
+
+
+@dataclass(frozen=True, eq=False)
+class Details:
+    #: The scale of the nodes, which stays as it is when the tensor is coarsened.
+    scales: int
+    #: `CELL`, those of `KEPT` that the events had, as categories, and `count`. Perhaps no rows.
+    events: pd.DataFrame
+    #: Off the pitch: `x`, `y`, `name` and the `count` of ends at each station or on a fine grid.
+    places: pd.DataFrame
+
+    @classmethod
+    def of(
+        cls, events: pd.DataFrame, cells: NDArray, points: NDArray, counts: NDArray, scales: int
+    ) -> "Details":
+        """From events with their `cells` (3, event), and `points` unless they are on a pitch."""
+        known = {name: _categories(events[name]) for name in KEPT if name in events}
+        known = {name: column for name, column in known.items() if len(column.categories)}
+        rows = pd.DataFrame({**dict(zip(CELL, cells, strict=True)), **known, "count": counts})
+        rows = rows[(rows["count"] > 0) & bool(known)]
+        rows = rows.groupby([*CELL, *known], observed=True, dropna=False, as_index=False).sum()
+        return cls(scales, rows.astype({"count": float}), _places(events, points, counts))
+
+    def renumbered(self, positions: NDArray) -> "Details":
+        """For the networks' new positions, where −1 leaves one out."""
+        moved = self.events.assign(network=positions[self.events["network"].to_numpy(int)])
+        return replace(self, events=moved[moved["network"] >= 0].reset_index(drop=True))
+
+    def cells(self, scales: int) -> NDArray:
+        """Each row's network, origin and destination, at the same scale or a coarser one."""
+        network, origin, destination = self.events[CELL].to_numpy(np.int64).T
+        shift = 2 * (self.scales - scales)
+        return np.stack([network, origin >> shift, destination >> shift])
+
+
+def _categories(column: pd.Series) -> pd.Categorical:
+    """As text, whatever the cells held."""
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:  # lists and dicts name nobody
+        return pd.Categorical([None] * len(column))
+    words = [str(int(v) if isinstance(v, float) and v.is_integer() else v) for v in values]
+    merged, names = pd.factorize(pd.Index(words, dtype=object), sort=True)
+    return pd.Categorical.from_codes(np.append(merged, -1)[codes], names)
+
+
+def _places(events: pd.DataFrame, points: NDArray, counts: NDArray) -> pd.DataFrame:
+    """The busiest named stations, and the other ends summed on a grid."""
+    ends = pd.DataFrame(points.reshape(-1, 2), columns=["x", "y"])
+    if ends.empty:
+        return ends.assign(name="", count=0.0)
+    names = [np.asarray(_categories(events[n]), object) for n in STATIONS if n in events]
+    ends["count"] = counts.repeat(2).astype(float)
+    ends["name"] = np.stack(names, 1).ravel() if len(names) == 2 else None
+    summary = {"x": "median", "y": "median", "count": "sum"}
+    named = ends.groupby("name", as_index=False).agg(summary).nlargest(_MOST_STATIONS, "count")
+    rest = ends[~ends["name"].isin(named["name"])]
+    squares = (rest[["x", "y"]] * _DENSITY_SIDE).astype(int).clip(upper=_DENSITY_SIDE - 1)
+    rest = rest.groupby(squares["x"] * _DENSITY_SIDE + squares["y"]).agg(summary).assign(name="")
+    places = pd.concat([part for part in (named, rest) if len(part)], ignore_index=True)
+    return places[["x", "y", "name", "count"]].astype({"name": object})

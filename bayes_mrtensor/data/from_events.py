@@ -1,0 +1,133 @@
+"""From a table of events to a tensor."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_mrtensor.checks import InputError, listing, whole_number
+from bayes_mrtensor.data.event_columns import Details
+from bayes_mrtensor.data.labels import plain_labels, positions
+from bayes_mrtensor.data.tensor import MAX_SCALES, Tensor, check_counts
+from bayes_mrtensor.io.matches import GOALS
+from bayes_mrtensor.space.source import COORDINATES, MOST_COUNT, Source
+from bayes_mrtensor.space.tiles import Integers, cell_of, tally, unflattened
+
+
+def tensorize(events: pd.DataFrame, *, scales: int = 3) -> Tensor:
+    """Count events into the multiresolution adjacency tensor.
+
+    Args:
+        events: A table from `read_events`: `network`, and `x`, `y`, `end_x`, `end_y` in the unit
+            square. A point on the far edge belongs to the last tile. A column `count` says how many
+            events each row stands for. Any `player`, `recipient`, `state`, `hour`, `weekday`,
+            `station` and `end_station` are kept for the report.
+        scales: The paper's S. The finest grid has 2^S × 2^S tiles.
+
+    Returns:
+        A `Tensor` with one network for each value of `network`.
+
+    Examples:
+        >>> bm.tensorize(events, scales=2).adjacency().shape
+        (24, 16, 16)
+    """
+    scales = whole_number("scales", scales, high=MAX_SCALES)
+    points = _unit_coordinates(events)
+    network, labels = pd.factorize(events["network"])
+    if (network < 0).any():
+        raise InputError("Some events have no `network`. Label those rows or drop them.")
+    table = _network_table(events, network, labels)
+    order = _natural_order(table)
+    flat, weights = cell_of(np.argsort(order)[network], points, scales), _row_counts(events)
+    indices, counts = tally(flat, weights, scales)
+    tensor = Tensor(scales, indices, counts, table.iloc[order], Source.of(events))
+    return with_details(tensor._with_counts(counts), events, flat, weights)
+
+
+def with_details(
+    tensor: Tensor, events: pd.DataFrame, flat: Integers, weights: NDArray | None
+) -> Tensor:
+    """The tensor with what some events, in these flat cells, say beyond them."""
+    points = events[list(COORDINATES)].to_numpy(float)[
+        : len(events) * (tensor.source.frame != "pitch")
+    ]
+    weights = np.ones(len(events)) if weights is None else weights
+    details = Details.of(events, unflattened(flat, tensor.scales), points, weights, tensor.scales)
+    return replace(tensor, _details=details)
+
+
+def cells_of(events: pd.DataFrame, tensor: Tensor) -> tuple[Integers, NDArray]:
+    """Each event's cell (3, event) among a tensor's networks, and how many events it stands for."""
+    points, weights = _unit_coordinates(events), _row_counts(events)
+    codes, labels = pd.factorize(events["network"], use_na_sentinel=False)
+    flat = cell_of(positions(tensor.networks, labels)[codes], points, tensor.scales)
+    return unflattened(flat, tensor.scales), np.ones(len(flat)) if weights is None else weights
+
+
+def _unit_coordinates(events: pd.DataFrame) -> NDArray[np.float64]:
+    remedy = "Pass the table through read_events first."
+    if not isinstance(events, pd.DataFrame):
+        raise InputError(f"Expected a pandas DataFrame, not a {type(events).__name__}. {remedy}")
+    if missing := [name for name in ("network", *COORDINATES) if name not in events]:
+        raise InputError(f"The events lack the columns {listing(missing)}. {remedy}")
+    if events.empty:
+        raise InputError("There are no events. Check the file, and any filter applied to it.")
+    points = events[list(COORDINATES)].apply(pd.to_numeric, errors="coerce")
+    points = points.to_numpy(float, na_value=np.nan)
+    if (bad := ~((points >= 0) & (points <= 1)).all(axis=1)).any():
+        raise InputError(
+            f"{bad.sum():,} events have a coordinate that is NaN or outside the unit square "
+            f"(rows {listing(events.index[bad][:3])}). {remedy}"
+        )
+    return points
+
+
+def _row_counts(events: pd.DataFrame) -> NDArray | None:
+    if "count" not in events:
+        return None
+    counts = pd.to_numeric(events["count"], errors="coerce").to_numpy(float, na_value=np.nan)
+    try:
+        check_counts(np.where(counts > MOST_COUNT, np.inf, counts))
+    except InputError as error:
+        raise InputError(f"In the column `count`, which weights the rows: {error}") from None
+    return counts
+
+
+def _network_table(events: pd.DataFrame, network: Integers, labels: pd.Index) -> pd.DataFrame:
+    """The other columns that have one value in each network."""
+    first = np.unique(network, return_index=True)[1]
+    table = pd.DataFrame(index=plain_labels(labels).rename("network"))
+    if table.index.has_duplicates:
+        raise InputError("Two networks have labels that read alike, such as 1 and '1'. Rename one.")
+    for name in events.columns.drop(["network", "count", *COORDINATES], errors="ignore"):
+        try:
+            codes, _ = pd.factorize(events[name])
+        except TypeError:  # lists and dicts cannot be keys
+            continue
+        if (codes >= 0).all() and (codes == codes[first][network]).all():
+            table[str(name)] = plain_labels(pd.Index(events[name].iloc[first]))
+    if "match_id" in events and "match_id" not in table:
+        table = _over_matches(table, events.assign(network=network))
+    return table
+
+
+def _over_matches(table: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
+    """For networks of several matches: how many, and the totals of what is given for each match."""
+    matches = events.drop_duplicates(["network", "match_id"]).groupby("network")
+    table = table.assign(matches=matches.size().to_numpy())
+    for name in events.columns.intersection(["minutes", *GOALS]):
+        values, table = events[name], table.drop(columns=name, errors="ignore")
+        by_match = values.groupby([events["network"], events["match_id"]])
+        if values.dtype.kind in "iuf" and values.notna().all() and (by_match.nunique() == 1).all():
+            table[name] = matches[name].sum().to_numpy()
+    return table
+
+
+def _natural_order(table: pd.DataFrame) -> Integers:
+    """Sort networks by label, with 2 before 10, so that the order of the rows does not matter."""
+    labels = table.index
+    if labels.inferred_type == "string":
+        labels = labels.str.replace(r"\d+", lambda digits: digits[0].zfill(20), regex=True)
+        return np.lexsort((np.asarray(table.index, str), np.asarray(labels, str)))
+    return np.argsort(labels)

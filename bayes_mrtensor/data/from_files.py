@@ -1,0 +1,67 @@
+"""From files straight to a tensor, in memory that follows the non-zero cells."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_mrtensor.checks import whole_number
+from bayes_mrtensor.data.from_events import tensorize, with_details
+from bayes_mrtensor.data.labels import plain_labels
+from bayes_mrtensor.data.tensor import MAX_SCALES, Tensor
+from bayes_mrtensor.io import reading, sources, streaming
+from bayes_mrtensor.space.source import COORDINATES
+from bayes_mrtensor.space.tiles import cell_of, summed, tally
+
+
+def read_tensor(source: Any, *, scales: int = 3, **options: Any) -> Tensor:
+    """`tensorize(read_events(source, **options), scales=scales)`, for files of any size.
+
+    Large CSV and Parquet files of trips are counted a chunk at a time. Anything on a pitch, or
+    filtered by type or outcome, is read whole. Without `bounds`, trips are read three times.
+
+    Returns:
+        The `Tensor` of the counts.
+
+    Examples:
+        >>> events.to_csv("passes.csv", index=False)
+        >>> bm.read_tensor("passes.csv", pitch=(0, 1, 0, 1), quiet=True).total == len(events)
+        True
+    """
+    scales, checked = whole_number("scales", scales, high=MAX_SCALES), reading.options_of(options)
+    inputs, running = sources.listed(source), _RunningCounts()
+    scanned = streaming.scan(
+        inputs,
+        lambda row, points, counts: running.add(cell_of(row, points, scales), counts),
+        checked,
+    )
+    if scanned is None:
+        return tensorize(reading.read(inputs, checked), scales=scales)
+    distinct, sample = scanned
+    outline = tensorize(distinct, scales=scales)
+    network = outline.networks.get_indexer(plain_labels(pd.Index(distinct["network"])))
+    flat, counts = running.total()
+    row, pair = np.divmod(flat, 16**scales)
+    indices, counts = tally(network[row] * 16**scales + pair, counts, scales)
+    flat = cell_of(network[sample["row"]], sample[list(COORDINATES)].to_numpy(float), scales)
+    tensor = replace(outline, indices=indices, counts=counts)
+    return with_details(tensor, sample, flat, sample["count"].to_numpy())
+
+
+@dataclass
+class _RunningCounts:
+    """Chunks' counts wait until they outnumber the total's cells, which keeps merging linear."""
+
+    parts: list[tuple[NDArray, NDArray]] = field(default_factory=list)
+
+    def add(self, flat: NDArray, counts: NDArray | None) -> None:
+        self.parts.append(
+            np.unique(flat, return_counts=True) if counts is None else summed(flat, counts)
+        )
+        if sum(len(cells) for cells, _ in self.parts[1:]) > len(self.parts[0][0]):
+            self.parts = [self.total()]
+
+    def total(self) -> tuple[NDArray, NDArray]:
+        return summed(*map(np.concatenate, zip(*self.parts, strict=True)))

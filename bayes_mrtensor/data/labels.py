@@ -1,0 +1,43 @@
+"""Networks' labels: the kinds that a fit file can hold, and finding them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.space.tiles import Integers
+
+
+def positions(known: pd.Index, wanted: Any) -> Integers:
+    """Where one label, or each of several, stands among the known networks."""
+    labels = plain_labels(pd.Index(list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]))
+    if labels.empty:
+        raise InputError("No network was named. Name at least one.")
+    found = known.get_indexer(labels)
+    if (found < 0).any():
+        raise InputError(
+            f"Unknown networks: {listing(labels[found < 0])}. The known ones are {listing(known)}."
+        )
+    return found
+
+
+def plain_labels(labels: pd.Index) -> pd.Index:
+    """The labels as numbers, times or text, which are the kinds that a fit file can hold."""
+    plain = pd.Index(labels.tolist(), tupleize_cols=False)
+    if plain.inferred_type == "date":
+        return pd.to_datetime(plain)
+    if isinstance(plain.dtype, np.dtype) and plain.dtype.kind in "biufM":
+        return plain
+    return pd.Index([str(label) for label in plain], dtype=object)
+
+
+def plain_column(column: pd.Series) -> pd.Index:
+    """`plain_labels`, with missing values still missing, and whole numbers still whole."""
+    missing = column.isna().to_numpy()
+    if not missing.any() or (isinstance(column.dtype, np.dtype) and column.dtype.kind in "fM"):
+        return plain_labels(pd.Index(column))
+    known = plain_labels(pd.Index(column[~missing]))
+    kind = {"b": "boolean", "i": "Int64", "u": "UInt64"}.get(known.dtype.kind, known.dtype)
+    values = pd.Series(known, np.flatnonzero(~missing), kind).reindex(range(len(column)))
+    return pd.Index(values, dtype=kind)

@@ -1,0 +1,1 @@
+"""The geometry that matplotlib and the page's SVG share."""

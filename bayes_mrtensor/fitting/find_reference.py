@@ -1,0 +1,79 @@
+"""From an archive of events to a reference."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+from bayes_mrtensor.checks import FitWarning, InputError, whole_number
+from bayes_mrtensor.data.tensor import Tensor
+from bayes_mrtensor.fitting.mcmc import fit_mcmc
+from bayes_mrtensor.fitting.recurrence import recurring_groups
+from bayes_mrtensor.models.priors import Anchored
+from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.to_reference import joined
+from bayes_mrtensor.space.motif_names import names_of
+from bayes_mrtensor.space.tiles import to_grid
+
+# Enough to keep the motifs' labels while they settle, and slight beside the archive.
+_MOST_STRENGTH, _SHARE_OF_STRENGTH = 5000.0, 0.1
+_SETTLING: dict[str, Any] = {"chains": 1, "warmup": 150, "draws": 50, "thin": 3}
+
+
+def find_reference(
+    archive: Tensor | Fit,
+    *,
+    motifs: int | None = None,
+    rank: int | None = None,
+    seed: int = 0,
+    progress: bool = True,
+) -> Fit:
+    """The motifs of an archive that recur between independent chains, ready for `Anchored`.
+
+    A motif that does not recur joins the one that it is hardest to tell from, until every motif has
+    a stability of 0.8. The joined motifs then settle in one short chain.
+
+    Args:
+        archive: Its counts. Or, to choose the settings yourself, their fit by `fit_mcmc` with own
+            motifs and several chains.
+        motifs: The most motifs. The nearest pairs are joined down to that, and fewer converge
+            sooner as a reference.
+        rank: The components of a motif: by default half as many again as it was found with.
+        seed: The same seed gives the same reference.
+        progress: Whether to show progress bars.
+
+    Returns:
+        A fit of the archive with those motifs, whose `stability` is that of the independent chains.
+        Give it to `Anchored`, or save it for `--reference`.
+
+    Examples:
+        >>> archive = bm.tensorize(bm.datasets.simulate(teams=8, rounds=7, passes=300).events)
+        >>> short = {"motifs": 24, "rank": 5, "chains": 2, "warmup": 100, "draws": 100, "thin": 3}
+        >>> own = bm.fit_mcmc(archive, progress=False, **short)
+        >>> reference = bm.find_reference(own, progress=False)
+        >>> bool((reference.stability >= 0.8).all())
+        True
+        >>> prior = bm.Anchored(reference)
+    """
+    motifs = None if motifs is None else whole_number("motifs", motifs)
+    rank = None if rank is None else whole_number("rank", rank, high=100)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)  # what the chains disagree on is joined
+        own = (
+            archive if isinstance(archive, Fit) else fit_mcmc(archive, seed=seed, progress=progress)
+        )
+        if own.prior.anchor or own._draws.stability is None:
+            raise InputError(
+                "This fit cannot say which motifs recur. That takes fit_mcmc with own motifs, and "
+                "several chains from their own starts. Give its tensor, or Anchored(fit) as it is."
+            )
+        groups, stability = recurring_groups(own._draws, motifs)
+        rank = rank or min(-(-3 * own.settings["rank"] // 2), 100)
+        merged, source = joined(own._reference, own._draws, groups, rank), own.tensor.source
+        scale = min(merged.scales, 4)
+        merged = replace(
+            merged, names=tuple(names_of(list(to_grid(merged.flows(scale), scale)), source))
+        )
+        strength = min(_MOST_STRENGTH, _SHARE_OF_STRENGTH * own.tensor.total)
+        prior = Anchored(merged, strength=strength)
+        fit = fit_mcmc(own.tensor, prior=prior, seed=seed, progress=progress, **_SETTLING)
+    return replace(fit, _draws=replace(fit._draws, stability=stability))

@@ -1,0 +1,119 @@
+"""From raw draws to a fit: statistics, alignment and the verdict on convergence."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.compute.cells import Cells
+from bayes_mrtensor.compute.factors import LEVELS, Factors
+from bayes_mrtensor.compute.likelihood import log_likelihood
+from bayes_mrtensor.compute.shards import Data
+from bayes_mrtensor.data.tensor import Tensor, check_tensor
+from bayes_mrtensor.models.effects.design import Design
+from bayes_mrtensor.models.priors import Flat, Prior, Sizes
+from bayes_mrtensor.results.diagnostics import convergence
+from bayes_mrtensor.results.diagnostics.alignment import aligned, as_numbered, matters
+from bayes_mrtensor.results.draws import DIMS, Draws
+from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.run import Run
+
+Arrays = dict[str, NDArray]
+LIKELIHOOD = "total_log_likelihood"
+_log_likelihood = jax.jit(log_likelihood)
+
+
+def judged(
+    records: Arrays,
+    cells: Data,
+    prior: Prior,
+    teams: NDArray | None = None,
+    design: Design | None = None,
+) -> tuple[Draws, pd.DataFrame]:
+    """Some chains' records (chain, draw, ...), which are used up, as draws with their checks."""
+    draws = (as_numbered if prior.anchor else aligned)(*with_statistics(records, cells))
+    return draws, convergence.table(draws, shares=bool(prior.anchor), teams=teams, design=design)
+
+
+def outcome(
+    draws: Draws, checks: pd.DataFrame, method: str, settings: dict[str, Any], began: float
+) -> Run:
+    """The verdict on convergence, for a run that began at that time."""
+    problems = convergence.problems(draws, checks)
+    reason = " ".join(problems) or "The chains passed every check of convergence."
+    seconds = time.perf_counter() - began
+    return Run(
+        method,
+        settings,
+        reason,
+        convergence.status(draws, checks),
+        seconds,
+        checks.to_dict("index"),
+    )
+
+
+def with_statistics(records: Arrays, cells: Data) -> tuple[Arrays, Arrays]:
+    """Split records into parameters, in float32, and statistics of each draw."""
+    sites = {
+        name: records.pop(name).astype(np.float32, copy=False) for name in DIMS if name in records
+    }
+    if LIKELIHOOD not in records:
+        likelihood = records[LIKELIHOOD] = np.empty(sites["usage"].shape[:2])
+        for position in np.ndindex(likelihood.shape):
+            factors = Factors(*(sites[name][position] for name in Factors._fields))
+            likelihood[position] = total_log_likelihood(factors, cells)
+    in_use = np.array([[matters(usage).sum() for usage in chain] for chain in sites["usage"]])
+    return sites, records | {"motifs_in_use": in_use}
+
+
+def total_log_likelihood(factors: Factors, cells: Data) -> float:
+    return np.asarray(_log_likelihood(factors, cells), float).sum()
+
+
+def from_samples(samples: Mapping[str, Any], tensor: Tensor) -> Fit:
+    """Label and align draws that you made yourself with NumPyro, so that they read like any fit.
+
+    Args:
+        samples: `loadings`, `weights` and `usage`, each with the leading dims (chain, draw), as
+            from `MCMC.get_samples(group_by_chain=True)`. Other sites are ignored, so `transform`
+            gives new networks a flat prior.
+        tensor: The counts that were fitted.
+
+    Returns:
+        A `Fit`, with its motifs numbered by use and its convergence judged.
+
+    Examples:
+        >>> from jax.random import key
+        >>> from numpyro.infer import Predictive
+        >>> sizes = {"networks": 24, "scales": 3, "motifs": 4, "rank": 2}
+        >>> drawn = Predictive(bm.model, num_samples=5)(key(0), **sizes)
+        >>> bm.from_samples({name: value[None] for name, value in drawn.items()}, tensor).method
+        'samples'
+    """
+    began, tensor = time.perf_counter(), check_tensor(tensor)
+    if missing := [name for name in Factors._fields if name not in samples]:
+        raise InputError(
+            f"The samples lack {listing(missing)}. Record them with numpyro.deterministic."
+        )
+    records = {name: np.array(samples[name]) for name in Factors._fields}
+    shape, networks = records["weights"].shape, len(tensor.networks)
+    if (
+        len(shape) != 4
+        or records["loadings"].shape != (*shape, 2 * tensor.scales, LEVELS)
+        or records["usage"].shape != (*shape[:2], networks, shape[2])
+    ):
+        raise InputError(
+            f"Samples of shapes {listing(r.shape for r in records.values())} do not suit this "
+            "tensor. Give them the leading dims (chain, draw): get_samples(group_by_chain=True)."
+        )
+    if not all((np.isfinite(values) & (values >= 0)).all() for values in records.values()):
+        raise InputError("Some samples are NaN, infinite or negative. Check the sampler's run.")
+    settings = dict(zip(("chains", "draws", "motifs", "rank"), shape, strict=True))
+    flat = Flat().completed(Sizes.of(tensor))
+    draws, checks = judged(records, Cells.of(tensor), flat)
+    return Fit(tensor, flat, draws, outcome(draws, checks, "samples", settings, began))

@@ -1,0 +1,75 @@
+"""Usages of new networks, with the motifs held fixed."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from bayes_mrtensor.compute.cells import Cells
+from bayes_mrtensor.compute.factors import normalise
+from bayes_mrtensor.compute.likelihood import expected_counts
+from bayes_mrtensor.inference.allocation import Events, draw_motifs, usage_counts
+from bayes_mrtensor.models.parameters import Parameters
+from bayes_mrtensor.models.priors import Prior
+
+_MOST_SWEEPS = 2000
+_TOLERANCE = 1e-5
+_FIRST_SWEEPS, _SWEEPS_A_DRAW = 100, 12
+
+
+def mode(fitted: Parameters, cells: Cells, prior: Prior) -> Float[Array, "network motif"]:
+    """The most probable usages. No network's result depends on which others come with it."""
+    usage = first_guess(fitted, cells)
+    for _ in range(_MOST_SWEEPS):
+        usage, change = _step(usage, fitted, cells, prior)
+        if change < _TOLERANCE:
+            break
+    return usage
+
+
+@jax.jit
+def first_guess(fitted: Parameters, cells: Cells) -> Float[Array, "network motif"]:
+    """Every network's events, shared out as those of the fitted networks were."""
+    return jnp.outer(cells.totals, normalise(fitted.factors.usage.sum(0)))
+
+
+@partial(jax.jit, static_argnames="prior")
+def _step(usage: Array, fitted: Parameters, cells: Cells, prior: Prior) -> tuple[Array, Array]:
+    counts, _ = expected_counts(fitted.factors._replace(usage=usage), cells)
+    events = cells.totals
+    new = prior.maximise(prior.for_new_networks(fitted, events), counts).usage
+    return new, (jnp.abs(new - usage).sum(-1) / (events + 1)).max()
+
+
+def draws(
+    key: PRNGKeyArray, chain: Iterable[Parameters], cells: Cells, events: Events, prior: Prior
+) -> Iterator[Float[Array, "network motif"]]:
+    """One draw of the usages for each draw of the motifs, which the new data do not update."""
+    state = None
+    for number, fitted in enumerate(chain):
+        sweeps = _SWEEPS_A_DRAW if state else _FIRST_SWEEPS
+        state = state or (first_guess(fitted, cells), jnp.ones(cells.networks))
+        state = _sample(key, number, sweeps, state, fitted, events, prior)
+        yield state[0]
+
+
+@partial(jax.jit, static_argnames="prior")
+def _sample(
+    key: PRNGKeyArray,
+    number: int,
+    sweeps: int,
+    state: tuple[Array, Array],
+    fitted: Parameters,
+    events: Events,
+    prior: Prior,
+) -> tuple[Array, Array]:
+    def sweep(index: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        keys = jax.random.split(jax.random.fold_in(key, number * _FIRST_SWEEPS + index))
+        factors, volume = fitted.factors._replace(usage=state[0]), state[1]
+        motif = draw_motifs(jax.random.uniform(keys[0], (2, len(events.pair))), factors, events)
+        counts = usage_counts(motif, factors, events)
+        return prior.draw_new_networks(keys[1], fitted, counts, volume)
+
+    return jax.lax.fori_loop(0, sweeps, sweep, state)

@@ -1,0 +1,219 @@
+"""Roles that no known name gave away.
+
+Where a column's name and values agree on a role, it is used. Where only one of them points to it,
+the account warns, and names the option.
+"""
+
+import re
+from collections.abc import Callable, Collection, Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.io.account import Account
+from bayes_mrtensor.io.columns import vocabulary
+from bayes_mrtensor.io.columns.by_name import Roles, how_to_name
+from bayes_mrtensor.io.values import each, is_blank, numbers_or_nan, spaced, text, words
+
+_SAMPLE, _FEW_VALUES = 2000, 8
+# The share of passes that are completed, in any team's match.
+_USUAL_SUCCESS = 0.55, 0.97
+_LEAST_ROWS = 20
+_PASS_WORDS = {"pass", "passes", "pase", "passe", "passaggio", "zuspiel", "podanie", "pas", "пас"}
+_FILLERS = r"\b(n|nb|num|number|no|of|de|di|der|total|sum|trip|ride|pass|flow|event|od)\b"
+_NOUNS = {
+    "completed": "an outcome",
+    "team": "the team",
+    "match_id": "the match",
+    "count": "how many events each row stands for",
+    "type": "the type of each action",
+}
+
+
+def spare(table: pd.DataFrame, roles: Roles, taken: Collection[str] = ()) -> pd.DataFrame:
+    """The columns that play no role."""
+    used = table.columns.isin([*(cells.name for cells in roles.values()), *taken])
+    return table.loc[:, ~used & ~table.columns.duplicated()]
+
+
+def outcome(passes: pd.DataFrame, account: Account) -> str | None:
+    """The column that says which passes were completed, among the spare columns of the passes."""
+    sure, unsure = [], {}
+    for column, cells, named in _looked_at(passes, "completed"):
+        values = words(cells[~is_blank(cells)])
+        if not 0 < values.nunique() <= _FEW_VALUES:
+            continue
+        verdicts, name = each(values, vocabulary.verdict), spaced(column)
+        known, commonest = verdicts.notna().all(), cells[values.index].mode()[0]
+        backwards = re.search(f"{vocabulary.FAILURE}|{vocabulary.NEGATION}", name) and known
+        if named and known and not backwards and (verdicts.any() or len(values) < len(cells)):
+            sure.append(column)
+        elif (
+            known
+            and not backwards
+            and any(len(value) > 5 for value in set(values) - {"unknown"} if value.isascii())
+        ):
+            raise InputError(
+                f"The column {column!r} has {listing(sorted(set(values)))}. To use it, give "
+                f"{how_to_name('completed', column)}. To ignore it, give "
+                f"{how_to_name('completed', None)}."
+            )
+        elif backwards:
+            right = [*cells[values.index][~verdicts.astype(bool)].unique(), ""][0]
+            unsure[column] = f"completed={right!r} (--completed {right!r})"
+        elif (named and values.nunique() > 1) or _splits_like_an_outcome(name, values, verdicts):
+            unsure[column] = (
+                "" if known else f"the value that means completed, as in --completed {commonest!r}"
+            )
+    return _settled("completed", sure, unsure, account)
+
+
+def _splits_like_an_outcome(name: str, values: pd.Series, verdicts: pd.Series) -> bool:
+    if values.nunique() != 2 or re.search(vocabulary.HARMLESS, " ".join([name, *values.unique()])):
+        return False
+    known = verdicts.notna().all()
+    share = verdicts.astype(bool).mean() if known else values.value_counts(normalize=True).iloc[0]
+    worded = known or not values.str.contains(r"\d").any()
+    return (
+        worded
+        and len(values) >= _LEAST_ROWS / 4
+        and _USUAL_SUCCESS[0] <= share <= _USUAL_SUCCESS[1]
+    )
+
+
+def team(table: pd.DataFrame, match: pd.Series | None, account: Account) -> str | None:
+    """The column of teams. A match has two at most."""
+    sure, unsure = [], {}
+    for column, cells, named in _looked_at(table, "team"):
+        values = cells[~is_blank(cells)]
+        if len(values) < 0.9 * len(cells) or _are_measures(values):
+            continue
+        most = values.nunique() if match is None else values.groupby(text(match)).nunique().max()
+        name, seen = spaced(column), set(words(values).unique())
+        if re.search(r"\bside\b", name) and not seen <= {"home", "away"}:
+            named = False
+        if named and (most <= 2 or (match is None and most <= len(values) / _LEAST_ROWS)):
+            sure.append(column)
+        elif named or (most == 2 and _are_names(name, seen) and _alternate(values)):
+            unsure[column] = ""
+    # Names read better than numbers, and a side is a poor name.
+    sure.sort(key=lambda c: ("side" in spaced(c), numbers_or_nan(table[c]).notna().any()))
+    alike = all(_same_groups(table[sure[0]], table[c]) or "side" in spaced(c) for c in sure[1:])
+    return _settled("team", sure[:1] if alike else sure, unsure, account)
+
+
+def match(table: pd.DataFrame, teams: pd.Series | None, account: Account) -> str | None:
+    """The column of matches. Each has many rows, and two teams at most."""
+    sure, unsure = [], {}
+    for column, cells, named in _looked_at(table, "match_id"):
+        if is_blank(cells).any() or not 1 < cells.nunique() <= len(cells) / 2:
+            continue
+        sides = None if teams is None else text(teams).groupby(cells).nunique()
+        if named and (sides is None or sides.max() <= 2) and not _are_measures(cells):
+            sure.append(column)
+            continue
+        in_blocks = (cells != cells.shift()).sum() <= 2 * cells.nunique()
+        pairs = (
+            sides is not None and teams is not None and teams.nunique() > 2 and set(sides) == {2}
+        )
+        dates = cells[:_SAMPLE].str.fullmatch(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}( 00:00:00)?").all()
+        if named or (pairs and in_blocks) or (dates and len(cells) / cells.nunique() > 2):
+            unsure[column] = ""
+    alike = all(_same_groups(table[sure[0]], table[column]) for column in sure[1:])
+    return _settled("match_id", sure[:1] if alike else sure, unsure, account)
+
+
+def count(table: pd.DataFrame, could_be_flows: Callable[[], bool], account: Account) -> str | None:
+    """The column that says how many events a row stands for.
+
+    `could_be_flows` says whether the rows lack what single events have, such as exact times.
+    """
+    sure, unsure, columns = [], {}, list(_looked_at(table[:_SAMPLE], "count"))
+    lone = sum(numbers_or_nan(cells).notna().any() for _, cells, _ in columns) == 1
+    for column, cells, named in columns:
+        values, name = numbers_or_nan(cells[~is_blank(cells)]), spaced(column)
+        if values.empty or not (values >= 0).all() or _is_serial(values):
+            continue
+        whole = (values % 1 == 0).all()
+        bare = not re.sub(f"{vocabulary.NAMES['count']}|{_FILLERS}", "", name).strip()
+        heavy_tailed = lone and values.min() <= 5 and values.mean() > 1.3 * values.median() > 0
+        if named and bare and whole and could_be_flows():
+            sure.append(column)
+        elif (values != 1).any() and (
+            (named and bare)
+            or (
+                (named or re.search(vocabulary.VAGUE_COUNTS, name) or heavy_tailed)
+                and whole
+                and could_be_flows()
+            )
+        ):
+            unsure[column] = "" if whole else "whole numbers in it"
+    return _settled("count", sure, unsure, account)
+
+
+def kind(table: pd.DataFrame, account: Account) -> None:
+    """Speak up about a column of actions. Which of them are passes is for the user to say."""
+    for column, cells in table[:_SAMPLE].items():
+        seen = dict(zip(words(cells), text(cells), strict=True))
+        if {"pass", "shot"} <= set(seen):
+            raise InputError(
+                f"The column {column!r} has {listing(sorted(set(seen) - {''}))}. To use it, give "
+                f"{how_to_name('type', column)}. To ignore it, give {how_to_name('type', None)}."
+            )
+        if (passes := sorted(_PASS_WORDS & set(seen))) and len(set(seen) - {""}) > 1:
+            advice = f"the values that mean a pass, as in --passes {seen[passes[0]]!r}"
+            _settled("type", [], {str(column): advice}, account)
+
+
+def _looked_at(table: pd.DataFrame, role: str) -> Iterator[tuple[str, pd.Series, bool]]:
+    """Each column that is not plainly about something else, its text, and whether its name fits."""
+    for column, cells in table.items():
+        name = spaced(column)
+        named = bool(re.search(vocabulary.NAMES[role], name))
+        if re.search(vocabulary.ELSEWHERE[role], name) or name.startswith("unnamed"):
+            continue
+        if named or role == "count" or text(cells[:_SAMPLE]).nunique() <= _SAMPLE / _LEAST_ROWS:
+            yield str(column), text(cells), named
+
+
+def _settled(role: str, sure: list[str], unsure: dict[str, str], account: Account) -> str | None:
+    """The only sure column, or else a warning for each. `unsure` adds to the advice."""
+    if len(sure) == 1:
+        account.notes.append(
+            f"Took {sure[0]!r} for {_NOUNS[role]}, by its name and values. If it is not, give "
+            f"{how_to_name(role, None)}."
+        )
+        return sure[0]
+    for column, more in [*(dict.fromkeys(sure, "") | unsure).items()][:3]:
+        account.doubt(
+            f"The column {column!r} was not used, but looks like {_NOUNS[role]}. If it is, give "
+            f"{how_to_name(role, column)}{f' and {more}' if more else ''}. If not, "
+            f"{how_to_name(role, None)} says so."
+        )
+    return None
+
+
+def _are_measures(values: pd.Series) -> bool:
+    flags = set(values.str.casefold().unique()) <= {"true", "false"}
+    return flags or bool((numbers_or_nan(values[:_SAMPLE]) % 1 > 0).any())
+
+
+def _are_names(column: str, values: set[str]) -> bool:
+    sides = values == {"home", "away"}
+    harmless = re.search(vocabulary.HARMLESS, " ".join([column, *values]))
+    worded = all(vocabulary.verdict(value) is None and not value.isdigit() for value in values)
+    return sides or (worded and not harmless)
+
+
+def _alternate(values: pd.Series) -> bool:
+    """Whether each value has a fair share of the rows, as two teams do."""
+    return values.nunique() > 2 or values.value_counts(normalize=True).min() >= 0.2
+
+
+def _same_groups(first: pd.Series, second: pd.Series) -> bool:
+    return np.array_equal(pd.factorize(first)[0], pd.factorize(second)[0])
+
+
+def _is_serial(values: pd.Series) -> bool:
+    return len(values) > 3 and bool((values.diff()[1:] == 1).all())

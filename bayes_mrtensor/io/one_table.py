@@ -1,0 +1,262 @@
+"""One table, to its events: their coordinates, and the columns that name and describe networks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.io.account import Account
+from bayes_mrtensor.io.columns import by_values, positions
+from bayes_mrtensor.io.columns.by_name import ALIASES, Roles, find_roles, how_to_name, named
+from bayes_mrtensor.io.columns.positions import DEGREES
+from bayes_mrtensor.io.football.pipeline import Actions
+from bayes_mrtensor.io.football.providers import UNKNOWN, Provider, Table, recognised
+from bayes_mrtensor.io.options import Options
+from bayes_mrtensor.io.trips import times
+from bayes_mrtensor.io.values import (
+    flattened,
+    is_blank,
+    labels,
+    numbers,
+    numbers_or_nan,
+    one_spelling,
+    text,
+)
+from bayes_mrtensor.space.source import COORDINATES, MOST_COUNT, STATIONS
+
+_OF_TRIPS = ("network", "time", "count", *STATIONS)
+_OF_PASSES = (
+    "network",
+    "type",
+    "completed",
+    "match_id",
+    "team",
+    "period",
+    "player",
+    "recipient",
+    "count",
+)
+_DESCRIPTIVE = (
+    "subtype",
+    "opponent",
+    "side",
+    "minute",
+    "second",
+    "score_difference",
+    "minutes",
+    "goals_for",
+    "goals_against",
+)
+
+
+class Part(NamedTuple):
+    """One source's events. On a map they are still in degrees, since all sources share one area."""
+
+    events: pd.DataFrame
+    frame: str
+    grid: str = ""
+
+
+@dataclass
+class Settled:
+    """What a file's first chunk settled, to which its later chunks are held."""
+
+    guesses: dict[str, str] | None = None
+    time_formats: list[str] = field(default_factory=list)
+    #: Which of the hour and the weekday its times give.
+    calendar: tuple[str, ...] | None = None
+
+
+def understood(table: Table, options: Options, account: Account, settled: Settled) -> Actions:
+    """The table with its provider and its roles."""
+    cells = flattened(table.cells, options.known | {"pass", "shot"})
+    provider, given = table.provider or recognised(cells), options.columns
+    roles = {role: cells[name] for role, name in find_roles(cells, given, provider.columns).items()}
+    for role, derive in provider.derived.items():
+        if role in ALIASES and role not in (*roles, *given) and (own := derive(cells)) is not None:
+            roles[role] = own
+    maps = options.pitch is None and table.provider is None
+    if maps and options.bounds is None and positions.named_as_degrees(roles):
+        account.used |= set(COORDINATES)
+        roles |= {
+            ours: roles.pop(theirs) for ours, theirs in zip(DEGREES, COORDINATES, strict=True)
+        }
+    way = positions.way_of(cells, roles, given, maps=maps)
+    if cells.empty:
+        raise InputError(
+            "There are no events: the table has a header and no rows. Check the export."
+        )
+    if way == DEGREES:
+        provider = UNKNOWN
+    if settled.guesses is None:
+        settled.guesses = (
+            _guesses(cells, roles, way, options, account) if table.provider is None else {}
+        )
+    roles |= {role: cells[name] for role, name in settled.guesses.items()}
+    return Actions(table._replace(cells=cells), provider, roles, way, options, account)
+
+
+def read(table: Table, options: Options, account: Account, settled: Settled) -> Part:
+    account.rows += len(table.cells)
+    actions = understood(table, options, account, settled)
+    cells, roles, way = actions.table.cells, actions.roles, actions.way
+    on_map, filtered = way == DEGREES, options.passes is not None or options.completed is not None
+    _say_what_is_what(actions.provider, table.provider is not None, roles, way, account)
+    for role in ("match_id", "team"):
+        if role in roles and not on_map:
+            roles[role] = labels(roles[role])
+    if "team" in roles and not on_map:
+        roles["team"] = one_spelling(roles["team"], account.notes)
+
+    rows = cells.index if on_map and not filtered else actions.completed_passes()
+    account.used |= {"type", "completed"} if filtered else set()
+    events = positions.with_both_ends(positions.coordinates(roles, way, rows), account)
+    rows = events.index
+
+    @cache
+    def clock() -> pd.Series:
+        return times.parsed(
+            roles["time"].loc[rows], options.time_format, settled.time_formats, account
+        )
+
+    events = events.join(_keys(cells, roles, rows, options, on_map, clock))
+    if on_map:
+        described = _of_trips(cells, roles, rows, clock, settled, account)
+    else:
+        described = actions.described(rows)
+    events = events.join(described.drop(columns=events.columns, errors="ignore"))
+    if "time" in roles and (on_map or set(options.network) & set(times.CALENDAR)):
+        account.used.add("time")
+    if "count" in roles:
+        events["count"] = counts(roles["count"].loc[events.index])
+        events = account.drop(events, events["count"] == 0, "a count of 0")
+    if on_map:
+        account.used.add("bounds")
+    if on_map or events.empty:
+        return Part(events, "map" if on_map else "pitch")
+    events, pitch = actions.on_pitch(events)
+    return Part(events, "pitch", pitch.grid) if pitch else Part(events, "plane")
+
+
+def _guesses(
+    cells: pd.DataFrame, roles: Roles, way: tuple[str, ...], options: Options, account: Account
+) -> dict[str, str]:
+    """The roles that the values give away, among those that are still open."""
+    found: dict[str, str | None] = {}
+    closed, unused = {*roles, *options.columns}, {k: v for k, v in roles.items() if k != "time"}
+
+    def spare() -> pd.DataFrame:
+        taken = [*options.network, *filter(None, found.values())]
+        return by_values.spare(cells, {k: v for k, v in unused.items() if k != "side"}, taken)
+
+    def could_be_flows() -> bool:
+        single = any(role in roles for role in ("type", "completed", "minute", "second"))
+        if "time" in roles:  # a trip's own time has minutes, and a table of flows has days or hours
+            single |= roles["time"][:200].astype(str).str.contains(r"\d:(?!00|15|30|45)\d\d").any()
+        return not single
+
+    if way != DEGREES and "network" not in roles:
+        # With networks of the user's own, these only help to tell the direction.
+        account = Account() if options.network else account
+        if "team" not in closed:
+            found["team"] = by_values.team(spare(), roles.get("match_id"), account)
+        if "match_id" not in closed:
+            teams = cells[name] if (name := found.get("team")) else roles.get("team")
+            found["match_id"] = by_values.match(spare(), teams, account)
+    if "count" not in closed:
+        found["count"] = by_values.count(spare(), could_be_flows, account)
+    return {role: column for role, column in found.items() if column}
+
+
+def _say_what_is_what(
+    provider: Provider, feed: bool, roles: Roles, way: tuple[str, ...], account: Account
+) -> None:
+    shown = (*way, *(_OF_TRIPS if way == DEGREES else _OF_PASSES))
+    account.used |= {*shown, *(() if way == DEGREES else _DESCRIPTIVE)}
+    if feed:
+        account.notes.append(f"Read a feed from {provider.name}.")
+        return
+    named_roles = (f"{role} = {roles[role].name!r}" for role in shown if role in roles)
+    account.notes.append(f"Columns: {', '.join(named_roles)}.")
+    if provider is not UNKNOWN:
+        account.notes.append(f"The columns are those of {provider.name}.")
+
+
+def counts(cells: pd.Series) -> pd.Series:
+    """Whole numbers. In a count, a comma or a point before three digits separates thousands."""
+    if cells.dtype.kind == "O":
+        grouped = cells.astype(str).str.fullmatch(r"\s*[1-9]\d{0,2}([,.\s']\d{3})+\s*")
+        cells = cells.mask(grouped, cells.astype(str).str.replace(r"\D", "", regex=True))
+    values = numbers(cells)
+    if (bad := ~values.between(0, MOST_COUNT) | (values % 1 != 0)).any():
+        raise InputError(
+            f"The column {cells.name!r} should hold whole numbers of events, but row "
+            f"{bad.idxmax()} "
+            f"has {str(cells[bad].iloc[0])!r} ({bad.sum():,} such cells). Correct or round them, "
+            f"or count each row once with {how_to_name('count', None)}."
+        )
+    return values.astype(np.int64)
+
+
+def _keys(
+    table: pd.DataFrame,
+    roles: Roles,
+    rows: pd.Index,
+    options: Options,
+    on_map: bool,
+    clock: Callable[[], pd.Series],
+) -> pd.DataFrame:
+    """The columns that name networks."""
+    keys = pd.DataFrame(index=rows)
+    for role in ("network",) if on_map else ("network", "match_id", "team", "opponent"):
+        if role in roles:
+            keys[role] = labels(roles[role].loc[rows])
+    by_day = on_map and "time" in roles and "network" not in roles
+    described = () if on_map else (*_OF_PASSES, *_DESCRIPTIVE, "state")
+    for name in options.network or (("day",) if by_day else ()):
+        if name in (*COORDINATES, "count"):
+            raise InputError(f"The networks cannot be named by {name!r}. Choose another column.")
+        if (column := named(table, name)) is not None:
+            keys[name] = labels(table.loc[rows, column])
+        elif name in times.CALENDAR and "time" in roles:
+            keys[name] = times.calendar(clock(), name)
+        elif name not in (*keys, "file", *described):
+            timed = f", and {listing(times.CALENDAR)} follow from a time column" * on_map
+            raise InputError(
+                f"There is no column {name!r} to make networks of. The columns are "
+                f"{listing(table.columns, most=30)}{timed}."
+            )
+    return keys
+
+
+def _of_trips(
+    table: pd.DataFrame,
+    roles: Roles,
+    rows: pd.Index,
+    clock: Callable[[], pd.Series],
+    settled: Settled,
+    account: Account,
+) -> pd.DataFrame:
+    """Each trip's hour, weekday and stations, where the table has them."""
+    found = pd.DataFrame(index=rows)
+    if "time" in roles and settled.calendar != () and len(rows):
+        try:
+            if settled.calendar is None:  # dates alone have no hours
+                timed = (clock() != clock().dt.normalize())[clock().notna()].any()
+                settled.calendar = ("hour", "weekday") if timed else ("weekday",)
+            found = found.assign(**{u: times.calendar(clock(), u) for u in settled.calendar})
+        except InputError as error:  # the networks did not need them
+            settled.calendar = ()
+            account.notes.append(f"The trips' hours and weekdays are left out. {error}")
+    if "hour" not in found and (column := named(table, "hour")) is not None:
+        hours = numbers_or_nan(table.loc[rows, column])
+        if hours.dropna().isin(range(24)).all():
+            found["hour"] = hours.astype("Int64")
+    for role in STATIONS if set(STATIONS) <= set(roles) else ():
+        names = text(roles[role].loc[rows])
+        found[role] = names.mask(is_blank(names))
+    return found

@@ -1,0 +1,100 @@
+"""What was named as a source, as a list of files, frames and datasets."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.io.account import Account
+from bayes_mrtensor.io.files.opening import existing_file
+
+_SUFFIXES = set(
+    ".csv .tsv .parquet .pq .xlsx .xlsm .xls .json .jsonl .ndjson .xml .gz .bz2 .xz .zip".split()
+)
+
+
+class Input(NamedTuple):
+    #: A path that exists, a frame or a dataset.
+    source: Any
+    #: Whether it was only found in a folder, and so may hold something else than events.
+    found: bool = False
+
+
+def listed(source: Any) -> list[Input]:
+    given = list(source) if isinstance(source, list | tuple | Iterator) else [source]
+    if not given:
+        raise InputError(
+            "No file was named, so there are no events. Check the path or the pattern."
+        )
+    inputs = []
+    for one in given:
+        if not isinstance(one, str | os.PathLike):
+            inputs.append(Input(one))
+        elif Path(one).expanduser().is_dir():
+            inputs += [Input(path, found=True) for path in _files_in(Path(one).expanduser())]
+        else:
+            inputs.append(Input(existing_file(one)))
+    paths = pd.Index([path.resolve() for path in paths_of(inputs)])
+    if paths.has_duplicates:
+        raise InputError(
+            f"{paths[paths.duplicated()][0].name} was named twice, which would count it twice. "
+            "Name it once."
+        )
+    return inputs
+
+
+def paths_of(inputs: list[Input]) -> list[Path]:
+    return [one.source for one in inputs if isinstance(one.source, Path)]
+
+
+def _files_in(folder: Path) -> list[Path]:
+    """The data files in a folder and below it, without hidden files and Excel's locks."""
+    files = [
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.suffix.lower() in _SUFFIXES
+        and path.is_file()
+        and not any(
+            part.startswith((".", "~$", "__MACOSX")) for part in path.relative_to(folder).parts
+        )
+    ]
+    if not files:
+        raise InputError(
+            f"The folder {folder} has no CSV, Parquet, Excel, JSON or XML files. Name your files "
+            "themselves if they end otherwise."
+        )
+    return files
+
+
+def distinct_names(sources: list[Any]) -> list[str]:
+    """A short name for each source, which stands for its match if nothing else does."""
+    for depth in (1, 2):
+        names = [
+            "/".join(one.parts[-depth:])
+            .removesuffix(".gz")
+            .removesuffix(one.suffix if one.suffix != ".gz" else ".csv")
+            if isinstance(one, Path)
+            else str(number)
+            for number, one in enumerate(sources, 1)
+        ]
+        if len(set(names)) == len(names):
+            return names
+    return [f"{name} ({number})" for number, name in enumerate(names, 1)]
+
+
+@contextmanager
+def blaming(name: str | None, account: Account) -> Iterator[None]:
+    """Add to an error which source it is about, and the account's hint."""
+    account.hint = ""
+    try:
+        yield
+    except InputError as error:
+        if name is None and not account.hint:
+            raise
+        raise InputError(
+            f"{f'In {name}: ' if name else ''}{error} {account.hint}".strip()
+        ) from error

@@ -1,0 +1,1 @@
+"""Teams, opponents and other groups, as terms of the model."""

@@ -1,0 +1,149 @@
+"""The Poisson CP block-term decomposition of section 3, as a NumPyro model."""
+
+from collections.abc import Sequence
+
+import numpyro
+import numpyro.distributions as dist
+import pandas as pd
+from jaxtyping import Array, Float
+
+from bayes_mrtensor.checks import InputError, whole_number
+from bayes_mrtensor.compute.cells import Cells
+from bayes_mrtensor.compute.factors import Factors
+from bayes_mrtensor.compute.likelihood import intensity, log_likelihood
+from bayes_mrtensor.data.tensor import MAX_SCALES, Tensor, check_dense, check_tensor
+from bayes_mrtensor.models.effects.design import Design, names_in
+from bayes_mrtensor.models.effects.prior import with_effects
+from bayes_mrtensor.models.priors import Prior, Sizes, resolve
+
+MOTIFS, RANK = 64, 16
+MAX_MOTIFS, MAX_RANK = 5000, 100
+# What the log-sum prior's defaults assume where there are no data.
+_EVENTS_IN_A_NETWORK = 400
+
+
+def model(
+    tensor: Tensor | Cells | None = None,
+    *,
+    motifs: int | None = None,
+    rank: int | None = None,
+    prior: str | Prior = "hierarchical",
+    effects: Sequence[str] = (),
+    networks: int | pd.DataFrame | None = None,
+    scales: int | None = None,
+) -> None:
+    """x[n, cell] ~ Poisson(Σ_h υ[n, h] D_h[cell]),  D_h = Σ_r ω[h, r] φ¹[h, r] ∘ … ∘ φᴾ[h, r].
+
+    Given a tensor, the model is conditioned on it. Given `networks` (and `scales`, by default 3)
+    instead, it draws the site `counts`, with dims (network, origin, destination).
+
+    Args:
+        tensor: The observed counts.
+        motifs: The bound H on the number of motifs: by default 64, or a reference's own.
+        rank: The bound R on each motif's rank, by default 16. Rank 1 gives Poisson CP.
+        prior: "hierarchical", "atlas", "log-sum", "flat", or a prior object.
+        effects: Columns of the networks' table whose groups each get factors of their own.
+        networks: How many networks to draw, or a table of them with the effects' columns.
+        scales: How many scales to draw.
+
+    Returns:
+        Nothing. Like any NumPyro model, it acts through its sites.
+
+    Examples:
+        >>> from jax.random import key
+        >>> from numpyro.infer import Predictive
+        >>> sizes = {"networks": 24, "scales": 3, "motifs": 4, "rank": 2}
+        >>> Predictive(bm.model, num_samples=5)(key(0), **sizes)["counts"].shape
+        (5, 24, 64, 64)
+    """
+    table = networks if isinstance(networks, pd.DataFrame) else getattr(tensor, "table", None)
+    count = len(networks) if isinstance(networks, pd.DataFrame) else networks
+    networks, scales, prior = _complete(tensor, count, scales, prior)
+    if names_in(effects):
+        if table is None:
+            raise InputError("Effects need the networks' groups. Give a table as networks=.")
+        prior = with_effects(prior, Design.of(table, effects))
+    motifs, rank = bounds_for(prior, (motifs, rank))
+
+    loadings = prior.loadings(motifs, rank, scales)
+    weights = prior.weights(motifs, rank)
+    usage = prior.usage(networks, motifs)
+    observe(loadings, weights, usage, tensor)
+
+
+def observe(
+    loadings: Float[Array, "motif rank mode level"],
+    weights: Float[Array, "motif rank"],
+    usage: Float[Array, "network motif"],
+    tensor: Tensor | Cells | None = None,
+) -> None:
+    """Add the Poisson likelihood to a NumPyro model, as the site `counts`.
+
+    The last axes of `loadings` and `weights` must sum to 1. With a tensor, the site is a factor
+    with one term a network, computed from the non-zero cells. Without one, it is a dense draw.
+
+    Returns:
+        Nothing. It adds the site to the model that calls it.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from numpyro.handlers import trace
+        >>> even = jnp.full((1, 1, 6, 4), 0.25), jnp.ones((1, 1)), jnp.full((24, 1), 400.0)
+        >>> "counts" in trace(bm.observe).get_trace(*even, tensor)
+        True
+    """
+    factors = Factors(loadings, weights, usage)
+    with numpyro.plate("network", len(usage)):
+        if tensor is None:
+            check_dense(max(usage.shape) * 4 ** loadings.shape[-2])
+            numpyro.sample("counts", dist.Poisson(intensity(factors)).to_event(2))
+        else:
+            numpyro.factor("counts", log_likelihood(factors, _cells_for(factors, tensor)))
+
+
+def bounds_for(
+    prior: Prior, asked: tuple[int | None, int | None], defaults: tuple[int, int] = (MOTIFS, RANK)
+) -> tuple[int, int]:
+    """H and R: the prior's own, or else those asked for, or else the defaults."""
+    motifs, rank = prior.bounds(asked)
+    return (
+        whole_number("motifs", defaults[0] if motifs is None else motifs, high=MAX_MOTIFS),
+        whole_number("rank", defaults[1] if rank is None else rank, high=MAX_RANK),
+    )
+
+
+def _cells_for(factors: Factors, tensor: Tensor | Cells) -> Cells:
+    # Without groups, a user can differentiate the model in either direction.
+    cells = tensor if isinstance(tensor, Cells) else Cells.of(check_tensor(tensor), groups=False)
+    motifs, rank = factors.weights.shape
+    wanted = (motifs, rank, 2 * cells.scales, 4), (cells.networks, motifs)
+    # JAX clamps an index that is out of range, so a wrong shape would pass in silence.
+    if (factors.loadings.shape, factors.usage.shape) != wanted:
+        raise InputError(
+            f"For this tensor, loadings and usage need the shapes {wanted[0]} and {wanted[1]}, "
+            f"not {factors.loadings.shape} and {factors.usage.shape}."
+        )
+    return cells
+
+
+def _complete(
+    tensor: Tensor | Cells | None, networks: int | None, scales: int | None, prior: str | Prior
+) -> tuple[int, int, Prior]:
+    """The sizes and the prior, from the data where there are any."""
+    if tensor is None:
+        if networks is None:
+            raise InputError("Give the model a tensor to fit, or networks= to draw new tensors.")
+        networks = whole_number("networks", networks)
+        scales = whole_number("scales", 3 if scales is None else scales, high=MAX_SCALES)
+        cells = events = networks * _EVENTS_IN_A_NETWORK
+    elif networks is not None or scales is not None:
+        raise InputError("A tensor fixes networks and scales. Give the tensor or those, not both.")
+    elif isinstance(tensor, Cells):  # only from the fitting functions, whose priors are complete
+        networks, scales, cells, events = tensor.networks, tensor.scales, 0, 0
+    else:
+        networks, scales = len(check_tensor(tensor).networks), tensor.scales
+        cells, events = tensor.nnz, tensor.total
+    prior = resolve(prior, Sizes(networks, scales, cells, events))
+    if isinstance(tensor, Tensor):
+        prior.check_source(tensor.source)
+    return networks, scales, prior

@@ -1,0 +1,45 @@
+"""The ground that events are drawn on: a pitch, or a frame with its places and its scale."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.patches import Rectangle
+from numpy.typing import NDArray
+
+from bayes_mrtensor.drawing import marks
+from bayes_mrtensor.plot.theme import GREY, INK
+from bayes_mrtensor.space.source import Source
+
+
+def draw(ax: Axes, source: Source) -> NDArray:
+    """Draw the ground, and return its extent."""
+    width, height = size = marks.extent(source)
+    if source.frame == "pitch":
+        lines = LineCollection(marks.pitch_lines(), colors="#9AA1AB", linewidths=0.7, zorder=1.5)
+        ax.add_collection(lines, autolim=False)
+        ax.text(width / 2, -4.2, "attack →", ha="center", va="center", fontsize=8, color=GREY)
+    else:
+        ax.add_patch(Rectangle((0, 0), width, height, fill=False, ec=GREY, lw=0.8, zorder=1.5))
+        length, label = marks.scale_bar(source)
+        ax.plot([0, length], [-3.6, -3.6], color=INK, linewidth=1.5, solid_capstyle="butt")
+        ax.text(length + 1.5, -3.8, label, va="center", fontsize=8, color=INK)
+    ax.set(xlim=(-2, width + 2), ylim=(-7, height + 1), aspect="equal", xticks=[], yticks=[])
+    ax.spines[:].set_visible(False)
+    return size
+
+
+def draw_places(ax: Axes, places: pd.DataFrame) -> None:
+    widths = 2 * places["radius"].to_numpy()
+    dots = EllipseCollection(
+        widths,
+        widths,
+        0,
+        units="xy",
+        offsets=places[["x", "y"]].to_numpy(),
+        offset_transform=ax.transData,
+        facecolors=GREY,
+        alpha=0.45,
+        linewidths=0,
+        zorder=1.7,
+    )
+    ax.add_collection(dots, autolim=False)

@@ -1,0 +1,103 @@
+"""A reference: named motifs, with the evidence for them, to which a later fit can be anchored."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+from numpy.typing import NDArray
+
+from bayes_mrtensor.compute.likelihood import node_profiles
+from bayes_mrtensor.space.source import Source
+
+#: The arrays of a reference, with their dims.
+ARRAYS = {
+    "counts": ("motif", "component", "mode", "level"),
+    "popularity": ("motif",),
+    "concentration": ("scale",),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reference:
+    """It holds parameters alone: no event and no network can be read from it."""
+
+    #: z⁰: how many of its events each level of each component accounted for.
+    counts: Float[NDArray, "motif rank mode level"]
+    #: a⁰: its motifs' popularities.
+    popularity: Float[NDArray, "motif"]
+    #: α, which keeps every level possible.
+    concentration: Float[NDArray, "scale"]
+    names: tuple[str, ...]
+    #: Each motif's family, if they have any.
+    families: tuple[str, ...]
+    #: Where its events came from.
+    source: Source
+    #: The version, if this is a shipped atlas.
+    atlas: int | None = None
+
+    def __post_init__(self) -> None:
+        for name in ARRAYS:
+            array = np.array(getattr(self, name), np.float32)
+            array.setflags(write=False)
+            object.__setattr__(self, name, array)
+
+    @property
+    def scales(self) -> int:
+        return len(self.concentration)
+
+    @property
+    def by_component(self) -> Float[NDArray, "motif rank"]:
+        return self.counts[:, :, 0].sum(-1, dtype=float)
+
+    @property
+    def events(self) -> float:
+        return float(self.by_component.sum())
+
+    def flows(self, scale: int) -> Float[NDArray, "motif origin destination"]:
+        """Each motif's probabilities, at a scale small enough for a dense table."""
+        counts = self.counts[:, :, : 2 * scale] + self.concentration[:scale].repeat(2)[:, None]
+        origins, destinations = node_profiles(counts / counts.sum(-1, keepdims=True, dtype=float))
+        weights = self.by_component / self.by_component.sum(1, keepdims=True)
+        return (weights[..., None] * origins).swapaxes(1, 2) @ destinations
+
+    @property
+    def title(self) -> str:
+        """What to call it in a sentence."""
+        return "the atlas" if self.atlas else "the reference"
+
+    def record(self) -> tuple[dict[str, Any], dict[str, NDArray]]:
+        """Values for JSON, and arrays."""
+        words = {"names": self.names, "families": self.families, "source": asdict(self.source)}
+        return words | {"atlas": self.atlas}, {name: getattr(self, name) for name in ARRAYS}
+
+    @classmethod
+    def from_record(cls, words: dict[str, Any], arrays: Any) -> "Reference":
+        return cls(
+            **{name: arrays[name] for name in ARRAYS},
+            names=tuple(words["names"]),
+            families=tuple(words["families"]),
+            source=Source.from_dict(words["source"]),
+            atlas=words["atlas"],
+        )
+
+    @cached_property
+    def digest(self) -> str:
+        words, arrays = self.record()
+        found = hashlib.sha256(json.dumps(words, sort_keys=True).encode())
+        for array in arrays.values():
+            found.update(array.astype("<f4").tobytes())
+        return found.hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Reference) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        kind = f"atlas {self.atlas}" if self.atlas else "reference"
+        return f"<{kind} of {len(self.names)} motifs, {self.digest[:12]}>"

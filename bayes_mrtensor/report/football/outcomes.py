@@ -1,0 +1,39 @@
+"""The page's part on passing and results."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_mrtensor.analysis.outcomes.cross_validation import LEAST_MATCHES
+from bayes_mrtensor.analysis.outcomes.embedding import GALLERIES, Embedding, match_numbers
+from bayes_mrtensor.io.matches import GOALS
+from bayes_mrtensor.plot.outcomes import label_of
+from bayes_mrtensor.report import svg, verdicts
+from bayes_mrtensor.results.fit import Fit
+
+_LABELS = 8
+
+
+def why_left_out(fit: Fit) -> str:
+    table = fit.tensor.table
+    matches = match_numbers(table).max() + 1
+    if not set(GOALS) <= set(table):
+        return "no matches table with goals_for and goals_against was given (--matches FILE)"
+    if matches < LEAST_MATCHES:
+        return f"it takes {LEAST_MATCHES} matches to check, and the data have {matches}"
+    return "" if fit.usage.values.any(axis=1).all() else "some networks have no usage of any motif"
+
+
+def section(embedding: Embedding, validation: pd.DataFrame) -> dict[str, Any]:
+    table, points = embedding.table, embedding.scores[list(GOALS)].to_numpy() * [1, -1]
+    distance = np.linalg.norm((points - points.mean(0)) / (points.std(0) + 1e-12), axis=1)
+    chosen = np.argsort(-distance)[:_LABELS].tolist()
+    return {
+        "verdict": verdicts.on_outcomes(validation, embedding.fit.tensor.source.noun),
+        "validation": validation,
+        "layouts": svg.scatters(points, chosen, [label_of(embedding, i) for i in chosen]),
+        "results": np.sign(table["goals_for"] - table["goals_against"]).astype(int).tolist(),
+        "galleries": [embedding.gallery(kind, most=3) for kind in GALLERIES],
+        "matches": embedding.matches() if {"match_id", "team"} <= set(table) else None,
+    }

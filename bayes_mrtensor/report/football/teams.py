@@ -1,0 +1,214 @@
+"""What the page says of each team."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_mrtensor.analysis.football import game_state, map_and_timeline, sentences
+from bayes_mrtensor.analysis.football.comparisons import LEAST_MATCHES_FOR_A_TREND, Scouting
+from bayes_mrtensor.analysis.groups.distances import nearest
+from bayes_mrtensor.analysis.groups.profiles import style_distances
+from bayes_mrtensor.analysis.motifs.motif_sets import MOST_SHOWN
+from bayes_mrtensor.io.values import unaccented
+from bayes_mrtensor.report import svg
+
+#: This keeps the page under 10 MB.
+MOST_TEAMS = 100
+_MOST_PLAYERS, _LEAST_PASSES_OF_A_PAIR = 30, 2
+
+
+class Gaps(NamedTuple):
+    """One aspect of one team, as rows of `comparisons`."""
+
+    whole: Any
+    rows: list[Any]
+    #: The largest size that a bar must hold.
+    reach: float
+    zones: list[Any]
+
+
+class Who(NamedTuple):
+    kind: str
+    players: list[tuple[str, float]]
+    #: The commonest passer and recipient.
+    pair: tuple[str, str] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Teams:
+    scouting: Scouting
+
+    @cached_property
+    def findings(self) -> pd.DataFrame:
+        return sentences.of_teams(self.scouting)
+
+    @cached_property
+    def pages(self) -> dict[Any, "Team"]:
+        """Of too many teams, those with the most passes."""
+        names, events = (
+            self.scouting.teams,
+            self.scouting.team_matches.table.groupby("team")["events"],
+        )
+        names = names[names.isin(events.sum()[names].nlargest(MOST_TEAMS).index)]
+        slugs = [re.sub(r"[\W_]+", "-", unaccented(str(n)).casefold()).strip("-") for n in names]
+        return {
+            name: Team(self, name, f"{slug}--{i}" if not slug or slug in slugs[:i] else slug)
+            for i, (name, slug) in enumerate(zip(names, slugs, strict=True))
+        }
+
+    @cached_property
+    def kinds(self) -> pd.DataFrame:
+        """The members (motif, kind) of the families, or of the most used motifs."""
+        shown = self.scouting.kinds.shown(self.scouting.fit)
+        return pd.DataFrame(shown.members, columns=shown.names)
+
+    @cached_property
+    def aspects(self) -> dict[tuple[Any, str], Gaps]:
+        """By team, which is None for the whole field."""
+        found: dict[tuple[Any, str], list[Any]] = {}
+        for row in self.scouting.table.itertuples():
+            found.setdefault((row.team, row.aspect), []).append(row)
+        return {key: _gaps(rows, self.scouting.kinds.level) for key, rows in found.items()}
+
+    @cached_property
+    def timelines(self) -> pd.DataFrame:
+        return map_and_timeline.timelines(self.scouting)
+
+    @cached_property
+    def differ(self) -> bool:
+        """Whether any team's mix of passes is shown to be its own."""
+        found = self.findings
+        return bool(((found["aspect"] == "style") & (found["level"] != "all")).any())
+
+    @cached_property
+    def distances(self) -> Any:
+        return style_distances(self.scouting.fit)
+
+    def style_map(self) -> dict[str, Any]:
+        table = map_and_timeline.map_of(self.scouting).loc[list(self.pages)]
+        points = table[["x", "y"]].to_numpy()
+        reach = 1.645 * table[["x_error", "y_error"]].median().to_numpy()
+        # Labels in a crowd have the fewest places to go, so they choose first.
+        unit = points / np.maximum(np.ptp(points, axis=0), 1e-12)
+        crowd = np.exp(-((unit[:, None] - unit) ** 2).sum(-1) / 0.02).sum(1)
+        order = np.argsort(-crowd, kind="stable").tolist()
+        layouts = svg.scatters(
+            points, order, list(table.index[order]), reach if reach.any() else None
+        )
+        extremes = [table[axis].agg(end) for axis in "xy" for end in ("idxmin", "idxmax")]
+        return {"layouts": layouts, "extremes": extremes, **table.attrs}
+
+    def mix(self) -> pd.DataFrame:
+        """For one match or one team's file: each side's shares of the families."""
+        habits = self.scouting.habits
+        shares = habits.shares.mean(0) @ self.kinds
+        shares = pd.DataFrame(np.asarray(shares), habits.groups, self.kinds.columns)
+        teams = self.scouting.teams
+        return shares.loc[[*teams, *habits.groups.difference(teams)]].T
+
+    def missing(self) -> list[str]:
+        """What is left out, and what would bring it."""
+        scouting, table = self.scouting, self.scouting.team_matches.table
+        older = scouting.fit.tensor._details is None
+        again = " This fit keeps no such columns, so run fit on the passes again." * older
+        lines = []
+        if scouting.players is None:
+            lines.append(f"Who plays the passes: a column player would bring it.{again}")
+        elif scouting.pairs is None:
+            lines.append("To whom the passes go: a column recipient would bring it.")
+        if not (scouting.events and scouting.events.has("state")):
+            lines.append("Ahead and behind: a column score_difference would bring it.")
+        elif not any(aspect in game_state.STATES for _, aspect in self.aspects):
+            lines.append("Ahead and behind: no match had long enough spells both level and not.")
+        if "opponent" not in table or table["opponent"].isna().any():
+            lines.append("What teams concede and deny: a column opponent would bring it.")
+        if "date" not in table and table["team"].duplicated().any():
+            lines.append(
+                "Trends over time: a column date, year first, in the matches table (--matches) "
+                f"would bring them, from {LEAST_MATCHES_FOR_A_TREND} matches a team."
+            )
+        if len(self.pages) < len(scouting.teams):
+            lines.append(f"Only the {MOST_TEAMS} teams with the most passes have pages.")
+        return lines
+
+
+@dataclass(frozen=True, eq=False)
+class Team:
+    field: Teams
+    name: Any
+    slug: str
+
+    @cached_property
+    def matches(self) -> pd.DataFrame:
+        table = self.field.scouting.team_matches.table
+        return table[table["team"] == self.name]
+
+    @property
+    def played(self) -> int:
+        return int(self.matches["matches"].sum())
+
+    @property
+    def a_match(self) -> float:
+        return self.matches["events"].sum() / self.played
+
+    @cached_property
+    def findings(self) -> list[Any]:
+        found = self.field.findings
+        return list(found[found["team"] == self.name].itertuples())
+
+    def gaps(self, aspect: str) -> Gaps | None:
+        return self.field.aspects.get((self.name, aspect))
+
+    @cached_property
+    def players(self) -> pd.DataFrame | None:
+        """The passes of each named player by family, busiest player first."""
+        table = self.field.scouting.players
+        if table is None:
+            return None
+        own = table.loc[self.name]
+        own = own[own.index.notna()]
+        own = (own @ self.field.kinds).assign(total=own.sum(axis=1))
+        return own.nlargest(_MOST_PLAYERS, "total") if len(own) else None
+
+    def who(self) -> list[Who]:
+        """In the order of the team's own table, whose top is what sets it apart."""
+        scouting, kinds = self.field.scouting, self.field.kinds
+        gaps = self.gaps("style") or self.gaps("leagues") or self.gaps("sides")
+        main = scouting.kinds.main
+        found = []
+        for kind in [row.kind for row in gaps.rows] if gaps else kinds.columns:
+            members = main.members[:, main.names.get_loc(kind)]
+            pairs = scouting.leaders(self.name, members, pairs=True)
+            passes = (scouting.players.loc[self.name] @ members).sum()  # type: ignore[union-attr]
+            often = len(pairs) and pairs.iloc[0] * passes >= _LEAST_PASSES_OF_A_PAIR
+            players = list(scouting.leaders(self.name, members)[:3].items())
+            found.append(Who(kind, players, pairs.index[0] if often else None))
+        return found
+
+    def strips(self) -> list[tuple[str, svg.Strip, pd.Series]]:
+        """For each family: the team's matches in order, against the average of all teams."""
+        everyone, found = self.field.timelines, []
+        average = everyone["share"].groupby(level=1).mean()
+        own = everyone[everyone["team"] == self.name]
+        for kind in self.field.kinds.columns:
+            share, low, high = own.xs(kind, level=1)[["share", "low", "high"]].to_numpy().T
+            top = max(np.fmax(share, high).max(), average[kind])
+            found.append((kind, svg.strip(share, low, high, average[kind], top), share))
+        return found
+
+    def alike(self) -> list[tuple["Team", pd.Series]]:
+        others = nearest(self.field.distances, self.name)
+        pages = self.field.pages
+        return [(pages[name], apart) for name, apart in others.iterrows() if name in pages][:3]
+
+
+def _gaps(rows: list[Any], level: str) -> Gaps:
+    by_level = {name: [row for row in rows if row.level == name] for name in ("all", level, "zone")}
+    shown = sorted(by_level[level], key=lambda row: (not row.supported, -abs(row.difference)))
+    shown = sorted(shown[:MOST_SHOWN], key=lambda row: -row.difference)
+    reach = np.nanmax(np.abs([(row.difference, row.low, row.high) for row in shown]), initial=1.0)
+    return Gaps(next(iter(by_level["all"]), None), shown, float(reach), by_level["zone"])

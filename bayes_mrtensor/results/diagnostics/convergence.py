@@ -1,0 +1,144 @@
+"""Convergence of the quantities that mean the same in every chain."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_mrtensor.models.effects.design import Design
+from bayes_mrtensor.results import effects
+from bayes_mrtensor.results.diagnostics.rhat_ess import rhat_and_ess
+from bayes_mrtensor.results.draws import Draws, shares_of
+from bayes_mrtensor.results.status import Status
+
+MOST_RHAT, LEAST_ESS = 1.05, 100
+_LEAST_DRAWS = 8
+_MOST_NETWORKS = 128
+POOLED, EACH, LIKELIHOOD = (
+    "scale-1 intensity, all networks",
+    "scale-1 intensity, each network",
+    "log-likelihood",
+)
+SHARES, TEAMS = "motif shares, each network", "motif shares, each team"
+EFFECTS = "effects"
+# Estimates of R-hat and ESS are noisy, so a run that goes on aims beyond what is needed.
+_HEADROOM, _LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.25, 2.0
+
+
+def table(
+    draws: Draws,
+    *,
+    shares: bool = False,
+    teams: NDArray | None = None,
+    design: Design | None = None,
+) -> pd.DataFrame:
+    """R-hat and bulk ESS. Of many networks or teams, 128 evenly spaced ones are checked singly.
+
+    `shares` are for motifs that keep their numbers, and `teams` labels each network.
+    """
+
+    def some(values: NDArray) -> NDArray:
+        chosen = np.unique(np.linspace(0, values.shape[2] - 1, _MOST_NETWORKS).round().astype(int))
+        return values[:, :, chosen].reshape(*draws.shape, -1)
+
+    each = np.stack(list(draws.intensities(1, slice(None)))).reshape(*draws.shape, -1, 16)
+    quantities = {
+        POOLED: each.sum(2, dtype=float),
+        EACH: some(each),
+        LIKELIHOOD: draws.statistics["total_log_likelihood"][..., None],
+    }
+    if shares and draws.in_use > 1:
+        usage = draws.sites["usage"]
+        quantities[SHARES] = some(shares_of(usage))
+        if teams is not None:
+            members = np.unique(teams)[:, None] == teams
+            quantities[TEAMS] = some(shares_of(members.astype(usage.dtype) @ usage))
+    if design is not None:
+        factors = [effects.on_volume(draws, design, name)[..., None] for name in design.names]
+        if shares and draws.in_use > 1:
+            factors += [effects.on_motifs(draws, design, name) for name in design.names]
+        quantities[EFFECTS] = np.concatenate([some(own) for own in factors], -1)
+    rows = {}
+    for name, values in quantities.items():
+        found = (np.full(values.shape[-1], np.nan),) * 2
+        if draws.shape[1] >= _LEAST_DRAWS:
+            found = rhat_and_ess(values)
+        rhat, ess = map(pd.Series, found)
+        rows[name] = {
+            "quantities": values.shape[-1],
+            "worst_rhat": rhat.max(),
+            "median_rhat": rhat.dropna().median(),
+            "least_ess": ess.min(),
+            "median_ess": ess.dropna().median(),
+            "failing": ((rhat > MOST_RHAT) | (ess < LEAST_ESS)).mean()
+            if ess.notna().any()
+            else 1.0,
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def growth(checks: pd.DataFrame) -> float:
+    """By what factor the draws should grow to pass the checks, or 1 if they do."""
+    if not checks["failing"].any():
+        return 1.0
+    # R-hat − 1 falls as ESS grows, in inverse proportion.
+    short = max(
+        LEAST_ESS / checks["least_ess"].min(), (checks["worst_rhat"].max() - 1) / (MOST_RHAT - 1)
+    )
+    return float(np.clip(np.nan_to_num(_HEADROOM * short), _LEAST_GROWTH, _MOST_GROWTH))
+
+
+def status(draws: Draws, checks: pd.DataFrame) -> Status:
+    """The gravest thing that is wrong."""
+    if draws.shape[1] < _LEAST_DRAWS:
+        return Status.TOO_FEW_DRAWS
+    if checks.loc[POOLED, "failing"]:
+        return Status.NOT_MIXED
+    if np.any(draws.statistics.get("diverging", False)):
+        return Status.DIVERGENT
+    return Status.PARTLY_MIXED if checks["failing"].any() else Status.CONVERGED
+
+
+def problems(draws: Draws, checks: pd.DataFrame) -> list[str]:
+    """What is wrong, in plain words. Empty if nothing is."""
+    if draws.shape[1] < _LEAST_DRAWS:
+        return ["There are too few draws to judge convergence. Raise draws."]
+
+    def figures(name: str) -> str:
+        row = checks.loc[name]
+        return f"R-hat up to {row['worst_rhat']:.2f}, ESS down to {row['least_ess']:.0f}"
+
+    found, failing = [], checks["failing"]
+    if failing[POOLED]:
+        found.append(
+            f"The chains have not converged, even on the overall flow ({figures(POOLED)}). "
+            "Do not rely on this fit: raise warmup and draws."
+        )
+    elif failing.any():
+        found.append(
+            f"The chains agree on the overall flow ({figures(POOLED)}), but not on everything."
+        )
+    if failing[EACH]:
+        found.append(
+            f"Of single networks' coarse intensities, {max(failing[EACH], 0.001):.1%} have not "
+            "converged "
+            f"({figures(EACH)}), so their intervals are approximate, and more chains would steady "
+            "them."
+        )
+        if SHARES not in failing:
+            found.append("Read only motifs of high stability on their own.")
+    for name, whose in ((SHARES, "single networks'"), (TEAMS, "teams'")):
+        if failing.get(name):
+            found.append(
+                f"Of {whose} shares of the motifs, {max(failing[name], 0.001):.1%} have not "
+                f"converged ({figures(name)}). Raise draws or thin, or the prior's strength."
+            )
+    if failing.get(EFFECTS):
+        found.append(f"Some effects have not converged ({figures(EFFECTS)}). Raise draws or thin.")
+    if failing[LIKELIHOOD]:
+        found.append(f"The log-likelihood has not converged ({figures(LIKELIHOOD)}).")
+    if divergences := int(np.sum(draws.statistics.get("diverging", 0))):
+        found.append(
+            f"NUTS diverged in {divergences:,} transitions, so it may have missed part of the "
+            "posterior. Use fewer motifs, or the Gibbs sampler."
+        )
+    return found

@@ -1,0 +1,214 @@
+"""A fit as ArviZ's groups, in its 0.x or its 1.x form. docs/posterior.md lists the variables."""
+
+import warnings
+from functools import partial
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from numpyro.infer import Predictive
+
+from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.compute.factors import LEVELS, Factors
+from bayes_mrtensor.data.tensor import MAX_DENSE_ENTRIES, Tensor, check_dense
+from bayes_mrtensor.models.effects.design import Design
+from bayes_mrtensor.models.effects.prior import with_effects
+from bayes_mrtensor.models.model import model
+from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.models.replicates import replicate
+from bayes_mrtensor.results.draws import DIMS, Draws, shares_of
+
+if TYPE_CHECKING:
+    from bayes_mrtensor.results.fit import Fit
+
+_MATRIX = ("network", "origin", "destination")
+_DIMS = DIMS | {
+    "counts": _MATRIX,
+    "intensity": _MATRIX,
+    "pooled_intensity": _MATRIX[1:],
+    "event": ("event_index",),
+    # The counts in a row, since ArviZ's rootogram takes one dim.
+    "cell_counts": ("cell",),
+}
+_PRIOR_DRAWS = 100
+_LEAST_FOR_LOO = 40
+
+
+class Wanted(NamedTuple):
+    """The options of `Fit.to_arviz`."""
+
+    factors: bool
+    log_likelihood: bool
+    posterior_predictive: bool
+    prior: bool
+
+
+def of(fit: "Fit", wanted: Wanted, scale: int, seed: int) -> dict[str, xr.Dataset]:
+    tensor, draws, events = fit.tensor, fit._draws, wanted.log_likelihood
+    if events and fit.method == "map":
+        raise InputError(
+            "ArviZ's loo and compare need posterior draws, and this is a point estimate. Use "
+            "fit_mcmc or fit_svi, or judge it on held-out events with evaluate or score."
+        )
+    if wanted.prior and fit.method == "samples":
+        raise InputError("This fit does not know your model's prior. Draw it with Predictive.")
+    found = {"log_likelihood": log_likelihood(draws, tensor)} if events else {}
+    constant = (
+        ("concentration",) if fit.method == "map" else fit.prior.constant_sites(tensor.scales)
+    )
+    found["posterior"] = posterior(draws, tensor, scale, wanted.factors, constant)
+    found["posterior"] = found["posterior"].assign_coords(fit._labels).assign(_effects(fit))
+    found["observed_data"] = observed_data(tensor, scale, events=events)
+    if draws.statistics:
+        found["sample_stats"] = labelled(draws.statistics, tensor)
+    if wanted.posterior_predictive:
+        found["posterior_predictive"] = posterior_predictive(
+            draws, tensor, scale, seed, events=events
+        )
+    if wanted.prior:
+        prior = with_effects(fit.prior, fit._design and Design.of(tensor.table, fit._design.names))
+        found |= prior_groups(prior, fit.settings, tensor, scale, seed)
+    return found
+
+
+def _effects(fit: "Fit") -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for place, name in enumerate(fit.settings.get("effects", ())):
+        found[f"{name}_effect"] = fit.effects(name, draws=True)
+        found[f"{name}_volume"] = fit.effects(name, on="volume", draws=True)
+        for site in ("shrinkage", "volume_shrinkage"):
+            found[f"{name}_{site}"] = ("chain", "draw"), fit._draws.sites[site][..., place]
+    return found
+
+
+def posterior(
+    draws: Draws, tensor: Tensor, scale: int, factors: bool, left_out: tuple[str, ...]
+) -> xr.Dataset:
+    """The motifs in use, and the intensities, which are identified."""
+    check_dense(int(np.prod(draws.shape)) * len(tensor.networks) * 16**scale)
+    sites = {}
+    for name, values in draws.sites.items():
+        if "motif" in DIMS[name]:
+            values = values.take(range(draws.in_use), axis=2 + DIMS[name].index("motif"))
+        # Effects are given apart, with their groups' names and as they are identified.
+        raw = {"group", "effect"} & set(DIMS[name]) or name == "base_volume"
+        if name not in left_out and not raw and (factors or "component" not in DIMS[name]):
+            sites[name] = values
+    each = _by_chain(draws, list(draws.intensities(scale, slice(None))))
+    return labelled({"pooled_intensity": each.sum(2), "intensity": each} | sites, tensor)
+
+
+def observed_data(tensor: Tensor, scale: int, *, events: bool) -> xr.Dataset:
+    """With `events`, also each event's finest cell, as origin × 4^S + destination."""
+    counts = tensor.adjacency(scale).reset_coords(drop=True).to_dataset()
+    flat = counts["counts"].values.ravel()
+    counts["cell_counts"] = xr.DataArray(flat, {"cell": np.arange(len(flat))})
+    if not events:
+        return counts
+    cells = _cells_of(tensor)
+    return counts.assign(event=xr.DataArray(cells, {"event_index": np.arange(len(cells))}))
+
+
+def posterior_predictive(
+    draws: Draws, tensor: Tensor, scale: int, seed: int, *, events: bool
+) -> xr.Dataset:
+    rng, coarse = np.random.default_rng(seed), tensor.coarsen(scale)
+    found = {"counts": [replicate(rng, draw.factors, coarse).adjacency().values for draw in draws]}
+    found["cell_counts"] = [counts.ravel() for counts in found["counts"]]
+    if events:
+        totals = tensor.totals.to_numpy()
+        found["event"] = [_drawn_cells(rng, draw.factors, totals) for draw in draws]
+    return labelled({name: _by_chain(draws, values) for name, values in found.items()}, tensor)
+
+
+def _cells_of(tensor: Tensor) -> NDArray:
+    return np.repeat(tensor.indices[1] * 4**tensor.scales + tensor.indices[2], tensor.counts)
+
+
+def _drawn_cells(rng: np.random.Generator, factors: Factors, totals: NDArray) -> NDArray:
+    """A new cell for each event, given its network, as in the log-likelihood."""
+
+    def choose(weights: NDArray) -> NDArray:
+        sums = weights.cumsum(-1)
+        return (sums[:, :-1] < rng.random((len(sums), 1)) * sums[:, -1:]).sum(-1)
+
+    motif = choose(shares_of(factors.usage).repeat(totals, 0))
+    loadings = factors.loadings[motif, choose(factors.weights[motif])]
+    levels = choose(loadings.reshape(-1, LEVELS)).reshape(len(motif), -1, 2)
+    origin, destination = (LEVELS ** np.arange(levels.shape[1])[::-1] @ levels).T
+    return origin * LEVELS ** levels.shape[1] + destination
+
+
+def prior_groups(
+    prior: Prior, settings: dict[str, Any], tensor: Tensor, scale: int, seed: int
+) -> dict[str, xr.Dataset]:
+    """Draws from the NumPyro model. Finer scales sum to 1, so they need not be drawn."""
+    sizes = {"motifs": settings["motifs"], "rank": settings["rank"], "scales": scale}
+    predictive = partial(
+        Predictive(model, num_samples=_PRIOR_DRAWS),
+        networks=len(tensor.networks),
+        prior=prior.coarsened(scale),
+        **sizes,
+    )
+    sites = {k: np.asarray(v)[None] for k, v in jax.jit(predictive)(jax.random.key(seed)).items()}
+    kept = {name: sites[name] for name in ("usage", "popularity", "volume") if name in sites}
+    return {
+        "prior": labelled(kept, tensor),
+        "prior_predictive": labelled({"counts": sites["counts"]}, tensor),
+    }
+
+
+def log_likelihood(draws: Draws, tensor: Tensor) -> xr.Dataset:
+    """Each event's log-probability of its cell, given its network.
+
+    The Poisson likelihood is the networks' totals times these terms, so leaving one out leaves out
+    exactly one event's position. The empty cells are accounted for by the normalisation.
+    """
+    if np.prod(draws.shape) * tensor.total > MAX_DENSE_ENTRIES:
+        room = MAX_DENSE_ENTRIES // tensor.total
+        thin = (
+            f"Keep fewer with to_arviz(draws={room}), or judge"
+            if room >= _LEAST_FOR_LOO
+            else "Judge"
+        )
+        raise InputError(
+            f"A term for each of {tensor.total:,} events in {np.prod(draws.shape):,} draws would "
+            f"take over 1 GB. {thin} the fit on held-out events with evaluate."
+        )
+    rows = draws.probabilities(tensor, np.arange(len(tensor.networks)))
+    logs = [np.repeat(np.log(row), tensor.counts) for row in rows]
+    return labelled({"event": _by_chain(draws, logs)}, tensor)
+
+
+def labelled(arrays: dict[str, NDArray], tensor: Tensor) -> xr.Dataset:
+    """Arrays (chain, draw, ...) with named dims and coords."""
+    dataset = xr.Dataset({k: (("chain", "draw", *_DIMS.get(k, ())), v) for k, v in arrays.items()})
+    coords: dict[Any, Any] = {
+        dim: np.arange(size) + (dim == "scale") for dim, size in dataset.sizes.items()
+    }
+    if "network" in coords:
+        coords["network"] = tensor.networks
+    dataset = dataset.assign_coords(coords).assign_attrs(inference_library="bayes_mrtensor")
+    return dataset.assign_attrs(data=tensor.source.caption) if tensor.source.caption else dataset
+
+
+def _by_chain(draws: Draws, values: list[NDArray]) -> NDArray:
+    return np.stack(values).reshape(*draws.shape, *values[0].shape)
+
+
+def container(groups: dict[str, xr.Dataset]) -> Any:
+    """`InferenceData` under ArviZ 0.x, and `DataTree` under 1.x."""
+    az = _arviz()
+    if az.__version__.startswith("0."):
+        return az.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)
+
+
+def _arviz() -> ModuleType:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 when imported
+        import arviz
+    return arviz

@@ -1,0 +1,235 @@
+"""The fit file: one netCDF file of plain arrays and JSON. docs/fit-file.md describes it."""
+
+import hashlib
+import json
+import math
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayes_mrtensor._version import __version__
+from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.data.event_columns import Details
+from bayes_mrtensor.data.labels import plain_column, plain_labels
+from bayes_mrtensor.data.tensor import Tensor
+from bayes_mrtensor.io.files.atomic import replacing_file
+from bayes_mrtensor.models.effects.design import Design
+from bayes_mrtensor.models.priors import PRIORS, Prior, name_of
+from bayes_mrtensor.results.diagnostics import convergence
+from bayes_mrtensor.results.draws import DIMS, Draws
+from bayes_mrtensor.results.run import Run
+from bayes_mrtensor.results.status import Status
+from bayes_mrtensor.space.source import Source
+
+FORMAT = "bayes_mrtensor fit"
+FORMAT_VERSION = 3
+
+
+class Contents(NamedTuple):
+    """All that a fit is made of, in the order of its fields."""
+
+    tensor: Tensor
+    prior: Prior
+    draws: Draws
+    run: Run
+    trace: NDArray
+    design: Design | None
+
+
+def write(fit: Contents, path: str | os.PathLike) -> None:
+    """Atomically."""
+    dataset = _to_dataset(fit)
+    dataset.attrs["sha256"] = _digest(dataset)
+    packed = {"zlib": True, "complevel": 1, "shuffle": True}
+    # Loadings are nearly random, so packing them takes seconds and saves little.
+    large = [name for name, array in dataset.items() if array.size > 1000 and name != "loadings"]
+    encoding = dict.fromkeys(large, packed)
+    with replacing_file(Path(path).expanduser()) as scratch:
+        dataset.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+
+
+def read(path: str | os.PathLike) -> Contents:
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise InputError(f"There is no fit file {path}. Give the path of a file such as fit.nc.")
+    remedy = "Restore it from a copy, or run the fit again."
+    try:
+        dataset = xr.load_dataset(path, engine="h5netcdf", phony_dims="access")
+    except Exception as error:  # HDF5 reports damage as many kinds of error
+        raise InputError(f"{path} is damaged, or is not a fit file. {remedy}") from error
+    version = dataset.attrs.get("format_version")
+    if dataset.attrs.get("format") != FORMAT or not isinstance(version, int | np.integer):
+        raise InputError(f"{path} is not a fit file. Give a file that Fit.save wrote.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads up to version "
+            f"{FORMAT_VERSION}. Upgrade bayes_mrtensor."
+        )
+    if dataset.attrs.get("sha256") != _digest(dataset):
+        raise InputError(f"{path} is damaged: its contents do not match its checksum. {remedy}")
+    return _from_dataset(dataset)
+
+
+def _to_dataset(fit: Contents) -> xr.Dataset:
+    tensor, prior = fit.tensor, fit.prior
+    arrays: dict[str, Any] = {
+        name: (("chain", "draw", *DIMS[name]), value) for name, value in fit.draws.sites.items()
+    }
+    arrays |= {
+        "trace": ("iteration", fit.trace),
+        "cell_index": (("axis", "cell"), tensor.indices),
+        "cell_count": ("cell", tensor.counts),
+    }
+    arrays |= {f"stat_{k}": (("chain", "draw"), v) for k, v in fit.draws.statistics.items()}
+    if fit.draws.stability is not None:
+        arrays["stability"] = ("motif_in_use", fit.draws.stability)
+    settings, own = prior.record()
+    arrays |= {f"prior_{name}": array for name, array in own.items()}
+    details, own = _details_record(tensor._details) if tensor._details else (None, {})
+    arrays |= own
+    record = {
+        "details": details,
+        "run": asdict(fit.run) | {"converged": fit.run.status is Status.CONVERGED},
+        "prior": name_of(prior),
+        "prior_settings": settings,
+        "motifs_in_use": fit.draws.in_use,
+        "design": fit.design and _design_record(fit.design),
+        "scales": tensor.scales,
+        "source": asdict(tensor.source),
+        "networks": _column_record(plain_labels(tensor.networks)),
+        "table": {
+            name: _column_record(plain_column(column)) for name, column in tensor.table.items()
+        },
+    }
+    attrs = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": f"bayes_mrtensor {__version__}",
+        "comment": tensor.source.caption or "none",
+        "record": json.dumps(_strict(record), allow_nan=False),
+    }
+    return xr.Dataset(arrays, attrs=attrs)
+
+
+def _from_dataset(dataset: xr.Dataset) -> Contents:
+    record = json.loads(dataset.attrs["record"])
+    table = pd.DataFrame(index=_column(record["networks"]).rename("network"))
+    for name, column in record["table"].items():
+        table[name] = _column(column)
+    cells = dataset["cell_index"].values, dataset["cell_count"].values
+    draws = Draws(
+        {name: dataset[name].values for name in DIMS if name in dataset},
+        record["motifs_in_use"],
+        _prefixed(dataset, "stat_"),
+        dataset["stability"].values if "stability" in dataset else None,
+    )
+    details = _details(record["details"], dataset) if record.get("details") else None
+    return Contents(
+        Tensor(record["scales"], *cells, table, Source.from_dict(record["source"]), details),
+        PRIORS[record["prior"]].from_record(record["prior_settings"], _prefixed(dataset, "prior_")),
+        draws,
+        _run(record["run"], draws),
+        dataset["trace"].values,
+        _design(record["design"]) if record.get("design") else None,
+    )
+
+
+def _run(record: dict[str, Any], draws: Draws) -> Run:
+    rows = record["diagnostics"].items()
+    diagnostics = {name: {key: _number(value) for key, value in row.items()} for name, row in rows}
+    converged = record.pop("converged")
+    if "status" in record:
+        status = Status(record["status"])
+    elif diagnostics:  # format 1 has no status, but has what it follows from
+        status = convergence.status(draws, pd.DataFrame.from_dict(diagnostics, orient="index"))
+    else:
+        status = Status.CONVERGED if converged else Status.ITERATION_LIMIT
+    record |= {"status": status, "diagnostics": diagnostics}
+    return Run(**record)
+
+
+def _design_record(design: Design) -> dict[str, Any]:
+    return asdict(design) | {
+        "groups": [_column_record(plain_labels(design.labels(name))) for name in design.names]
+    }
+
+
+def _design(record: dict[str, Any]) -> Design:
+    return Design(
+        tuple(record["names"]),
+        tuple(tuple(_column(groups).tolist()) for groups in record["groups"]),
+        tuple(map(tuple, record["members"])),
+        tuple(record["exposure"]),
+        record["unit"],
+    )
+
+
+def _details_record(details: Details) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The words for JSON, and the arrays. A word is kept once, and referred to by its place."""
+    words, arrays = {}, {}
+    for name, column in details.events.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            words[name], column = column.cat.categories.tolist(), column.cat.codes
+        arrays[f"detail_{name}"] = "detail", column.to_numpy()
+    for name in ("x", "y", "count"):
+        arrays[f"place_{name}"] = "place", details.places[name].to_numpy(float)
+    names = details.places["name"].tolist()
+    return {"scales": details.scales, "words": words, "places": names}, arrays
+
+
+def _details(record: dict[str, Any], dataset: xr.Dataset) -> Details:
+    events = pd.DataFrame(_prefixed(dataset, "detail_"))
+    for name, words in record["words"].items():
+        events[name] = pd.Categorical.from_codes(events[name], pd.Index(words, dtype=object))
+    places = pd.DataFrame(_prefixed(dataset, "place_"))
+    places.insert(2, "name", pd.Series(record["places"], dtype=object))
+    return Details(record["scales"], events, places)
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN and no infinity, so they become null, "inf" and "-inf"."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def _number(value: Any) -> Any:
+    return math.nan if value is None else float(value) if isinstance(value, str) else value
+
+
+def _prefixed(dataset: xr.Dataset, prefix: str) -> dict[str, NDArray]:
+    names = [name for name in map(str, dataset) if name.startswith(prefix)]
+    return {name.removeprefix(prefix): dataset[name].values for name in names}
+
+
+def _column_record(labels: pd.Index) -> dict[str, Any]:
+    listed = labels.to_numpy().astype(str) if labels.dtype.kind == "M" else labels
+    return {
+        "dtype": str(labels.dtype),
+        "values": [None if pd.isna(v) else v for v in listed.tolist()],
+    }
+
+
+def _column(record: dict[str, Any]) -> pd.Index:
+    dtype = pd.api.types.pandas_dtype(record["dtype"])
+    values = np.array(record["values"], dtype) if isinstance(dtype, np.dtype) else record["values"]
+    return pd.Index(values, dtype=dtype)
+
+
+def _digest(dataset: xr.Dataset) -> str:
+    digest = hashlib.sha256(str(dataset.attrs.get("record")).encode(errors="replace"))
+    for name in sorted(map(str, dataset.data_vars)):
+        values = dataset[name].values
+        digest.update(f"{name}{values.shape}".encode())
+        digest.update(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).tobytes())
+    return digest.hexdigest()

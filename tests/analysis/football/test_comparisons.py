@@ -1,0 +1,108 @@
+"""Findings are true of what was planted, and absent where nothing was."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayes_mrtensor as bm
+from bayes_mrtensor.analysis import significance
+from bayes_mrtensor.space.source import Source
+from tests.support.looking import supported
+from tests.support.settings import ALDER, BIRCH
+
+
+@pytest.fixture(scope="module")
+def long_ball():
+    """Alder hit forty more long balls a match, all from the keeper."""
+    league, rng = bm.datasets.simulate(teams=4, rounds=6, motifs="atlas"), np.random.default_rng(0)
+    events = league.events
+    more = events[events["team"] == ALDER].groupby("network").head(40).assign(player="Keeper")
+    long = league.motifs.sel(motif="long balls from the back").values.astype(float)
+    cells = rng.choice(long.size, len(more), p=long.ravel() / long.sum())
+    more[["x", "y", "end_x", "end_y"]] = (
+        np.transpose(np.unravel_index(cells, long.shape)) + 0.5
+    ) / 8
+    tensor = bm.tensorize(pd.concat([events, more]).pipe(Source.of(events).attach))
+    tensor = tensor.with_matches(league.matches)
+    return bm.fit_mcmc(tensor, prior="atlas", effects=("team", "opponent"), progress=False)
+
+
+@pytest.mark.slow
+def test_a_planted_habit_is_told_with_its_size_and_its_player(long_ball):
+    found = bm.analysis.findings(long_ball, ALDER).set_index("headline")
+    row = found.loc[f"{ALDER} make more use of long, direct passes than the average team."]
+    assert "Above all: “long balls from the back”. Led by Keeper," in row["detail"]
+    assert row["opening"]
+    # Against an average that is a quarter their own, forty is an excess of about thirty.
+    assert 15 < row["difference"] < 40
+
+
+def test_comparisons_agree_with_the_effects(with_effects):
+    for aspect, effect in (("style", "team"), ("against", "opponent")):
+        rows = bm.analysis.comparisons(with_effects, BIRCH)
+        rows = rows.query(f"aspect == {aspect!r} and level == 'family'").set_index("kind")
+        rows = rows[rows["so_far"].notna()]
+        assert len(rows) > 6
+        style = bm.analysis.style(with_effects, BIRCH, effect=effect, on="family").loc[rows.index]
+        np.testing.assert_allclose(
+            rows[["difference", "low", "high"]], style[["events", "events_low", "events_high"]]
+        )
+
+
+def test_without_effects_an_interval_is_about_the_habit(anchored):
+    """It is as wide as the t interval from the matches, and no narrower than chance allows."""
+    rows = bm.analysis.comparisons(anchored).query("aspect == 'style' and level == 'all'")
+    table = anchored.tensor.table
+    rates = anchored.tensor.totals * table["minutes"].median() / table["minutes"]
+    by_team = rates.groupby(table["team"])
+    np.testing.assert_allclose(rows["events"], by_team.mean(), rtol=1e-3)
+    reach = stats.t.ppf(0.95, 20) * np.sqrt(by_team.var().mean() / 6 * (1 - 1 / 4))
+    np.testing.assert_allclose((rows["high"] - rows["low"]) / 2, reach, rtol=0.2)
+
+
+def test_a_trend_needs_dates_and_follows_them(anchored):
+    """All the networks as one team's season, dated so that its passes grow or dwindle."""
+    totals = anchored.tensor.totals
+
+    def trend(**columns):
+        table = pd.DataFrame(
+            {"match_id": range(len(totals)), "team": ALDER, **columns}, totals.index
+        )
+        fit = replace(anchored, tensor=replace(anchored.tensor, table=table))
+        return supported(fit, "aspect == 'trend' and level == 'all'")["difference"].tolist()
+
+    days = pd.to_timedelta(totals.rank(method="first"), "D")
+    halves = np.sort(totals).reshape(2, -1).mean(1)
+    start = pd.Timestamp("2024-01-01")
+    assert trend(date=start + days) == pytest.approx(np.diff(halves), rel=1e-3)
+    assert trend(date=start - days) == pytest.approx(-np.diff(halves), rel=1e-3)
+    assert trend() == trend(date=(start + days).dt.strftime("%d/%m/%Y")) == []
+
+
+def test_methods_without_sure_intervals_find_nothing(point, approximate):
+    for fit in (point, approximate):
+        assert bm.analysis.comparisons(fit)["difference"].abs().max() > 30
+        assert bm.analysis.findings(fit).empty
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The chains agree:bayes_mrtensor.FitWarning")
+def test_teams_that_do_not_differ_seldom_have_a_finding():
+    """experiments/findings.py has a hundred reports."""
+    reports = []
+    for seed in range(10):
+        league = bm.datasets.simulate(teams=4, rounds=6, motifs="atlas", seed=seed)
+        places = league.matches.index.to_numpy().reshape(-1, 2)
+        rng = np.random.default_rng(seed)
+        dealt = league.matches.iloc[rng.permuted(rng.permutation(places), axis=1).ravel()]
+        dealt = dealt[["match_id", "team"]].set_axis(league.usage["network"].values)
+        events = league.events.assign(**{c: league.events["network"].map(dealt[c]) for c in dealt})
+        events["network"] = events["match_id"].astype(str) + " " + events["team"]
+        options = {"effects": ("team", "opponent"), "chains": 2, "draws": 125, "progress": False}
+        fit = bm.fit_mcmc(bm.tensorize(events), prior="atlas", **options)
+        assert not significance.obstacle(fit)
+        reports.append(bm.analysis.findings(fit)["team"].notna().any())
+    assert sum(reports) <= 1

@@ -1,0 +1,32 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import special, stats
+
+import bayes_mrtensor as bm
+from bayes_mrtensor.compute.factors import Factors
+from bayes_mrtensor.inference import allocation, usage_hmc
+
+
+def test_the_hamiltonian_move_alone_matches_quadrature():
+    """Two motifs that overlap, in a network with many events, and in one with none."""
+    loadings = np.array([[[0.4, 0.3, 0.2, 0.1]] * 2, [[0.3, 0.3, 0.2, 0.2]] * 2])[:, None]
+    flows = np.einsum("ho,hd->hod", loadings[:, 0, 0], loadings[:, 0, 1])
+    counts = np.stack([np.random.default_rng(0).poisson(30 * flows.sum(0)), 0 * flows[0]])
+    events = allocation.Events.of(bm.Tensor.from_adjacency(counts))
+    shape, rate = jnp.array([[1.5, 0.7]] * 2), jnp.full((2, 1), 0.05)
+
+    def move(usage, key):
+        factors = Factors(jnp.asarray(loadings), jnp.ones((2, 1)), usage)
+        return (usage_hmc.move(factors, events, key, shape, rate),) * 2
+
+    draws = jax.lax.scan(
+        move, jnp.array([[30.0, 30.0], [1.0, 1.0]]), jax.random.split(jax.random.key(0), 20_000)
+    )[1]
+    roots = np.linspace(0.005, 12, 500)
+    grid = np.stack(np.meshgrid(roots, roots), -1).reshape(-1, 2) ** 2
+    prior = (stats.gamma.logpdf(grid, shape[0], scale=20) + np.log(grid) / 2).sum(1)
+    for network, own in enumerate(counts):
+        log_density = prior + stats.poisson.logpmf(own.ravel(), grid @ flows.reshape(2, -1)).sum(1)
+        wanted = np.average(grid, 0, special.softmax(log_density))
+        np.testing.assert_allclose(draws[100:, network].mean(0), wanted, rtol=0.04)
