@@ -2,11 +2,8 @@
 
 import os
 import re
-import subprocess
 import sys
-import tempfile
 import warnings
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -14,25 +11,13 @@ import pandas as pd
 
 import bayes_mrtensor as bm
 
-OUT, ROOT = Path("out"), Path(__file__).resolve().parents[1]
-FIRST_RELEASE = "42c54d5"
+OUT = Path("out")
 
 
 def data_folder() -> Path:
     if "BAYES_MRTENSOR_DATA" not in os.environ:
         raise SystemExit("Set BAYES_MRTENSOR_DATA to the folder of NAME_passes.csv.gz files.")
     return Path(os.environ["BAYES_MRTENSOR_DATA"]).resolve()
-
-
-@contextmanager
-def first_release():
-    """A folder with the package as it was, to be timed in the same run."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = ["git", "-C", ROOT, "archive", FIRST_RELEASE, "bayes_mrtensor"]
-        subprocess.run(
-            ["tar", "-x", "-C", folder], input=subprocess.check_output(archive), check=True
-        )
-        yield Path(folder)
 
 
 def raw_events(name: str = "world_cup_2018") -> pd.DataFrame:

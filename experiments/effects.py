@@ -20,8 +20,8 @@ from speed.clock import apart, timed
 import bayes_mrtensor as bm
 from bayes_mrtensor.space.tiles import to_grid
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-import planted
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.support import planted
 
 EFFECTS = ("team", "opponent", "side")
 COMPETITIONS = ("world_cup_2018", *LEAGUES)

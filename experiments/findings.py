@@ -8,7 +8,7 @@ import pandas as pd
 from common import run_sections
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.analysis.football.comparisons import Scouting
+from bayes_mrtensor.analysis.football.scouting import Scouting
 from bayes_mrtensor.references import atlas
 from bayes_mrtensor.space.source import Source
 
@@ -71,7 +71,7 @@ def clustering():
         events = bm.datasets.load(name, progress=False).events
         events = events[pd.factorize(events["match_id"])[0] < 100].query("state == 'level'")
         scouting = Scouting(fit(bm.tensorize(events), draws=25))
-        attributed, members = scouting.events, scouting.kinds.main.members
+        attributed, members = scouting.events, scouting.sets.main.members
         by_cell = attributed.probabilities @ members
         sums, squares = (attributed.by(["network"], v).to_numpy() for v in (by_cell, by_cell**2))
         spread = squares / sums.sum(1, keepdims=True) - (sums / sums.sum(1, keepdims=True)) ** 2

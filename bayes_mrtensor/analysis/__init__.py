@@ -1,19 +1,19 @@
 """What to do with a fit: check it, compare it, and relate it to teams and results."""
 
+from bayes_mrtensor.analysis._findings import findings
 from bayes_mrtensor.analysis.checks.compare_fits import compare, match_motifs, pooled_score
 from bayes_mrtensor.analysis.checks.predictive import predictive_checks
 from bayes_mrtensor.analysis.football.comparisons import comparisons
 from bayes_mrtensor.analysis.football.map_and_timeline import style_map, timeline
 from bayes_mrtensor.analysis.football.preview import preview
-from bayes_mrtensor.analysis.football.sentences import findings
 from bayes_mrtensor.analysis.groups.distances import (
     bray_curtis,
-    contrast,
     dissimilarity,
+    similar_styles,
     similar_teams,
-    team_profile,
+    style_distances,
 )
-from bayes_mrtensor.analysis.groups.profiles import similar_styles, style, style_distances
+from bayes_mrtensor.analysis.groups.profiles import contrast, style, team_profile
 from bayes_mrtensor.analysis.motifs.attribution import breakdown
 from bayes_mrtensor.analysis.motifs.descriptions import describe, unexplained
 from bayes_mrtensor.analysis.outcomes.cross_validation import validate

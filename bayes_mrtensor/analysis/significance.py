@@ -1,4 +1,6 @@
-"""Which of many differences are more than chance."""
+"""Which of many differences are more than chance. Every finding and solid mark follows this."""
+
+from enum import Enum
 
 import numpy as np
 import pandas as pd
@@ -9,9 +11,19 @@ from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.results.status import Status
 
 _FLUKES, _MEAN_DOUBT = 0.05, 0.01
-#: A smaller share of what was expected is not worth a reader's time, however sure.
-LEAST_SHARE = 0.05
 _UNUSABLE = (Status.NOT_MIXED, Status.TOO_FEW_DRAWS, Status.DIVERGENT)
+
+
+class Pool(Enum):
+    """Comparisons are judged in pools, so that hundreds of motifs do not drown the families.
+
+    Each value is the pool's chance of a fluke where nothing differs. The model's effects need none.
+    """
+
+    COARSE, FINE, STATES, FIELD, EFFECTS = 0.035, 0.01, 0.025, 0.05, None
+
+    def choose(self, chances: pd.Series) -> pd.Series:
+        return supported(chances, self.value) if self.value else supported_after_shrinkage(chances)
 
 
 def chance_of(mean: NDArray, error: NDArray, freedom: float | NDArray = np.inf) -> NDArray:

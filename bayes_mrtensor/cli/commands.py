@@ -14,13 +14,9 @@ from bayes_mrtensor.report import REPORT_FILES
 from bayes_mrtensor.space.source import Source
 
 _MCMC = ("gibbs", "nuts")
-_ONLY_FOR = {
-    "algorithm": ("map",),
-    "chains": _MCMC,
-    "warmup": _MCMC,
-    "draws": _MCMC,
-    "checkpoint": _MCMC,
-}
+_ONLY_FOR: dict[str, tuple[str, ...]] = {"algorithm": ("map",)} | dict.fromkeys(
+    ("chains", "warmup", "draws", "checkpoint"), _MCMC
+)
 
 
 def inspect(options: Namespace) -> None:
@@ -34,11 +30,8 @@ def fit(options: Namespace) -> None:
     prior, how = _prior(options), _reading(options)
     tensor = bm.read_tensor(options.files, scales=options.scales, **how)
     earlier = prior.reference.source if options.reference else tensor.source
-    elsewhere = (
-        earlier.frame == tensor.source.frame == "map" and earlier.bounds != tensor.source.bounds
-    )
-    if elsewhere and how["bounds"] is None:
-        print("Reading again within the reference's area, to match its tiles.", file=sys.stderr)
+    if earlier.lies_elsewhere(tensor.source) and how["bounds"] is None:
+        _say("Reading again within the reference's area, to match its tiles.")
         how["bounds"] = earlier.bounds
         tensor = bm.read_tensor(options.files, scales=options.scales, **how)
     _analyse(tensor, options.matches, prior, options)
@@ -52,7 +45,7 @@ def demo(options: Namespace) -> None:
         anchored = prior == "atlas" or options.reference or _left_open(options)
         data = bm.datasets.simulate(motifs="atlas" if anchored else "planted")
     source = Source.of(data.events)
-    print(*source.notes, source.caption, sep="\n", file=sys.stderr)
+    _say(*source.notes, source.caption)
     _analyse(bm.tensorize(data.events, scales=options.scales), data.matches, prior, options)
 
 
@@ -72,29 +65,18 @@ def _evaluate(result: "bm.Fit", options: Namespace) -> None:
     from bayes_mrtensor.fitting.evaluation import is_due
 
     if is_due(result) and not options.no_refit:
-        print(
+        _say(
             f"Refitting without a fifth of the {result.tensor.source.noun}, as a check that "
-            "--no-refit skips ...",
-            file=sys.stderr,
+            "--no-refit skips ..."
         )
         bm.evaluate(result, progress=sys.stderr.isatty())
 
 
 def _reading(options: Namespace) -> dict[str, Any]:
-    names = (
-        "pitch",
-        "bounds",
-        "network",
-        "passes",
-        "completed",
-        "direction",
-        "placeholders",
-        "sheet",
-        "encoding",
-        "time_format",
-    )
-    special = {"columns": dict(options.column or ()), "set_pieces": not options.open_play}
-    return special | {name: getattr(options, name) for name in names}
+    """Most flags have the names of `read_events`'s options."""
+    names = reading.read_events.__kwdefaults__ or {}
+    same = {name: value for name, value in vars(options).items() if name in names}
+    return same | {"columns": dict(options.column or ()), "set_pieces": not options.open_play}
 
 
 def _prior(options: Namespace) -> Any:
@@ -120,9 +102,7 @@ def _effects(tensor: "bm.Tensor", options: Namespace) -> tuple[str, ...]:
     if options.method != "gibbs" or options.prior in ("log-sum", "flat"):
         return ()
     if names := allowed(tensor.table):
-        print(
-            f"With effects for {', '.join(names)}. --effects none leaves them out.", file=sys.stderr
-        )
+        _say(f"With effects for {', '.join(names)}. --effects none leaves them out.")
     return names
 
 
@@ -138,14 +118,11 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
             )
     tensor = read if matches is None else read.with_matches(matches)
     for note in tensor.source.notes[len(read.source.notes) :]:
-        print(note, file=sys.stderr)
+        _say(note)
 
-    if _left_open(options) and tensor.source.frame == "pitch":
+    if _left_open(options) and tensor.source.frame.is_football:
         prior = "atlas"
-        print(
-            "Using the atlas of named football motifs. --prior hierarchical finds the data's own.",
-            file=sys.stderr,
-        )
+        _say("Using the atlas of named football motifs. --prior hierarchical finds the data's own.")
     settings |= {} if prior is None else {"prior": prior}
     if effects := _effects(tensor, options):
         settings["effects"] = effects
@@ -163,20 +140,17 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
         )
     progress = sys.stderr.isatty()
     with replacing_outputs(options.out, ("fit.nc", *REPORT_FILES)) as folder:
-        print(f"Fitting by {options.method} ...", file=sys.stderr)
+        _say(f"Fitting by {options.method} ...")
         result = METHODS[options.method](tensor, progress=progress, **settings)
         try:
             check_fixtures(result, preview)
             _evaluate(result, options)
             result.save(folder / "fit.nc")
-            print("Writing the report ...", file=sys.stderr)
+            _say("Writing the report ...")
             outputs.write(result, folder, preview)
         except BaseException:
             result.save(rescued := options.out / "fit-without-report.nc")
-            print(
-                f"The fit itself is safe in {rescued}. The command `report` takes it.",
-                file=sys.stderr,
-            )
+            _say(f"The fit itself is safe in {rescued}. The command `report` takes it.")
             raise
     print(result, options.out / "report.html", sep="\n")
 
@@ -185,3 +159,7 @@ def _draw_off_screen() -> None:
     import matplotlib
 
     matplotlib.use("Agg")
+
+
+def _say(*remarks: str) -> None:
+    print(*remarks, sep="\n", file=sys.stderr)

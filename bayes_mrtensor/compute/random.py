@@ -102,11 +102,12 @@ def smooth_log_gamma(key: PRNGKeyArray, shape: Array) -> Array:
     return boosted + sum(jnp.log(uniform) / (shape + i) for i, uniform in enumerate(rest))
 
 
-def relaxed_dirichlets(key: PRNGKeyArray, old: Tree, shapes: Tree) -> Tree:
+def relaxed_dirichlets(key: PRNGKeyArray, old: Tree, shapes: Tree) -> tuple[Tree, Array]:
     """A step that leaves Dirichlet(shapes) in place along the last axis of each array.
 
     A Dirichlet times a Gamma total is independent Gammas. If the one try at a total fails, which
-    does not depend on the state, that Dirichlet stays as it is.
+    does not depend on the state, that Dirichlet stays as it is. Also gives the share of the Gammas
+    that moved.
     """
     first, second = jax.random.split(key)
     # Sums over a short last axis are slow.
@@ -115,13 +116,14 @@ def relaxed_dirichlets(key: PRNGKeyArray, old: Tree, shapes: Tree) -> Tree:
     totals = by_column(try_log_gamma(first, sums))
     logs, by_entry = ravel_pytree(jax.tree.map(lambda p, t: jnp.log(p) + t[None], columns, totals))
     uniform = jax.random.uniform(second, (3, len(logs)))
-    moved = by_entry(apart(relaxed_log_gamma, uniform, ravel_pytree(shapes)[0], logs))
+    moved = apart(relaxed_log_gamma, uniform, ravel_pytree(shapes)[0], logs)
 
     def normalised(moved: Array, total: Array, column: Array, old: Array) -> Array:
         new = jnp.where(jnp.isnan(total)[None], column, jax.nn.softmax(moved, 0))
         return new.T.reshape(old.shape)
 
-    return jax.tree.map(normalised, moved, totals, columns, old)
+    accepted = (jnp.abs(moved - logs) > 0).mean(dtype=float)
+    return jax.tree.map(normalised, by_entry(moved), totals, columns, old), accepted
 
 
 def relaxed_log_gamma(uniform: Float[Array, "3 entry"], shape: Array, old: Array) -> Array:

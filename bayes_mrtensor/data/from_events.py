@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bayes_mrtensor.checks import InputError, listing, whole_number
 from bayes_mrtensor.data.event_columns import Details
 from bayes_mrtensor.data.labels import plain_labels, positions
-from bayes_mrtensor.data.tensor import MAX_SCALES, Tensor, check_counts
+from bayes_mrtensor.data.tensor import MAX_SCALES, Tensor, check_counts, with_counts
 from bayes_mrtensor.io.matches import GOALS
 from bayes_mrtensor.space.source import COORDINATES, MOST_COUNT, Source
 from bayes_mrtensor.space.tiles import Integers, cell_of, tally, unflattened
@@ -42,16 +42,16 @@ def tensorize(events: pd.DataFrame, *, scales: int = 3) -> Tensor:
     flat, weights = cell_of(np.argsort(order)[network], points, scales), _row_counts(events)
     indices, counts = tally(flat, weights, scales)
     tensor = Tensor(scales, indices, counts, table.iloc[order], Source.of(events))
-    return with_details(tensor._with_counts(counts), events, flat, weights)
+    return with_details(with_counts(tensor, counts), events, flat, weights)
 
 
 def with_details(
     tensor: Tensor, events: pd.DataFrame, flat: Integers, weights: NDArray | None
 ) -> Tensor:
     """The tensor with what some events, in these flat cells, say beyond them."""
-    points = events[list(COORDINATES)].to_numpy(float)[
-        : len(events) * (tensor.source.frame != "pitch")
-    ]
+    points = events[: 0 if tensor.source.frame.markings else None][list(COORDINATES)].to_numpy(
+        float
+    )
     weights = np.ones(len(events)) if weights is None else weights
     details = Details.of(events, unflattened(flat, tensor.scales), points, weights, tensor.scales)
     return replace(tensor, _details=details)

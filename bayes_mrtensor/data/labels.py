@@ -41,3 +41,18 @@ def plain_column(column: pd.Series) -> pd.Index:
     kind = {"b": "boolean", "i": "Int64", "u": "UInt64"}.get(known.dtype.kind, known.dtype)
     values = pd.Series(known, np.flatnonzero(~missing), kind).reindex(range(len(column)))
     return pd.Index(values, dtype=kind)
+
+
+def labels_record(labels: pd.Index) -> dict[str, Any]:
+    """Plain labels as values for JSON."""
+    listed = labels.to_numpy().astype(str) if labels.dtype.kind == "M" else labels
+    return {
+        "dtype": str(labels.dtype),
+        "values": [None if pd.isna(v) else v for v in listed.tolist()],
+    }
+
+
+def labels_from(record: dict[str, Any]) -> pd.Index:
+    dtype = pd.api.types.pandas_dtype(record["dtype"])
+    values = np.array(record["values"], dtype) if isinstance(dtype, np.dtype) else record["values"]
+    return pd.Index(values, dtype=dtype)

@@ -145,7 +145,7 @@ class Tensor:
         """
         fraction = real_number("fraction", fraction, below=1)
         first = np.random.default_rng(seed_number(seed)).binomial(self.counts, fraction)
-        return self._with_counts(first), self._with_counts(self.counts - first)
+        return with_counts(self, first), with_counts(self, self.counts - first)
 
     def select(self, networks: Any) -> "Tensor":
         """The tensor of some networks, in the order given.
@@ -208,11 +208,6 @@ class Tensor:
             and np.array_equal(self.counts, other.counts)
         )
 
-    def _with_counts(self, counts: Integers) -> "Tensor":
-        """Other events on the same cells, of which the details are not known."""
-        kept = counts > 0
-        return replace(self, indices=self.indices[:, kept], counts=counts[kept], _details=None)
-
     def __repr__(self) -> str:
         side, cells = 2**self.scales, len(self.table) * 16**self.scales
         simulated = " (simulated)" if self.source.simulated else ""
@@ -222,6 +217,17 @@ class Tensor:
             f"  non-zero  {self.nnz:,} of {cells:,} cells ({self.nnz / cells:.1%})\n"
             f"  networks  {listing(self.networks, most=3)}"
         )
+
+
+def details_of(tensor: Tensor) -> Details | None:
+    """What it knows of its events beyond their cells."""
+    return tensor._details  # noqa: SLF001
+
+
+def with_counts(tensor: Tensor, counts: Integers) -> Tensor:
+    """Other events on the same cells, of which the details are not known."""
+    kept = counts > 0
+    return replace(tensor, indices=tensor.indices[:, kept], counts=counts[kept], _details=None)
 
 
 def check_scale(scale: int | None, scales: int) -> int:

@@ -13,6 +13,7 @@ from bayes_mrtensor.data.tensor import GRID_DIMS
 from bayes_mrtensor.datasets.competition import Competition
 from bayes_mrtensor.io.football.context import states
 from bayes_mrtensor.space import tiles
+from bayes_mrtensor.space.frames import PITCH
 from bayes_mrtensor.space.source import COORDINATES, Source
 
 _SIDE = 8
@@ -119,7 +120,7 @@ def simulate(
     events[["match_id", "team"]] = matches.loc[network, ["match_id", "team"]].set_axis(events.index)
     events = events.assign(**_people(points, rng), **_scores(network, goals, rng))
     notes = (f"Simulated {len(events):,} passes from {known.title} (seed {seed}).",)
-    Source("a simulated tournament", simulated=True, frame="pitch", notes=notes).attach(events)
+    Source("a simulated tournament", simulated=True, frame=PITCH, notes=notes).attach(events)
     coords = {"motif": list(known.names)}
     return Competition(
         events,

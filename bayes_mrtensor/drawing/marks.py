@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_mrtensor.data.tensor import Tensor
+from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.space import tiles
 from bayes_mrtensor.space.source import Source
@@ -87,39 +87,17 @@ class Flow(NamedTuple):
         return found
 
 
-def extent(source: Source) -> NDArray:
-    """The width and height at which the unit square is drawn: metres, on a pitch."""
-    width, height = source.size
-    return np.array(
-        [width, height] if source.frame == "pitch" else [68 * np.clip(width / height, 0.5, 2), 68]
-    )
-
-
-def pitch_lines() -> list[NDArray]:
-    """The markings of a pitch of 105 by 68 metres, as lines through points."""
-
-    def box(depth: float, width: float) -> NDArray:
-        return np.array([[0, -width], [depth, -width], [depth, width], [0, width]]) * [1, 0.5]
-
-    def arc(x: float, reach: float) -> NDArray:
-        angles = np.linspace(-reach, reach, 17)
-        return np.c_[x + 9.15 * np.cos(angles), 9.15 * np.sin(angles)]
-
-    half = [box(52.5, 68), box(0, 68), box(16.5, 40.32), box(5.5, 18.32), box(-1.5, 7.32)]
-    half += [arc(11, np.arccos(5.5 / 9.15)), arc(52.5, np.pi / 2)]
-    return [line * [way, 1] + [x, 34] for way, x in ((1, 0), (-1, 105)) for line in half]
-
-
-def places(tensor: Tensor) -> pd.DataFrame:
+def places(fit: Contents) -> pd.DataFrame:
     """Where events start and end, as drawn: `x`, `y`, any `name`, and the `radius` of a dot."""
-    if tensor._details is not None and len(tensor._details.places):
-        found = tensor._details.places
+    tensor = fit.tensor
+    if fit.details is not None and len(fit.details.places):
+        found = fit.details.places
     else:  # only the tiles are known
         coarse = tensor.coarsen(min(tensor.scales, 5))
         ends = pd.Series(np.tile(coarse.counts, 2)).groupby(coarse.indices[1:].ravel()).sum()
         x, y = tiles.centres(ends.index, coarse.scales).T
         found = pd.DataFrame({"x": x, "y": y, "name": "", "count": ends.to_numpy()})
-    width, height = extent(tensor.source)
+    width, height = tensor.source.extent
     radius = 0.15 + 0.6 * np.sqrt(found["count"] / found["count"].max())
     return found.assign(x=found["x"] * width, y=found["y"] * height, radius=radius)
 
@@ -137,12 +115,9 @@ def landmarks(found: pd.DataFrame, flow: Flow | None, size: NDArray, most: int) 
 
 
 def scale_bar(source: Source) -> tuple[float, str]:
-    """Its drawn length and its label. A very long or tall area is drawn squeezed."""
-    (width, height), drawn = source.size, extent(source)
+    """Its drawn length and its label."""
+    (width, height), drawn = source.size, source.extent
     power = 10.0 ** np.floor(np.log10(width / 4))
     length = power * max(step for step in (1, 2, 5) if step * power <= width / 4 * (1 + 1e-9))
-    label = f"{length:g} {source.unit}"
-    if source.frame == "map" and length < 1:
-        label = f"{1000 * length:g} m"
     squeezed = not np.isclose(drawn[0] / drawn[1], width / height)
-    return length / width * drawn[0], label + " across" * squeezed
+    return length / width * drawn[0], source.frame.length(length) + " across" * squeezed

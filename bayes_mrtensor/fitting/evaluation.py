@@ -13,7 +13,7 @@ from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.fitting.mcmc import fit_mcmc
 from bayes_mrtensor.fitting.point import fit_map
 from bayes_mrtensor.fitting.variational import fit_svi
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.results.scoring import log_probabilities, pooled_log_probabilities
 
 METHODS: dict[str, Callable[..., Fit]] = {
@@ -31,7 +31,7 @@ def can_evaluate(fit: Fit) -> bool:
 
 def is_due(fit: Fit) -> bool:
     """Whether `evaluate` could be called, and has not been."""
-    return can_evaluate(fit) and "one_pattern" not in fit._run.baseline
+    return can_evaluate(fit) and "one_pattern" not in contents(fit).run.baseline
 
 
 def evaluate(fit: Fit, *, seed: int = 0, progress: bool = True) -> pd.DataFrame:
@@ -65,7 +65,7 @@ def evaluate(fit: Fit, *, seed: int = 0, progress: bool = True) -> pd.DataFrame:
             if fit.method in METHODS
             else "Your own model cannot be repeated here. Fit it to tensor.split(), and use score."
         )
-    kept = fit._run.baseline
+    kept = contents(fit).run.baseline
     if kept.get("seed") != seed_number(seed):
         kept.update(_held_out(fit, seed, progress))
     rows = {
@@ -84,7 +84,8 @@ def _held_out(fit: Fit, seed: int, progress: bool) -> dict[str, float]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
         warnings.simplefilter("ignore", InputWarning)  # the fit itself has given them
-        again = METHODS[fit.method](train, prior=fit.prior, progress=progress, **settings)._draws
+        refit = METHODS[fit.method](train, prior=fit.prior, progress=progress, **settings)
+    again = contents(refit).draws
     ours = log_probabilities(again, train, held_out)
     pooled = pooled_log_probabilities(train, held_out)
     one_pattern = log_probabilities(again.pooled(), train, held_out)

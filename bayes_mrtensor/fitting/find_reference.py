@@ -9,7 +9,7 @@ from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.fitting.mcmc import fit_mcmc
 from bayes_mrtensor.fitting.recurrence import recurring_groups
 from bayes_mrtensor.models.priors import Anchored
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents, fit_of
 from bayes_mrtensor.results.to_reference import joined
 from bayes_mrtensor.space.motif_names import names_of
 from bayes_mrtensor.space.tiles import to_grid
@@ -61,14 +61,17 @@ def find_reference(
         own = (
             archive if isinstance(archive, Fit) else fit_mcmc(archive, seed=seed, progress=progress)
         )
-        if own.prior.anchor or own._draws.stability is None:
+        if own.prior.anchor or contents(own).draws.stability is None:
             raise InputError(
                 "This fit cannot say which motifs recur. That takes fit_mcmc with own motifs, and "
                 "several chains from their own starts. Give its tensor, or Anchored(fit) as it is."
             )
-        groups, stability = recurring_groups(own._draws, motifs)
+        groups, stability = recurring_groups(contents(own).draws, motifs)
         rank = rank or min(-(-3 * own.settings["rank"] // 2), 100)
-        merged, source = joined(own._reference, own._draws, groups, rank), own.tensor.source
+        merged, source = (
+            joined(contents(own).reference, contents(own).draws, groups, rank),
+            own.tensor.source,
+        )
         scale = min(merged.scales, 4)
         merged = replace(
             merged, names=tuple(names_of(list(to_grid(merged.flows(scale), scale)), source))
@@ -76,4 +79,5 @@ def find_reference(
         strength = min(_MOST_STRENGTH, _SHARE_OF_STRENGTH * own.tensor.total)
         prior = Anchored(merged, strength=strength)
         fit = fit_mcmc(own.tensor, prior=prior, seed=seed, progress=progress, **_SETTLING)
-    return replace(fit, _draws=replace(fit._draws, stability=stability))
+    settled = contents(fit)
+    return fit_of(replace(settled, draws=replace(settled.draws, stability=stability)))

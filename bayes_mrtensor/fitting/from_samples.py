@@ -46,15 +46,8 @@ def outcome(
     """The verdict on convergence, for a run that began at that time."""
     problems = convergence.problems(draws, checks)
     reason = " ".join(problems) or "The chains passed every check of convergence."
-    seconds = time.perf_counter() - began
-    return Run(
-        method,
-        settings,
-        reason,
-        convergence.status(draws, checks),
-        seconds,
-        checks.to_dict("index"),
-    )
+    status, seconds = convergence.status(draws, checks), time.perf_counter() - began
+    return Run(method, settings, reason, status, seconds, checks.to_dict("index"))
 
 
 def with_statistics(records: Arrays, cells: Data) -> tuple[Arrays, Arrays]:
@@ -68,7 +61,8 @@ def with_statistics(records: Arrays, cells: Data) -> tuple[Arrays, Arrays]:
             factors = Factors(*(sites[name][position] for name in Factors._fields))
             likelihood[position] = total_log_likelihood(factors, cells)
     in_use = np.array([[matters(usage).sum() for usage in chain] for chain in sites["usage"]])
-    return sites, records | {"motifs_in_use": in_use}
+    tried = {name: values for name, values in records.items() if not np.isnan(values).all()}
+    return sites, tried | {"motifs_in_use": in_use}
 
 
 def total_log_likelihood(factors: Factors, cells: Data) -> float:

@@ -29,7 +29,7 @@ from bayes_mrtensor.models.parameters import on_device
 from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.results.diagnostics import convergence
 from bayes_mrtensor.results.draws import Draws
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.results.run import Run
 
 DEFAULTS = {
@@ -138,7 +138,7 @@ def fit_mcmc(
             settings["warmup"] = max(chain.warmup for chain in ended)
             found, checks = _judged(stacked(ended, schedule.draws), problem)
     if init is not None and (
-        init._draws.stability is None or init._draws.shape[0] < schedule.chains
+        contents(init).draws.stability is None or contents(init).draws.shape[0] < schedule.chains
     ):
         found = replace(found, stability=None)  # chains that share a start agree for no good reason
     settings["draws"] = found.shape[1]
@@ -168,23 +168,26 @@ def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
         raise InputError(
             "run_on takes a fit by Gibbs. For any other, use init= when fitting again."
         )
-    settings, (chains, earlier) = fit.settings, fit._draws.shape
+    settings, (chains, earlier) = fit.settings, contents(fit).draws.shape
     added = earlier if draws is None else whole_number("draws", draws)
     bounds = settings["motifs"], settings["rank"]
     options = {"bounds": bounds, "defaults": bounds, "seed": settings["seed"], "init": None}
-    problem = replace(Problem.checked(fit.tensor, prior=fit.prior, **options), design=fit._design)
+    problem = replace(
+        Problem.checked(fit.tensor, prior=fit.prior, **options), design=contents(fit).design
+    )
     problem.check_storage(2 * chains * (earlier + added))
-    old = fit._draws.with_room_for(problem.motifs)
+    old = contents(fit).draws.with_room_for(problem.motifs)
 
     def start(chain: int) -> gibbs.State:
-        return gibbs.State(on_device(old.last(chain)), problem.key(chain + chains * earlier))
+        return gibbs.init(on_device(old.last(chain)), problem.key(chain + chains * earlier))
 
     schedule = Schedule(chains, 0, added, settings["thin"])
     with progress_bar("Sampling", chains * schedule.sweeps, progress) as bar:
         new = stacked(run(of_gibbs(problem, start), schedule, None, bar), added)
-    records = {name: np.concatenate([old.sites[name], new.pop(name)], 1) for name in list(new)}
+    known = dict.fromkeys(new, np.full((chains, earlier), np.nan)) | old.statistics | old.sites
+    records = {name: np.concatenate([known[name], new.pop(name)], 1) for name in list(new)}
     found, checks = _judged(records, problem)
-    found = found if fit._draws.stability is not None else replace(found, stability=None)
+    found = found if contents(fit).draws.stability is not None else replace(found, stability=None)
     settings["draws"] = earlier + added
     return _finished(problem, found, outcome(found, checks, "gibbs", settings, began - fit.seconds))
 

@@ -13,6 +13,7 @@ from bayes_mrtensor.fitting.problem import DIFFERENT, Problem, refuse_effects
 from bayes_mrtensor.inference import em, gauss_seidel, selection
 from bayes_mrtensor.inference.loop import Descent, descend, progress_bar
 from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.models.priors.conjugate import Conjugate
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.results.run import Run
@@ -110,17 +111,10 @@ def fit_map(
             "Lower beta_usage and beta_weights, or use the hierarchical prior."
         )
 
+    status, reason = Status.ITERATION_LIMIT, f"reached max_iter={max_iter} before converging"
     if best.converged:
-        reason = f"converged after {len(best.trace) - 1:,} iterations"
-    else:
-        reason = f"reached max_iter={max_iter} before converging"
-    run = Run(
-        "map",
-        settings,
-        reason,
-        Status.CONVERGED if best.converged else Status.ITERATION_LIMIT,
-        time.perf_counter() - began,
-    )
+        status, reason = Status.CONVERGED, f"converged after {len(best.trace) - 1:,} iterations"
+    run = Run("map", settings, reason, status, time.perf_counter() - began)
     return problem.fit(Draws.of_point(best.state, problem.prior), run, best.trace)
 
 
@@ -130,12 +124,10 @@ def _run(
     """One descent, and the loss by which it is compared with the other restarts."""
     state, cells, prior, bound = problem.start(number), problem.cells, problem.prior, None
     resumed = problem.continues and problem.init is not None and problem.init.method == "map"
-    if (hierarchy := prior.hierarchy) and not resumed:
+    if isinstance(prior, Conjugate) and not resumed:
         with progress_bar("Choosing motifs", None, progress) as bar:
-            counts, bound = selection.select(
-                state, cells, hierarchy, problem.motifs, tick=bar.update
-            )
-        state = selection.factors_at(counts, hierarchy)
+            counts, bound = selection.select(state, cells, prior, problem.motifs, tick=bar.update)
+        state = selection.factors_at(counts, prior)
     with progress_bar("Optimizing", max_iter, progress) as bar:
         threshold = tol * problem.events
         path = descend(

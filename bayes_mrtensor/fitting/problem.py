@@ -25,7 +25,7 @@ from bayes_mrtensor.models.model import bounds_for
 from bayes_mrtensor.models.parameters import Parameters, on_device
 from bayes_mrtensor.models.priors import Prior, Sizes, name_of, resolve
 from bayes_mrtensor.results.draws import Draws
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.results.run import Run
 
 MAX_STORED, MAX_TABLE = 2**30, 2**26
@@ -71,7 +71,7 @@ class Problem:
         if init is not None:
             defaults = _bounds_of(init, tensor, bounds, prior)
         motifs, rank = bounds_for(prior, bounds, defaults)
-        seed, earlier = seed_number(seed), init and init._draws.sites["loadings"]
+        seed, earlier = seed_number(seed), init and contents(init).draws.sites["loadings"]
         names = names_in(effects)
         placement.require_same(
             (tensor.scales, repr(prior), motifs, rank, seed, earlier, names), DIFFERENT
@@ -107,18 +107,14 @@ class Problem:
     @property
     def continues(self) -> bool:
         """Whether `init` is a fit of these very data under this very prior."""
-        init = self.init
-        return (
-            self._same_data
-            and init is not None
-            and (init.prior, init._design) == (self.prior, None)
-        )
+        earlier = self.init and (self.init.prior, contents(self.init).design)
+        return self._same_data and earlier == (self.prior, None)
 
     @property
     def size(self) -> int:
         """How many numbers one draw of the factors holds."""
         component = 2 * self.cells.scales * LEVELS + 1
-        groups = len(self.design.owner) if self.design else 0
+        groups = self.design.terms[-1].rows.stop if self.design else 0
         return self.motifs * (self.rank * component + self.cells.networks + groups)
 
     def check_storage(self, draws: int) -> None:
@@ -140,15 +136,9 @@ class Problem:
 
     def fit(self, draws: Draws, run: Run, trace: Sequence[float] = ()) -> Fit:
         """The fit of this process's networks. It warns if they are unlike its reference."""
-        fit = Fit(
-            self.tensor,
-            self.prior,
-            draws.of_networks(self.own),
-            run,
-            np.array(trace, float),
-            self.design,
-        )
-        for remark in fit._misfit.remarks if fit._misfit else ():
+        own = draws.of_networks(self.own)
+        fit = Fit(self.tensor, self.prior, own, run, np.array(trace, float), self.design)
+        for remark in contents(fit).misfit.remarks:
             warnings.warn(remark, FitWarning, stacklevel=3)
         return fit
 
@@ -161,7 +151,7 @@ class Problem:
         if self.init is None:
             rng = np.random.default_rng([self.seed, run])
             return self.prior.start(rng, self.cells, self.motifs, self.rank)
-        earlier = self.init._draws.last(run)
+        earlier = contents(self.init).draws.last(run)
         factors = earlier.factors if self._same_data else self._carried_over(self.init, earlier)
         factors = factors._replace(usage=self.placement.joined(factors.usage))
         if not self.continues:

@@ -2,11 +2,10 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Array, Int
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import FitWarning
@@ -19,6 +18,7 @@ from bayes_mrtensor.inference.chains import Sampler
 from bayes_mrtensor.inference.resizing import widen
 from bayes_mrtensor.models.effects.prior import WithEffects
 from bayes_mrtensor.models.parameters import Parameters, hyper_of, on_device
+from bayes_mrtensor.models.priors.conjugate import Conjugate
 
 # Motifs are slow to die and to be born, so the start should have as many as the posterior. On
 # passes a lower rank leaves too many, and a higher one merges too much.
@@ -29,27 +29,27 @@ PERIOD = 4
 _STRIDE = 32
 
 
-class Tuned(NamedTuple):
-    """A Gibbs chain whose quick sweeps take `size` motifs. After the warm-up that is fixed."""
-
-    chain: gibbs.State
-    size: Int[Array, ""] | int
-
-
 def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None) -> Sampler:
     """`start` gives a numbered chain's first state, if it is not to be found afresh."""
     placement, prior = problem.placement, problem.whole_prior
-    events = placement.put(Events, problem.tensor)
+    events, period = placement.put(Events, problem.tensor), PERIOD if prior.relaxes else 1
+
+    def blank() -> gibbs.State:
+        return gibbs.init(_full(problem, problem.start()), problem.key(0), problem.motifs)
 
     def init(chain: int, check: Callable[[], None]) -> gibbs.State:
         if start is not None:
-            return start(chain)
+            return sized(start(chain))
         if chain == 1:  # it would only wait while the first chain compiles the selection
-            advance(plain.blank(), 0)
-        return gibbs.State(_start(problem, chain, check), problem.key(chain))
+            gibbs.advance(placement.everywhere(blank()), 0, events, prior)
+        return sized(gibbs.init(_start(problem, chain, check), problem.key(chain)))
 
-    def advance(state: gibbs.State, sweeps: int, size: int = 0, period: int = 1) -> gibbs.State:
-        return gibbs.advance(placement.everywhere(state), sweeps, events, prior, size, period)
+    def advance(state: gibbs.State, sweeps: int) -> gibbs.State:
+        return gibbs.advance(placement.everywhere(state), sweeps, events, prior, period)
+
+    def sized(state: gibbs.State) -> gibbs.State:
+        """The quick sweeps' size follows the motifs in use, until the warm-up ends."""
+        return state._replace(size=np.int32(overrelaxation.size_for(state.parameters)))
 
     def watch(state: gibbs.State) -> NDArray:
         parameters = state.parameters
@@ -59,31 +59,16 @@ def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None
             found += np.log([popularity.sum(), *concentration]).tolist()
         return np.array(found)
 
-    plain = Sampler(
+    return Sampler(
         init=init,
-        blank=lambda: gibbs.State(_full(problem, problem.start()), problem.key(0)),
+        blank=blank,
         advance=advance,
-        record=lambda state: state.parameters.sites(),
+        record=gibbs.record,
         double_precision=jax.dtypes.canonicalize_dtype(float) == np.float64,
         side_by_side=placement.mesh is None,
+        warm=lambda state, sweeps: sized(advance(state, sweeps)),
         stride=None if prior.anchor else _STRIDE,
         watch=None if prior.anchor else watch,
-    )
-    if not prior.relaxes:
-        return plain
-
-    def tuned(state: gibbs.State) -> Tuned:
-        return Tuned(state, overrelaxation.size_for(state.parameters))
-
-    return plain._replace(
-        init=lambda chain, check: tuned(init(chain, check)),
-        blank=lambda: Tuned(plain.blank(), problem.motifs),
-        warm=lambda now, sweeps: tuned(advance(now.chain, sweeps, int(now.size), PERIOD)),
-        advance=lambda now, sweeps: Tuned(
-            advance(now.chain, sweeps, int(now.size), PERIOD), now.size
-        ),
-        record=lambda now: plain.record(now.chain),
-        watch=lambda now: watch(now.chain),
     )
 
 
@@ -117,8 +102,8 @@ def of_nuts(problem: Problem, warmup: int) -> Sampler:
 
 def _start(problem: Problem, chain: int, check: Callable[[], None]) -> Parameters:
     """Each chain selects motifs for itself, since sampling is slow to merge duplicates."""
-    prior, cells = problem.prior.hierarchy, problem.cells
-    if problem.init is not None or prior is None or prior.anchor:
+    prior, cells = problem.prior, problem.cells
+    if problem.init is not None or not isinstance(prior, Conjugate) or prior.anchor:
         return _full(problem, problem.start(chain))
     rng = np.random.default_rng([problem.seed, chain])
     start = prior.start(rng, cells, problem.motifs, min(problem.rank, _SELECTION_RANK))

@@ -17,6 +17,7 @@ from bayes_mrtensor.inference import em, selection, svi
 from bayes_mrtensor.inference.loop import ascend, progress_bar
 from bayes_mrtensor.models.parameters import Parameters, on_device
 from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.models.priors.conjugate import Conjugate
 from bayes_mrtensor.results.diagnostics.alignment import aligned, as_numbered
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.results.run import Run
@@ -108,11 +109,9 @@ def _expected_counts(problem: Problem, progress: bool) -> Parameters:
     state, cells, prior = problem.start(), problem.cells, problem.prior
     if problem.continues:
         counts = selection.counts_at(state, cells)
-    elif prior.hierarchy:
+    elif isinstance(prior, Conjugate):
         with progress_bar("Choosing motifs", None, progress) as bar:
-            counts, _ = selection.select(
-                state, cells, prior.hierarchy, problem.motifs, tick=bar.update
-            )
+            counts, _ = selection.select(state, cells, prior, problem.motifs, tick=bar.update)
     else:
         state, _ = next(itertools.islice(em.iterates(state, cells, prior), _EM_SWEEPS, None))
         counts = selection.counts_at(state, cells)

@@ -1,1 +1,1 @@
-"""One algorithm to a file, as pure `init` and `step` functions, and the loops that drive them."""
+"""One algorithm to a file, and the loops that drive them."""

@@ -60,7 +60,7 @@ def stacked(chains: list[Progress], draws: int, *, keep: bool = False) -> dict[s
     Unless they are to `keep` them, the chains give their records up, which halves the memory.
     """
     take = dict.get if keep else dict.pop
-    names = list(chains[0].records)
+    names = [name for name in chains[0].records if all(name in c.records for c in chains)]
     return {name: np.array([take(c.records, name, [])[:draws] for c in chains]) for name in names}
 
 
@@ -87,10 +87,24 @@ def run(
         bar.update(_spent(saved, schedule) if saved else 0)
         return saved or Progress(sampler.init(chain, check), 0, {}, [])
 
+    def carry_on(chain: int, start: Progress) -> Progress:
+        now, last_saved = start, time.monotonic()
+        while not stop.is_set() and (now.warmup < 0 or _spent(now, schedule) < schedule.sweeps):
+            before, now = now, (_warmed if now.warmup < 0 else _drawn)(now, sampler, schedule)
+            stage = "warming up" if now.warmup < 0 else "drawing"
+            bar.set_postfix_str(f"chain {chain + 1} of {schedule.chains} {stage}", refresh=False)
+            bar.update(_spent(now, schedule) - _spent(before, schedule))
+            if checkpoint and time.monotonic() - last_saved > _SECONDS_BETWEEN_CHECKPOINTS:
+                checkpoint.write(chain, now)
+                last_saved = time.monotonic()
+        if checkpoint and now is not start:
+            checkpoint.write(chain, now)
+        check()
+        return now
+
     def work(chain: int) -> Progress:
         with jax.enable_x64(sampler.double_precision):
-            start = earlier[chain] if earlier else begin(chain)
-            return _one_chain(chain, start, sampler, schedule, checkpoint, bar, check)
+            return carry_on(chain, earlier[chain] if earlier else begin(chain))
 
     pool = ThreadPoolExecutor(min(schedule.chains, _cores() if sampler.side_by_side else 1))
     try:
@@ -102,35 +116,6 @@ def run(
         # A thread that is compiling cannot be stopped, so wait only if it has something to save.
         pool.shutdown(wait=checkpoint is not None, cancel_futures=True)
     return [future.result() for future in futures]
-
-
-def _one_chain(
-    chain: int,
-    start: Progress,
-    sampler: Sampler,
-    schedule: Schedule,
-    checkpoint: Checkpoint | None,
-    bar: tqdm,
-    check: Callable[[], None],
-) -> Progress:
-    now, last_saved = start, time.monotonic()
-    try:
-        while now.warmup < 0 or now.sweeps < now.warmup + schedule.draws * schedule.thin:
-            check()
-            before, now = now, (_warmed if now.warmup < 0 else _drawn)(now, sampler, schedule)
-            stage = "warming up" if now.warmup < 0 else "drawing"
-            bar.set_postfix_str(f"chain {chain + 1} of {schedule.chains} {stage}", refresh=False)
-            bar.update(_spent(now, schedule) - _spent(before, schedule))
-            if checkpoint and time.monotonic() - last_saved > _SECONDS_BETWEEN_CHECKPOINTS:
-                checkpoint.write(chain, now)
-                last_saved = time.monotonic()
-    except _Stopped:
-        if checkpoint:
-            checkpoint.write(chain, now)
-        raise
-    if checkpoint and now is not start:
-        checkpoint.write(chain, now)
-    return now
 
 
 def _warmed(now: Progress, sampler: Sampler, schedule: Schedule) -> Progress:
@@ -145,8 +130,10 @@ def _warmed(now: Progress, sampler: Sampler, schedule: Schedule) -> Progress:
 
 def _drawn(now: Progress, sampler: Sampler, schedule: Schedule) -> Progress:
     state = jax.block_until_ready(sampler.advance(now.state, schedule.thin))
+    drawn = (now.sweeps - now.warmup) // schedule.thin
     for name, value in sampler.record(state).items():
-        now.records.setdefault(name, []).append(np.array(value))
+        # A checkpoint of an earlier release lacks some statistics.
+        now.records.setdefault(name, [np.array(np.nan)] * drawn).append(np.array(value))
     return now._replace(state=state, sweeps=now.sweeps + schedule.thin)
 
 

@@ -1,10 +1,18 @@
-"""The Gibbs sampler: each event's motif and component, and then the prior's conditionals."""
+"""The Gibbs sampler. A full sweep draws, in turn:
+
+1. each event's motif h and component r, with probability ∝ υ[n, h] ω[h, r] Π_mode φ[h, r, mode] at
+   the event's levels, which gives the counts z;
+2. if the usages' Gamma shapes are learned, the tables l[n, h] that z[n, h] customers open in a
+   Chinese restaurant of that shape;
+3. all parameters given z and l. Each prior's `draw` states those conditionals.
+"""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from bayes_mrtensor.compute.factors import Factors
@@ -14,11 +22,37 @@ from bayes_mrtensor.inference import overrelaxation, usage_hmc
 from bayes_mrtensor.inference.allocation import Events, allocate
 from bayes_mrtensor.models.parameters import Parameters
 from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.models.priors.base import Acceptance
+
+_STEPS = "concentration weights overrelaxation shrinkage rescaling steadiness".split()
+#: The steps that can refuse a proposal, and what ArviZ calls each one's rate.
+STEPS = {"usage": "acceptance_rate"} | {name: f"{name}_acceptance_rate" for name in _STEPS}
 
 
 class State(NamedTuple):
+    """Make one with `init`. Checkpoints hold its arrays in order, so a new field goes last.
+
+    Attributes:
+        size: How many motifs the quick sweeps take.
+        acceptance: For each of `STEPS`, the share accepted when it was last tried, or else NaN.
+    """
+
     parameters: Parameters
     key: PRNGKeyArray
+    size: Any
+    acceptance: Float[Array, "step"]
+
+
+def init(parameters: Parameters, key: PRNGKeyArray, size: int = 0) -> State:
+    untried = np.full(len(STEPS), np.nan, jax.dtypes.canonicalize_dtype(float))
+    return State(parameters, key, np.int32(size), untried)  # type: ignore[arg-type]
+
+
+def record(state: State) -> dict[str, Any]:
+    """What a draw keeps."""
+    return state.parameters.sites() | dict(
+        zip(STEPS.values(), np.array(state.acceptance), strict=True)
+    )
 
 
 def step(state: State, events: Events | Shards, prior: Prior, *, portable: bool = False) -> State:
@@ -27,12 +61,13 @@ def step(state: State, events: Events | Shards, prior: Prior, *, portable: bool 
 
 
 def advance(
-    state: State, sweeps: int, events: Events | Shards, prior: Prior, size: int = 0, period: int = 1
+    state: State, sweeps: int, events: Events | Shards, prior: Prior, period: int = 1
 ) -> State:
-    """Several sweeps. One in `period` is full, and the others are quick ones of `size` motifs."""
+    """Several sweeps. One in `period` is full, and the others are quick ones."""
     if period == 1:
         return _fulls(state, sweeps, events, prior)[0]
     # The two kinds are compiled apart, so that another size costs little.
+    size = int(state.size)
     for done in range(0, sweeps, period):
         state, held = _fulls(state, 1, events, prior)
         if quick := min(period, sweeps - done) - 1:
@@ -52,9 +87,13 @@ def _quicks(
     state: State, held: Array, sweeps: int, events: Events | Shards, prior: Prior, size: int
 ) -> State:
     key, own = _keys(state, isinstance(events, Shards))
-    return State(
-        overrelaxation.sweeps(own, state.parameters, held, events, prior, size, sweeps), key
-    )
+    new, accepted = overrelaxation.sweeps(own, state.parameters, held, events, prior, size, sweeps)
+    return _next(state, new, key, {"overrelaxation": accepted})
+
+
+def _next(state: State, parameters: Parameters, key: PRNGKeyArray, accepted: Acceptance) -> State:
+    rates = jnp.array([*(dict.fromkeys(STEPS, jnp.nan) | accepted).values()], float)
+    return State(parameters, key, state.size, jnp.where(jnp.isnan(rates), state.acceptance, rates))
 
 
 def _keys(state: State, portable: bool) -> tuple[PRNGKeyArray, PRNGKeyArray]:
@@ -72,20 +111,18 @@ def _full(
     key, own = _keys(state, portable or isinstance(events, Shards))
     allocation_key, update_key, move_key = jax.random.split(own, 3)
     old, shapes = state.parameters, prior.usage_shapes(state.parameters)
+    given = events, allocation_key, None if shapes is None else ByNetwork(shapes)
     counts, tables = on_each(
-        _draw_counts,
-        old.factors,
-        events,
-        allocation_key,
-        None if shapes is None else ByNetwork(shapes),
-        by_network=(COUNTS_BY_NETWORK, True),
+        _draw_counts, old.factors, *given, by_network=(COUNTS_BY_NETWORK, True)
     )
 
-    def move(factors: Factors, shape: Array, rate: Array) -> Array:
+    def move(factors: Factors, shape: Array, rate: Array) -> tuple[Array, Array]:
         gamma = ByNetwork(shape), ByNetwork(rate)
-        return on_each(usage_hmc.move, factors, events, move_key, *gamma, by_network=True)
+        moved = on_each(usage_hmc.move, factors, events, move_key, *gamma, by_network=(True, True))
+        return moved[0], moved[1].mean()
 
-    return State(prior.draw(update_key, old, counts, tables, move), key), counts.usage.sum(0)
+    new, accepted = prior.draw(update_key, old, counts, tables, move)
+    return _next(state, new, key, accepted), counts.usage.sum(0)
 
 
 def _draw_counts(

@@ -46,7 +46,11 @@ def _step(usage: Array, fitted: Parameters, cells: Cells, prior: Prior) -> tuple
 def draws(
     key: PRNGKeyArray, chain: Iterable[Parameters], cells: Cells, events: Events, prior: Prior
 ) -> Iterator[Float[Array, "network motif"]]:
-    """One draw of the usages for each draw of the motifs, which the new data do not update."""
+    """One draw of the usages for each draw of the motifs, which the new data do not update.
+
+    A sweep draws each event's motif with probability ∝ υ[n, h] D_h[cell], and then the usages from
+    the prior's conditional given those counts.
+    """
     state = None
     for number, fitted in enumerate(chain):
         sweeps = _SWEEPS_A_DRAW if state else _FIRST_SWEEPS

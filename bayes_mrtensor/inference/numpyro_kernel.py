@@ -94,8 +94,8 @@ class Gibbs(MCMCKernel):
         events = Events.of(tensor)
 
         def one_chain(state: GibbsState) -> GibbsState:
-            current = gibbs.State(Parameters.from_sites(state.z), state.rng_key)
-            parameters, key = gibbs.step(current, events, prior, portable=True)
+            current = gibbs.init(Parameters.from_sites(state.z), state.rng_key)
+            parameters, key, *_ = gibbs.step(current, events, prior, portable=True)
             return GibbsState(_sites(parameters, prior), key)
 
         return (one_chain if is_prng_key(state.rng_key) else jax.vmap(one_chain))(state)

@@ -1,9 +1,10 @@
 """Quick sweeps of the motifs in use, which overshoot.
 
 The hierarchy's own parameters and each network's total stay fixed, and dead motifs are left out.
-What remains is three sets of Dirichlets. Each moves to the far side of its conditional, in place of
-being drawn afresh (Adler, 1981). That quickens the random walk that the events' motifs
-impose.
+What remains is three sets of Dirichlets. Given each event's motif and component, each of φ, ω and a
+network's shares has the conditional Dirichlet(its prior + its counts). It moves to the far side of
+that, in place of being drawn afresh (Adler, 1981), which quickens the random walk that the events'
+motifs impose.
 
 It is exact because the motifs are chosen by their popularity, which these sweeps leave alone, and
 because they run only if the other motifs hold no event.
@@ -39,26 +40,30 @@ def sweeps(
     prior: Prior,
     size: int,
     number: Int[Array, ""] | int,
-) -> Parameters:
-    """`number` sweeps of the `size` most popular motifs. `held` counts each motif's events."""
+) -> tuple[Parameters, Array]:
+    """`number` sweeps of the `size` most popular motifs, and the last one's acceptance rate.
+
+    `held` counts each motif's events.
+    """
     chosen = jax.lax.top_k(hyper_of(state).popularity, size)[1]
     number = number * holds_all(held, chosen)
     shapes, whole = prior.dirichlet_shapes(state).take(chosen), state.factors
     own = whole.take(chosen)
     totals = own.usage.sum(1, keepdims=True)
 
-    def sweep(count: Array, factors: Factors) -> Factors:
+    def sweep(count: Array, now: tuple[Factors, Array]) -> tuple[Factors, Array]:
         first, second = jax.random.split(jax.random.fold_in(key, count))
-        counts = on_each(_counts, factors, events, first, by_network=COUNTS_BY_NETWORK)
-        return relaxed_dirichlets(second, factors, jax.tree.map(jnp.add, shapes, counts))
+        counts = on_each(_counts, now[0], events, first, by_network=COUNTS_BY_NETWORK)
+        return relaxed_dirichlets(second, now[0], jax.tree.map(jnp.add, shapes, counts))
 
-    own = jax.lax.fori_loop(0, number, sweep, own._replace(usage=normalise(own.usage, 1 / size)))
+    start = own._replace(usage=normalise(own.usage, 1 / size)), jnp.nan
+    own, accepted = jax.lax.fori_loop(0, number, sweep, start)
     moved = Factors(
         whole.loadings.at[chosen].set(own.loadings),
         whole.weights.at[chosen].set(own.weights),
         whole.usage.at[:, chosen].set(totals * own.usage),
     )
-    return state._replace(factors=moved)
+    return state._replace(factors=moved), accepted
 
 
 def holds_all(held: Float[Array, "motif"], chosen: Int[Array, "kept"]) -> Array:

@@ -3,6 +3,10 @@
 Where motifs overlap, Gibbs passes events between them a few at a time, like a random walk. This
 move covers the same ground in a straight line. Its coordinates are u, with υ = softplus(u)² / 4:
 a Poisson count gives 2√υ a curvature of 1 whatever its size, so one step size suits all data.
+
+For one network, with counts x and a Gamma(shape, rate) prior on each usage, the target is
+
+    p(υ | x, D) ∝ Π_cell (Σ_h υ_h D_h[cell])^x[cell] · Π_h υ_h^(shape_h − 1) exp(−(1 + rate) υ_h).
 """
 
 import jax
@@ -36,11 +40,11 @@ def move(
     key: PRNGKeyArray,
     shape: Usage,
     rate: Float[Array, "network 1"],
-) -> Usage:
-    """New usages, given the motifs and a Gamma prior. Each network accepts or rejects alone."""
+) -> tuple[Usage, Float[Array, "network"]]:
+    """New usages, and 1 for each network that accepted them. NaN says that none was tried."""
     networks, motifs = factors.usage.shape
     if not pays(networks, events):
-        return factors.usage
+        return factors.usage, jnp.full(networks, jnp.nan)
     ends = pieces.rows(events.origin, events.destination, events.scales)
     flows = pair_probabilities(factors, [*map(Index, ends)])
     flows = jnp.where(flows > RATE_FLOOR, flows, 0)
@@ -76,7 +80,8 @@ def move(
     ).sum(1)
     usage = _usage(end)
     in_range = (jnp.minimum(usage, factors.usage) > _LEAST_USAGE).all(1)
-    return jnp.where(((jnp.log(uniform[:, 1]) < gain) & in_range)[:, None], usage, factors.usage)
+    accepted = (jnp.log(uniform[:, 1]) < gain) & in_range
+    return jnp.where(accepted[:, None], usage, factors.usage), accepted.astype(float)
 
 
 def log_prior(u: Array, shape: Array, rate: Array) -> Array:

@@ -22,7 +22,7 @@ def joined(parts: list[Part], options: Options, account: Account) -> Part:
             "separately."
         )
     frame, tables = frames.pop(), [part.events for part in parts]
-    if len(tables) > 1 and frame != "map" and (not options.network or "team" in tables[0]):
+    if len(tables) > 1 and not frame.is_geographic and (not options.network or "team" in tables[0]):
         if any("match_id" not in table for table in tables):
             account.notes.append("A file with no match column was taken to be one match.")
         tables = [table.assign(match_id=table.get("match_id", table["file"])) for table in tables]
@@ -32,7 +32,7 @@ def joined(parts: list[Part], options: Options, account: Account) -> Part:
     if remark := mixed_grids(grids):
         account.doubt(remark)
     events = pd.concat(tables, ignore_index=len(tables) > 1)
-    if len(tables) > 1 and frame == "pitch":
+    if len(tables) > 1 and frame.is_football:
         _doubt_copies(events, account)
     return Part(events, frame, grids.pop() if len(grids) == 1 else "")
 

@@ -26,6 +26,7 @@ from bayes_mrtensor.io.values import (
     one_spelling,
     text,
 )
+from bayes_mrtensor.space.frames import MAP, PITCH, PLANE, Frame
 from bayes_mrtensor.space.source import COORDINATES, MOST_COUNT, STATIONS
 
 _OF_TRIPS = ("network", "time", "count", *STATIONS)
@@ -57,7 +58,7 @@ class Part(NamedTuple):
     """One source's events. On a map they are still in degrees, since all sources share one area."""
 
     events: pd.DataFrame
-    frame: str
+    frame: Frame
     grid: str = ""
 
 
@@ -137,9 +138,9 @@ def read(table: Table, options: Options, account: Account, settled: Settled) -> 
     if on_map:
         account.used.add("bounds")
     if on_map or events.empty:
-        return Part(events, "map" if on_map else "pitch")
+        return Part(events, MAP if on_map else PITCH)
     events, pitch = actions.on_pitch(events)
-    return Part(events, "pitch", pitch.grid) if pitch else Part(events, "plane")
+    return Part(events, PITCH, pitch.grid) if pitch else Part(events, PLANE)
 
 
 def _guesses(

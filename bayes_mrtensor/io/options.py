@@ -7,7 +7,6 @@ from typing import Any
 from bayes_mrtensor.checks import InputError, one_of
 from bayes_mrtensor.io.columns.by_name import known_names
 from bayes_mrtensor.io.coordinates import System, four_edges
-from bayes_mrtensor.io.football.pitches import pitch_system
 
 # Each option that can be beside the point, with its default and what it is for.
 _PURPOSES = {
@@ -43,8 +42,6 @@ class Options:
         pitch, bounds, network = given["pitch"], given["bounds"], given["network"]
         if pitch is not None and bounds is not None:
             raise InputError("Give pitch or bounds, not both: a pitch already has its bounds.")
-        if pitch is not None:
-            pitch_system(pitch)
         one_of("placeholders", given["placeholders"], ("auto", "drop", "keep"))
         given["bounds"] = None if bounds is None else four_edges("bounds", bounds)
         given["network"] = (
@@ -61,15 +58,11 @@ class Options:
     def unused(self, used: set[str]) -> list[str]:
         """A sentence for each option that was given, and had no effect."""
         flags = {"set_pieces": "open-play", "time_format": "time-format"}
+        idle = {name: getattr(self, name) for name in _PURPOSES if name not in used}
         return [
             f"{name}= (--{flags.get(name, name)}) had no effect: {purpose}."
             for name, (default, purpose) in _PURPOSES.items()
-            if name not in used
-            and (
-                getattr(self, name) is not None
-                if default is None
-                else getattr(self, name) != default
-            )
+            if idle.get(name) is not None and (default is None or idle[name] != default)
         ] + [
             f"The column {column!r} had no effect as {role}: these events do not use that role."
             for role, column in self.columns.items()

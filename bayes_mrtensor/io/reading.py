@@ -17,11 +17,13 @@ from bayes_mrtensor.io.columns.positions import NoPositions
 from bayes_mrtensor.io.coordinates import UNIT, System
 from bayes_mrtensor.io.files import read_table
 from bayes_mrtensor.io.football.feeds import Feeds
+from bayes_mrtensor.io.football.pitches import pitch_system
 from bayes_mrtensor.io.football.providers import Table, kloppy
 from bayes_mrtensor.io.one_table import Part, Settled
 from bayes_mrtensor.io.options import Options
 from bayes_mrtensor.io.sources import Input
 from bayes_mrtensor.io.trips import area
+from bayes_mrtensor.space.frames import PLANE
 from bayes_mrtensor.space.source import Source
 
 
@@ -81,21 +83,7 @@ def read_events(
         >>> passes[["x", "y", "end_x", "end_y"]].round(2).values.tolist()
         [[0.2, 0.9, 0.6, 0.8]]
     """
-    options = Options.checked(
-        pitch=pitch,
-        bounds=bounds,
-        network=network,
-        columns=columns,
-        passes=passes,
-        completed=completed,
-        set_pieces=set_pieces,
-        direction=direction,
-        placeholders=placeholders,
-        sheet=sheet,
-        encoding=encoding,
-        time_format=time_format,
-        quiet=quiet,
-    )
+    options = options_of({name: value for name, value in locals().items() if name != "source"})
     return read(sources.listed(source), options)
 
 
@@ -107,14 +95,17 @@ def options_of(given: Mapping[str, Any]) -> Options:
             f"There is no option {listing(sorted(unknown))}. The options are those of "
             f"read_events: {listing(defaults, most=20)}."
         )
-    return Options.checked(**{**defaults, **given})
+    options = Options.checked(**{**defaults, **given})
+    if options.pitch is not None:
+        pitch_system(options.pitch)
+    return options
 
 
 def read(inputs: list[Input], options: Options) -> pd.DataFrame:
     """The events of sources that are read whole."""
     account, system = Account(), options.bounds
     part = many_tables.joined(list(_parts(inputs, options, account)), options, account)
-    if part.frame == "map" and not part.events.empty:
+    if part.frame.is_geographic and not part.events.empty:
         events, system = area.on_map(part.events, system, account)
         part = part._replace(events=events)
     total = int(part.events["count"].sum()) if "count" in part.events else len(part.events)
@@ -142,7 +133,7 @@ def finished(
         inputs[0].source,
     )
     one_frame = len(inputs) == 1 and isinstance(first, pd.DataFrame)
-    if one_frame and part.frame == "plane" and Source.of(first) != Source():
+    if one_frame and part.frame is PLANE and Source.of(first) != Source():
         origin = Source.of(first)  # these events were read before
     elif names := [path.name for path in sources.paths_of(inputs)]:
         more = f" and {len(names) - 1:,} more" if names[1:] else ""

@@ -22,6 +22,7 @@ from bayes_mrtensor.io.one_table import Part, Settled
 from bayes_mrtensor.io.options import Options
 from bayes_mrtensor.io.sources import Input
 from bayes_mrtensor.io.trips import area
+from bayes_mrtensor.space.frames import PLANE
 from bayes_mrtensor.space.source import COORDINATES, STATIONS
 
 #: Sources that are smaller than this in all are read whole.
@@ -110,7 +111,7 @@ def scan(inputs: list[Input], visit: Visit, options: Options) -> Scanned | None:
             parts.append(Part(distinct.assign(file=distinct.get("file", stream.name)), frame))
     if system is not None:
         area.confirm(system, kept, account, given=options.bounds is not None)
-    found = many_tables.joined(parts or [Part(pd.DataFrame(), "plane")], options, account)
+    found = many_tables.joined(parts or [Part(pd.DataFrame(), PLANE)], options, account)
     whole = reading.finished(
         found, system or options.bounds, inputs, options, account, (kept, total)
     )

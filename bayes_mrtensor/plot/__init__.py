@@ -4,11 +4,11 @@ from bayes_mrtensor.plot.compare_fits import comparison
 from bayes_mrtensor.plot.events import passes
 from bayes_mrtensor.plot.fitting import dimensions, trace
 from bayes_mrtensor.plot.flows import family, motif, motifs, unexplained
-from bayes_mrtensor.plot.football import breakdown, comparisons, preview, style_map, timeline
-from bayes_mrtensor.plot.groups import contrast, dissimilarity, shares, team_profile
+from bayes_mrtensor.plot.football import comparisons, preview, style_map, timeline
+from bayes_mrtensor.plot.groups import breakdown, dissimilarity, shares
 from bayes_mrtensor.plot.outcomes import embedding, gallery
 from bayes_mrtensor.plot.predictive import predictive_checks
-from bayes_mrtensor.plot.styles import group_style
+from bayes_mrtensor.plot.profiles import contrast, group_style, team_profile
 
 __all__ = [
     "breakdown",

@@ -11,23 +11,18 @@ from numpy.typing import NDArray
 from bayes_mrtensor import analysis
 from bayes_mrtensor.analysis.checks import compare_fits
 from bayes_mrtensor.data.tensor import Tensor
-from bayes_mrtensor.plot.theme import (
-    BLUE,
-    FAINT,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    RED,
-    SKY,
-    grid,
-    literal,
-    sign,
-    tidy,
-)
+from bayes_mrtensor.plot.theme import COLOURS, FAINT, INK, grid, literal, sign, tidy
 from bayes_mrtensor.results.fit import Fit
 
-_COLOURS = (ORANGE, BLUE, GREEN, RED, SKY, GREY)
+#: The table's columns, with their heads and formats.
+_COLUMNS = {
+    "score": ("Score", ".3f"),
+    "gain": ("Gain", "+.3f"),
+    "seconds": ("Seconds", ".0f"),
+    "motifs": ("Motifs in use", ""),
+    "matched": ("Matched (cosine ≥ 0.8)", ""),
+    "inside_90": ("Inside 90% intervals", ".0%"),
+}
 
 
 def comparison(fits: Mapping[str, Fit], held_out: Tensor, *, axes: Any = None) -> NDArray:
@@ -47,15 +42,10 @@ def comparison(fits: Mapping[str, Fit], held_out: Tensor, *, axes: Any = None) -
     table, quantiles = compare_fits.comparison(fits, held_out)
     reference = compare_fits.reference_of(fits)
     if axes is None:
-        _, named = plt.subplot_mosaic(
-            "abc;ddd",
-            figsize=(12.5, 4.4 + 0.3 * len(fits)),
-            height_ratios=[12, len(fits) + 1],
-            layout="constrained",
-        )
-        axes = list(named.values())
+        figure = plt.figure(figsize=(12.5, 4.4 + 0.3 * len(fits)), layout="constrained")
+        axes = list(figure.subplot_mosaic("abc;ddd", height_ratios=[12, len(fits) + 1]).values())
     score_ax, motif_ax, interval_ax, table_ax = axes = grid(axes, 1, 4, (0, 0))[0]
-    colours = {name: _COLOURS[i % len(_COLOURS)] for i, name in enumerate(fits)}
+    colours = {name: COLOURS[i % len(COLOURS)] for i, name in enumerate(fits)}
     labels = [literal(name) for name in fits]
 
     bars = score_ax.barh(
@@ -78,40 +68,15 @@ def comparison(fits: Mapping[str, Fit], held_out: Tensor, *, axes: Any = None) -
     motif_ax.set_ylim(0, 1.03)
     motif_ax.legend(lines, [literal(name) for name in quantiles], frameon=False, loc="lower left")
     interval_ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    tidy(
-        motif_ax,
-        f"Motifs against those of {literal(reference)}",
-        "Matched pair, best first",
-        "Cosine",
-    )
-    tidy(
-        interval_ax,
-        "Intensities within the posterior",
-        f"Quantile under {literal(reference)} (grey: 90%)",
-        "Cells",
-    )
-
-    formats = {
-        "score": "{:.3f}",
-        "gain": "{:+.3f}",
-        "seconds": "{:.0f}",
-        "motifs": "{}",
-        "matched": "{}",
-        "inside_90": "{:.0%}",
-    }
+    name = literal(reference)
+    tidy(motif_ax, f"Motifs against those of {name}", "Matched pair, best first", "Cosine")
+    title = "Intensities within the posterior"
+    tidy(interval_ax, title, f"Quantile under {name} (grey: 90%)", "Cells")
     cells = [
-        [label] + [f.format(row[k]).replace("nan%", "–") for k, f in formats.items()]
+        [label] + [format(row[k], spec).replace("nan%", "–") for k, (_, spec) in _COLUMNS.items()]
         for label, row in zip(labels, table.to_dict("records"), strict=True)
     ]
-    heads = [
-        "Fit",
-        "Score",
-        "Gain",
-        "Seconds",
-        "Motifs in use",
-        "Matched (cosine ≥ 0.8)",
-        "Inside 90% intervals",
-    ]
+    heads = ["Fit", *(head for head, _ in _COLUMNS.values())]
     table_ax.axis("off")
     drawn = table_ax.table(
         cells, colLabels=heads, cellLoc="center", edges="horizontal", bbox=(0, 0, 1, 1)

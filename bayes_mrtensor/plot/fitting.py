@@ -63,11 +63,7 @@ def trace(fit: Fit, *, ax: Axes | None = None) -> Axes:
     ax.set_yscale("symlog", linthresh=1)
     ax.set_ylim(bottom=0)
     name = "−ELBO" if fit.method == "svi" else "Objective"
-    tidy(
-        ax,
-        fit.stop_reason[0].upper() + fit.stop_reason[1:],
-        "Iteration",
-        f"{name} above its lowest",
-    )
+    title = fit.stop_reason[0].upper() + fit.stop_reason[1:]
+    tidy(ax, title, "Iteration", f"{name} above its lowest")
     sign(ax, fit.tensor.source)
     return ax

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import EllipseCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Arc, FancyArrowPatch
 from numpy.typing import NDArray
@@ -18,11 +17,12 @@ from bayes_mrtensor.drawing import marks
 from bayes_mrtensor.drawing.marks import ROUTES, Flow
 from bayes_mrtensor.plot import ground, labels
 from bayes_mrtensor.plot.theme import INK, SKY, grid, literal, short, sign, single
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.space.source import Source
 
 KEY = "Orange: from.  Blue: to.  Arrows: the main routes.  Rings: within one tile."
 _ORIGINS = LinearSegmentedColormap.from_list("origins", ["white", "#F2B544"])
+_ARROW: dict[str, Any] = {"arrowstyle": "-|>", "connectionstyle": f"arc3,rad={marks.BEND}"}
 _NAMES = 4
 
 
@@ -44,7 +44,7 @@ def motif(
         >>> ax.figure.savefig("long-balls.png")
     """
     scale, routes = check_scale(scale, fit.tensor.scales), whole_number("routes", routes, low=0)
-    h = fit._number(h)
+    h = contents(fit).number(h)
     heading = title(fit, h)
     ax = single(ax, (6.2, 4.9))
     draw_flow(ax, fit, h, scale, routes)
@@ -64,10 +64,10 @@ def family(fit: Fit, name: str, *, ax: Axes | None = None) -> Axes:
         >>> bm.plot.family(fit, "direct play").get_title().split(":")[0]
         'Direct play'
     """
-    (names, members), source = fit._families, fit.tensor.source
+    (names, members), source = contents(fit).families, fit.tensor.source
     used = fit.usage.sum("network").values
     own = np.flatnonzero(members[:, names.get_loc(one_of("The family", name, list(names)))])
-    flows = [Flow.of_motif(fit._draws, h, min(fit.tensor.scales, 3)) for h in own.tolist()]
+    flows = [Flow.of_motif(contents(fit).draws, h, min(fit.tensor.scales, 3)) for h in own.tolist()]
     ax = single(ax, (6.2, 4.9))
     _draw(ax, Flow.mixed(flows, used[own]), source, ROUTES)
     share = used[own].sum() / used.sum()
@@ -101,13 +101,13 @@ def motifs(
         (3, 2)
     """
     source, finest = fit.tensor.source, fit.tensor.scales
-    chosen = [fit._number(h) for h in (most_used(fit, 5) if which is None else which)]
+    chosen = [contents(fit).number(h) for h in (most_used(fit, 5) if which is None else which)]
     shown = [check_scale(s, finest) for s in (range(1, finest + 1) if scales is None else scales)]
     if not chosen or not shown:
         raise InputError("There is nothing to draw. Name at least one motif and one scale.")
     routes = whole_number("routes", routes, low=0)
     titles = [title(fit, h) for h in chosen]
-    width, height = marks.extent(source)
+    width, height = source.extent
     size = max(2.7 * len(chosen) + 0.3, 5.8), (2.55 * height / width + 0.25) * len(shown) + 1.0
     axes = grid(axes, len(shown), len(chosen), size)
     for row, scale in zip(axes, shown, strict=True):
@@ -132,7 +132,7 @@ def title(fit: Fit, h: int) -> str:
         "" if np.isnan(stability) else f", stability {stability:.2f}"
     )
     if fit.prior.anchor:
-        facts = literal(textwrap.fill(fit._names[h], 32))
+        facts = literal(textwrap.fill(contents(fit).names[h], 32))
     return f"Motif {h}: {used[h] / used.sum():.1%} of {fit.tensor.source.noun}\n{facts}"
 
 
@@ -146,7 +146,7 @@ def unexplained(fit: Fit, *, ax: Axes | None = None) -> Axes:
         >>> bm.plot.unexplained(fit).figure.savefig("unexplained.png")
     """
     table, source = analysis.unexplained(fit), fit.tensor.source
-    flow = fit._misfit.flow if fit._misfit else np.zeros(0)
+    flow = contents(fit).misfit.flow
     ax = single(ax, (6.2, 4.9))
     draw_table(ax, flow, source)
     found = f"{flow.sum():,.0f} of {table['events'].sum():,} {source.noun} are unexplained"
@@ -157,9 +157,9 @@ def unexplained(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 def draw_flow(ax: Axes, fit: Fit, h: int, scale: int, routes: int = ROUTES) -> None:
     """Shade a motif's origins, and mark where it goes."""
-    _draw(ax, Flow.of_motif(fit._draws, h, scale), fit.tensor.source, routes)
-    if fit.tensor.source.frame != "pitch":
-        ground.draw_places(ax, marks.places(fit.tensor))
+    _draw(ax, Flow.of_motif(contents(fit).draws, h, scale), fit.tensor.source, routes)
+    if not fit.tensor.source.frame.markings:
+        ground.draw_places(ax, marks.places(contents(fit)))
 
 
 def draw_table(ax: Axes, flow: NDArray, source: Source, routes: int = ROUTES) -> None:
@@ -173,12 +173,12 @@ def draw_table(ax: Axes, flow: NDArray, source: Source, routes: int = ROUTES) ->
 def _name_places(axes: Sequence[Axes], fit: Fit, motifs: Sequence[int], scale: int) -> None:
     """Once the figure is complete, since labels are placed by the pixel."""
     tensor = fit.tensor
-    if tensor.source.frame == "pitch" or not (places := marks.places(tensor))["name"].any():
+    if tensor.source.frame.markings or not (places := marks.places(contents(fit)))["name"].any():
         return
     labels.settle(axes[0])
     for ax, h in zip(axes, motifs, strict=True):
-        flow = Flow.of_motif(fit._draws, h, scale)
-        named = marks.landmarks(places, flow, marks.extent(tensor.source), _NAMES)
+        flow = Flow.of_motif(contents(fit).draws, h, scale)
+        named = marks.landmarks(places, flow, tensor.source.extent, _NAMES)
         names = [short(name) for name in named["name"]]
         labels.place(ax, named[["x", "y"]].to_numpy(), range(len(named)), names)
 
@@ -186,39 +186,14 @@ def _name_places(axes: Sequence[Axes], fit: Fit, motifs: Sequence[int], scale: i
 def _draw(ax: Axes, flow: Flow, source: Source, routes: int) -> None:
     size = ground.draw(ax, source)
     found, fine = flow.marks(size, routes), len(flow.origins) > 16
-    edges = np.linspace(0, 1, len(found.shades) + 1)
-    ax.pcolormesh(
-        *(edges * length for length in size),
-        found.shades.T,
-        cmap=_ORIGINS,
-        vmin=0,
-        edgecolors="none" if fine else "#E9ECF0",
-        linewidth=0.3,
-        zorder=1,
-    )
-    discs = EllipseCollection(
-        found.widths,
-        found.widths,
-        0,
-        units="xy",
-        offsets=found.discs,
-        offset_transform=ax.transData,
-        facecolors=SKY,
-        edgecolors="white",
-        linewidths=0 if fine else 0.5,
-        zorder=2 if source.frame == "pitch" else 1.6,
-    )
-    ax.add_collection(discs, autolim=False)
+    edges = "none" if fine else "#E9ECF0"
+    ground.draw_tiles(ax, found.shades, size, cmap=_ORIGINS, vmin=0, edgecolors=edges, lw=0.3)
+    outline, layer = 0 if fine else 0.5, 2 if source.frame.markings else 1.6
+    ground.draw_discs(ax, found.discs, found.widths, fc=SKY, ec="white", lw=outline, zorder=layer)
     for start, end, strength, ring in found.routes:
         width = 0.4 + strength * (1.6 if len(flow.routes) < 8 else 0.8)
         line: dict[str, Any] = {"color": INK, "linewidth": width, "zorder": 3, "in_layout": False}
-        arrow: dict[str, Any] = {
-            "arrowstyle": "-|>",
-            "connectionstyle": f"arc3,rad={marks.BEND}",
-            "shrinkA": 0,
-            "shrinkB": 0,
-            "mutation_scale": 6 + 4 * strength,
-        }
+        arrow: Any = _ARROW | {"mutation_scale": 6 + 4 * strength, "shrinkA": 0, "shrinkB": 0}
         ax.add_artist(
             Arc(tuple(start), ring, ring, **line)
             if ring

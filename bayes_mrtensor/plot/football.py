@@ -1,32 +1,22 @@
-"""The report's figures about teams and trips, for notebooks."""
+"""The report's figures about teams, for notebooks."""
 
 import textwrap
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
 
 from bayes_mrtensor import analysis
-from bayes_mrtensor.checks import InputError, listing, whole_number
+from bayes_mrtensor.analysis.football.aspects import ASPECTS
+from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.plot import labels
-from bayes_mrtensor.plot.groups import draw_zones
+from bayes_mrtensor.plot.differences import KEY, draw_ranges, draw_zones
 from bayes_mrtensor.plot.theme import BLUE, GREY, RED, grid, literal, short, sign, single, tidy
 from bayes_mrtensor.results.fit import Fit
 
 _MOST_ROWS = 9
-_TITLES = {
-    "style": "{} against the average team",
-    "against": "What {} concede and deny",
-    "ahead": "{} when ahead, against when level",
-    "behind": "{} when behind, against when level",
-    "trend": "{}: later matches against earlier",
-    "sides": "{} against the other side",
-    "leagues": "{} against the reference",
-}
 
 
 def comparisons(fit: Fit, team: Any, *, aspect: str | None = None, axes: Any = None) -> NDArray:
@@ -47,17 +37,15 @@ def comparisons(fit: Fit, team: Any, *, aspect: str | None = None, axes: Any = N
             f"For {team!r} the aspects are {listing(known) or 'none'}, not {aspect!r}."
         )
     table = table[(table["aspect"] == aspect) & (table["level"] != "all")]
-    zones, rows = (table[table["level"] == level] for level in ("zone", table["level"].iloc[0]))
+    rows, zoned = table[table["level"] == table["level"].iloc[0]], "zone" in set(table["level"])
     rows = rows.loc[rows["difference"].abs().nlargest(_MOST_ROWS).index].sort_values("difference")
-    axes = grid(axes, 1, 1 + (len(zones) > 0), (11.5 if len(zones) else 7, 4.4))[0]
-    colours = np.where(rows["supported"], np.where(rows["difference"] > 0, RED, BLUE), GREY)
-    axes[0].axvline(0, color=GREY, linewidth=0.8)
-    _draw_ranges(axes[0], rows["difference"], rows, list(colours), rows["supported"], rows["kind"])
-    tidy(axes[0], _TITLES[str(aspect)].format(short(team)), f"Difference in {source.noun} a match")
-    if len(zones):
-        gaps, clear = (zones[name].to_numpy().reshape(4, 4) for name in ("difference", "supported"))
-        draw_zones(axes[1], gaps / zones["events"].sum(), clear, source, "supported")
-    sign(axes[0], source, "Lines are 90% intervals. Hollow marks may be chance.")
+    axes = grid(axes, 1, 1 + zoned, (11.5 if zoned else 7, 4.4))[0]
+    draw_ranges(axes[0], rows[["difference", "low", "high"]], rows["kind"], rows["supported"], 0)
+    title = ASPECTS[str(aspect)].title.format(short(team))
+    tidy(axes[0], title, f"Difference in {source.noun} a match")
+    if zoned:
+        draw_zones(axes[1], table, source)
+    sign(axes[0], source, KEY)
     return axes
 
 
@@ -130,55 +118,10 @@ def preview(fit: Fit, home: Any, away: Any, *, axes: Any = None) -> NDArray:
     source, most = fit.tensor.source, table["high"].drop(table.index[0][1], level=1).max()
     for ax, team in zip(axes, (home, away), strict=True):
         whole, rows = table.loc[team].iloc[0], table.loc[team][:0:-1]
-        _draw_ranges(ax, rows["events"], rows, [BLUE] * len(rows), True, rows.index)
+        draw_ranges(ax, rows[["events", "low", "high"]], rows.index, True)
         ax.scatter(rows["usual"], range(len(rows)), marker="|", s=150, color=RED, zorder=2)
         ax.set_xlim(0, 1.05 * most)
         title = f"{short(team)}: {whole['events']:.0f} ({whole['low']:.0f} to {whole['high']:.0f})"
         tidy(ax, f"{title} {source.noun}", source.noun.capitalize())
     sign(axes[0], source, "Lines hold nine matches in ten. Upright marks: the team's usual match.")
     return axes
-
-
-def breakdown(
-    fit: Fit,
-    events: pd.DataFrame | None = None,
-    *,
-    by: str | Sequence[str],
-    on: str = "motif",
-    most: int = 24,
-    ax: Axes | None = None,
-) -> Axes:
-    """A heat map of `analysis.breakdown`, for the `most` busiest rows: who or when for each motif.
-
-    Returns:
-        The axes.
-
-    Examples:
-        >>> bm.plot.breakdown(fit, by="player", on="family").get_ylabel()
-        'player'
-    """
-    table = analysis.breakdown(fit, events, by=by, on=on)
-    busiest = table.sum(axis=1).rank(ascending=False, method="first") <= whole_number("most", most)
-    table = (table / table.sum())[busiest]
-    ax = single(ax, (10, 2.6 + 0.22 * len(table)))
-    image = ax.imshow(table, cmap="Blues", aspect="auto", vmin=0, interpolation="nearest")
-    label = f"Share of the {on}'s {fit.tensor.source.noun}"
-    ax.figure.colorbar(image, ax=ax, shrink=0.7, format=PercentFormatter(1), label=label)
-    rows = table.index.to_frame().astype(object).fillna("unknown").itertuples(index=False)
-    ax.set_yticks(range(len(table)), [", ".join(map(short, row)) for row in rows], fontsize=8)
-    every = -(-table.shape[1] // 40)
-    names = [textwrap.fill(short(name), 12) for name in table.columns[::every]]
-    ax.set_xticks(range(0, table.shape[1], every), names, fontsize=8)
-    ax.set(xlabel=on.capitalize(), ylabel=", ".join(map(short, table.index.names)))
-    sign(ax, fit.tensor.source)
-    return ax
-
-
-def _draw_ranges(
-    ax: Axes, middle: pd.Series, ends: pd.DataFrame, colours: list[str], solid: Any, names: Any
-) -> None:
-    rows = np.arange(len(middle))
-    if ends["low"].notna().all():
-        ax.hlines(rows, ends["low"], ends["high"], colors=colours)
-    ax.scatter(middle, rows, c=np.where(solid, colours, "white"), edgecolors=colours, zorder=3)
-    ax.set_yticks(rows, [literal(textwrap.fill(name, 34)) for name in names], fontsize=9)

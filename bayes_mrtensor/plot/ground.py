@@ -1,5 +1,8 @@
 """The ground that events are drawn on: a pitch, or a frame with its places and its scale."""
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection
@@ -13,9 +16,9 @@ from bayes_mrtensor.space.source import Source
 
 def draw(ax: Axes, source: Source) -> NDArray:
     """Draw the ground, and return its extent."""
-    width, height = size = marks.extent(source)
-    if source.frame == "pitch":
-        lines = LineCollection(marks.pitch_lines(), colors="#9AA1AB", linewidths=0.7, zorder=1.5)
+    width, height = size = source.extent
+    if source.frame.markings:
+        lines = LineCollection(source.frame.markings, colors="#9AA1AB", linewidths=0.7, zorder=1.5)
         ax.add_collection(lines, autolim=False)
         ax.text(width / 2, -4.2, "attack →", ha="center", va="center", fontsize=8, color=GREY)
     else:
@@ -29,17 +32,16 @@ def draw(ax: Axes, source: Source) -> NDArray:
 
 
 def draw_places(ax: Axes, places: pd.DataFrame) -> None:
-    widths = 2 * places["radius"].to_numpy()
-    dots = EllipseCollection(
-        widths,
-        widths,
-        0,
-        units="xy",
-        offsets=places[["x", "y"]].to_numpy(),
-        offset_transform=ax.transData,
-        facecolors=GREY,
-        alpha=0.45,
-        linewidths=0,
-        zorder=1.7,
-    )
-    ax.add_collection(dots, autolim=False)
+    centres, widths = places[["x", "y"]].to_numpy(), 2 * places["radius"].to_numpy()
+    draw_discs(ax, centres, widths, facecolors=GREY, alpha=0.45, linewidths=0, zorder=1.7)
+
+
+def draw_discs(ax: Axes, centres: NDArray, widths: NDArray, **style: Any) -> None:
+    """Their widths are in the ground's own units."""
+    style |= {"units": "xy", "offsets": centres, "offset_transform": ax.transData}
+    ax.add_collection(EllipseCollection(widths, widths, 0, **style), autolim=False)
+
+
+def draw_tiles(ax: Axes, values: NDArray, size: NDArray, **style: Any) -> None:
+    """Shade tiles (x, y)."""
+    ax.pcolormesh(*np.linspace(0, size, len(values) + 1).T, values.T, zorder=1, **style)

@@ -39,31 +39,14 @@ def embedding(result: Embedding, *, networks: Any = None, ax: Axes | None = None
         raise InputError("An embedding needs two outcomes to be drawn. Embed with a second one.")
     draws = result.score_draws.sel(outcome=names).values * [1, -1 if goals else 1]
     points, ax = draws.mean(0), single(ax, (10, 7.5))
-    if networks is None:
-        distance = np.linalg.norm((points - points.mean(0)) / (points.std(0) + 1e-12), axis=1)
-        chosen = np.argsort(-distance)[:_LABELS]
-    else:
-        chosen = positions(table.index, networks)
+    chosen = farthest(points, _LABELS) if networks is None else positions(table.index, networks)
     ringed = chosen[: _ELLIPSES * (len(draws) > 2)]
 
-    outcome = (
-        np.sign(table["goals_for"] - table["goals_against"]).to_numpy()
-        if goals
-        else np.zeros(len(table))
-    )
+    outcome = np.sign(table[list(GOALS)].to_numpy() @ [1, -1]) if goals else np.zeros(len(table))
     for value, (name, colour, marker) in _RESULTS.items():
         size = 34 if len(points) < 300 else 12
         x, y = points[outcome == value].T
-        ax.scatter(
-            x,
-            y,
-            s=size,
-            color=colour,
-            marker=marker,
-            label=name,
-            linewidths=0,
-            zorder=3,
-        )
+        ax.scatter(x, y, s=size, color=colour, marker=marker, label=name, linewidths=0, zorder=3)
         for index in ringed[outcome[ringed] == value]:
             ax.add_patch(_ellipse(draws[:, index], colour))
     ax.autoscale_view()
@@ -126,16 +109,8 @@ def _ellipse(draws: NDArray, colour: str) -> Ellipse:
     variances, directions = np.linalg.eigh(np.cov(draws.T))
     minor, major = 2 * _RADIUS_90 * np.sqrt(variances.clip(0))
     angle = np.degrees(np.arctan2(directions[1, 1], directions[0, 1]))
-    return Ellipse(
-        tuple(draws.mean(0)),
-        major,
-        minor,
-        angle=angle,
-        fill=False,
-        color=colour,
-        alpha=0.45,
-        linewidth=0.7,
-    )
+    centre = tuple(draws.mean(0))
+    return Ellipse(centre, major, minor, angle=angle, fill=False, ec=colour, alpha=0.45, lw=0.7)
 
 
 def label_of(result: Embedding, index: int) -> str:
@@ -145,3 +120,9 @@ def label_of(result: Embedding, index: int) -> str:
     others = table["team"][(table["match_id"] == row["match_id"]) & (table["team"] != row["team"])]
     score = f"{cut(row['team'])} {row['goals_for']:g}–{row['goals_against']:g}"
     return f"{score} {cut(others.iloc[0])}" if len(others) else score
+
+
+def farthest(points: NDArray, number: int) -> NDArray:
+    """The points that are worth a label."""
+    distance = np.linalg.norm((points - points.mean(0)) / (points.std(0) + 1e-12), axis=1)
+    return np.argsort(-distance)[:number]

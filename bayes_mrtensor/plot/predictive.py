@@ -6,13 +6,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor import analysis
-from bayes_mrtensor.plot.theme import (
-    INK,
-    RED,
-    SKY,
-    grid,
-    sign,
-)
+from bayes_mrtensor.plot.theme import INK, RED, SKY, grid, sign
 from bayes_mrtensor.results.fit import Fit
 
 

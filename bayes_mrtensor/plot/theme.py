@@ -14,6 +14,7 @@ from bayes_mrtensor.space.source import Source
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
 ORANGE, BLUE, SKY, GREEN, RED = "#E69F00", "#0072B2", "#56B4E9", "#009E73", "#D55E00"
 INK, GREY, FAINT = "#1B1F24", "#6B7280", "#C9CED6"
+COLOURS = (ORANGE, BLUE, GREEN, RED, SKY, GREY)
 
 
 def grid(axes: Any, rows: int, columns: int, size: tuple[float, float]) -> NDArray:

@@ -2,14 +2,15 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, singledispatch
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 from numpy.typing import NDArray
 
+from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.compute.likelihood import node_profiles
 from bayes_mrtensor.space.source import Source
 
@@ -71,7 +72,7 @@ class Reference:
 
     def record(self) -> tuple[dict[str, Any], dict[str, NDArray]]:
         """Values for JSON, and arrays."""
-        words = {"names": self.names, "families": self.families, "source": asdict(self.source)}
+        words = {"names": self.names, "families": self.families, "source": self.source.record()}
         return words | {"atlas": self.atlas}, {name: getattr(self, name) for name in ARRAYS}
 
     @classmethod
@@ -101,3 +102,14 @@ class Reference:
     def __repr__(self) -> str:
         kind = f"atlas {self.atlas}" if self.atlas else "reference"
         return f"<{kind} of {len(self.names)} motifs, {self.digest[:12]}>"
+
+
+@singledispatch
+def as_reference(given: Any) -> Reference:
+    """The reference that something stands for. `Fit` registers itself, from a higher layer."""
+    if not isinstance(given, Reference):
+        raise InputError(
+            f"The reference must be a fit or 'atlas', not a {type(given).__name__}. "
+            "bm.load opens a saved fit."
+        )
+    return given

@@ -10,7 +10,7 @@ from bayes_mrtensor.analysis.motifs.attribution import Attribution
 from bayes_mrtensor.drawing import marks
 from bayes_mrtensor.drawing.marks import Flow
 from bayes_mrtensor.report import svg
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 
 #: This keeps the page under 10 MB.
 MOST_MOTIFS = 64
@@ -36,12 +36,12 @@ class Gallery:
     def __init__(self, fit: Fit) -> None:
         self.fit, self.described = fit, analysis.describe(fit)
         source, finest = fit.tensor.source, min(fit.tensor.scales, _FINEST_SCALE)
-        self.shown, self.size = self.described[:MOST_MOTIFS], marks.extent(source)
+        self.shown, self.size = self.described[:MOST_MOTIFS], source.extent
         self.scales = sorted({*range(1, min(finest, 3) + 1), finest})
         #: The scale of a motif that is shown once.
-        self.scale = min(finest, 3) if source.frame == "pitch" else finest
+        self.scale = min(finest, source.frame.clearest_scale)
         self.flows = {
-            f"m{h}-{scale}": Flow.of_motif(fit._draws, h, scale)
+            f"m{h}-{scale}": Flow.of_motif(contents(fit).draws, h, scale)
             for h in self.shown.index
             for scale in self.scales
         }
@@ -55,13 +55,15 @@ class Gallery:
             flows = [self.flows[f"m{h}-{self.scale}"] for h in members.index]
             self.flows[f"f{number}"] = Flow.mixed(flows, members["share"].to_numpy())
             self.ids["family", name] = f"f{number}"
+        if (misfit := contents(fit).misfit).is_worth_drawing:
+            self.flows["unexplained"] = Flow.of_table(misfit.flow)
         self.pictures = {key: svg.picture(flow, self.size) for key, flow in self.flows.items()}
-        self.places = None if source.frame == "pitch" else marks.places(fit.tensor)
+        self.places = None if source.frame.markings else marks.places(contents(fit))
 
     @property
     def ground(self) -> dict[str, Any]:
         if self.places is None:
-            return {"lines": "".join(map(svg.line, marks.pitch_lines()))}
+            return {"lines": "".join(map(svg.line, self.fit.tensor.source.frame.markings))}
         centres, radii = self.places[["x", "y"]].to_numpy(), self.places["radius"].to_numpy()
         return {"dots": svg.dots(centres, radii), "bar": marks.scale_bar(self.fit.tensor.source)}
 

@@ -16,13 +16,15 @@ from bayes_mrtensor.analysis.football.preview import check_fixtures, fixtures_in
 from bayes_mrtensor.fitting import evaluation
 from bayes_mrtensor.io.files.atomic import replacing_outputs
 from bayes_mrtensor.io.files.safe_csv import to_csv
+from bayes_mrtensor.plot.groups import draw_distances
 from bayes_mrtensor.plot.predictive import draw_checks
 from bayes_mrtensor.report import REPORT_FILES
 from bayes_mrtensor.report.football import outcomes
 from bayes_mrtensor.report.football.teams import MOST_TEAMS
 from bayes_mrtensor.report.images import png
-from bayes_mrtensor.report.page import Page, is_football
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.report.material import Material, is_football
+from bayes_mrtensor.report.page import html
+from bayes_mrtensor.results.fit import Fit, contents
 
 
 def write_report(
@@ -76,23 +78,23 @@ def write(fit: Fit, folder: Path, fixtures: Sequence[tuple[Any, Any]] = ()) -> N
             pool.submit(job, fit) if with_results else None
             for job in (analysis.embed, analysis.validate)
         )
-        page = Page(fit, fixtures)
+        page = Material(fit, fixtures)
         _write_tables(page, folder)
         with matplotlib.style.context("default"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # the page's text still has the whole name
             figures = _figures(page) | {"checks": png(draw_checks(checks.result(), fit))}
             figures |= {"embedding": png(plot.embedding(embedding.result()))} if embedding else {}
-        results = None
+        page.checks = checks.result()
         if embedding and validation:
-            results = outcomes.section(embedding.result(), validation.result())
+            page.results = outcomes.section(embedding.result(), validation.result())
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
     for name, image in figures.items():
         (folder / f"{name}.png").write_bytes(image)
-    (folder / "report.html").write_text(page.html(checks.result(), results), encoding="utf-8")
+    (folder / "report.html").write_text(html(page), encoding="utf-8")
 
 
-def _figures(page: Page) -> dict[str, bytes]:
+def _figures(page: Material) -> dict[str, bytes]:
     fit = page.fit
     figures = {
         "motifs": png(plot.motifs(fit, scales=page.gallery.scales)),
@@ -100,14 +102,16 @@ def _figures(page: Page) -> dict[str, bytes]:
     }
     if len(fit.trace):
         figures["trace"] = png(plot.trace(fit))
-    if fit._misfit and fit._misfit.remarks and fit._misfit.flow.any():
+    if contents(fit).misfit.is_worth_drawing:
         figures["unexplained"] = png(plot.unexplained(fit))
     if "team" in fit.tensor.table and 2 <= fit.tensor.table["team"].nunique() <= MOST_TEAMS:
-        figures["teams"] = png(plot.dissimilarity(fit))
+        apart = analysis.style_distances(fit)["mean"].to_pandas()
+        title = f"The share of {page.noun} that would have to change motif"
+        figures["teams"] = png(draw_distances(None, apart, title, page.source))
     return figures
 
 
-def _write_tables(page: Page, folder: Path) -> None:
+def _write_tables(page: Material, folder: Path) -> None:
     fit = page.fit
     tables = {
         "usage": fit.usage.to_pandas().add_prefix("motif_").reset_index(),

@@ -98,18 +98,13 @@ def labelled(
 ) -> list[Label]:
     texts = [cut(name) for name in names]
     sizes = font * np.reshape([(_width(text), 1.3) for text in texts], (-1, 2))
-    boxes = labels.arrange(points, chosen, sizes, frame, taken)
-    return [
-        Label(
-            text,
-            index,
-            round(box[::2].mean(), 1),
-            round(box[1::2].mean(), 1),
-            line([points[index], labels.leader_end(points[index], box)]),
-        )
-        for text, index, box in zip(texts, chosen, boxes, strict=True)
-        if box is not None
-    ]
+    boxes, found = labels.arrange(points, chosen, sizes, frame, taken), []
+    for text, index, box in zip(texts, chosen, boxes, strict=True):
+        if box is not None:
+            leader = line([points[index], labels.leader_end(points[index], box)])
+            x, y = ((box[:2] + box[2:]) / 2).round(1).tolist()
+            found.append(Label(text, index, x, y, leader))
+    return found
 
 
 def _width(text: str) -> float:

@@ -7,7 +7,7 @@ import pandas as pd
 from bayes_mrtensor.fitting.evaluation import can_evaluate
 from bayes_mrtensor.io.account import WARNING
 from bayes_mrtensor.results.diagnostics.alignment import STABLE
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.results.status import Status
 
 
@@ -25,67 +25,48 @@ def on_the_fit(fit: Fit) -> list[Verdict]:
 
 def on_the_whole(fit: Fit) -> Verdict:
     """One line, which gives the gravest reason for doubt."""
-    noun, checked = fit.tensor.source.noun, "one_pattern" in fit._run.baseline
-    converged, baseline = on_convergence(fit).tone, on_baseline(fit).tone
-    reference, stability = on_reference(fit), on_stability(fit)
-    doubts = {
-        "bad": {
-            "The fit did not settle.": converged == "bad",
-            f"Many of these {noun} do not suit the named motifs, and may have been misread.": (
-                reference and reference.tone == "bad"
-            ),
-            f"The fit is poor at predicting {noun} that it was not shown.": baseline == "bad",
-        },
-        "mixed": {
-            "This method gives no reliable error bars.": fit.method in ("map", "svi"),
-            "Reading the file raised a doubt.": any(
-                note.startswith(WARNING) for note in fit.tensor.source.notes
-            ),
-            "Only some of the motifs are known to recur when the fit is run again.": (
-                stability and stability.tone != "good"
-            ),
-            "The fit settled only in part.": converged == "mixed",
-            f"The differences are not clearly confirmed by {noun} that the fit was not shown.": (
-                checked and baseline == "mixed" and len(fit.tensor.networks) > 1
-            ),
-        },
-    }
+    noun, checked = fit.tensor.source.noun, "one_pattern" in contents(fit).run.baseline
+    checks = on_convergence, on_baseline, on_reference, on_stability
+    converged, baseline, reference, stability = ((v := check(fit)) and v.tone for check in checks)
+    misread = f"Many of these {noun} do not suit the named motifs, and may have been misread."
+    unstable = "Only some of the motifs are known to recur when the fit is run again."
+    unconfirmed = f"The differences are not clearly confirmed by {noun} that the fit was not shown."
+    warned = any(note.startswith(WARNING) for note in fit.tensor.source.notes)
+    doubts = [
+        ("bad", converged == "bad", "The fit did not settle."),
+        ("bad", reference == "bad", misread),
+        ("bad", baseline == "bad", f"The fit is poor at predicting {noun} that it was not shown."),
+        ("mixed", fit.method in ("map", "svi"), "This method gives no reliable error bars."),
+        ("mixed", warned, "Reading the file raised a doubt."),
+        ("mixed", stability == "mixed", unstable),
+        ("mixed", converged == "mixed", "The fit settled only in part."),
+        ("mixed", checked and baseline == "mixed" and len(fit.tensor.networks) > 1, unconfirmed),
+    ]
     headlines = {"bad": "Do not rely on these numbers.", "mixed": "Read these numbers with care."}
-    for tone, reasons in doubts.items():
-        if reason := next((reason for reason, holds in reasons.items() if holds), None):
+    for tone, holds, reason in doubts:
+        if holds:
             return Verdict(tone, headlines[tone], reason)
     proof = f", and it predicts {noun} that it was not shown" if baseline == "good" else ""
     return Verdict("good", "These numbers can be trusted.", f"The fit settled{proof}.")
 
 
 def on_convergence(fit: Fit) -> Verdict:
-    reason = fit.stop_reason
-    reason += "" if fit.converged or not fit.diagnostics.empty else f". {fit.status.remedy[:-1]}"
-    if fit.diagnostics.empty:
-        caveat = (
-            "A point estimate has no error bars."
-            if fit.method == "map"
-            else "Its intervals are too narrow."
-        )
-        detail = f"{reason[0].upper()}{reason[1:]}. {caveat}"
-        return Verdict(
-            *(
-                ("good", "The fit converged")
-                if fit.converged
-                else ("bad", "The fit did not converge")
-            ),
-            detail,
-        )
+    detail, sampled = fit.stop_reason, not fit.diagnostics.empty
+    if not sampled:
+        narrow = "Its intervals are too narrow."
+        caveat = "A point estimate has no error bars." if fit.method == "map" else narrow
+        remedy = "" if fit.converged else f" {fit.status.remedy}"
+        detail = f"{detail[0].upper()}{detail[1:]}.{remedy} {caveat}"
     if fit.converged:
-        return Verdict("good", "The fit converged", reason)
-    if fit.status in (Status.NOT_MIXED, Status.TOO_FEW_DRAWS):
-        return Verdict("bad", "The fit did not converge", reason)
-    return Verdict("mixed", "The fit converged only in part", reason)
+        return Verdict("good", "The fit converged", detail)
+    if not sampled or fit.status in (Status.NOT_MIXED, Status.TOO_FEW_DRAWS):
+        return Verdict("bad", "The fit did not converge", detail)
+    return Verdict("mixed", "The fit converged only in part", detail)
 
 
 def on_baseline(fit: Fit) -> Verdict:
     """Smoothing beats a histogram on any data, so the verdict is on how the networks differ."""
-    check, noun = fit._run.baseline, fit.tensor.source.noun
+    check, noun = contents(fit).run.baseline, fit.tensor.source.noun
     if "one_pattern" not in check:
         why = "it was not asked for" if can_evaluate(fit) else f"there are too few {noun}"
         why = "the model is your own" if fit.method == "samples" else why
@@ -114,11 +95,13 @@ def on_baseline(fit: Fit) -> Verdict:
 
 def on_reference(fit: Fit) -> Verdict | None:
     anchor, noun = fit.prior.anchor, fit.tensor.source.noun
-    if anchor is None or fit._misfit is None:
+    if anchor is None:
         return None
     title = anchor.title.capitalize()
-    if fit._misfit.remarks:
-        return Verdict("bad", f"{title} may not suit these {noun}", " ".join(fit._misfit.remarks))
+    if contents(fit).misfit.remarks:
+        return Verdict(
+            "bad", f"{title} may not suit these {noun}", " ".join(contents(fit).misfit.remarks)
+        )
     return Verdict(
         "good",
         f"{title} accounts for these {noun}",
@@ -140,11 +123,9 @@ def on_stability(fit: Fit) -> Verdict | None:
         f"{fit.tensor.source.noun} to be grouped in several ways, so read a motif of lower "
         "stability as one way to summarise them, and not as a finding."
     )
-    return Verdict(
-        "good" if stable == motifs else "mixed",
-        headline,
-        detail if stable < motifs else "Each can be read on its own.",
-    )
+    if stable == motifs:
+        return Verdict("good", headline, "Each can be read on its own.")
+    return Verdict("mixed", headline, detail)
 
 
 def on_outcomes(validation: pd.DataFrame, noun: str) -> Verdict:
@@ -168,9 +149,6 @@ def on_outcomes(validation: pd.DataFrame, noun: str) -> Verdict:
         "doing better than the number alone)."
     )
     if not both["p_beyond_count"] < 0.05:
-        return Verdict(
-            "mixed",
-            f"Motifs go with results, but add nothing clear to the number of {noun}",
-            detail + advice,
-        )
+        headline = f"Motifs go with results, but add nothing clear to the number of {noun}"
+        return Verdict("mixed", headline, detail + advice)
     return Verdict("good", f"Motifs go with results, beyond the number of {noun}", detail + advice)

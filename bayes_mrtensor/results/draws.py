@@ -59,6 +59,11 @@ class Draws:
         """The numbers of chains and of draws in each."""
         return self.sites["usage"].shape[:2]
 
+    @property
+    def listed_usage(self) -> NDArray:
+        """υ (chain, draw, network, motif) of the motifs in use."""
+        return self.sites["usage"][..., : self.in_use]
+
     def flat(self, name: str) -> NDArray:
         """One parameter, with the chains laid end to end."""
         return self.sites[name].reshape(-1, *self.sites[name].shape[2:])

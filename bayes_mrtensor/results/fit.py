@@ -10,28 +10,19 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_mrtensor.checks import (
-    InputError,
-    one_of,
-    seed_number,
-    whole_number,
-)
-from bayes_mrtensor.data.labels import positions
+from bayes_mrtensor.checks import InputError, one_of, seed_number, whole_number
 from bayes_mrtensor.data.tensor import Tensor, check_dense, check_scale
 from bayes_mrtensor.models.effects.design import Design
 from bayes_mrtensor.models.priors import Prior
-from bayes_mrtensor.references.reference import Reference
-from bayes_mrtensor.results import effects, forecast, new_networks, summary
-from bayes_mrtensor.results.diagnostics.reference_misfit import Misfit, misfit
-from bayes_mrtensor.results.draws import Draws, shares_of
+from bayes_mrtensor.references.reference import as_reference
+from bayes_mrtensor.results import forecast, labelled, new_networks, summary
+from bayes_mrtensor.results.contents import Contents
+from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.export import arviz, fit_file
 from bayes_mrtensor.results.forecast import Forecast
-from bayes_mrtensor.results.labelled import central_interval, on_grid
 from bayes_mrtensor.results.run import Run
-from bayes_mrtensor.results.scoring import check_scales, log_probabilities
+from bayes_mrtensor.results.scoring import check_scales, score
 from bayes_mrtensor.results.status import Status
-from bayes_mrtensor.results.to_reference import condensed
-from bayes_mrtensor.space.motif_names import names_of
 
 _PAPER_RANK_THRESHOLD = 1e-10
 _RANK_COVERAGE = 0.95
@@ -89,21 +80,21 @@ class Fit:
     @property
     def usage(self) -> xr.DataArray:
         """Υ (network, motif): how many events each network is expected to draw from each motif."""
-        return self._by_network("usage", self._mean_usage.copy())
+        fit = self._contents
+        return labelled.by_network(fit, "usage", fit.mean_usage.copy(), self.tensor.networks)
 
     @property
     def shares(self) -> xr.DataArray:
         """Θ (network, motif): each network's usages as shares that sum to 1."""
-        return self._by_network("shares", shares_of(self._usage_draws).mean((0, 1), dtype=float))
+        return labelled.mean(self._contents, "shares")
 
     @property
     def weights(self) -> xr.DataArray:
         """ω (motif, component): the weights of each motif's components, heaviest first."""
         ordered = -np.sort(-self._draws.flat("weights")[:, : self._draws.in_use])
-        coords = {"motif": self._motifs, "component": np.arange(ordered.shape[-1])}
-        return xr.DataArray(
-            ordered.mean(0, dtype=float), coords | self._labels, tuple(coords), name="weights"
-        )
+        mean = ordered.mean(0, dtype=float)
+        coords = self._contents.motif_coords | {"component": np.arange(mean.shape[1])}
+        return xr.DataArray(mean, coords, ("motif", "component"), name="weights")
 
     @property
     def ranks(self) -> xr.DataArray:
@@ -127,9 +118,7 @@ class Fit:
         """
         values = self._draws.stability
         values = np.full(self._draws.in_use, np.nan) if values is None else values.copy()
-        return xr.DataArray(
-            values, {"motif": self._motifs} | self._labels, "motif", name="stability"
-        )
+        return xr.DataArray(values, self._contents.motif_coords, "motif", name="stability")
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -139,7 +128,7 @@ class Fit:
     @property
     def rates(self) -> xr.DataArray:
         """η (network): how many events each network is expected to have, in any motif."""
-        return self.draws("rates").astype(float).mean(("chain", "draw"))
+        return labelled.mean(self._contents, "rates")
 
     def draws(
         self, name: str = "usage", *, scale: int | None = None, networks: Any = None
@@ -156,23 +145,10 @@ class Fit:
             >>> fit.draws("shares").dims
             ('chain', 'draw', 'network', 'motif')
         """
-        own = ("usage", "shares", "rates", "intensity")
-        if one_of("name", name, (*own, *self.settings.get("effects", ()))) not in own:
+        effects = self.settings.get("effects", ())
+        if one_of("name", name, (*labelled.QUANTITIES, *effects)) not in labelled.QUANTITIES:
             return self.effects(name, draws=True)
-        chosen = self._positions(networks)
-        labels, (chains, draws) = self.tensor.networks[chosen], self._draws.shape
-        if name == "intensity":
-            scale = check_scale(scale, self.tensor.scales)
-            check_dense(chains * draws * len(chosen) * 16**scale)
-            values = np.stack(list(self._draws.intensities(scale, chosen)))
-            leading = {"chain": np.arange(chains), "draw": np.arange(draws), "network": labels}
-            return on_grid(name, values.reshape(chains, draws, *values.shape[1:]), scale, leading)
-        values = shares_of(self._usage_draws) if name == "shares" else self._usage_draws
-        if name == "rates":  # motifs that are too slight to be listed count too
-            rates = self._draws.sites["usage"][:, :, chosen].sum(-1)
-            coords = {"chain": np.arange(chains), "draw": np.arange(draws), "network": labels}
-            return xr.DataArray(rates, coords, tuple(coords), name=name)
-        return self._by_network(name, values[:, :, chosen], labels)
+        return labelled.draws(self._contents, name, scale, networks)
 
     def interval(
         self,
@@ -193,7 +169,7 @@ class Fit:
             True
         """
         self._need_posterior()
-        return central_interval(self.draws(name, scale=scale, networks=networks), prob)
+        return labelled.central_interval(self.draws(name, scale=scale, networks=networks), prob)
 
     def effects(self, name: str, *, on: str = "motif", draws: bool = False) -> xr.DataArray:
         """Each group's factors (name, motif), adjusted for the other effects. 1 is average.
@@ -211,18 +187,7 @@ class Fit:
             >>> fit.effects("opponent", on="family").sizes
             Frozen({'opponent': 4, 'family': 9})
         """
-        design = self._effect(name)
-        coords: dict[str, Any] = dict(
-            zip(("chain", "draw"), map(np.arange, self._draws.shape), strict=True)
-        )
-        coords[name] = design.labels(name)
-        if one_of("on", on, ("motif", "family", "volume")) == "volume":
-            values, labels = effects.on_volume(self._draws, design, name), {}
-        else:
-            coords[on], members = (self._motifs, None) if on == "motif" else self._families
-            values = effects.on_motifs(self._draws, design, name, members)
-            labels = self._labels if on == "motif" else {}
-        array = xr.DataArray(values, coords | labels, tuple(coords), name="factor")
+        array = labelled.effect_draws(self._contents, name, on)
         return array if draws else array.mean(("chain", "draw"))
 
     def forecast(self, fixtures: pd.DataFrame, *, seed: int = 0) -> Forecast:
@@ -239,7 +204,7 @@ class Fit:
             >>> fit.forecast(fixtures).shares.shape
             (1, 39)
         """
-        return forecast.of(self, fixtures, seed)
+        return forecast.of(self._contents, fixtures, seed)
 
     def motif(self, h: int | str, *, scale: int | None = None) -> xr.DataArray:
         """D_h at a scale, by default the finest: where the motif's events go from and to.
@@ -254,10 +219,9 @@ class Fit:
             >>> fit.motif("long balls from the back", scale=2).shape
             (4, 4, 4, 4)
         """
-        h = self._number(h)
-        scale = check_scale(scale, self.tensor.scales)
+        h, scale = self._contents.number(h), check_scale(scale, self.tensor.scales)
         check_dense(16**scale)
-        return on_grid("motif", self._draws.motif(h, scale), scale, {})
+        return labelled.on_grid("motif", self._draws.motif(h, scale), scale, {})
 
     def intensity(self, *, scale: int | None = None, networks: Any = None) -> xr.DataArray:
         """Expected counts (network, origin_x, origin_y, destination_x, destination_y).
@@ -275,13 +239,7 @@ class Fit:
             >>> fit.intensity(scale=1).shape
             (24, 2, 2, 2, 2)
         """
-        scale, chosen = check_scale(scale, self.tensor.scales), self._positions(networks)
-        check_dense(len(chosen) * 16**scale)
-        total = np.zeros((len(chosen), 4**scale, 4**scale))
-        for draw in self._draws.intensities(scale, chosen):
-            total += draw
-        total /= np.prod(self._draws.shape)
-        return on_grid("intensity", total, scale, {"network": self.tensor.networks[chosen]})
+        return labelled.intensity(self._contents, scale, networks)
 
     def score(self, tensor: Tensor) -> float:
         """The mean log-probability of an event's cell, given its network. Higher is better.
@@ -296,8 +254,7 @@ class Fit:
             >>> fit.score(tensor) > -8.32
             True
         """
-        logs = log_probabilities(self._draws, self.tensor, tensor)
-        return float(np.average(logs, weights=tensor.counts))
+        return score(self._draws, self.tensor, tensor)
 
     def transform(self, tensor: Tensor, *, draws: bool = False, seed: int = 0) -> xr.DataArray:
         """Usages (network, motif) of new networks, with the motifs held fixed.
@@ -320,7 +277,8 @@ class Fit:
             usage = new_networks.mode(self._draws, self.prior, tensor)
         else:
             usage = new_networks.draws(self._draws, self.prior, self._design, tensor, seed)
-        array = self._by_network("usage", usage[..., : self._draws.in_use], tensor.networks)
+        listed = usage[..., : self._draws.in_use]
+        array = labelled.by_network(self._contents, "usage", listed, tensor.networks)
         return array if draws or self.method == "map" else array.mean(("chain", "draw"))
 
     def to_arviz(
@@ -353,15 +311,12 @@ class Fit:
             >>> "team_effect" in fit.to_arviz()["posterior"]
             True
         """
-        fit = (
-            self
-            if draws is None
-            else replace(self, _draws=self._draws.thinned(whole_number("draws", draws)))
-        )
+        fit = self._contents
+        if draws is not None:
+            fit = replace(fit, draws=fit.draws.thinned(whole_number("draws", draws)))
         wanted = arviz.Wanted(factors, log_likelihood, posterior_predictive, prior)
-        return arviz.container(
-            arviz.of(fit, wanted, check_scale(scale, self.tensor.scales), seed_number(seed))
-        )
+        scale, seed = check_scale(scale, self.tensor.scales), seed_number(seed)
+        return arviz.container(arviz.of(fit, wanted, scale, seed))
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the fit and its data to one netCDF file. An earlier file is replaced whole.
@@ -374,87 +329,31 @@ class Fit:
             >>> bm.load("fit.nc").shares.equals(fit.shares)
             True
         """
-        fit_file.write(fit_file.Contents(*(getattr(self, own.name) for own in fields(self))), path)
-
-    @property
-    def _motifs(self) -> NDArray:
-        return np.arange(self._draws.in_use)
-
-    @property
-    def _labels(self) -> dict[str, Any]:
-        """Further coordinates of the dim `motif`."""
-        anchor = self.prior.anchor
-        labels = {"motif_name": anchor.names, "family": anchor.families} if anchor else {}
-        return {name: ("motif", np.array(words, object)) for name, words in labels.items() if words}
-
-    @property
-    def _families(self) -> tuple[pd.Index, NDArray]:
-        """Their names, and a matrix (motif, family) of ones that says who belongs."""
-        if not (self.prior.anchor and self.prior.anchor.families):
-            raise InputError("These motifs have no families. The atlas's have: use prior='atlas'.")
-        codes, names = pd.factorize(pd.Index(self.prior.anchor.families, dtype=object))
-        return names, np.eye(len(names))[codes]
-
-    def _effect(self, name: str) -> Design:
-        if self._design is None:
-            raise InputError(
-                f"This fit has no effects. Give fit_mcmc effects=({name!r},) (--effects)."
-            )
-        one_of("The effect", name, self._design.names)
-        return self._design
-
-    def _number(self, motif: int | str) -> int:
-        if isinstance(motif, str) and self.prior.anchor:
-            return self._names.index(one_of("The motif's name", motif, self._names))
-        return whole_number("The motif's number", motif, low=0, high=self._draws.in_use - 1)
+        fit_file.write(self._contents, path)
 
     @cached_property
-    def _names(self) -> tuple[str, ...]:
-        if self.prior.anchor:
-            return self.prior.anchor.names
-        scale = min(self.tensor.scales, 4)
-        flows = [self.motif(h, scale=scale).values for h in range(self._draws.in_use)]
-        return tuple(names_of(flows, self.tensor.source))
-
-    @cached_property
-    def _reference(self) -> Reference:
-        """What `Anchored` takes from this fit."""
-        return condensed(self._draws, self.prior, self._names, self.tensor.source, self._design)
-
-    @cached_property
-    def _misfit(self) -> Misfit | None:
-        anchor = self.prior.anchor
-        return misfit(self.tensor, self._mean_usage, anchor) if anchor else None
-
-    @property
-    def _usage_draws(self) -> NDArray:
-        return self._draws.sites["usage"][..., : self._draws.in_use]
-
-    @cached_property
-    def _mean_usage(self) -> NDArray:
-        return self._usage_draws.mean((0, 1), dtype=float)
-
-    def _positions(self, networks: Any) -> NDArray:
-        known = self.tensor.networks
-        return np.arange(len(known)) if networks is None else positions(known, networks)
-
-    def _by_network(
-        self, name: str, values: NDArray, networks: pd.Index | None = None
-    ) -> xr.DataArray:
-        """Label (network, motif), or (chain, draw, network, motif)."""
-        coords: dict[str, Any] = dict(
-            zip(("chain", "draw"), map(np.arange, values.shape[:-2]), strict=False)
-        )
-        coords["network"] = self.tensor.networks if networks is None else networks
-        coords["motif"] = self._motifs
-        return xr.DataArray(values, coords | self._labels, tuple(coords), name=name)
+    def _contents(self) -> Contents:
+        return Contents(*(getattr(self, own.name) for own in fields(self)))
 
     def _need_posterior(self) -> None:
         if self.method == "map":
             raise InputError("A point estimate has no uncertainty. Use fit_mcmc or fit_svi.")
 
     def __repr__(self) -> str:
-        return summary.of(self)
+        return summary.of(self._contents, self.ranks.values)
+
+
+def contents(fit: Fit) -> Contents:
+    """The one way for the rest of the package to reach a fit's draws, run and details."""
+    return fit._contents  # noqa: SLF001
+
+
+def fit_of(parts: Contents) -> Fit:
+    """The inverse of `contents`."""
+    return Fit(*(getattr(parts, own.name) for own in fields(parts)))
+
+
+as_reference.register(Fit, lambda fit: contents(fit).reference)
 
 
 def load(path: str | os.PathLike) -> Fit:
@@ -468,4 +367,4 @@ def load(path: str | os.PathLike) -> Fit:
         >>> bm.load("fit.nc").tensor.equals(tensor)
         True
     """
-    return Fit(*fit_file.read(path))
+    return fit_of(fit_file.read(path))

@@ -1,9 +1,8 @@
 """The passing of matches that have not been played."""
 
-import difflib
 import warnings
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,61 +14,12 @@ from bayes_mrtensor.checks import InputError, InputWarning, listing, one_of, see
 from bayes_mrtensor.data.labels import plain_labels
 from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.io.matches import completed
-from bayes_mrtensor.io.values import text
-from bayes_mrtensor.models.effects.design import Design, exposure_in
-from bayes_mrtensor.models.parameters import LEAST_POPULARITY
+from bayes_mrtensor.models.effects.design import Design
+from bayes_mrtensor.models.priors.conjugate import Conjugate
+from bayes_mrtensor.results import labelled
+from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.draws import Draws
-from bayes_mrtensor.results.labelled import central_interval
-
-if TYPE_CHECKING:
-    from bayes_mrtensor.results.fit import Fit
-
-
-class Expected(NamedTuple):
-    """For each draw (chain, draw, network, ...), the prior of some new networks."""
-
-    shapes: NDArray
-    volume: NDArray
-    remarks: tuple[str, ...]
-
-
-def expected(
-    draws: Draws, design: Design, table: pd.DataFrame, rng: np.random.Generator
-) -> Expected:
-    """A group that was not fitted is drawn from the prior. A blank is any of those that were."""
-    sites, size, remarks = draws.sites, (*draws.shape, len(table)), []
-    shapes = np.repeat(sites["popularity"][:, :, None].astype(float), len(table), 2)
-    exposure = exposure_in(table, design.unit, design.usual_exposure) / design.usual_exposure
-    volume = sites["base_volume"][..., None] * exposure
-    chain, draw, _ = np.indices(size, sparse=True)
-    for effect, name in enumerate(design.names):
-        known = _as_text(design.labels(name).to_series())
-        given = _as_text(table[name]) if name in table else [""] * len(table)
-        unseen = [label for label in dict.fromkeys(given) if label and label not in known]
-        place = pd.Index(known + unseen).get_indexer(given)
-        place = np.where(place < 0, rng.integers(len(known), size=size), place)
-        k, j = (sites[site][:, :, effect, None] for site in ("shrinkage", "volume_shrinkage"))
-        new = rng.gamma(
-            k[..., None], 1 / k[..., None], (*draws.shape, len(unseen), shapes.shape[-1])
-        )
-        factors = sites["effects"][:, :, design.rows(name)]
-        shapes *= (np.concatenate([factors, new], 2) if unseen else factors)[chain, draw, place]
-        new = j / rng.gamma(j, size=(*draws.shape, len(unseen)))
-        factors = np.concatenate([sites["volume_effects"][:, :, design.rows(name)], new], 2)
-        volume = volume * np.take_along_axis(factors, place, 2)
-        remarks += [_never_seen(name, label, known) for label in unseen]
-    return Expected(np.maximum(shapes, LEAST_POPULARITY), volume, tuple(remarks))
-
-
-def _as_text(labels: pd.Series) -> list[str]:
-    return [label.removesuffix(" 00:00:00") for label in text(labels)]
-
-
-def _never_seen(name: str, label: str, known: list[str]) -> str:
-    folded = {own.casefold(): own for own in known}
-    close = difflib.get_close_matches(label.casefold(), folded, 1)
-    guess = f" Did you mean {folded[close[0]]!r}?" if close else f" There are {listing(known)}."
-    return f"The {name} {label!r} was not in the fit, so it is taken to be like any other.{guess}"
+from bayes_mrtensor.results.scoring import score
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,25 +34,25 @@ class Forecast:
     table: pd.DataFrame
     #: What was not in the fit.
     remarks: tuple[str, ...]
-    #: Fits whose usages are the expectations, and one draw each of what may happen.
-    _mean: "Fit"
-    _drawn: "Fit"
+    #: With the expected usages, and with one draw each of what may happen.
+    _mean: Contents
+    _drawn: Contents
     _seed: int
 
     @property
     def usage(self) -> xr.DataArray:
         """The expected events of each motif (network, motif)."""
-        return self._mean.usage
+        return labelled.mean(self._mean, "usage")
 
     @property
     def shares(self) -> xr.DataArray:
         """The expected shares of the motifs (network, motif)."""
-        return self._mean.shares
+        return labelled.mean(self._mean, "shares")
 
     @property
     def rates(self) -> xr.DataArray:
         """The expected number of events (network)."""
-        return self._mean.rates
+        return labelled.mean(self._mean, "rates")
 
     def intensity(self, *, scale: int | None = None, networks: Any = None) -> xr.DataArray:
         """The expected counts, as `Fit.intensity` gives them.
@@ -115,7 +65,7 @@ class Forecast:
             >>> forecast.intensity(scale=1).shape
             (24, 2, 2, 2, 2)
         """
-        return self._mean.intensity(scale=scale, networks=networks)
+        return labelled.intensity(self._mean, scale, networks)
 
     def draws(
         self, name: str = "usage", *, scale: int | None = None, networks: Any = None
@@ -130,8 +80,8 @@ class Forecast:
             >>> forecast.draws("rates").dims
             ('chain', 'draw', 'network')
         """
-        one_of("name", name, ("usage", "shares", "rates", "intensity"))
-        drawn = self._drawn.draws(name, scale=scale, networks=networks)
+        name = one_of("name", name, labelled.QUANTITIES)
+        drawn = labelled.draws(self._drawn, name, scale, networks)
         if name in ("usage", "shares"):
             return drawn
         return drawn.copy(data=np.random.default_rng([self._seed, 1]).poisson(drawn.values))
@@ -154,7 +104,7 @@ class Forecast:
             >>> forecast.interval("rates").shape
             (2, 24)
         """
-        return central_interval(self.draws(name, scale=scale, networks=networks), prob)
+        return labelled.central_interval(self.draws(name, scale=scale, networks=networks), prob)
 
     def score(self, tensor: Tensor) -> float:
         """As `Fit.score`, for the networks once they are observed. Their labels must match.
@@ -167,39 +117,33 @@ class Forecast:
             >>> forecast.score(tensor) < fit.score(tensor)  # the fit saw each match's own form
             True
         """
-        return self._mean.score(tensor)
+        return score(self._mean.draws, self._mean.tensor, tensor)
 
     def __repr__(self) -> str:
         low, high = self.interval("rates").values.round().astype(int)
         events = pd.DataFrame(
             {"events": self.rates.values.round(), "low": low, "high": high}, self.table.index
         )
-        shown = self.table.filter(self._mean.settings.get("effects", ())).join(events)
+        shown = self.table.filter(self._mean.run.settings.get("effects", ())).join(events)
         return "\n".join(["Forecast, with 90% intervals", repr(shown), *self.remarks])
 
 
-def of(fit: "Fit", fixtures: Any, seed: int) -> Forecast:
-    if fit.method not in ("gibbs", "nuts") or fit.prior.hierarchy is None:
+def of(fit: Contents, fixtures: Any, seed: int) -> Forecast:
+    if fit.run.method not in ("gibbs", "nuts") or not isinstance(fit.prior, Conjugate):
         raise InputError(
             "A forecast needs fit_mcmc under the atlas, an anchored or the hierarchical prior, "
             "best with effects=('team', 'opponent')."
         )
-    table, seed = _fixtures_in(fixtures, fit._design), seed_number(seed)
-    *usages, remarks = _usages(fit._draws, fit._design, table, seed)
+    table, seed = _fixtures_in(fixtures, fit.design), seed_number(seed)
+    *usages, remarks = _usages(fit.draws, fit.design, table, seed)
     for remark in remarks:
         warnings.warn(remark, InputWarning, stacklevel=3)
     table = table.set_axis(plain_labels(table.index).rename("network"))
     nothing = replace(
         fit.tensor, indices=np.empty((3, 0), int), counts=np.empty(0, int), table=table
     )
-    mean, drawn = (
-        replace(
-            fit,
-            tensor=nothing,
-            _draws=replace(fit._draws, sites=fit._draws.sites | {"usage": usage}),
-        )
-        for usage in usages
-    )
+    each = (replace(fit.draws, sites=fit.draws.sites | {"usage": usage}) for usage in usages)
+    mean, drawn = (replace(fit, tensor=nothing, draws=draws) for draws in each)
     return Forecast(table, remarks, mean, drawn, seed)
 
 
@@ -231,7 +175,7 @@ def _usages(
         volume, remarks = totals.mean(-1, keepdims=True), tuple[str, ...]()
         drawn = np.take_along_axis(totals, rng.integers(totals.shape[-1], size=shapes.shape[:3]), 2)
     else:
-        shapes, volume, remarks = expected(fit, design, table, rng)
+        (shapes, volume), remarks = design.of_new_networks(fit.sites, table, rng)
         steadiness = fit.sites["steadiness"][..., None]
         drawn = rng.gamma(steadiness, volume / steadiness)
     logs = np.log(rng.gamma(shapes + 1)) - rng.exponential(size=shapes.shape) / shapes

@@ -1,22 +1,87 @@
-"""Arrays with named dims."""
+"""A fit's or a forecast's quantities, as arrays with named dims."""
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_mrtensor.checks import central
-from bayes_mrtensor.data.tensor import GRID_DIMS
-from bayes_mrtensor.space import tiles
+from bayes_mrtensor.checks import central, one_of
+from bayes_mrtensor.data.labels import positions
+from bayes_mrtensor.data.tensor import GRID_DIMS, check_dense, check_scale
+from bayes_mrtensor.results import effects
+from bayes_mrtensor.results.contents import Contents
+from bayes_mrtensor.results.draws import shares_of
+from bayes_mrtensor.space.tiles import to_grid
+
+#: What `draws` can give.
+QUANTITIES = ("usage", "shares", "rates", "intensity")
 
 
-def central_interval(draws: xr.DataArray, prob: float) -> xr.DataArray:
+def mean(fit: Contents, name: str) -> xr.DataArray:
+    """The mean of the "usage", the "shares" or the "rates"."""
+    return draws(fit, name).mean(("chain", "draw"), skipna=False, dtype=float)
+
+
+def draws(fit: Contents, name: str, scale: int | None = None, networks: Any = None) -> xr.DataArray:
+    """As `Fit.draws` gives them. Motifs that are too slight to be listed count in the rates."""
+    chosen, usage = _chosen(fit, networks), fit.draws.listed_usage
+    leading = _chains(fit.draws.shape) | {"network": fit.tensor.networks[chosen]}
+    if name == "intensity":
+        scale = check_scale(scale, fit.tensor.scales)
+        check_dense(int(np.prod(fit.draws.shape)) * len(chosen) * 16**scale)
+        values = np.stack(list(fit.draws.intensities(scale, chosen)))
+        return on_grid(name, values.reshape(*fit.draws.shape, *values.shape[1:]), scale, leading)
+    if name == "rates":
+        rates = fit.draws.sites["usage"].sum(-1)[:, :, chosen]
+        return xr.DataArray(rates, leading, tuple(leading), name=name)
+    values = shares_of(usage) if name == "shares" else usage
+    return by_network(fit, name, values[:, :, chosen], leading["network"])
+
+
+def intensity(fit: Contents, scale: int | None, networks: Any) -> xr.DataArray:
+    """Its mean, which needs the memory of one draw."""
+    scale, chosen = check_scale(scale, fit.tensor.scales), _chosen(fit, networks)
+    check_dense(len(chosen) * 16**scale)
+    total = sum(fit.draws.intensities(scale, chosen), np.zeros(1)) / np.prod(fit.draws.shape)
+    return on_grid("intensity", total, scale, {"network": fit.tensor.networks[chosen]})
+
+
+def effect_draws(fit: Contents, name: str, on: str) -> xr.DataArray:
+    """The draws of `Fit.effects`."""
+    design = fit.design_with(name)
+    by_family = one_of("on", on, ("motif", "family", "volume")) == "family"
+    families, members = fit.families if by_family else (None, None)
+    relative = effects.relative(fit.draws, design, name, members)
+    coords = _chains(fit.draws.shape) | {name: design.term(name).labels}
+    if on == "volume":
+        return xr.DataArray(relative.volume, coords, tuple(coords), name="factor")
+    last = {"family": families} if by_family else fit.motif_coords
+    return xr.DataArray(relative.shares, coords | last, (*coords, on), name="factor")
+
+
+def by_network(fit: Contents, name: str, values: NDArray, networks: pd.Index) -> xr.DataArray:
+    """Label (network, motif), or (chain, draw, network, motif)."""
+    coords = _chains(values.shape[:-2]) | {"network": networks}
+    return xr.DataArray(values, coords | fit.motif_coords, (*coords, "motif"), name=name)
+
+
+def central_interval(values: xr.DataArray, prob: float) -> xr.DataArray:
     """Quantiles over chain and draw, along a dim `bound`."""
-    bounds = draws.quantile(central(prob), ("chain", "draw"), skipna=False)
+    bounds = values.quantile(central(prob), ("chain", "draw"), skipna=False)
     return bounds.rename(quantile="bound").assign_coords(bound=["low", "high"])
 
 
 def on_grid(name: str, matrices: NDArray, scale: int, leading: dict[str, Any]) -> xr.DataArray:
     coords = leading | dict.fromkeys(GRID_DIMS, np.arange(2**scale))
-    return xr.DataArray(tiles.to_grid(matrices, scale), coords, tuple(coords), name=name)
+    return xr.DataArray(to_grid(matrices, scale), coords, tuple(coords), name=name)
+
+
+def _chains(shape: tuple[int, ...]) -> dict[str, Any]:
+    return dict(zip(("chain", "draw"), map(np.arange, shape), strict=False))
+
+
+def _chosen(fit: Contents, networks: Any) -> NDArray:
+    known = fit.tensor.networks
+    return np.arange(len(known)) if networks is None else positions(known, networks)

@@ -17,7 +17,6 @@ from bayes_mrtensor.io.matches import completed
 from bayes_mrtensor.models.effects.design import Design
 from bayes_mrtensor.models.parameters import on_device
 from bayes_mrtensor.models.priors import Prior
-from bayes_mrtensor.results import forecast
 from bayes_mrtensor.results.draws import Draws
 
 _DRAWS = 200
@@ -33,7 +32,7 @@ def draws(
     some, cells, events = posterior.thinned(_DRAWS), Cells.of(tensor), Events.of(tensor)
     if design:  # each new network has the prior of its own groups
         rng = np.random.default_rng(seed_number(seed))
-        shapes, _, remarks = forecast.expected(some, design, completed(tensor.table), rng)
+        (shapes, _), remarks = design.of_new_networks(some.sites, completed(tensor.table), rng)
         some = replace(some, sites=some.sites | {"popularity": shapes})
         for remark in remarks:
             warnings.warn(remark, InputWarning, stacklevel=3)

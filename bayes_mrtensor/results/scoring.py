@@ -30,11 +30,16 @@ def check_scales(fitted: Tensor, other: Tensor) -> Tensor:
 
 
 def check_area(fitted: Source, other: Source) -> None:
-    if fitted.frame == other.frame == "map" and fitted.bounds != other.bounds:
+    if fitted.lies_elsewhere(other):
         raise InputError(
             "These trips and the fitted ones cover different areas. Read the new trips with "
             f"bounds={fitted.bounds}."
         )
+
+
+def score(draws: Draws, fitted: Tensor, held_out: Tensor) -> float:
+    """The mean of `log_probabilities` over the events."""
+    return float(np.average(log_probabilities(draws, fitted, held_out), weights=held_out.counts))
 
 
 def log_probabilities(draws: Draws, fitted: Tensor, held_out: Tensor) -> NDArray:

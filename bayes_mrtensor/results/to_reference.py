@@ -14,7 +14,7 @@ from bayes_mrtensor.compute.factors import LEVELS
 from bayes_mrtensor.compute.likelihood import node_profiles
 from bayes_mrtensor.models.effects.design import Design
 from bayes_mrtensor.models.priors import Prior
-from bayes_mrtensor.models.priors.conjugate import typical_concentration
+from bayes_mrtensor.models.priors.conjugate import Conjugate, typical_concentration
 from bayes_mrtensor.references.reference import Reference
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.effects import marginal_popularity
@@ -37,7 +37,7 @@ def condensed(
     counts *= 1 + prior.strength_of_anchor / totals.sum()
     popularity = _POPULARITY * totals / totals.sum()
     concentration = typical_concentration(counts.shape[2] // 2)
-    if prior.hierarchy:
+    if isinstance(prior, Conjugate):
         own = marginal_popularity(draws, design) if design else draws.flat("popularity").mean(0)
         popularity = own[: draws.in_use]
         concentration = draws.flat("concentration").mean(0)

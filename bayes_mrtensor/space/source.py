@@ -1,18 +1,19 @@
 """What is known of where events came from. It travels with them as far as the figures."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_mrtensor.space.frames import FRAMES, PLANE, Frame
 
 COORDINATES = ("x", "y", "end_x", "end_y")
 #: The columns that name where a trip starts and ends.
 STATIONS = ("station", "end_station")
 #: The most events that one row may stand for, so that sums stay exact in floating point.
 MOST_COUNT = 10**12
-_KM_A_DEGREE = 111.2
 
 
 @dataclass(frozen=True)
@@ -22,9 +23,7 @@ class Source:
     name: str = ""
     credit: str = ""
     simulated: bool = False
-    #: "pitch" if the attack runs to the right with y upwards, "map" for longitude and latitude,
-    #: and "plane" for anything else.
-    frame: str = "plane"
+    frame: Frame = PLANE
     #: What the unit square stands for in the original units: x0, x1, y0, y1.
     bounds: tuple[float, ...] = (0.0, 1.0, 0.0, 1.0)
     #: What the reader recognised and dropped, in sentences.
@@ -32,41 +31,50 @@ class Source:
     #: On a pitch, if it is known: "metric", or "opta" or "wyscout", which are not linear in metres.
     grid: str = ""
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "frame", FRAMES[self.frame])  # it may come as a name
+
     @classmethod
     def of(cls, events: pd.DataFrame) -> "Source":
         return cls.from_dict(events.attrs.get("bayes_mrtensor", {}))
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Source":
-        values: dict[str, Any] = {
-            key: tuple(value) if isinstance(value, list) else value for key, value in fields.items()
-        }
+        values: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()}
         return cls(**values)
 
+    def record(self) -> dict[str, Any]:
+        """Plain values, for JSON. pandas writes a table's attrs to Parquet in that form too."""
+        return asdict(self) | {"frame": str(self.frame)}
+
     def attach(self, events: pd.DataFrame) -> pd.DataFrame:
-        # Plain values, because pandas writes attrs to Parquet as JSON.
-        events.attrs["bayes_mrtensor"] = asdict(self)
+        events.attrs["bayes_mrtensor"] = self.record()
         return events
 
     @property
     def size(self) -> tuple[float, float]:
         """The width and the height of the unit square, in `unit`."""
-        x0, x1, y0, y1 = self.bounds
-        if self.frame == "pitch":
-            return 105.0, 68.0
-        if self.frame == "map":
-            shrink = math.cos(math.radians((y0 + y1) / 2))
-            return abs(x1 - x0) * _KM_A_DEGREE * shrink, abs(y1 - y0) * _KM_A_DEGREE
-        return abs(x1 - x0), abs(y1 - y0)
+        return self.frame.size(self.bounds)
 
     @property
     def unit(self) -> str:
-        return {"pitch": "m", "map": "km"}.get(self.frame, "units")
+        return self.frame.unit
+
+    @property
+    def extent(self) -> NDArray:
+        """The width and the height at which it is drawn: metres, on a pitch."""
+        return self.frame.extent(self.size)
+
+    def lies_elsewhere(self, other: "Source") -> bool:
+        """Whether both are on a map, and their tiles stand for different places."""
+        return (
+            self.frame.is_geographic and self.frame == other.frame and self.bounds != other.bounds
+        )
 
     @property
     def noun(self) -> str:
         """What to call the events."""
-        return {"pitch": "passes", "map": "trips"}.get(self.frame, "events")
+        return self.frame.noun
 
     @property
     def caption(self) -> str:

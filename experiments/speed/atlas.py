@@ -1,21 +1,11 @@
-"""The default fits of football, each in a process of its own, against the first release's."""
-
-import json
-import subprocess
-import sys
+"""The default fits of football, each in a process of its own."""
 
 import pandas as pd
-from common import FIRST_RELEASE, data_folder, first_release
+from common import data_folder
 
 import bayes_mrtensor as bm
 from speed.clock import apart, timed
 
-_EARLIER = """
-import sys, warnings, bayes_mrtensor as bm
-warnings.simplefilter("ignore")
-tensor = bm.tensorize(bm.read_events(sys.argv[1], pitch="wyscout", quiet=True))
-print(bm.fit_mcmc(tensor, progress=False).seconds)
-"""
 _CASES = {
     "the atlas": (64, ()),
     "with team and opponent": (64, ("team", "opponent")),
@@ -24,13 +14,8 @@ _CASES = {
 
 
 def with_and_without_effects():
-    with first_release() as folder:
-        command = [sys.executable, "-c", _EARLIER, data_folder() / "world_cup_2018_passes.csv.gz"]
-        earlier = json.loads(subprocess.check_output(command, cwd=folder))
-    yield {"fit": f"own motifs at {FIRST_RELEASE}", "s": earlier}
     for name, case in _CASES.items():
-        row = apart(anchored, *case)
-        yield {"fit": name, **row, "ratio": row["s"] / earlier}
+        yield {"fit": name, **apart(anchored, *case)}
 
 
 def anchored(matches: int, effects: tuple[str, ...]) -> dict:

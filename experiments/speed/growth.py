@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from common import FIRST_RELEASE, OUT, ROOT, data_folder, first_release, raw_events, split
+from common import OUT, data_folder, raw_events, split
 from pyarrow import csv, parquet
 
 import bayes_mrtensor as bm
@@ -47,27 +47,23 @@ def commands():
 
 
 def whole_command():
-    """`fit` on the World Cup and on its final, against the first release, with warm caches."""
+    """`fit` on the World Cup and on its final, with a cold cache and then a warm one."""
     passes, matches = (
         data_folder() / f"world_cup_2018_{n}" for n in ("passes.csv.gz", "matches.csv")
     )
-    with tempfile.TemporaryDirectory() as folder, first_release() as earlier:
+    with tempfile.TemporaryDirectory() as folder:
         table = pd.read_csv(passes)
         table[table["match_id"] == table["match_id"].max()].to_csv(final := f"{folder}/final.csv")
         env = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
-        for release, path, files in (
-            (FIRST_RELEASE, earlier, [passes, "--matches", matches]),
-            ("this", ROOT, [passes, "--matches", matches]),
-            ("this", ROOT, [final]),
-        ):
+        for files in ([passes, "--matches", matches], [final]):
             command = [sys.executable, "-m", "bayes_mrtensor", "fit", *files, "--pitch", "wyscout"]
-            options = {"env": env | {"XDG_CACHE_HOME": folder}, "cwd": path, "capture_output": True}
+            options = {"env": env | {"XDG_CACHE_HOME": folder}, "capture_output": True}
             cold, warm = (
                 timed(subprocess.run, [*command, "--out", f"{folder}/out"], check=True, **options)
                 for _ in range(2)
             )
             size = Path(folder, "out", "report.html").stat().st_size / 1e6
-            row = {"release": release, "data": Path(files[0]).name, "page MB": size}
+            row = {"data": Path(files[0]).name, "page MB": size}
             yield row | {"cold s": cold.seconds, "warm s": warm.seconds}
 
 

@@ -29,7 +29,7 @@ def em_sweep(tensor: bm.Tensor, motifs: int):
 
 def gibbs_burst(tensor: bm.Tensor):
     problem = problem_of(tensor, "hierarchical", 100, 10)
-    state = gibbs.State(problem.start(), problem.key(0))
+    state = gibbs.init(problem.start(), problem.key(0))
     return partial(gibbs.advance, state, BURST, Events.of(tensor), problem.prior)
 
 

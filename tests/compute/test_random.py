@@ -24,7 +24,7 @@ def test_an_overshooting_dirichlet_keeps_its_law():
     start = np.random.default_rng(0).dirichlet(shapes[0], len(shapes)).astype(np.float32)
     step, steps = jax.jit(random.relaxed_dirichlets), [start]
     for key in jax.random.split(jax.random.key(0), 10):
-        steps.append(step(key, steps[-1], shapes))
+        steps.append(step(key, steps[-1], shapes)[0])
     for shape, column in list(zip(shapes[0], np.asarray(steps[-1], float).T, strict=True))[1:]:
         assert stats.kstest(column, stats.beta(shape, shapes[0].sum() - shape).cdf).pvalue > 1e-3
     assert np.mean(steps[-1][:, 0] > 1e-9) == pytest.approx(

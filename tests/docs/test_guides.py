@@ -34,7 +34,7 @@ def test_every_guide_is_followed_here():
 @pytest.mark.slow
 @pytest.mark.long_guide
 def test_the_readme(data, tmp_path, monkeypatch):
-    """Its first command installs, so here that is only traced. The demo has tests of its own."""
+    """Its `make` commands are only traced here. The demo has tests of its own."""
     passes = pd.read_csv(data / "world_cup_2018_passes.csv.gz")
     group = passes["team"].isin(["Spain", "Portugal", "Iran", "Morocco"])
     passes[group.groupby(passes["match_id"]).transform("all")].to_csv(tmp_path / "passes.csv")
@@ -42,7 +42,8 @@ def test_the_readme(data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     Path("README.md").write_text(
-        readme.replace("make demo", f"make -n -C {shlex.quote(str(ROOT))} demo > traced"), "utf-8"
+        re.sub(r"(?m)^make (\w+)", rf"make -n -C {shlex.quote(str(ROOT))} \1 >> traced", readme),
+        "utf-8",
     )
     names, _ = guides.follow(Path("README.md"))
     assert "bayes-mrtensor demo" in Path("traced").read_text(encoding="utf-8")

@@ -44,13 +44,17 @@ bm.fit_mcmc(bm.Tensor.from_adjacency(np.load("counts.npy")), checkpoint="run", *
 
 
 def test_a_checkpoint_of_the_first_release_resumes(small, tmp_path):
-    """It has no size for the quick sweeps, and no record of the warm-up."""
+    """It has no size for the quick sweeps, no acceptance rates, and no record of the warm-up."""
     whole = bm.fit_mcmc(small, checkpoint=tmp_path, **SHORT)
     for path in tmp_path.glob("chain-*.npz"):
         with np.load(path) as file:
             arrays = {k: v[:4] if k.startswith("draws/") else v for k, v in file.items()}
-        size = max(name for name in arrays if name.startswith("state/"))
-        kept = {k: v for k, v in arrays.items() if k not in (size, "watched", "warmup")}
+        newer = (
+            *sorted(name for name in arrays if name.startswith("state/"))[-2:],
+            "watched",
+            "warmup",
+        )
+        kept = {k: v for k, v in arrays.items() if k not in newer and "acceptance" not in k}
         np.savez(path, **kept | {"sweeps": SHORT["warmup"] + 4 * SHORT["thin"]})
     resumed = bm.fit_mcmc(small, checkpoint=tmp_path, **SHORT).draws("rates")
     assert resumed.shape == whole.draws("rates").shape

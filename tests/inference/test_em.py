@@ -5,11 +5,7 @@ import pytest
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.compute.cells import Cells
-from bayes_mrtensor.inference import (
-    em,
-    objective,
-    resizing,
-)
+from bayes_mrtensor.inference import em, objective, resizing
 from bayes_mrtensor.models.parameters import Parameters
 from tests.support import oracles
 from tests.support.arrays import assert_same

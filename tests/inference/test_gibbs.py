@@ -12,8 +12,11 @@ from scipy import stats
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.compute import random
+from bayes_mrtensor.compute.factors import Factors
 from bayes_mrtensor.compute.likelihood import intensity
 from bayes_mrtensor.inference import gibbs, overrelaxation, usage_hmc
+from bayes_mrtensor.inference.allocation import Events
+from bayes_mrtensor.models.effects import conditionals
 from bayes_mrtensor.models.effects.design import Design
 from tests.support import joint, oracles
 
@@ -22,6 +25,8 @@ PRIOR = bm.Hierarchical(mass=3.0, rate=1.0, volume_shape=6.0, volume_scale=6.0)
 ANCHORED = joint.LightTailed(joint.small_reference(), strength=10.0)
 TABLE = pd.DataFrame({"team": [0, 0, 1, 1], "side": [0, 1, 1, 1], "minutes": [1.0, 1.0, 2.0, 0.5]})
 DESIGN = Design.of(TABLE, ["team", "side"])
+#: Each network's groups among all four, and each group's effect.
+INDEX, OWNER = np.array([TABLE["team"], 2 + TABLE["side"]]), np.array([0, 0, 1, 1])
 WITH_EFFECTS = {
     "hierarchical": joint.SmallEffects(PRIOR, DESIGN),
     "anchored": joint.SmallEffects(ANCHORED, DESIGN),
@@ -56,15 +61,15 @@ def features(parameters, counts):
 
 def grouped_features(usage, popularity, effects, k, by_volume, j, base, steadiness):
     logs, shares = jnp.log(effects), usage / usage.sum(1, keepdims=True)
-    misses = jnp.log(usage.sum(1) / base / by_volume[DESIGN.index].prod(0))
+    misses = jnp.log(usage.sum(1) / base / by_volume[INDEX].prod(0))
     return [
         *jnp.log(jnp.array([*k, *j, base, steadiness])),
         *logs.mean(1),
         *jnp.log(by_volume),
         (logs**2).mean(),
-        (k[DESIGN.owner] * (logs**2).mean(1)).mean(),
-        (j[DESIGN.owner] * jnp.log(by_volume) ** 2).mean(),
-        (logs[DESIGN.index].sum(0) * shares).mean(),
+        (k[OWNER] * (logs**2).mean(1)).mean(),
+        (j[OWNER] * jnp.log(by_volume) ** 2).mean(),
+        (logs[INDEX].sum(0) * shares).mean(),
         (shares**2).mean() * jnp.sqrt(popularity.sum()),
         steadiness * (misses**2).mean(),
     ]
@@ -77,7 +82,7 @@ def prior_draws(prior):
     return joint.stacked(lambda key: joint.from_prior(key, prior, sizes), keys)
 
 
-def geweke(prior, **quick):
+def geweke(prior, size=0, period=1):
     """z-scores of the drift in some features, as parameters and data are redrawn in turn.
 
     Each chain starts at a draw of the joint distribution, which a correct sweep leaves in place.
@@ -90,8 +95,8 @@ def geweke(prior, **quick):
         def both(state, key):
             sweep_key, data_key = jax.random.split(key)
             events = joint.padded_events(state[1], MOST_EVENTS, 2)
-            now = gibbs.State(state[0], sweep_key)
-            parameters, _ = gibbs.advance(now, quick.get("period", 1), events, prior, **quick)
+            now = gibbs.init(state[0], sweep_key, size)
+            parameters = gibbs.advance(now, period, events, prior, period).parameters
             # Before the data are redrawn, the sweep must fit them no better and no worse.
             old, new = (jnp.log(intensity(p.factors) + 1e-3) for p in (state[0], parameters))
             gain = (state[1] * (new - old)).sum()
@@ -152,7 +157,7 @@ def test_geweke_catches_a_broken_quick_sweep(monkeypatch, fault):
 @pytest.mark.slow
 def test_geweke_catches_a_broken_effect(monkeypatch):
     monkeypatch.setattr(
-        joint.SmallEffects, "effect_conditional", lambda _, seen, due, k: (k + seen, 1.2 * k + due)
+        conditionals, "gamma_conditional", lambda seen, due, a, b: (a + seen, 1.2 * b + due)
     )
     assert np.abs(geweke(WITH_EFFECTS["hierarchical"])[0]).max() > 8
 
@@ -200,3 +205,39 @@ def test_gibbs_agrees_with_nuts(prior):
         assert np.abs((ours.mean(0) - theirs.mean(0)) / theirs.std(0)).max() < 0.2
         np.testing.assert_allclose(ours.std(0), theirs.std(0), rtol=0.2)
     assert {"diverging", "energy"} <= set(fits[1].to_arviz()["sample_stats"].data_vars)
+
+
+def rates_of(fit):
+    statistics = fit.to_arviz()["sample_stats"]
+    return {name: statistics[name] for name in statistics.data_vars if "acceptance" in name}
+
+
+def test_each_step_that_can_refuse_reports_its_rate(posterior, anchored, with_effects):
+    steps = {
+        posterior: {"concentration_", "overrelaxation_"},
+        anchored: {""},
+        with_effects: {"", "shrinkage_", "rescaling_", "steadiness_"},
+    }
+    for fit, names in steps.items():
+        rates = rates_of(fit)
+        assert set(rates) == {f"{name}acceptance_rate" for name in names}
+        assert all(0.1 < rate.values.mean() < 1 for rate in rates.values())
+
+
+def test_the_hamiltonian_rate_is_the_share_of_networks_that_moved(small):
+    reference = joint.small_reference(scales=2)
+    factors = Factors(*oracles.random_factors(np.random.default_rng(0), 3, 2, 2, 5))
+    gamma = reference.popularity * np.ones((5, 1)), np.ones((5, 1))
+    move = jax.jit(lambda key: usage_hmc.move(factors, Events.of(small), key, *gamma))
+    usage, accepted = jax.vmap(move)(jax.random.split(jax.random.key(0), 200))
+    np.testing.assert_array_equal(accepted, ~np.isclose(usage, factors.usage, rtol=1e-6).all(-1))
+    assert 0 < accepted.mean() < 1
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayes_mrtensor.FitWarning")
+def test_a_stuck_step_shows(small, monkeypatch):
+    monkeypatch.setattr(usage_hmc, "_STEP_SIZE", 50.0)
+    prior = bm.Anchored(joint.small_reference(scales=2), strength=11)
+    fit = bm.fit_mcmc(small, prior=prior, chains=1, draws=30, progress=False)
+    assert rates_of(fit)["acceptance_rate"].mean() < 0.05

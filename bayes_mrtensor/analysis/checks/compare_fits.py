@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.results.diagnostics.alignment import STABLE
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.results.scoring import pooled_log_probabilities
 
 _MOST_NETWORKS = 256
@@ -121,9 +121,10 @@ def _quantiles(reference: Fit, others: Mapping[str, Fit]) -> dict[str, NDArray]:
         min(tensor.scales, 2),
         slice(None, None, -(-len(tensor.networks) // _MOST_NETWORKS)),
     )
-    draws = np.stack(list(reference._draws.intensities(scale, some)))
+    draws = np.stack(list(contents(reference).draws.intensities(scale, some)))
     busy = draws.mean(0) >= min(0.1, draws.mean(0).max())
     means = {
-        key: np.mean(list(fit._draws.intensities(scale, some)), 0) for key, fit in others.items()
+        key: np.mean(list(contents(fit).draws.intensities(scale, some)), 0)
+        for key, fit in others.items()
     }
     return {key: (draws < mean).mean(0)[busy] for key, mean in means.items()}

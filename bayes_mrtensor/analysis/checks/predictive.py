@@ -6,14 +6,9 @@ import pandas as pd
 from bayes_mrtensor.checks import central, seed_number, whole_number
 from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.models.replicates import replicate
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.space import tiles
 from bayes_mrtensor.space.tiles import summed
-
-_DIRECTIONS = {
-    "pitch": ("forward", "backward", "sideways"),
-    "map": ("east", "west", "north or south"),
-}
 
 
 def predictive_checks(
@@ -38,8 +33,8 @@ def predictive_checks(
         np.random.default_rng(seed_number(seed)),
     )
     low, high = central(prob)
-    draws = list(fit._draws)
-    chosen = fit._draws.spaced(replicates)
+    draws = list(contents(fit).draws)
+    chosen = contents(fit).draws.spaced(replicates)
     drawn = pd.DataFrame(
         [_statistics(replicate(rng, draws[i].factors, fit.tensor)) for i in chosen]
     )
@@ -67,7 +62,7 @@ def _at_one_scale(tensor: Tensor) -> dict[str, float]:
     dx, dy = ((end - start) * source.size).T
     lengthways = np.abs(dx) >= np.abs(dy)
     moves = lengthways & (dx > 0), lengthways & (dx < 0), ~lengthways
-    names = _DIRECTIONS.get(source.frame, ("right", "left", "up or down"))
+    names = source.frame.moves
 
     # Total variation is 1 less the overlap, which only non-zero cells contribute to.
     totals, place = tensor.totals.to_numpy(), pd.Index(pairs).get_indexer(pair)

@@ -11,10 +11,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from bayes_mrtensor.analysis.football.team_matches import TeamMatches
-from bayes_mrtensor.analysis.motifs.attribution import Attribution
-from bayes_mrtensor.analysis.motifs.motif_sets import MotifSets, Rows
-from bayes_mrtensor.analysis.significance import chance_of
+from bayes_mrtensor.analysis.football.scouting import Scouting
+from bayes_mrtensor.analysis.groups.differences import Differences
+from bayes_mrtensor.analysis.motifs.motif_sets import MotifSets
+from bayes_mrtensor.analysis.significance import Pool, chance_of
 
 STATES = ("ahead", "behind")
 # Passes come in moves, so spells vary this many times more than independent passes would. Three
@@ -25,47 +25,38 @@ _LEAST_WEIGHT = 20
 _LEAST_TEAMS_OF_A_FIELD = 4
 
 
-def changes(
-    team_matches: TeamMatches, events: Attribution, kinds: MotifSets, volume: pd.Series
-) -> Iterator[Rows]:
-    """Rows of `comparisons`, for each state: each team's, and the whole field's.
-
-    `volume` has the events in a usual match of those teams that are wanted.
-    """
-    values = events.probabilities @ kinds.members.astype(np.float32)
-    keys = [team_matches.place[events.rows["network"]], "state"]
+def changes(state: str, scouting: Scouting) -> Iterator[Differences]:
+    """Passing when in that state against when level: the whole field's, and then each team's."""
+    events, played, sets = scouting.events, scouting.team_matches, scouting.sets.main
+    if not (events and events.has("state") and {state, "level"} <= set(events.rows["state"])):
+        return
+    volume = pd.Series(scouting.styles.volume.mean(0), scouting.styles.groups).loc[scouting.teams]
+    values = events.probabilities @ sets.members.astype(np.float32)
+    keys = [played.place[events.rows["network"]], "state"]
     sums, squares = events.by(keys, values), events.by(keys, values**2)
     sizes = sums.sum(axis=1)
     whole, whole_squares = (table.groupby(level=0).sum() for table in (sums, squares))
     passes = whole.sum(axis=1).to_numpy()[:, None]
-    spread = whole_squares / passes - (whole / passes) ** 2
-    shares = sums.div(sizes, axis=0)
-    present = set(sums.index.get_level_values("state"))
-    for state in (state for state in STATES if {state, "level"} <= present):
-        inverse = (1 / sizes.xs(state, level=1) + 1 / sizes.xs("level", level=1)).dropna()
-        both, weight = inverse.index, 1 / inverse.to_numpy()[:, None]
-        if both.empty:
-            continue
-        level = shares.xs("level", level=1).loc[both].to_numpy()
-        gaps = shares.xs(state, level=1).loc[both].to_numpy() - level
-        noise = spread.loc[both].to_numpy().clip(1e-12) / weight
-        teams = team_matches.sides.to_numpy()[both]
-        clustering = _clustering(gaps, noise, weight, pd.factorize(teams)[0])
-
-        field = None
-        if len(set(teams)) >= _LEAST_TEAMS_OF_A_FIELD:
-            spread_of_all = _clustering(gaps, noise, weight, np.zeros(len(gaps), int))
-            field = _pooled(level, gaps, spread_of_all * noise, weight)
-            yield _rows(kinds, None, state, field, volume.mean())
-        for team, events_a_match in volume.items():
-            if weight[own := teams == team].sum() >= _LEAST_WEIGHT:
-                found = _pooled(level[own], gaps[own], clustering * noise[own], weight[own])
-                rows = _rows(kinds, team, state, found, events_a_match)
-                if field is not None:  # what all teams do is no finding about one of them
-                    rows["chance"] = np.maximum(
-                        rows["chance"], chance_of(found[1] - field[1], found[2])
-                    )
-                yield rows
+    spread, shares = whole_squares / passes - (whole / passes) ** 2, sums.div(sizes, axis=0)
+    inverse = (1 / sizes.xs(state, level=1) + 1 / sizes.xs("level", level=1)).dropna()
+    both, weight = inverse.index, 1 / inverse.to_numpy()[:, None]
+    if both.empty:
+        return
+    level = shares.xs("level", level=1).loc[both].to_numpy()
+    gaps = shares.xs(state, level=1).loc[both].to_numpy() - level
+    noise, teams = spread.loc[both].to_numpy().clip(1e-12) / weight, played.sides.to_numpy()[both]
+    clustering, field = _clustering(gaps, noise, weight, pd.factorize(teams)[0]), None
+    if len(set(teams)) >= _LEAST_TEAMS_OF_A_FIELD:
+        spread_of_all = _clustering(gaps, noise, weight, np.zeros(len(gaps), int))
+        field = _pooled(level, gaps, spread_of_all * noise, weight)
+        yield _rows(None, sets, field, volume.mean(), Pool.FIELD)
+    for team, events_a_match in volume.items():
+        if weight[own := teams == team].sum() >= _LEAST_WEIGHT:
+            found = _pooled(level[own], gaps[own], clustering * noise[own], weight[own])
+            rows = _rows(team, sets, found, events_a_match, Pool.STATES)
+            # What all teams do is no finding about one of them.
+            as_all_do = 0 if field is None else chance_of(found[1] - field[1], found[2])
+            yield rows._replace(chance=np.maximum(rows.chance, as_all_do))
 
 
 def _pooled(level: NDArray, gaps: NDArray, noise: NDArray, weight: NDArray) -> NDArray:
@@ -85,16 +76,7 @@ def _clustering(gaps: NDArray, noise: NDArray, weight: NDArray, group: NDArray) 
     return np.maximum((_ITS_WEIGHT * _CLUSTERING + squares) / (_ITS_WEIGHT + freedom), 1)
 
 
-def _rows(kinds: MotifSets, team: object, state: str, found: NDArray, volume: float) -> Rows:
-    level, change, error = volume * found
-    reach = ndtri(0.95) * error
-    return kinds.columns | {
-        "team": team,
-        "aspect": state,
-        "pool": "field" if team is None else "spells",
-        "events": level + change,
-        "expected": level,
-        "low": change - reach,
-        "high": change + reach,
-        "chance": chance_of(change, error),
-    }
+def _rows(team: object, sets: MotifSets, found: NDArray, volume: float, pool: Pool) -> Differences:
+    (level, change, error), kinds = volume * found, (sets.table[c].to_numpy() for c in sets.table)
+    columns = level + change, level, change - ndtri(0.95) * error, change + ndtri(0.95) * error
+    return Differences._make((team, *kinds, *columns, chance_of(change, error), pool, np.nan))

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_mrtensor.analysis.football.comparisons import Scouting
-from bayes_mrtensor.analysis.groups.membership import summary
+from bayes_mrtensor.analysis.football.scouting import Scouting
+from bayes_mrtensor.analysis.groups.membership import place_of, summary
+from bayes_mrtensor.analysis.groups.styles import styles_of
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.results.draws import shares_of
 from bayes_mrtensor.results.fit import Fit
 
 
 def style_map(fit: Fit) -> pd.DataFrame:
-    """Teams on the two principal axes of the square roots of their shares, whatever their volume.
+    """Teams on the two axes that best keep their `style_distances`, by classical scaling.
 
     Returns:
         Each team's `x` and `y`, and their standard errors `x_error` and `y_error`. `attrs["ends"]`
@@ -31,20 +32,23 @@ def style_map(fit: Fit) -> pd.DataFrame:
 def map_of(scouting: Scouting) -> pd.DataFrame:
     if not scouting.is_league:
         raise InputError("A map of styles needs three teams or more, which also meet each other.")
-    kinds, habits = scouting.kinds.main, scouting.habits
-    roots = np.sqrt((habits.shares @ kinds.members).clip(0))
-    roots -= roots.mean(1, keepdims=True)
-    _, sizes, axes = np.linalg.svd(roots.mean(0), full_matrices=False)
-    axes = np.pad(axes, ((0, 1), (0, 0)))[:2]  # one motif gives a single axis
-    axes *= np.where(axes @ np.arange(axes.shape[1]) < 0, -1, 1)[:, None]  # the same way each time
-    points = roots @ axes.T
-    table = pd.DataFrame(
-        np.c_[points.mean(0), points.std(0)],
-        habits.groups.rename("team"),
-        ["x", "y", "x_error", "y_error"],
-    )
-    table.attrs["ends"] = [_leading(kinds.names, way * axis) for axis in axes for way in (-1, 1)]
-    table.attrs["shown"] = float((sizes[:2] ** 2).sum() / max((sizes**2).sum(), 1e-30))
+    sets, styles = scouting.sets.main, styles_of(scouting.fit, "team")
+    centring = np.eye(len(styles.groups)) - 1 / len(styles.groups)
+
+    def inner_products(distances: NDArray) -> NDArray:
+        return -centring @ distances**2 @ centring / 2
+
+    sizes, axes = np.linalg.eigh(inner_products(styles.distances().mean(0)))
+    lengths, axes = np.sqrt(sizes[:-3:-1].clip(1e-30)), axes[:, :-3:-1]
+    growth = axes.T @ np.sqrt(styles.shares.mean(0) @ sets.members)
+    turn = np.where(growth @ np.arange(growth.shape[1]) < 0, -1, 1)  # the same way each time
+    # Gower's formula places each draw on the same axes.
+    errors = (inner_products(scouting.styles.distances()) @ (axes / lengths)).std(0)
+    columns = ["x", "y", "x_error", "y_error"]
+    table = pd.DataFrame(np.c_[axes * lengths * turn, errors], styles.groups, columns)
+    ways = [way * axis for axis in turn[:, None] * growth for way in (-1, 1)]
+    table.attrs["ends"] = [_leading(sets.names, way) for way in ways]
+    table.attrs["shown"] = float((lengths**2).sum() / sizes.clip(1e-30).sum())
     return table
 
 
@@ -66,13 +70,12 @@ def timeline(fit: Fit, team: Any) -> pd.DataFrame:
         [1.0, 1.0, 1.0, 1.0, 1.0, 1.0]
     """
     scouting = Scouting(fit)
-    scouting.team_matches.check(team)
-    table = timelines(scouting)
-    return table[table["team"] == team].drop(columns=["team", "matches", "length"])
+    place_of(team, scouting.team_matches.teams)
+    return scouting.rows_of(team, timelines(scouting)).drop(columns=["team", "matches", "length"])
 
 
 def timelines(scouting: Scouting) -> pd.DataFrame:
-    team_matches, kinds = scouting.team_matches, scouting.kinds.main
+    team_matches, kinds = scouting.team_matches, scouting.sets.main
     shares = shares_of(team_matches.usage) @ kinds.members.astype(np.float32)
     columns = {"share": shares.mean(0), **summary(shares, 0.9)}
     table = team_matches.table.loc[team_matches.table.index.repeat(len(kinds.names))]

@@ -8,14 +8,14 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import nbdtrik
 
-from bayes_mrtensor.analysis.football.comparisons import ALL
 from bayes_mrtensor.analysis.football.team_matches import TeamMatches, why_no_teams
-from bayes_mrtensor.analysis.groups.profiles import styles_of
+from bayes_mrtensor.analysis.groups.differences import ALL
+from bayes_mrtensor.analysis.groups.membership import place_of
+from bayes_mrtensor.analysis.groups.styles import styles_of
 from bayes_mrtensor.analysis.motifs.motif_sets import MotifSets
 from bayes_mrtensor.checks import InputError, central, listing
 from bayes_mrtensor.io.values import spaced
-from bayes_mrtensor.results import forecast
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 
 _DRAWS = 500
 
@@ -95,17 +95,20 @@ class Pairings:
     """Forecasts of any team against any others."""
 
     def __init__(self, fit: Fit) -> None:
-        self._design, self._draws = fit._effect("team"), fit._draws.thinned(_DRAWS)
+        self._design, self._draws = (
+            contents(fit).design_with("team"),
+            contents(fit).draws.thinned(_DRAWS),
+        )
         self._styles, kinds = styles_of(fit, "team"), MotifSets.of(fit).shown(fit)
         self._members = kinds.members
         unlisted = self._draws.sites["usage"].shape[-1] - len(self._members)
         self._parts = np.insert(np.pad(self._members, ((0, unlisted), (0, 0))), 0, 1, axis=1)
         self.kinds = pd.Index([ALL, *kinds.names], dtype=object, name="kind")
         sided = "side" in self._design.names
-        self.has_venue = sided and set(self._design.labels("side")) == {"home", "away"}
+        self.has_venue = sided and set(self._design.term("side").labels) == {"home", "away"}
 
     def usual(self, team: Any) -> NDArray:
-        place = self._styles.place(team)
+        place = place_of(team, self._styles.groups)
         volume = self._styles.volume[:, place, None]
         return np.c_[volume, volume * self._styles.shares[:, place] @ self._members].mean(0)
 
@@ -118,7 +121,7 @@ class Pairings:
         table = pd.DataFrame({"opponent": list(opponents)})
         table = table.assign(team=team, side=side if self.has_venue else None)
         rng = np.random.default_rng(0)
-        shapes, volume, _ = forecast.expected(self._draws, self._design, table, rng)
+        (shapes, volume), _ = self._design.of_new_networks(self._draws.sites, table, rng)
         parts = np.tensordot(shapes, self._parts, 1)
         whole = parts[..., :1]
         rates = volume[..., None] * parts / whole

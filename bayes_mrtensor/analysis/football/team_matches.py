@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,28 +9,16 @@ from jaxtyping import Float
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from bayes_mrtensor.analysis.groups.profiles import styles_of
-from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.analysis.groups.styles import Styles, styles_of
+from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.io.matches import GOALS, completed
 from bayes_mrtensor.results.draws import shares_of
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 
 #: What stands for a team where the passes name none, and for all whom one team met.
 NAMELESS, OPPONENTS = "The team", "Opponents"
 _DESCRIPTIVE = ("opponent", "side", "date", "minutes", *GOALS)
 _DRAWS = 400
-
-
-class Habits(NamedTuple):
-    """What some groups do in a usual match, by draw."""
-
-    groups: pd.Index
-    shares: Float[NDArray, "draw group motif"]
-    volume: Float[NDArray, "draw group"]
-    #: The degrees of freedom behind the variation from match to match.
-    freedom: float = np.inf
-    #: Whether these are the model's effects.
-    shrunk: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,32 +74,25 @@ class TeamMatches:
         teams, featured = self.table["team"].astype(object), self.featured
         return teams.where(teams.isin(featured), OPPONENTS) if len(featured) else teams
 
-    def check(self, team: Any) -> None:
-        if not pd.api.types.is_scalar(team) or team not in self.teams:
-            raise InputError(
-                f"There is no team {team!r}. There are {listing(self.teams, most=40)}."
-            )
-
     @cached_property
     def usage(self) -> Float[NDArray, "draw team_match motif"]:
-        draws = self.fit._draws.thinned(_DRAWS)
-        usage = draws.flat("usage")[..., : draws.in_use]
+        usage = np.concatenate(contents(self.fit).draws.thinned(_DRAWS).listed_usage)
         order = np.argsort(self.place, kind="stable")
         starts = np.flatnonzero(np.diff(self.place[order], prepend=-1))
         return np.add.reduceat(usage[:, order], starts, axis=1)
 
     def has_effect(self, name: str) -> bool:
-        """Whether the fit's effect is about whole matches, as habits are."""
+        """Whether the fit's effect is about whole matches, as a team's habits are."""
         whole = len(self.table) == len(self.place) and self.table["matches"].max() == 1
         return whole and name in self.fit.settings.get("effects", ())
 
-    def habits(self, name: str) -> Habits:
+    def styles(self, name: str) -> Styles:
         """Of each "team", or of whoever met each "opponent"."""
         if self.has_effect(name):
-            return Habits(*styles_of(self.fit, name), shrunk=True)
+            return styles_of(self.fit, name)
         return self.averaged(self.table[name])
 
-    def averaged(self, groups: pd.Series) -> Habits:
+    def averaged(self, groups: pd.Series) -> Styles:
         """Each group's mean over its matches, give or take what other matches might have brought.
 
         One match is described as it was played, and stands for no other.
@@ -127,7 +107,7 @@ class TeamMatches:
         values = np.concatenate([shares_of(usage), volume], -1)
         means, freedom = members @ values / sizes, float(members.sum() - len(labels))
         if self.one_match or len(values) == 1 or members.sum() == 1:
-            return Habits(pd.Index(labels), means[..., :-1], means[..., -1])
+            return Styles(pd.Index(labels), means[..., :-1], means[..., -1])
         residuals = (values - members.T @ means)[:, codes >= 0]
         if not freedom:  # nobody played twice, so all that differs may be the day's form
             residuals, freedom = values - values.mean(1, keepdims=True), len(codes) - 1.0
@@ -137,7 +117,7 @@ class TeamMatches:
         widening = stdtrit(freedom, 0.95) / stdtrit(np.inf, 0.95)
         spread = noise @ residuals * (widening / np.sqrt(freedom * sizes))
         means = means + spread - spread.mean(0)
-        return Habits(pd.Index(labels), means[..., :-1], means[..., -1], freedom)
+        return Styles(pd.Index(labels), means[..., :-1], means[..., -1], freedom)
 
 
 def why_no_teams(fit: Fit) -> str:
@@ -145,7 +125,7 @@ def why_no_teams(fit: Fit) -> str:
     table, remedy = fit.tensor.table, "--network match_id --network team would make them so"
     if "team" not in table:
         whole = set(table) <= {"match_id", "file", "matches", *_DESCRIPTIVE, "result", "state"}
-        if fit.tensor.source.frame == "pitch" and whole and {"match_id", "file"} & set(table):
+        if fit.tensor.source.frame.is_football and whole and {"match_id", "file"} & set(table):
             return ""
         return f"the networks do not each belong to a team. With a column team, {remedy}"
     if "match_id" not in table and "matches" in table and table["team"].duplicated().any():

@@ -1,4 +1,4 @@
-"""Teams against each other, and against the field."""
+"""How far apart groups are: by their styles, or by the paper's dissimilarity of counts."""
 
 from typing import Any
 
@@ -9,15 +9,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial.distance import pdist, squareform
 
-from bayes_mrtensor.analysis.groups.membership import matches_in, membership, network_table, summary
-from bayes_mrtensor.analysis.motifs.descriptions import describe
-from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.analysis.groups.membership import membership, network_table, place_of, summary
+from bayes_mrtensor.analysis.groups.styles import styles_of
 from bayes_mrtensor.compute.cells import pairs_of
-from bayes_mrtensor.data.labels import positions
 from bayes_mrtensor.data.tensor import Tensor, check_dense, check_scale, check_tensor
 from bayes_mrtensor.results.draws import intensity_of
-from bayes_mrtensor.results.fit import Fit
-from bayes_mrtensor.space import tiles
+from bayes_mrtensor.results.fit import Fit, contents
 
 _DRAWS = 100
 
@@ -60,6 +57,9 @@ def dissimilarity(
 ) -> xr.Dataset:
     """Bray-Curtis dissimilarity between teams' fitted intensities: `mean`, `low` and `high`.
 
+    It counts how much teams pass as well as where, as the paper does. For how alike their styles
+    are, as the report has it, see `style_distances`.
+
     It is smaller than `bray_curtis`, much of which is sampling noise at fine scales. The scale is
     3 by default, or the finest if that is coarser.
 
@@ -74,13 +74,11 @@ def dissimilarity(
     groups, exposure = _per_minute(network_table(fit.tensor, matches), by)
     check_dense(len(groups) * max(16**scale, _DRAWS * len(groups)))
     draws = []
-    for factors, _ in fit._draws.thinned(_DRAWS):
+    for factors, _ in contents(fit).draws.thinned(_DRAWS):
         pooled = factors._replace(usage=exposure @ factors.usage)
         rates = intensity_of(pooled, scale, slice(None)).reshape(len(groups), -1)
         draws.append(squareform(pdist(rates, "braycurtis")))
-    values = {"mean": np.mean(draws, 0), **summary(np.array(draws), prob)}
-    coords = {by: groups.to_numpy(), "other": groups.to_numpy()}
-    return xr.Dataset({name: (tuple(coords), value) for name, value in values.items()}, coords)
+    return _square(np.array(draws), groups, prob)
 
 
 def similar_teams(
@@ -101,107 +99,56 @@ def similar_teams(
         >>> bm.analysis.similar_teams(fit, "Alder Rovers").shape
         (3, 3)
     """
-    everyone = dissimilarity(fit, matches, scale=scale, by=by, prob=prob)
-    if team not in everyone.indexes[by]:
-        raise InputError(
-            f"There is no {by} {team!r}. There are {listing(everyone.indexes[by], most=40)}."
-        )
-    return nearest(everyone, team)
+    return nearest(dissimilarity(fit, matches, scale=scale, by=by, prob=prob), team)
 
 
 def nearest(everyone: xr.Dataset, team: Any) -> pd.DataFrame:
     """One team's row of the dissimilarities, sorted."""
-    row = everyone.sel({everyone["mean"].dims[0]: team}, drop=True)
+    by = everyone["mean"].dims[0]
+    row = everyone.isel({by: place_of(team, everyone.indexes[by])}, drop=True)
     return row.to_dataframe().drop(index=team).sort_values("mean")
 
 
-def team_profile(fit: Fit, team: Any, *, by: str = "team", prob: float = 0.9) -> pd.DataFrame:
-    """`contrast` between a team and all the other networks together.
-
-    Returns:
-        The table of `contrast`, in which `first` is the team and `second` the rest.
-
-    Examples:
-        >>> table = bm.analysis.team_profile(fit, "Alder Rovers")
-        >>> round(float(table["first"].sum()), 3)
-        1.0
-    """
-    return contrast(fit, team, None, by=by, prob=prob)
-
-
-def contrast(
-    fit: Fit, first: Any, second: Any, *, by: str = "team", prob: float = 0.9
-) -> pd.DataFrame:
-    """Which motifs one side uses more than another, largest excess first.
-
-    Each side is a team, a network's label, or a list of labels. The interval is about the matches
-    played, not about the team's next match.
-
-    Returns:
-        A row for each motif: the two sides' shares of their own events (`first`, `second`); their
-        `difference`, with its interval (`low`, `high`) and the probability that it is positive
-        (`p_more`); and the motif's `stability` and `description`.
-
-    Examples:
-        >>> table = bm.analysis.contrast(fit, "Alder Rovers", "Birch Rovers")
-        >>> table["difference"].is_monotonic_decreasing
-        True
-    """
-    return differences(fit, sides(fit, first, second, by), describe(fit), prob)
-
-
-def differences(fit: Fit, chosen: NDArray, motifs: pd.DataFrame, prob: float) -> pd.DataFrame:
-    """`contrast`, given the two sides' networks and the motifs' descriptions."""
-    usage = chosen @ fit._draws.flat("usage")[..., : len(motifs)]
-    first, second = (usage / usage.sum(-1, keepdims=True)).swapaxes(0, 1)
-    gap = first - second
-    columns = {"first": first.mean(0), "second": second.mean(0), "difference": gap.mean(0)}
-    columns |= summary(gap, prob) | {"p_more": (gap > 0).mean(0) if len(gap) > 1 else np.nan}
-    table = pd.DataFrame(columns, motifs.index).join(motifs[["stability", "description"]])
-    return table.sort_values("difference", ascending=False)
-
-
-def zone_differences(fit: Fit, chosen: NDArray) -> tuple[NDArray, NDArray]:
-    """The first side's share of events that start in each zone (x, y), less the second's.
-
-    Also says where the 90% interval leaves out 0. Unlike motifs, zones mean the same in all chains.
-    """
-    scale, gaps = min(fit.tensor.scales, 2), []
-    for factors, _ in fit._draws.thinned(_DRAWS):
-        rates = intensity_of(factors._replace(usage=chosen @ factors.usage), scale, slice(None))
-        origins = tiles.to_grid(rates, scale).sum((3, 4))
-        first, second = origins / origins.sum((1, 2), keepdims=True)
-        gaps.append(first - second)
-    interval = summary(np.array(gaps), 0.9)
-    return np.mean(gaps, 0), (interval["low"] > 0) | (interval["high"] < 0)
-
-
-def sides(fit: Fit, first: Any, second: Any, by: str) -> NDArray:
-    """Two rows of ones and zeros over the networks. A second side of None is all the rest."""
-    table = fit.tensor.table
-
-    def networks(side: Any) -> NDArray:
-        if by in table and not pd.api.types.is_list_like(side):
-            if (own := (table[by] == side).to_numpy()).any():
-                return own
-            if side not in table.index:
-                raise InputError(
-                    f"There is no {by} or network {side!r}. There are "
-                    f"{listing(table[by].unique(), most=40)}."
-                )
-        return np.isin(np.arange(len(table)), positions(table.index, side))
-
-    own = networks(first)
-    other = ~own if second is None else networks(second)
-    if not other.any():
-        raise InputError(
-            f"All the networks belong to {first!r}, so there is nothing to compare with."
-        )
-    return np.array([own, other], dtype=np.float32)
+def _square(draws: NDArray, groups: pd.Index, prob: float) -> xr.Dataset:
+    values = {"mean": draws.mean(0), **summary(draws, prob)}
+    coords = {groups.name: groups.to_numpy(), "other": groups.to_numpy()}
+    return xr.Dataset({name: (tuple(coords), value) for name, value in values.items()}, coords)
 
 
 def _per_minute(table: pd.DataFrame, by: str) -> tuple[pd.Index, NDArray]:
     """A matrix that sums each group's networks, scaled to the mean time played."""
     groups, members = membership(table, by)
-    minutes = members @ np.asarray(table.get("minutes", matches_in(table)), float)
+    minutes = members @ np.asarray(
+        table.get("minutes", table.get("matches", np.ones(len(table)))), float
+    )
     return groups, members * (minutes.mean() / minutes)[:, None]
+
+
+def style_distances(fit: Fit, *, by: str = "team", prob: float = 0.9) -> xr.Dataset:
+    """How far apart groups' styles are, whatever their volume: `mean`, `low` and `high`.
+
+    The distance is the share of one's events that would have to change motif to give the other's
+    mix, from 0 to 1. If `by` is an effect of the fit, it is adjusted for the other effects.
+
+    Returns:
+        A dataset of three square arrays, with a row and a column for each group.
+
+    Examples:
+        >>> bm.analysis.style_distances(fit)["mean"].shape
+        (4, 4)
+    """
+    found = styles_of(fit, by)
+    return _square(found.distances(), found.groups, prob)
+
+
+def similar_styles(fit: Fit, team: Any, *, by: str = "team", prob: float = 0.9) -> pd.DataFrame:
+    """The other teams by their `style_distances` to this one, nearest first.
+
+    Returns:
+        A row for each, with the `mean` distance and its interval, `low` to `high`.
+
+    Examples:
+        >>> bm.analysis.similar_styles(fit, "Alder Rovers")["mean"].is_monotonic_increasing
+        True
+    """
+    return nearest(style_distances(fit, by=by, prob=prob), team)

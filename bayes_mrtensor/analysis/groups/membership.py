@@ -22,11 +22,6 @@ def network_table(tensor: Tensor, matches: Any = None) -> pd.DataFrame:
     return table
 
 
-def matches_in(table: pd.DataFrame) -> NDArray:
-    """How many matches each network holds."""
-    return np.asarray(table.get("matches", np.ones(len(table))), float)
-
-
 def membership(table: pd.DataFrame, by: str) -> tuple[pd.Index, NDArray]:
     """The values of a column, and a matrix (value, network) of ones that says who has which."""
     if by != "network" and by not in table:
@@ -44,3 +39,12 @@ def summary(draws: NDArray, prob: float) -> dict[str, NDArray]:
     """The central interval of draws along the first axis. One draw has none, and gives NaN."""
     low, high = np.quantile(draws, central(prob), axis=0) + (0 if len(draws) > 1 else np.nan)
     return {"low": low, "high": high}
+
+
+def place_of(group: Any, groups: pd.Index) -> int:
+    """Where a group stands among all."""
+    if not pd.api.types.is_scalar(group) or group not in groups:
+        raise InputError(
+            f"There is no {groups.name} {group!r}. There are {listing(groups, most=40)}."
+        )
+    return int(groups.get_loc(group))

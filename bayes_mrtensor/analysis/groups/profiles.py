@@ -1,58 +1,25 @@
-"""Teams' styles: what each does more and less than the average team, whomever it met."""
+"""What one group does more and less: than the average, than the rest, or than another."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
-from scipy.spatial.distance import pdist, squareform
 
-from bayes_mrtensor.analysis.groups.distances import nearest
-from bayes_mrtensor.analysis.groups.membership import membership, summary
+from bayes_mrtensor.analysis.groups.membership import place_of, summary
+from bayes_mrtensor.analysis.groups.styles import Styles, styles_of
+from bayes_mrtensor.analysis.motifs.descriptions import describe
 from bayes_mrtensor.checks import InputError, listing, one_of
-from bayes_mrtensor.results import effects
-from bayes_mrtensor.results.draws import shares_of
-from bayes_mrtensor.results.fit import Fit
-
-_DRAWS = 200
-
-
-class Styles(NamedTuple):
-    """The groups of one column, by draw."""
-
-    groups: pd.Index
-    #: (draw, group, motif) and (draw, group): expected shares, and events in a usual match.
-    shares: NDArray
-    volume: NDArray
-
-    def place(self, group: Any) -> int:
-        if group not in self.groups:
-            raise InputError(
-                f"There is no {self.groups.name} {group!r}. There are "
-                f"{listing(self.groups, most=40)}."
-            )
-        return int(self.groups.get_loc(group))
-
-
-def styles_of(fit: Fit, by: str) -> Styles:
-    """From the effect if the fit has it, and otherwise from each group's networks together."""
-    design, draws = fit._design, fit._draws
-    if design and by in design.names:
-        shares, volume = (
-            f(draws, design, by) for f in (effects.shares_by_group, effects.volume_by_group)
-        )
-        shares = shares_of(shares.reshape(-1, *shares.shape[2:])[..., : draws.in_use])
-        return Styles(design.labels(by), shares, volume.reshape(len(shares), -1))
-    groups, members = membership(fit.tensor.table, by)
-    usage = members @ draws.flat("usage")[..., : draws.in_use]
-    return Styles(groups, shares_of(usage), usage.sum(-1) / members.sum(1))
+from bayes_mrtensor.data.labels import positions
+from bayes_mrtensor.results.fit import Fit, contents
 
 
 def style(
     fit: Fit, group: Any, *, effect: str = "team", on: str = "motif", prob: float = 0.9
 ) -> pd.DataFrame:
     """What one group does more and less than the average, largest excess first.
+
+    These are the figures behind `comparisons`, for any effect of the fit.
 
     With `effect="team"` that is a team's own style, adjusted for whom it met. With "opponent" it is
     what others do against it, and with "result" and "win" what the same team does when it wins.
@@ -67,11 +34,11 @@ def style(
         >>> len(bm.analysis.style(fit, "Alder Rovers", effect="opponent", on="family"))
         9
     """
-    fit._effect(effect)
-    found, index = styles_of(fit, effect), pd.RangeIndex(len(fit._names), name="motif")
-    shares, place = found.shares, found.place(group)
+    contents(fit).design_with(effect)
+    found, index = styles_of(fit, effect), pd.RangeIndex(len(contents(fit).names), name="motif")
+    shares, place = found.shares, place_of(group, found.groups)
     if one_of("on", on, ("motif", "family")) == "family":
-        names, members = fit._families
+        names, members = contents(fit).families
         shares, index = shares @ members, names.rename("family")
     own, typical = shares[:, place], shares.mean(1)
     factor, events = own / typical, (own - typical) * found.volume[:, place, None]
@@ -79,47 +46,70 @@ def style(
     columns |= {"p_more": (factor > 1).mean(0), "events": events.mean(0)}
     columns |= {f"events_{bound}": value for bound, value in summary(events, prob).items()}
     table = pd.DataFrame(columns, index)
-    table = table.assign(description=fit._names) if on == "motif" else table
+    table = table.assign(description=contents(fit).names) if on == "motif" else table
     return table.sort_values("events", ascending=False)
 
 
-def style_distances(fit: Fit, *, by: str = "team", prob: float = 0.9) -> xr.Dataset:
-    """How far apart groups' styles are, whatever their volume: `mean`, `low` and `high`.
-
-    The distance is the share of one's events that would have to change motif to give the other's
-    mix, from 0 to 1. If `by` is an effect of the fit, it is adjusted for the other effects.
+def team_profile(fit: Fit, team: Any, *, by: str = "team", prob: float = 0.9) -> pd.DataFrame:
+    """`contrast` between a team and all the other networks together.
 
     Returns:
-        A dataset of three square arrays, with a row and a column for each group.
+        The table of `contrast`, in which `first` is the team and `second` the rest.
 
     Examples:
-        >>> bm.analysis.style_distances(fit)["mean"].shape
-        (4, 4)
+        >>> table = bm.analysis.team_profile(fit, "Alder Rovers")
+        >>> round(float(table["first"].sum()), 3)
+        1.0
     """
-    found = styles_of(fit, by)
-    some = found.shares[:: -(-len(found.shares) // _DRAWS)]
-    draws = np.array([squareform(pdist(shares, "cityblock")) / 2 for shares in some])
-    values = {"mean": draws.mean(0), **summary(draws, prob)}
-    coords = {by: found.groups.to_numpy(), "other": found.groups.to_numpy()}
-    return xr.Dataset({name: (tuple(coords), value) for name, value in values.items()}, coords)
+    return contrast(fit, team, None, by=by, prob=prob)
 
 
-def similar_styles(fit: Fit, team: Any, *, by: str = "team", prob: float = 0.9) -> pd.DataFrame:
-    """The other teams by their `style_distances` to this one, nearest first.
+def contrast(
+    fit: Fit, first: Any, second: Any, *, by: str = "team", prob: float = 0.9
+) -> pd.DataFrame:
+    """Which motifs one side uses more than another, largest excess first.
+
+    Each side is a team, a network's label, or a list of labels. The interval is about the matches
+    played. For a team's habits, whomever it met, see `comparisons`.
 
     Returns:
-        A row for each, with the `mean` distance and its interval, `low` to `high`.
+        A row for each motif: the two sides' shares of their own events (`first`, `second`); their
+        `difference`, with its interval (`low`, `high`) and the probability that it is positive
+        (`p_more`); and the motif's `stability` and `description`.
 
     Examples:
-        >>> bm.analysis.similar_styles(fit, "Alder Rovers")["mean"].is_monotonic_increasing
+        >>> table = bm.analysis.contrast(fit, "Alder Rovers", "Birch Rovers")
+        >>> table["difference"].is_monotonic_decreasing
         True
     """
-    styles_of(fit, by).place(team)
-    return nearest(style_distances(fit, by=by, prob=prob), team)
+    shares, motifs = sides(fit, first, second, by).shares, describe(fit)
+    gap = shares[:, 0] - shares[:, 1]
+    columns = dict(zip(("first", "second"), shares.mean(0), strict=True))
+    columns |= {"difference": gap.mean(0), **summary(gap, prob)}
+    columns |= {"p_more": (gap > 0).mean(0) if len(gap) > 1 else np.nan}
+    table = pd.DataFrame(columns, motifs.index).join(motifs[["stability", "description"]])
+    return table.sort_values("difference", ascending=False)
 
 
-def zone_gaps(found: Styles, group: Any, starts: NDArray) -> tuple[NDArray, NDArray]:
-    """A group's share of events from each zone less the average's, and where that is clear of 0."""
-    gaps = np.tensordot(found.shares[:, found.place(group)] - found.shares.mean(1), starts, 1)
-    interval = summary(gaps, 0.9)
-    return gaps.mean(0), (interval["low"] > 0) | (interval["high"] < 0)
+def sides(fit: Fit, first: Any, second: Any, by: str) -> Styles:
+    """The two sides of `contrast`. A second side of None is all the rest."""
+    table = fit.tensor.table
+
+    def networks(side: Any) -> NDArray:
+        if by in table and not pd.api.types.is_list_like(side):
+            if (own := (table[by] == side).to_numpy()).any():
+                return own
+            if side not in table.index:
+                raise InputError(
+                    f"There is no {by} or network {side!r}. There are "
+                    f"{listing(table[by].unique(), most=40)}."
+                )
+        return np.isin(np.arange(len(table)), positions(table.index, side))
+
+    own = networks(first)
+    other = ~own if second is None else networks(second)
+    if not other.any():
+        raise InputError(
+            f"All the networks belong to {first!r}, so there is nothing to compare with."
+        )
+    return Styles.pooled(fit, pd.RangeIndex(2), np.array([own, other], np.float32))

@@ -20,7 +20,7 @@ from bayes_mrtensor.compute.likelihood import pair_probabilities
 from bayes_mrtensor.compute.products import Index, take
 from bayes_mrtensor.data.event_columns import CELL
 from bayes_mrtensor.data.from_events import cells_of
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.results.scoring import check_area
 from bayes_mrtensor.space.source import Source
 
@@ -53,7 +53,7 @@ def breakdown(
         >>> round(table.sum(axis=None)) == len(events)
         True
     """
-    families = fit._families if one_of("on", on, ("motif", "family")) == "family" else None
+    families = contents(fit).families if one_of("on", on, ("motif", "family")) == "family" else None
     names = [by] if isinstance(by, str) or not isinstance(by, Sequence) else list(dict.fromkeys(by))
     if events is None:
         rows, cells, counts = _fitted_events(fit)
@@ -84,7 +84,7 @@ class Attribution:
         networks = len(fit.tensor.networks)
         flat = (origin * 4**fit.tensor.scales + destination) * networks + network
         distinct, place = np.unique(flat, return_inverse=True)
-        size = max(_CHUNK_ENTRIES // fit._draws.sites["usage"].shape[-1], 1)
+        size = max(_CHUNK_ENTRIES // contents(fit).draws.sites["usage"].shape[-1], 1)
         chunks = np.split(distinct, range(size, len(distinct), size))
         found = [_probabilities(fit, *np.divmod(chunk, networks)) for chunk in chunks]
         return cls(rows, counts, place, np.concatenate(found))
@@ -92,7 +92,7 @@ class Attribution:
     @classmethod
     def of_fitted(cls, fit: Fit) -> "Attribution | None":
         """Of the events that a fit keeps details of, with each one's `network` as a position."""
-        details = fit.tensor._details
+        details = contents(fit).details
         if details is None or details.events.empty:
             return None
         rows = details.events
@@ -112,7 +112,7 @@ class Attribution:
 
 
 def _fitted_events(fit: Fit) -> tuple[pd.DataFrame, NDArray, NDArray]:
-    tensor, details = fit.tensor, fit.tensor._details
+    tensor, details = fit.tensor, contents(fit).details
     if details is None or details.events.empty:
         return pd.DataFrame(index=range(tensor.nnz)), tensor.indices, tensor.counts
     rows = details.events.drop(columns=[*CELL, "count"]).astype(object)
@@ -141,7 +141,7 @@ def _columns(rows: pd.DataFrame, names: list[str], fit: Fit, network: NDArray) -
 
 def _probabilities(fit: Fit, pairs: NDArray, network: NDArray) -> Float[NDArray, "cell motif"]:
     """The mean over draws, among the listed motifs."""
-    scales, draws = fit.tensor.scales, fit._draws.thinned(_DRAWS)
+    scales, draws = fit.tensor.scales, contents(fit).draws.thinned(_DRAWS)
     pairs, pair = np.unique(pairs, return_inverse=True)
     indices = pieces.rows(*np.divmod(pairs, 4**scales), scales), pair, network
     ends, *rows = jax.tree.map(lambda a: jax.device_put(pad(a, room_for(a)).astype("i4")), indices)

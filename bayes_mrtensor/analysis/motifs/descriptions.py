@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 
 
 def describe(fit: Fit) -> pd.DataFrame:
@@ -20,14 +20,10 @@ def describe(fit: Fit) -> pd.DataFrame:
         'long balls from the back'
     """
     used, anchor = fit.usage.sum("network").to_series(), fit.prior.anchor
-    words = {"description": fit._names}
+    words = {"description": contents(fit).names}
     if anchor and anchor.families:
         words["family"] = anchor.families
-    columns = {
-        "share": used / used.sum(),
-        "rank": fit.ranks.values,
-        "stability": fit.stability.values,
-    }
+    columns = {"share": used / used.sum(), "rank": fit.ranks, "stability": fit.stability}
     return pd.DataFrame(words | columns, used.index)
 
 
@@ -44,6 +40,6 @@ def unexplained(fit: Fit) -> pd.DataFrame:
         >>> bool((bm.analysis.unexplained(fit)["unexplained"] < 0.05).all())
         True
     """
-    if fit._misfit is None:
+    if fit.prior.anchor is None:
         raise InputError("This fit has no reference. Use prior='atlas', or an Anchored prior.")
-    return fit._misfit.table.copy()
+    return contents(fit).misfit.table.copy()

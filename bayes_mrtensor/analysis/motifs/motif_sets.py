@@ -1,6 +1,6 @@
-"""The kinds of pass that teams are compared on: families, motifs and zones."""
+"""The kinds of event that groups are compared on, each a set of motifs: families, motifs, zones."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,17 +8,10 @@ from jaxtyping import Float
 from numpy.typing import NDArray
 
 from bayes_mrtensor.results.diagnostics.alignment import STABLE
-from bayes_mrtensor.results.draws import Draws
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.space import tiles
 
 _DRAWS, MOST_SHOWN = 100, 9
-_DEPTHS = ("own quarter", "rest of own half", "just over halfway", "final quarter")
-_LANES = ("right wing", "right of centre", "left of centre", "left wing")
-ZONES = tuple(f"{depth}, {lane}" for depth in _DEPTHS for lane in _LANES)
-
-#: Some rows of `analysis.comparisons`, one for each kind, as columns or single values.
-Rows = dict[str, Any]
 
 
 class MotifSets(NamedTuple):
@@ -31,11 +24,15 @@ class MotifSets(NamedTuple):
     def of(cls, fit: Fit, *, zones: bool = False) -> "MotifSets":
         """Motifs that another run would not find again are not readable."""
         stable = bool(fit.prior.anchor) | (fit.stability.values >= STABLE)
-        parts: dict[str, tuple] = {"motif": (fit._names, stable, np.eye(len(stable)))}
+        parts: dict[str, tuple] = {"motif": (contents(fit).names, stable, np.eye(len(stable)))}
         if fit.prior.anchor and fit.prior.anchor.families:
-            parts = {"family": (fit._families[0], True, fit._families[1])} | parts
-        if zones and fit.tensor.source.frame == "pitch" and fit.tensor.scales > 1:
-            parts["zone"] = ZONES, True, origins(fit._draws, 2).reshape(len(stable), -1)
+            parts = {"family": (contents(fit).families[0], True, contents(fit).families[1])} | parts
+        if zones:
+            scale, some = min(fit.tensor.scales, 2), contents(fit).draws.thinned(_DRAWS)
+            side = np.arange(2**scale)
+            nodes = tiles.to_node(side[:, None], side, scale).ravel()
+            starts = np.array([some.ends(h, scale)[0][nodes] for h in range(len(stable))])
+            parts["zone"] = fit.tensor.source.frame.zones(2**scale), True, starts
         tables = [
             pd.DataFrame({"level": level, "kind": list(names), "readable": readable})
             for level, (names, readable, _) in parts.items()
@@ -62,16 +59,5 @@ class MotifSets(NamedTuple):
         return MotifSets(main.table.iloc[chosen], main.members[:, chosen])
 
     @property
-    def columns(self) -> Rows:
-        return {name: column.to_numpy() for name, column in self.table.items()}
-
-    @property
     def names(self) -> pd.Index:
         return pd.Index(self.table["kind"], dtype=object, name=self.level)
-
-
-def origins(draws: Draws, scale: int) -> Float[NDArray, "motif x y"]:
-    """Where each listed motif's events start."""
-    side, some = np.arange(2**scale), draws.thinned(_DRAWS)
-    nodes = tiles.to_node(side[:, None], side, scale)
-    return np.array([some.ends(h, scale)[0][nodes] for h in range(draws.in_use)])

@@ -14,7 +14,7 @@ from bayes_mrtensor.analysis.outcomes.inverse_regression import coefficients, mn
 from bayes_mrtensor.checks import InputError, listing, one_of, seed_number, whole_number
 from bayes_mrtensor.io.matches import GOALS
 from bayes_mrtensor.results.draws import shares_of
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 
 #: Each of the paper's galleries: the outcome, and the sign of a motif's coefficient on it.
 GALLERIES = {
@@ -143,10 +143,10 @@ def embed(
     names, rng = list(values.columns), np.random.default_rng(seed_number(seed))
     slopes = mnir(fit.usage.values, values, gamma=gamma).coefficients
 
-    usage = fit._draws.flat("usage")[..., : len(slopes)]
+    usage = contents(fit).draws.flat("usage")[..., : len(slopes)]
     match = match_numbers(table)
     weights = (match.max() + 1) * rng.dirichlet(np.ones(match.max() + 1), _RESAMPLES)[:, match]
-    chosen = fit._draws.spaced(_RESAMPLES)
+    chosen = contents(fit).draws.spaced(_RESAMPLES)
     parts = np.array_split(np.arange(_RESAMPLES), 8)
     refits = np.concatenate(
         [
@@ -181,7 +181,7 @@ def slopes_for(fit: Fit, axes: Any) -> NDArray:
 
 def _projected(fit: Fit, table: pd.DataFrame, effects: pd.DataFrame, slopes: NDArray) -> Embedding:
     names = list(effects.index.unique("outcome"))
-    draws = shares_of(fit._draws.flat("usage")[..., : len(slopes)]) @ slopes
+    draws = shares_of(contents(fit).draws.flat("usage")[..., : len(slopes)]) @ slopes
     coords = {"network": table.index, "outcome": names}
     scores = pd.DataFrame(draws.mean(0), table.index, names)
     return Embedding(fit, table, scores, xr.DataArray(draws, coords, ("draw", *coords)), effects)

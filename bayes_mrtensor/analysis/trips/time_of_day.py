@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bayes_mrtensor.analysis import significance
 from bayes_mrtensor.analysis.motifs.attribution import Attribution
 from bayes_mrtensor.analysis.motifs.motif_sets import MotifSets
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.space import tiles
 
 _WEEKEND = r"(?i)[67] |sat|sun"
@@ -31,17 +31,11 @@ def findings(fit: Fit, events: Attribution | None = None) -> pd.DataFrame:
     if significance.obstacle(fit) or not readable.any():
         return pd.DataFrame(columns=[*_COLUMNS, "opening"])
     noun, used = fit.tensor.source.noun, fit.usage.sum("network").values
-    largest = int(np.where(readable, used, -1).argmax())
+    names, largest = contents(fit).names, int(np.where(readable, used, -1).argmax())
     share = used[largest] / used.sum()
-    rows = [
-        (
-            f"The largest pattern that recurs is motif {largest}: {fit._names[largest]}.",
-            f"It holds {share:.0%} of the {noun}. {landmarks(fit, largest)}".strip(),
-            largest,
-            share,
-            np.nan,
-        )
-    ]
+    headline = f"The largest pattern that recurs is motif {largest}: {names[largest]}."
+    detail = f"It holds {share:.0%} of the {noun}. {landmarks(fit, largest)}".strip()
+    rows = [(headline, detail, largest, share, np.nan)]
     events = events or Attribution.of_fitted(fit)
     if events and (parts := list(_windows(events))):
         table = pd.concat(parts, ignore_index=True)
@@ -50,23 +44,17 @@ def findings(fit: Fit, events: Attribution | None = None) -> pd.DataFrame:
         table = table[significance.supported(table["chance"]) & (ratio >= _LEAST_RATIO)]
         excess = (table["share"] - table["expected"]) * used[table["motif"]]
         table = table.loc[excess.sort_values(ascending=False).index]
-        rows += [
-            (
-                f"Motif {row.motif} ({fit._names[row.motif]}) stands out {row.when}.",
-                f"{row.share:.0%} of its {noun} start then, against {row.expected:.0%} of all "
-                f"{noun}. {landmarks(fit, row.motif)}".strip(),
-                row.motif,
-                row.share,
-                row.expected,
-            )
-            for row in table.drop_duplicates(["motif", "unit"]).itertuples()
-        ]
+        for row in table.drop_duplicates(["motif", "unit"]).itertuples():
+            headline = f"Motif {row.motif} ({names[row.motif]}) stands out {row.when}."
+            detail = f"{row.share:.0%} of its {noun} start then, against {row.expected:.0%} of all"
+            detail = f"{detail} {noun}. {landmarks(fit, row.motif)}".strip()
+            rows.append((headline, detail, row.motif, row.share, row.expected))
     return pd.DataFrame(rows, columns=_COLUMNS).assign(opening=np.arange(len(rows)) < _OPENING)
 
 
 def landmarks(fit: Fit, motif: int) -> str:
     """The busiest stations in the tiles where most of a motif's trips start and end."""
-    details, scales = fit.tensor._details, min(fit.tensor.scales, 4)
+    details, scales = contents(fit).details, min(fit.tensor.scales, 4)
     named = details.places[details.places["name"] != ""] if details else pd.DataFrame()
     if named.empty:
         return ""
@@ -74,7 +62,7 @@ def landmarks(fit: Fit, motif: int) -> str:
     nodes = tiles.to_node(x, y, scales)
     start, end = (
         named["name"].iloc[np.lexsort((named["count"], shares[nodes]))[-1]]
-        for shares in fit._draws.thinned(100).ends(motif, scales)
+        for shares in contents(fit).draws.thinned(100).ends(motif, scales)
     )
     if start == end:
         return f"Most start and end near {start}."

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -14,11 +13,9 @@ from bayes_mrtensor.io.coordinates import UNIT
 from bayes_mrtensor.io.football import actions, context, direction, pitches
 from bayes_mrtensor.io.football.providers import UNKNOWN, Provider, Table
 from bayes_mrtensor.io.football.providers.base import OWN_GOAL, SHOOT_OUT, Ends
+from bayes_mrtensor.io.options import Options
 from bayes_mrtensor.io.values import numbers, numbers_or_nan
 from bayes_mrtensor.space.source import COORDINATES
-
-if TYPE_CHECKING:
-    from bayes_mrtensor.io.options import Options
 
 _RESULTS = ("minutes", "goals_for", "goals_against")
 
@@ -32,7 +29,7 @@ class Actions:
     roles: Roles
     #: The roles that give the two ends.
     way: tuple[str, ...]
-    options: "Options"
+    options: Options
     account: Account
 
     def completed_passes(self) -> pd.Index:

@@ -1,18 +1,20 @@
-"""Which group each network is in, for each effect, and for how long it was watched."""
+"""The terms of a model with effects, their product, and for how long each network was watched."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Float
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.data.labels import plain_labels
 from bayes_mrtensor.io.matches import completed
+from bayes_mrtensor.models.effects.conditionals import Multipliers
+from bayes_mrtensor.models.effects.terms import Sites, Term
+from bayes_mrtensor.models.parameters import LEAST_POPULARITY
 
 #: The effects that the commands use where the data allow.
 USUAL = ("team", "opponent", "side")
@@ -25,56 +27,87 @@ _TAKEN = ("network", "motif", "chain", "draw", "family", "motif_name", "bound")
 
 @dataclass(frozen=True)
 class Design:
-    """Groups are numbered through all the effects. It is hashable, for compiled code."""
+    """It is hashable, for compiled code.
 
-    names: tuple[str, ...]
-    #: Each effect's groups, such as the teams.
-    groups: tuple[tuple[Any, ...], ...]
-    #: For each effect, each network's group.
-    members: tuple[tuple[int, ...], ...]
-    #: Each network's minutes, or else its matches.
+    Attributes:
+        terms: One for each effect.
+        exposure: Each network's minutes, or else its matches.
+        unit: The column that `exposure` came from, if any.
+    """
+
+    terms: tuple[Term, ...]
     exposure: tuple[float, ...]
-    #: The column that `exposure` came from, if any.
     unit: str = ""
 
     @classmethod
     def of(cls, table: pd.DataFrame, effects: Any) -> "Design":
-        names, table = names_in(effects), completed(table)
-        codes, groups, first = [], [], 0
-        for name in names:
+        table, terms = completed(table), list[Term]()
+        for number, name in enumerate(names_in(effects)):
             own, labels = pd.factorize(plain_labels(pd.Index(_column(table, name))), sort=True)
-            codes.append(tuple((first + own).tolist()))
-            groups.append(tuple(labels.tolist()))
-            first += len(labels)
+            first = terms[-1].rows.stop if terms else 0
+            terms.append(Term(name, tuple(labels.tolist()), tuple(own.tolist()), number, first))
         unit = next((name for name in ("minutes", "matches") if name in table), "")
-        return cls(
-            names, tuple(groups), tuple(codes), tuple(exposure_in(table, unit, 1.0).tolist()), unit
-        )
-
-    @cached_property
-    def index(self) -> Int[NDArray, "effect network"]:
-        return np.array(self.members)
-
-    @cached_property
-    def owner(self) -> Int[NDArray, "group"]:
-        """The effect that each group belongs to."""
-        return np.repeat(np.arange(len(self.names)), [len(own) for own in self.groups])
+        return cls(tuple(terms), tuple(exposure_in(table, unit, 1.0).tolist()), unit)
 
     @property
-    def usual_exposure(self) -> float:
-        return float(np.median(self.exposure))
+    def names(self) -> tuple[str, ...]:
+        return tuple(term.name for term in self.terms)
+
+    def term(self, name: str) -> Term:
+        return self.terms[self.names.index(name)]
 
     @property
     def relative_exposure(self) -> Float[NDArray, "network"]:
-        return np.array(self.exposure) / self.usual_exposure
+        """m_n, which is 1 for a match of the usual length."""
+        return np.array(self.exposure) / np.median(self.exposure)
 
-    def labels(self, name: str) -> pd.Index:
-        return pd.Index(self.groups[self.names.index(name)], name=name, dtype=None)
+    def of_networks(self, sites: Sites) -> Multipliers:
+        """Each fitted network's Dirichlet shapes α_n, and its mean volume μ_n."""
+        factors = [term.of_networks(sites) for term in self.terms]
+        return product(sites, factors, self.relative_exposure)
 
-    def rows(self, name: str) -> slice:
-        """Where an effect's groups stand among all."""
-        own = np.flatnonzero(self.owner == self.names.index(name))
-        return slice(own[0], own[-1] + 1)
+    def of_groups(self, sites: Sites, name: str) -> Multipliers:
+        """The same for each group of one effect, with the others at their average."""
+        others = [term.on_average(sites) for term in self.terms if term.name != name]
+        return product(sites, [self.term(name).of_groups(sites), *others])
+
+    def of_new_networks(
+        self, sites: Sites, table: pd.DataFrame, rng: np.random.Generator
+    ) -> tuple[Multipliers, tuple[str, ...]]:
+        """The same for a table's rows, and a remark on each group that was not fitted."""
+        factors, remarks = zip(
+            *(t.of_new_networks(sites, table, rng) for t in self.terms), strict=True
+        )
+        usual, precise = np.median(self.exposure), sites["popularity"].astype(float)
+        exposure = exposure_in(table, self.unit, usual) / usual
+        expected = product({**sites, "popularity": precise}, factors, exposure)
+        return expected, tuple(remark for own in remarks for remark in own)
+
+    def record(self) -> dict[str, Any]:
+        """Values for JSON."""
+        records = [term.record() for term in self.terms]
+        fields = {key: tuple(record[key] for record in records) for key in records[0]}
+        return fields | {"exposure": self.exposure, "unit": self.unit}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Design":
+        terms: list[Term] = []
+        for number in range(len(record["names"])):
+            terms.append(Term.from_record(record, number, terms[-1].rows.stop if terms else 0))
+        return cls(tuple(terms), tuple(record["exposure"]), record["unit"])
+
+    def __repr__(self) -> str:
+        """Checkpoints are recognised by this text, so it must not change."""
+        fields = self.record() | {"groups": tuple(term.groups for term in self.terms)}
+        return f"Design({', '.join(f'{key}={value!r}' for key, value in fields.items())})"
+
+
+def product(sites: Sites, factors: Iterable[Multipliers], exposure: Any = 1.0) -> Multipliers:
+    """α = a Π τ and μ = m b Π v, for NumPy's arrays or JAX's."""
+    shapes, volume = sites["popularity"][..., None, :], sites["base_volume"][..., None] * exposure
+    for own in factors:
+        shapes, volume = shapes * own.shares, volume * own.volume
+    return Multipliers(shapes.clip(LEAST_POPULARITY), volume)
 
 
 def names_in(effects: Any) -> tuple[str, ...]:
@@ -85,16 +118,10 @@ def names_in(effects: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(sorted(names) if isinstance(names, set) else names))
 
 
-def allowed(table: pd.DataFrame, names: Sequence[str] = USUAL) -> tuple[str, ...]:
-    """Those of the effects whose groups recur, so that they can be told from single matches."""
-    table = completed(table)
-    return tuple(
-        name
-        for name in names
-        if name in table
-        and table[name].notna().all()
-        and 2 <= table[name].nunique() <= len(table) / 1.5
-    )
+def allowed(table: pd.DataFrame) -> tuple[str, ...]:
+    """The usual effects whose groups recur, so that they can be told from single matches."""
+    groups = completed(table).filter(USUAL).dropna(axis=1).nunique()
+    return tuple(groups.index[groups.between(2, len(table) / 1.5)])
 
 
 def exposure_in(table: pd.DataFrame, unit: str, default: float) -> NDArray:

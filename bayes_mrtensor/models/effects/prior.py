@@ -6,11 +6,10 @@
 
 e(n) is network n's group under effect e, and m_n its exposure. Shares and volume have separate
 effects, because Gamma usages with a free scale would leave a group's level of τ unidentified.
-Given the tables and one auxiliary variable, each of a, τ, 1/b and 1/v has a likelihood of the form
-M^counts exp(−M · exposure), and so a Gamma conditional.
+`terms` has τ and v, and `conditionals` derives their Gibbs step.
 """
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NoReturn, Self
 
@@ -20,29 +19,21 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jax.scipy.special import gammaln
-from jaxtyping import Array, Float, PRNGKeyArray
-from numpy.typing import NDArray
+from jaxtyping import Array, PRNGKeyArray
 
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.compute import random
 from bayes_mrtensor.compute.factors import Factors, normalise
-from bayes_mrtensor.compute.marginals import gamma_evidence
 from bayes_mrtensor.compute.shards import Data
-from bayes_mrtensor.models.effects.design import Design
-from bayes_mrtensor.models.parameters import (
-    LEAST_POPULARITY,
-    Grouped,
-    Parameters,
-    hyper_of,
-    on_device,
-)
-from bayes_mrtensor.models.priors.base import Move, Prior
+from bayes_mrtensor.models.effects import conditionals
+from bayes_mrtensor.models.effects.conditionals import Multipliers, Priors
+from bayes_mrtensor.models.effects.design import Design, product
+from bayes_mrtensor.models.effects.terms import Sites, Term
+from bayes_mrtensor.models.parameters import LEAST_POPULARITY, Parameters, on_device
+from bayes_mrtensor.models.priors.base import Acceptance, Move, Prior
 from bayes_mrtensor.models.priors.conjugate import Conjugate, redrawn
 from bayes_mrtensor.references.reference import Reference
 from bayes_mrtensor.space.source import Source
-
-_METROPOLIS_STEPS = 4
-_LEAST_FACTOR = 1e-8
 
 
 def with_effects(prior: Prior, design: Design | None) -> Prior:
@@ -65,14 +56,7 @@ class WithEffects(Prior):
     spread: ClassVar[float] = 1.5
     #: b ~ InverseGamma(shape, scale), which is vague.
     volume_prior: ClassVar[tuple[float, float]] = (1.0, 50.0)
-    dims: ClassVar = {
-        "effects": ("group", "motif"),
-        "shrinkage": ("effect",),
-        "volume_effects": ("group",),
-        "volume_shrinkage": ("effect",),
-        "base_volume": (),
-        "steadiness": (),
-    }
+    dims: ClassVar = Term.dims | {"base_volume": (), "steadiness": ()}
 
     @property
     def anchor(self) -> Reference | None:
@@ -96,29 +80,16 @@ class WithEffects(Prior):
         return self.base.weights(motifs, rank)
 
     def usage(self, networks: int, motifs: int) -> Array:
-        design, popularity = self.design, self.base.popularity(motifs)
         shape_prior = dist.LogNormal(np.log(self.typical_shape), self.spread)
-        with numpyro.plate("effect", len(design.names)):
-            k, j = (
-                numpyro.sample(name, shape_prior)[design.owner]
-                for name in ("shrinkage", "volume_shrinkage")
-            )
-        with numpyro.plate("group", len(design.owner)):
-            by_motif = jnp.repeat(k[:, None], motifs, 1)
-            effects = numpyro.sample("effects", dist.Gamma(by_motif, by_motif).to_event(1))
-            volume_effects = numpyro.sample("volume_effects", dist.InverseGamma(j, j))
-        base = numpyro.sample("base_volume", dist.InverseGamma(*self.volume_prior))
+        sites = {"popularity": self.base.popularity(motifs)}
+        sites |= Term.sample(self.design.terms, motifs, shape_prior)
+        sites["base_volume"] = numpyro.sample("base_volume", dist.InverseGamma(*self.volume_prior))
         steadiness = numpyro.sample("steadiness", shape_prior)
+        shapes, mean = self.design.of_networks(sites)
         with numpyro.plate("network", networks):
-            mean = base * design.relative_exposure * volume_effects[design.index].prod(0)
             volume = numpyro.sample("volume", dist.Gamma(steadiness, steadiness / mean))
-            shares = numpyro.sample("shares", dist.Dirichlet(self._shapes(popularity, effects)))
+            shares = numpyro.sample("shares", dist.Dirichlet(shapes))
         return numpyro.deterministic("usage", volume[:, None] * shares)
-
-    def _shapes(self, popularity: Array, effects: Array) -> Float[Array, "network motif"]:
-        return jnp.maximum(
-            popularity[None, :] * effects[self.design.index].prod(0), LEAST_POPULARITY
-        )
 
     def latent_sites(self, parameters: Parameters) -> dict[str, Array]:
         sites = self.base.latent_sites(parameters)
@@ -130,21 +101,16 @@ class WithEffects(Prior):
 
     def extended(self, state: Parameters, cells: Data) -> Parameters:
         """A state of the hierarchy, with no group differing yet, though each is free to."""
-        popularity, _, concentration = jax.device_get(hyper_of(state))
-        groups, free = (
-            len(self.design.owner),
-            np.full(len(self.design.names), self.typical_shape / 4),
-        )
-        volume = np.maximum(np.asarray(cells.totals), 1)
-        effects = np.ones((groups, len(popularity))), free, np.ones(groups), free
-        hyper = Grouped(popularity, volume, concentration, *effects, volume.mean(), free[0])
-        return on_device(Parameters(state.factors, hyper))
+        volume, free = np.maximum(np.asarray(cells.totals), 1), self.typical_shape / 4
+        sites = jax.device_get(state.sites())
+        sites |= Term.start(self.design.terms, len(sites["popularity"]), free)
+        sites |= {"volume": volume, "base_volume": volume.mean(), "steadiness": free}
+        return on_device(Parameters.from_sites(sites))
 
     # Gibbs sampling
 
     def usage_shapes(self, state: Parameters) -> Array:
-        hyper: Any = state.hyper
-        return self._shapes(hyper.popularity, hyper.effects)
+        return self.design.of_networks(state.sites()).shares
 
     @property
     def relaxes(self) -> bool:
@@ -155,142 +121,77 @@ class WithEffects(Prior):
 
     def draw(
         self, key: PRNGKeyArray, old: Parameters, counts: Factors, tables: Array, move: Move | None
-    ) -> Parameters:
-        """The effects with θ integrated out, then φ, ω, θ and T."""
-        keys, hyper = jax.random.split(key, 4), old.hyper
-        assert isinstance(hyper, Grouped)
-        events, exposure = counts.usage.sum(1), self.design.relative_exposure
-        # With Γ(A) / Γ(A + N) written as an integral over q ~ Beta(N, A), −log(1 − q) is exposure.
-        seen, expected = random.log_gammas(keys[0], events, self.usage_shapes(old).sum(1))
-        hyper = self._draw_effects(keys[1], hyper, tables, jax.nn.softplus(seen - expected))
+    ) -> tuple[Parameters, Acceptance]:
+        """The effects and κ with θ integrated out, and then φ, ω, θ and T."""
+        effects_key, steadiness_key, factors_key = jax.random.split(key, 3)
+        events, priors = counts.usage.sum(1), self._priors(counts.usage.shape[1])
+        sites, accepted = self._draw_effects(effects_key, old.sites(), tables, events, priors)
+        shapes, mean = self.design.of_networks(sites)
 
-        mean = hyper.base_volume * exposure * hyper.volume_effects[self.design.index].prod(0)
-        ratio = hyper.volume / mean
-        steadiness = self._draw_shape(
-            keys[2],
-            hyper.steadiness[None],
-            lambda k: len(ratio) * _stirling(k) + k * (jnp.log(ratio) - ratio + 1).sum(),
-        )[0]
-        shapes = self._shapes(hyper.popularity, hyper.effects)
-        motifs, concentration, (shares, volume) = self.base.draw_motifs(
-            keys[3], hyper.concentration, counts, shapes + counts.usage, steadiness + events
+        # p(κ | rest) ∝ p(κ) Π_n Gamma(T_n | κ, mean μ_n)
+        ratio = sites["volume"] / mean
+        misfit = (jnp.log(ratio) - ratio + 1).sum()
+        (steadiness,), accepted["steadiness"] = conditionals.draw_shapes(
+            steadiness_key,
+            sites["steadiness"][None],
+            lambda shape: len(ratio) * _stirling(shape) + shape * misfit,
+            priors,
         )
-        volume = jnp.maximum(jnp.exp(volume) / (1 + steadiness / mean), LEAST_POPULARITY)
+
+        # θ_n ~ Dirichlet(α_n + z_n), as Gammas that are normalised last,
+        # and T_n ~ Gamma(κ + N_n, rate κ / μ_n + 1).
+        motifs, concentration, (log_gammas, log_volume), of_motifs = self.base.draw_motifs(
+            factors_key, sites["concentration"], counts, shapes + counts.usage, steadiness + events
+        )
+        volume = jnp.maximum(jnp.exp(log_volume) / (1 + steadiness / mean), LEAST_POPULARITY)
         if move and self.anchor:
             # Before they are normalised, these are the usages of a Poisson model with no rate.
-            free = Factors(*motifs, jnp.exp(shares))
-            moved = move(free, shapes, jnp.zeros((len(events), 1)))
-            shares = jnp.where(moved == free.usage, shares, jnp.log(moved))
-        hyper = hyper._replace(volume=volume, concentration=concentration, steadiness=steadiness)
-        return Parameters(Factors(*motifs, volume[:, None] * jax.nn.softmax(shares)), hyper)
+            free = Factors(*motifs, jnp.exp(log_gammas))
+            moved, accepted["usage"] = move(free, shapes, jnp.zeros((len(events), 1)))
+            log_gammas = jnp.where(moved == free.usage, log_gammas, jnp.log(moved))
+        sites |= Factors(*motifs, volume[:, None] * jax.nn.softmax(log_gammas))._asdict()
+        sites |= {"volume": volume, "concentration": concentration, "steadiness": steadiness}
+        return Parameters.from_sites(sites), accepted | of_motifs
 
     def _draw_effects(
-        self, key: PRNGKeyArray, hyper: Grouped, tables: Array, exposure: Float[Array, "network"]
-    ) -> Grouped:
-        """Each effect in turn, and then a and b. The volume's reciprocals are a last column."""
-        design, motifs = self.design, len(hyper.popularity)
-        index, owner, (key, base_key) = (
-            jnp.asarray(design.index),
-            design.owner,
-            jax.random.split(key),
+        self, key: PRNGKeyArray, sites: Sites, tables: Array, events: Array, priors: Priors
+    ) -> tuple[dict[str, Array], Acceptance]:
+        """Each term in turn, and then a and b. The acceptance rates are means over the terms."""
+        terms, steadiness, rates = self.design.terms, sites["steadiness"], []
+        beta_key, base_key, *term_keys = jax.random.split(key, 2 + len(terms))
+
+        # q_n ~ Beta(N_n, A_n). As a ratio of Gammas, −log(1 − q) is a softplus of their logs.
+        shapes = self.design.of_networks(sites).shares
+        wait = jax.nn.softplus(jnp.subtract(*random.log_gammas(beta_key, events, shapes.sum(1))))
+        pace = steadiness * sites["volume"] / self.design.relative_exposure
+        counts = jnp.c_[tables, jnp.full(len(tables), steadiness)]
+        exposure = jnp.c_[jnp.broadcast_to(wait[:, None], tables.shape), pace]
+
+        for term, term_key in zip(terms, term_keys, strict=True):
+            others = product(sites, [other.of_networks(sites) for other in terms if other != term])
+            drawn, accepted = term.draw(term_key, sites, counts, exposure * others.columns, priors)
+            sites = {**sites, **drawn}
+            rates.append(accepted)
+
+        # a_h | rest ~ Gamma(its shape + Σ_n l[n, h], its rate + Σ_n exposure · Π τ), and so 1/b.
+        factors = math.prod(term.of_networks(sites).columns for term in terms)
+        shape, rate = conditionals.gamma_conditional(
+            counts.sum(0), (exposure * factors).sum(0), priors.base_shape, priors.base_rate
         )
-        counts = jnp.c_[tables, jnp.full(len(tables), hyper.steadiness)]
-        pace = hyper.steadiness * hyper.volume / design.relative_exposure
-        exposure = jnp.c_[jnp.repeat(exposure[:, None], motifs, 1), pace]
-        base = jnp.append(hyper.popularity, 1 / hyper.base_volume)
-        kind = (np.arange(motifs + 1) == motifs).astype(int)
+        old = Multipliers(sites["popularity"], sites["base_volume"]).columns
+        popularity, base_volume = Multipliers.from_columns(redrawn(base_key, shape, rate, old))
+        mean_rates = jax.tree.map(lambda *each: sum(each) / len(each), *rates)
+        return {**sites, "popularity": popularity, "base_volume": base_volume}, mean_rates
 
-        priors = zip(self.base.popularity_prior(motifs), self.volume_prior, strict=True)
-        prior = [np.append(np.broadcast_to(ours, motifs), volume) for ours, volume in priors]
-
-        def one(state: tuple[Array, Array], effect: tuple[Array, ...]) -> tuple[Any, Array]:
-            (factors, base), (number, shapes, key) = state, effect
-            own, keys = (owner == number)[:, None], jax.random.split(key, 3)
-            others = jnp.where(own, 1, factors)[index].prod(0) * base[None, :] * exposure
-            seen, due = (
-                jax.ops.segment_sum(v, index[number], len(owner)) for v in (counts, others)
-            )
-            shapes = self._draw_shape(
-                keys[0],
-                shapes,
-                lambda k: jax.ops.segment_sum(
-                    gamma_evidence(seen, due, k[None, kind]).sum(0), kind, 2
-                ),
-            )
-            shape, rate = self.effect_conditional(seen, due, shapes[None, kind])
-            drawn = jnp.maximum(jnp.exp(random.log_gamma(keys[1], shape)) / rate, _LEAST_FACTOR)
-            scale = _rescaling(keys[2], own * drawn, shapes[kind], base, prior)
-            return (jnp.where(own, drawn * scale[None, :], factors), base / scale), shapes
-
-        effects = len(design.names)
-        (factors, base), shapes = jax.lax.scan(
-            one,
-            (jnp.c_[hyper.effects, 1 / hyper.volume_effects], base),
-            (
-                jnp.arange(effects),
-                jnp.c_[hyper.shrinkage, hyper.volume_shrinkage],
-                jax.random.split(key, effects),
-            ),
-        )
-        shape, rate = prior
-        base = redrawn(
-            base_key, shape + counts.sum(0), rate + (factors[index].prod(0) * exposure).sum(0), base
-        )
-        return hyper._replace(
-            popularity=base[:-1],
-            base_volume=1 / base[-1],
-            effects=factors[:, :-1],
-            volume_effects=1 / factors[:, -1],
-            shrinkage=shapes[:, 0],
-            volume_shrinkage=shapes[:, 1],
-        )
-
-    def effect_conditional(self, seen: Array, due: Array, shape: Array) -> tuple[Array, Array]:
-        """τ ~ Gamma(k + its tables, k + the tables that it would have if it were 1)."""
-        return shape + seen, shape + due
-
-    def _draw_shape(
-        self, key: PRNGKeyArray, old: Array, likelihood: Callable[[Array], Array]
-    ) -> Array:
-        """Metropolis steps on the logs of independent shapes, of sizes from narrow to wide."""
-        first, second = jax.random.uniform(key, (2, _METROPOLIS_STEPS, len(old)))
-        sizes = np.geomspace(2.0, 0.15, _METROPOLIS_STEPS)[:, None]
-
-        def step(state: tuple[Array, Array], draws: tuple[Array, Array]) -> tuple[Any, None]:
-            (log, density), (jump, threshold) = state, draws
-            new = log + jump
-            proposed = (
-                likelihood(jnp.exp(new))
-                - ((new - np.log(self.typical_shape)) / self.spread) ** 2 / 2
-            )
-            accepted = threshold < proposed - density
-            return (jnp.where(accepted, new, log), jnp.where(accepted, proposed, density)), None
-
-        # A first step of no length, which is always accepted, gives the density at the start.
-        stay = jnp.zeros((1, len(old)))
-        draws = jnp.r_[stay, sizes * (2 * first - 1)], jnp.r_[stay, jnp.log(second)]
-        return jnp.exp(
-            jax.lax.scan(step, (jnp.log(old), jnp.full(len(old), -jnp.inf)), draws)[0][0]
-        )
+    def _priors(self, motifs: int) -> Priors:
+        pairs = zip(self.base.popularity_prior(motifs), self.volume_prior, strict=True)
+        shape, rate = (np.append(np.broadcast_to(ours, motifs), volume) for ours, volume in pairs)
+        return Priors(self.typical_shape, self.spread, shape, rate)
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError("Effects are for fit_mcmc.")
 
     kept_sites = penalty = maximise = guide_from = draw_new_networks = _refuse
-
-
-def _rescaling(
-    key: PRNGKeyArray, factors: Array, shape: Array, base: Array, prior: list[NDArray]
-) -> Float[Array, "column"]:
-    """A factor for all of one effect's groups, by which the base is divided. No data can see it.
-
-    It is proposed from the effect's prior, and accepted by the base's. Other effects' rows are 0.
-    """
-    first, second = jax.random.split(key)
-    groups = (factors > 0).sum(0)
-    log = random.try_log_gamma(first, shape * groups) - jnp.log(shape * factors.sum(0))
-    gain = -prior[0] * log - prior[1] * base * jnp.expm1(-log)
-    return jnp.where(jnp.log(jax.random.uniform(second, base.shape)) < gain, jnp.exp(log), 1)
 
 
 def _stirling(shape: Array) -> Array:

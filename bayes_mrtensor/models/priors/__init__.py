@@ -8,19 +8,6 @@ from bayes_mrtensor.models.priors.base import Prior, Sizes
 from bayes_mrtensor.models.priors.hierarchical import Hierarchical
 from bayes_mrtensor.models.priors.log_sum import Flat, LogSum
 
-__all__ = [
-    "PRIORS",
-    "Anchored",
-    "Flat",
-    "Hierarchical",
-    "LogSum",
-    "Prior",
-    "Sizes",
-    "name_of",
-    "resolve",
-    "summary_of",
-]
-
 PRIORS: dict[str, type[Prior]] = {
     "hierarchical": Hierarchical,
     "log-sum": LogSum,

@@ -9,14 +9,15 @@ import numpy as np
 from jaxtyping import Array
 from numpy.typing import NDArray
 
-from bayes_mrtensor.checks import InputError, InputWarning, one_of, real_number
+from bayes_mrtensor.checks import InputError, InputWarning, real_number
 from bayes_mrtensor.compute.factors import Factors, by_mode
 from bayes_mrtensor.compute.shards import Data
 from bayes_mrtensor.models.parameters import Hyper, Parameters, on_device
 from bayes_mrtensor.models.priors.base import Sizes
 from bayes_mrtensor.models.priors.conjugate import Conjugate
 from bayes_mrtensor.references import atlas
-from bayes_mrtensor.references.reference import ARRAYS, Reference
+from bayes_mrtensor.references.reference import ARRAYS, Reference, as_reference
+from bayes_mrtensor.space.frames import PLANE
 from bayes_mrtensor.space.source import Source, mixed_grids
 
 _LEAST_STRENGTH = 40_000.0
@@ -58,7 +59,8 @@ class Anchored(Conjugate):
     volume_scale: ClassVar[float] = 1.0  # type: ignore[misc]
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "reference", _reference_from(self.reference))
+        given = atlas.named(self.reference) if isinstance(self.reference, str) else self.reference
+        object.__setattr__(self, "reference", as_reference(given))
         if self.strength is not None:
             object.__setattr__(self, "strength", real_number("strength", self.strength, below=1e12))
 
@@ -89,7 +91,7 @@ class Anchored(Conjugate):
 
     def check_source(self, source: Source) -> None:
         own, title = self.anchor.source, self.anchor.title
-        if {own.frame, source.frame} == {"pitch", "map"}:
+        if len({own.frame, source.frame} - {PLANE}) > 1:
             raise InputError(
                 f"These are {source.noun}, and {title} is of {own.noun}. Find the data's own "
                 f"motifs with the hierarchical prior, or anchor to a fit of {source.noun}: "
@@ -98,7 +100,7 @@ class Anchored(Conjugate):
         # The atlas is meant for every provider, and bends by the little that their grids differ.
         if not self.anchor.atlas and (remark := mixed_grids((own.grid, source.grid))):
             warnings.warn(remark, InputWarning, stacklevel=2)
-        if own.frame == source.frame == "map" and own.bounds != source.bounds:
+        if own.lies_elsewhere(source):
             raise InputError(
                 f"These trips cover another area than {title} does, so their tiles differ. Read "
                 f"them with bounds={own.bounds} (--bounds {','.join(map(repr, own.bounds))})."
@@ -164,16 +166,3 @@ class Anchored(Conjugate):
         return cls(
             Reference.from_record(settings["reference"], arrays), strength=settings["strength"]
         )
-
-
-def _reference_from(given: Any) -> Reference:
-    if isinstance(given, str):
-        hint = "A reference that is not a fit (bm.load opens a saved one)"
-        return atlas.load(atlas.VERSIONS[one_of(hint, given, atlas.VERSIONS)])
-    reference = getattr(given, "_reference", given)  # a `Fit`, which this layer does not import
-    if not isinstance(reference, Reference):
-        raise InputError(
-            f"The reference must be a fit or 'atlas', not a {type(given).__name__}. "
-            "bm.load opens a saved fit."
-        )
-    return reference

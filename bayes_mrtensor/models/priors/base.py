@@ -7,7 +7,7 @@ a static argument of compiled code.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -21,12 +21,10 @@ from bayes_mrtensor.models.parameters import Parameters, on_device
 from bayes_mrtensor.references.reference import Reference
 from bayes_mrtensor.space.source import Source
 
-if TYPE_CHECKING:
-    from bayes_mrtensor.models.priors.conjugate import Conjugate
-
-
-#: A Hamiltonian move of the usages, given the shapes and the rates of their Gamma prior.
-Move = Callable[[Factors, Array, Array], Array]
+#: The share of proposals that were accepted, by the names in `gibbs.STEPS`. NaN was not tried.
+Acceptance = dict[str, Any]
+#: A Hamiltonian move of the usages, given their Gamma prior's shapes and rates; and its acceptance.
+Move = Callable[[Factors, Array, Array], tuple[Array, Array]]
 
 
 class Sizes(NamedTuple):
@@ -90,11 +88,6 @@ class Prior(ABC):
     def coarsened(self, scales: int) -> Self:
         """The prior of the coarsest scales alone."""
         return self
-
-    @property
-    def hierarchy(self) -> "Conjugate | None":
-        """The prior itself, if it has parameters of its own for a variational stage to estimate."""
-        return None
 
     # The NumPyro model
 
@@ -174,7 +167,7 @@ class Prior(ABC):
     @abstractmethod
     def draw(
         self, key: PRNGKeyArray, old: Parameters, counts: Factors, tables: Any, move: Move | None
-    ) -> Parameters:
+    ) -> tuple[Parameters, Acceptance]:
         """New parameters, given the events' counts and the tables. A prior may also use `move`."""
 
     # New networks, with the motifs held fixed

@@ -36,7 +36,7 @@ from bayes_mrtensor.models.parameters import (
     hyper_of,
     on_device,
 )
-from bayes_mrtensor.models.priors.base import GuideFactor, Move, Prior, gamma_factor
+from bayes_mrtensor.models.priors.base import Acceptance, GuideFactor, Move, Prior, gamma_factor
 
 _CONCENTRATION_SHAPE = 2.0
 # α can move no faster than the counts do, and its log-gammas are dear, so most sweeps skip it.
@@ -90,10 +90,6 @@ class Conjugate(Prior):
     @abstractmethod
     def popularity_prior(self, motifs: int) -> tuple[Any, Any]:
         """The shape and the rate of a_h: numbers, or one for each motif."""
-
-    @property
-    def hierarchy(self) -> "Conjugate":
-        return self
 
     def expected_concentration(self, scales: int) -> Float[NDArray, "scale"]:
         given = self.given_concentration(scales)
@@ -216,36 +212,55 @@ class Conjugate(Prior):
 
     def draw(
         self, key: PRNGKeyArray, old: Parameters, counts: Factors, tables: Array, move: Move | None
-    ) -> Parameters:
-        """a with the usages integrated out, then the rest."""
-        first, second = jax.random.split(key)
+    ) -> tuple[Parameters, Acceptance]:
+        """Given the events' counts z and the tables l, in this order::
+
+            a_h     ~ Gamma(shape + Σ_n l[n, h], rate + Σ_n log(1 + s_n))     υ integrated out
+            α, φ, ω   as in `draw_motifs`
+            υ[n, h] ~ Gamma(a_h + z[n, h], scale s_n / (1 + s_n))
+            s_n     ~ InverseGamma(volume_shape + Σ_h a_h, volume_scale + Σ_h υ[n, h])
+
+        Anchored usages then take the Hamiltonian move. Own motifs have some too slight for it.
+        """
+        popularity_key, factors_key = jax.random.split(key)
         popularity, volume, concentration = hyper_of(old)
         shape, rate = self.popularity_conditional(tables.sum(0), volume, len(popularity))
-        popularity = redrawn(first, shape, rate, popularity)
-        shapes = self._usage_shapes(counts.usage, popularity)
-        motifs, concentration, logs = self.draw_motifs(second, concentration, counts, *shapes)
-        usage, volume = self._usage_from(logs[0], logs[1], volume)
-        factors = Factors(*motifs, usage)
-        if move and self.anchor:  # own motifs have usages too slight for it
-            usage = move(factors, jnp.broadcast_to(popularity, usage.shape), 1 / volume[:, None])
-        return Parameters(factors._replace(usage=usage), Hyper(popularity, volume, concentration))
+        popularity = redrawn(popularity_key, shape, rate, popularity)
+        motifs, concentration, log_gammas, accepted = self.draw_motifs(
+            factors_key, concentration, counts, *self._usage_shapes(counts.usage, popularity)
+        )
+        usage, volume = self._usage_from(log_gammas[0], log_gammas[1], volume)
+        if move and self.anchor:
+            shapes = jnp.broadcast_to(popularity, usage.shape)
+            usage, accepted["usage"] = move(Factors(*motifs, usage), shapes, 1 / volume[:, None])
+        hyper = Hyper(popularity, volume, concentration)
+        return Parameters(Factors(*motifs, usage), hyper), accepted
 
     def draw_motifs(
         self, key: PRNGKeyArray, concentration: Array, counts: Factors, *shapes: Array
-    ) -> tuple[tuple[Array, Array], Array, list[Array]]:
-        """α with the loadings integrated out, then φ and ω. Log Gammas of `shapes` come along."""
-        keys = jax.random.split(key, 3)
+    ) -> tuple[tuple[Array, Array], Array, list[Array], Acceptance]:
+        """α by Metropolis with φ integrated out, in one sweep of four. Then::
+
+            φ[h, r, mode] ~ Dirichlet(loading_prior(α) + its counts)
+            ω_h           ~ Dirichlet(weight_prior + its counts)
+
+        Logs of Gammas of `shapes` come along, since one call compiles sooner than several.
+        """
+        (alpha_key, due_key, gamma_key), accepted = jax.random.split(key, 3), {}
         if self._learned(concentration):
-            due = jax.random.bernoulli(keys[1], _CONCENTRATION_CHANCE)
-            redraw = partial(self._draw_concentration, keys[0], counts)
-            concentration = jax.lax.cond(due, redraw, lambda alpha: alpha, concentration)
+            concentration, accepted["concentration"] = jax.lax.cond(
+                jax.random.bernoulli(due_key, _CONCENTRATION_CHANCE),
+                partial(self._draw_concentration, alpha_key, counts),
+                lambda alpha: (alpha, jnp.nan * alpha[0]),
+                concentration,
+            )
         loadings, weights, *others = random.log_gammas(
-            keys[2],
+            gamma_key,
             counts.loadings + self.loading_prior(concentration),
             counts.weights + self.weight_prior,
             *shapes,
         )
-        return (jax.nn.softmax(loadings), jax.nn.softmax(weights)), concentration, others
+        return (jax.nn.softmax(loadings), jax.nn.softmax(weights)), concentration, others, accepted
 
     def popularity_conditional(
         self, tables: Array, volume: Array, motifs: int
@@ -255,7 +270,7 @@ class Conjugate(Prior):
         return shape + tables, rate + jnp.log1p(volume).sum()
 
     def _usage_shapes(self, counts: Array, popularity: Array) -> tuple[Array, Array]:
-        """υ ~ Gamma(a + z, scale s / (1 + s)), then s ~ InverseGamma(shape + Σ a, scale + Σ υ)."""
+        """The shapes of the conditionals of υ and of s."""
         shape = jnp.broadcast_to(popularity, counts.shape)
         return counts + shape, self.volume_shape + shape.sum(1)
 
@@ -266,8 +281,13 @@ class Conjugate(Prior):
         usage = jnp.exp(usage) * (volume / (1 + volume))[:, None]
         return usage, jnp.minimum((self.volume_scale + usage.sum(-1)) * jnp.exp(-precision), 1e30)
 
-    def _draw_concentration(self, key: PRNGKeyArray, counts: Factors, alpha: Array) -> Array:
-        """A Metropolis step on each learned log α_s. It shrinks as more components inform it."""
+    def _draw_concentration(self, key: PRNGKeyArray, counts: Factors, alpha: Array) -> Any:
+        """A random-walk Metropolis step on each learned log α_s, and the share accepted::
+
+            p(log α_s | z) ∝ α_s Gamma(α_s) Π DirichletMultinomial(a component's counts at s | α_s)
+
+        The step shrinks as more components inform it.
+        """
         given = len(self.given_concentration(len(alpha)))
         old, typical = alpha[given:], jnp.asarray(typical_concentration(len(alpha))[given:])
         move, threshold = jax.random.normal(key, (2, len(old)))
@@ -281,7 +301,9 @@ class Conjugate(Prior):
 
         before, after = jax.vmap(log_density)(both)
         accepted = jnp.log(jax.scipy.special.ndtr(threshold)) < after - before
-        return jnp.append(alpha[:given], jnp.where(accepted, both[1], old))
+        return jnp.append(alpha[:given], jnp.where(accepted, both[1], old)), accepted.mean(
+            dtype=float
+        )
 
     # New networks
 

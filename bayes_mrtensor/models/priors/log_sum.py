@@ -19,7 +19,14 @@ from bayes_mrtensor.compute import random
 from bayes_mrtensor.compute.factors import LEVELS, Factors, normalise
 from bayes_mrtensor.models.distributions import LogSumSimplex, LogSumTotal
 from bayes_mrtensor.models.parameters import Parameters
-from bayes_mrtensor.models.priors.base import GuideFactor, Move, Prior, Sizes, gamma_factor
+from bayes_mrtensor.models.priors.base import (
+    Acceptance,
+    GuideFactor,
+    Move,
+    Prior,
+    Sizes,
+    gamma_factor,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,36 +155,44 @@ class LogSum(Prior):
 
     def draw(
         self, key: PRNGKeyArray, old: Parameters, counts: Factors, tables: Any, move: Move | None
-    ) -> Parameters:
-        """(x + ε)^(−β) is a mixture of exponentials in x, whose rate is drawn first."""
-        keys, (_, old_weights, old_usage) = jax.random.split(key), old.factors
-        beta_usage, beta_weights, largest = self._settings
-        totals = old_usage.sum(0)
-        betas = jnp.full_like(totals, beta_usage), jnp.full_like(old_weights, beta_weights)
+    ) -> tuple[Parameters, Acceptance]:
+        """(x + ε)^(−β) is a mixture of exponentials in x, whose rate is drawn first::
+
+            c_h     ~ Gamma(β_u, rate t_h + ε)
+            t_h     ~ Gamma(1 + Σ_n z[n, h], rate 1 + c_h), refused above `largest_total`
+            d[h, r] ~ Gamma(β_a, rate ω[h, r] + ε)
+            p(ω_h)  ∝ Dirichlet(ω_h | 1 + its counts) exp(−d_h · ω_h)
+            φ, ψ    ~ Dirichlet(1 + their counts)
+
+        For ω, normalised Gammas of rates d + a shift come close, and Metropolis corrects them.
+        """
+        (gamma_key, threshold_key), (_, weights, usage) = jax.random.split(key), old.factors
+        (beta_usage, beta_weights, largest), totals = self._settings, usage.sum(0)
+        betas = jnp.full_like(totals, beta_usage), jnp.full_like(weights, beta_weights)
         shapes = *betas, *(z + 1 for z in counts), counts.usage.sum(0) + 1
-        draws = random.log_gammas(keys[0], *shapes)
-        total_rate, weight_rate, loadings, weights, spread, new_totals = map(jnp.exp, draws)
+        # Gammas of rate 1, each named after what it becomes.
+        c, d, phi, omega, psi, t = map(jnp.exp, random.log_gammas(gamma_key, *shapes))
 
-        new_totals /= 1 + total_rate / (totals + self.epsilon)
-        totals = jnp.where(new_totals < largest, new_totals, totals)
+        proposed_totals = t / (1 + c / (totals + self.epsilon))
+        new_totals = jnp.where(proposed_totals < largest, proposed_totals, totals)
 
-        # The weights' conditional is a Dirichlet tilted by exp(−rate · ω). Normalised Gammas of
-        # unequal rates come close to it, and a Metropolis step corrects them.
-        weight_rate /= old_weights + self.epsilon
-        size = (counts.weights + 1).sum(-1)
-        shift = jnp.maximum(size - beta_weights * old_weights.shape[1], 1)
-        weights /= weight_rate + shift[:, None]
-        weights /= weights.sum(-1, keepdims=True)
+        tilts, size = d / (weights + self.epsilon), (counts.weights + 1).sum(-1)
+        shift = jnp.maximum(size - beta_weights * weights.shape[1], 1)
+        proposal = omega / (tilts + shift[:, None])
+        proposal /= proposal.sum(-1, keepdims=True)
 
-        def log_ratio(weights: Array) -> Array:
-            tilt = (weight_rate * weights).sum(-1)
+        def target_over_proposal(weights: Array) -> Array:
+            tilt = (tilts * weights).sum(-1)
             return size * jnp.log1p(tilt / shift) - tilt
 
-        chance = log_ratio(weights) - log_ratio(old_weights)
-        accepted = jnp.log(jax.random.uniform(keys[1], size.shape)) < chance
-        weights = jnp.where(accepted[:, None], weights, old_weights)
-        usage = spread * (totals / spread.sum(0))[None, :]
-        return Parameters(Factors(loadings / loadings.sum(-1, keepdims=True), weights, usage))
+        gain = target_over_proposal(proposal) - target_over_proposal(weights)
+        accepted = jnp.log(jax.random.uniform(threshold_key, size.shape)) < gain
+        new = Factors(
+            phi / phi.sum(-1, keepdims=True),
+            jnp.where(accepted[:, None], proposal, weights),
+            psi * (new_totals / psi.sum(0))[None, :],
+        )
+        return Parameters(new), {"weights": accepted.mean()}
 
     def draw_new_networks(
         self, key: PRNGKeyArray, fitted: Parameters, counts: Array, volume: Array

@@ -6,6 +6,7 @@ from importlib.resources import files
 
 import numpy as np
 
+from bayes_mrtensor.checks import one_of
 from bayes_mrtensor.references.reference import Reference
 
 LATEST = 1
@@ -19,3 +20,8 @@ def load(version: int = LATEST) -> Reference:
     words = json.loads((folder / f"atlas-{version}.json").read_text(encoding="utf-8"))
     with (folder / f"atlas-{version}.npz").open("rb") as stream, np.load(stream) as arrays:
         return Reference.from_record(words, arrays)
+
+
+def named(name: str) -> Reference:
+    hint = "A reference that is not a fit (bm.load opens a saved one)"
+    return load(VERSIONS[one_of(hint, name, VERSIONS)])

@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_mrtensor.analysis.outcomes.cross_validation import LEAST_MATCHES
 from bayes_mrtensor.analysis.outcomes.embedding import GALLERIES, Embedding, match_numbers
 from bayes_mrtensor.io.matches import GOALS
-from bayes_mrtensor.plot.outcomes import label_of
+from bayes_mrtensor.plot.outcomes import farthest, label_of
 from bayes_mrtensor.report import svg, verdicts
 from bayes_mrtensor.results.fit import Fit
 
@@ -27,8 +27,7 @@ def why_left_out(fit: Fit) -> str:
 
 def section(embedding: Embedding, validation: pd.DataFrame) -> dict[str, Any]:
     table, points = embedding.table, embedding.scores[list(GOALS)].to_numpy() * [1, -1]
-    distance = np.linalg.norm((points - points.mean(0)) / (points.std(0) + 1e-12), axis=1)
-    chosen = np.argsort(-distance)[:_LABELS].tolist()
+    chosen = farthest(points, _LABELS).tolist()
     return {
         "verdict": verdicts.on_outcomes(validation, embedding.fit.tensor.source.noun),
         "validation": validation,

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_mrtensor.analysis.football import game_state, map_and_timeline, sentences
-from bayes_mrtensor.analysis.football.comparisons import LEAST_MATCHES_FOR_A_TREND, Scouting
-from bayes_mrtensor.analysis.groups.distances import nearest
-from bayes_mrtensor.analysis.groups.profiles import style_distances
+from bayes_mrtensor.analysis.football.aspects import ASPECTS, LEAST_MATCHES_FOR_A_TREND
+from bayes_mrtensor.analysis.football.comparisons import table_of
+from bayes_mrtensor.analysis.football.scouting import Scouting
+from bayes_mrtensor.analysis.groups.distances import nearest, style_distances
 from bayes_mrtensor.analysis.motifs.motif_sets import MOST_SHOWN
 from bayes_mrtensor.io.values import unaccented
 from bayes_mrtensor.report import svg
+from bayes_mrtensor.results.fit import contents
 
 #: This keeps the page under 10 MB.
 MOST_TEAMS = 100
@@ -43,8 +45,12 @@ class Teams:
     scouting: Scouting
 
     @cached_property
+    def comparisons(self) -> pd.DataFrame:
+        return table_of(self.scouting)
+
+    @cached_property
     def findings(self) -> pd.DataFrame:
-        return sentences.of_teams(self.scouting)
+        return sentences.of_teams(self.scouting, self.comparisons)
 
     @cached_property
     def pages(self) -> dict[Any, "Team"]:
@@ -63,16 +69,16 @@ class Teams:
     @cached_property
     def kinds(self) -> pd.DataFrame:
         """The members (motif, kind) of the families, or of the most used motifs."""
-        shown = self.scouting.kinds.shown(self.scouting.fit)
+        shown = self.scouting.sets.shown(self.scouting.fit)
         return pd.DataFrame(shown.members, columns=shown.names)
 
     @cached_property
     def aspects(self) -> dict[tuple[Any, str], Gaps]:
         """By team, which is None for the whole field."""
         found: dict[tuple[Any, str], list[Any]] = {}
-        for row in self.scouting.table.itertuples():
+        for row in self.comparisons.itertuples():
             found.setdefault((row.team, row.aspect), []).append(row)
-        return {key: _gaps(rows, self.scouting.kinds.level) for key, rows in found.items()}
+        return {key: _gaps(rows, self.scouting.sets.level) for key, rows in found.items()}
 
     @cached_property
     def timelines(self) -> pd.DataFrame:
@@ -104,16 +110,14 @@ class Teams:
 
     def mix(self) -> pd.DataFrame:
         """For one match or one team's file: each side's shares of the families."""
-        habits = self.scouting.habits
-        shares = habits.shares.mean(0) @ self.kinds
-        shares = pd.DataFrame(np.asarray(shares), habits.groups, self.kinds.columns)
-        teams = self.scouting.teams
-        return shares.loc[[*teams, *habits.groups.difference(teams)]].T
+        styles, teams = self.scouting.styles, self.scouting.teams
+        shares = pd.DataFrame(styles.shares.mean(0), styles.groups) @ self.kinds
+        return shares.loc[[*teams, *styles.groups.difference(teams)]].T
 
     def missing(self) -> list[str]:
         """What is left out, and what would bring it."""
         scouting, table = self.scouting, self.scouting.team_matches.table
-        older = scouting.fit.tensor._details is None
+        older = contents(scouting.fit).details is None
         again = " This fit keeps no such columns, so run fit on the passes again." * older
         lines = []
         if scouting.players is None:
@@ -160,6 +164,10 @@ class Team:
         found = self.field.findings
         return list(found[found["team"] == self.name].itertuples())
 
+    def on(self, topic: str) -> list[Any]:
+        """Its findings on one of the aspects' topics."""
+        return [row for row in self.findings if ASPECTS[row.aspect].topic == topic]
+
     def gaps(self, aspect: str) -> Gaps | None:
         return self.field.aspects.get((self.name, aspect))
 
@@ -178,7 +186,7 @@ class Team:
         """In the order of the team's own table, whose top is what sets it apart."""
         scouting, kinds = self.field.scouting, self.field.kinds
         gaps = self.gaps("style") or self.gaps("leagues") or self.gaps("sides")
-        main = scouting.kinds.main
+        main = scouting.sets.main
         found = []
         for kind in [row.kind for row in gaps.rows] if gaps else kinds.columns:
             members = main.members[:, main.names.get_loc(kind)]

@@ -53,9 +53,9 @@ def table(
             members = np.unique(teams)[:, None] == teams
             quantities[TEAMS] = some(shares_of(members.astype(usage.dtype) @ usage))
     if design is not None:
-        factors = [effects.on_volume(draws, design, name)[..., None] for name in design.names]
-        if shares and draws.in_use > 1:
-            factors += [effects.on_motifs(draws, design, name) for name in design.names]
+        terms = [effects.relative(draws, design, name) for name in design.names]
+        factors = [term.volume[..., None] for term in terms]
+        factors += [term.shares for term in terms if shares and draws.in_use > 1]
         quantities[EFFECTS] = np.concatenate([some(own) for own in factors], -1)
     rows = {}
     for name, values in quantities.items():
@@ -63,17 +63,11 @@ def table(
         if draws.shape[1] >= _LEAST_DRAWS:
             found = rhat_and_ess(values)
         rhat, ess = map(pd.Series, found)
-        rows[name] = {
-            "quantities": values.shape[-1],
-            "worst_rhat": rhat.max(),
-            "median_rhat": rhat.dropna().median(),
-            "least_ess": ess.min(),
-            "median_ess": ess.dropna().median(),
-            "failing": ((rhat > MOST_RHAT) | (ess < LEAST_ESS)).mean()
-            if ess.notna().any()
-            else 1.0,
-        }
-    return pd.DataFrame.from_dict(rows, orient="index")
+        median_rhat, median_ess = rhat.dropna().median(), ess.dropna().median()
+        failing = ((rhat > MOST_RHAT) | (ess < LEAST_ESS)).mean() if ess.notna().any() else 1.0
+        rows[name] = len(ess), rhat.max(), median_rhat, ess.min(), median_ess, failing
+    columns = ["quantities", "worst_rhat", "median_rhat", "least_ess", "median_ess", "failing"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
 def growth(checks: pd.DataFrame) -> float:

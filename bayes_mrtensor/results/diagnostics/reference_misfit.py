@@ -15,6 +15,7 @@ from bayes_mrtensor.checks import listing
 from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.references.reference import Reference
 from bayes_mrtensor.space import tiles
+from bayes_mrtensor.space.frames import PLANE
 from bayes_mrtensor.space.motif_names import in_words
 
 MOST_UNEXPLAINED, MOST_REVERSED = 0.05, 0.25
@@ -33,16 +34,22 @@ class Misfit(NamedTuple):
     #: What is wrong and what to do, or nothing.
     remarks: tuple[str, ...]
 
+    @property
+    def is_worth_drawing(self) -> bool:
+        return bool(self.remarks and self.flow.any())
 
-def misfit(tensor: Tensor, usage: NDArray, reference: Reference) -> Misfit:
+
+def misfit(tensor: Tensor, usage: NDArray, reference: Reference | None) -> Misfit:
     """Judge each team, or else each network, and all of them together."""
+    if reference is None:
+        return Misfit(pd.DataFrame(), np.zeros(0), ())
     scale = min(tensor.scales, reference.scales, _FINEST_SCALE)
     by = "team" if "team" in tensor.table else "network"
     codes, labels = pd.factorize(tensor.table[by] if by == "team" else tensor.networks)
     motifs, coarse = reference.flows(scale), tensor.coarsen(scale)
     (network, origin, destination), source = coarse.indices, tensor.source
     turned = np.tensordot(reference.popularity, motifs, 1)[::-1, ::-1]
-    on_pitch = reference.source.frame == "pitch"
+    on_pitch = reference.source.frame.is_football
 
     def judge(counts: NDArray, mix: NDArray) -> tuple[dict, NDArray]:
         events = counts.sum()
@@ -111,7 +118,7 @@ def _remarks(
     table: pd.DataFrame, overall: dict, tensor: Tensor, reference: Reference
 ) -> tuple[str, ...]:
     title, noun, found = reference.title, tensor.source.noun, []
-    if reference.source.frame == "pitch" and tensor.source.frame == "plane" and tensor.source.notes:
+    if reference.source.frame.is_football and tensor.source.frame is PLANE and tensor.source.notes:
         found.append(
             f"These coordinates were only rescaled, so left and right may be swapped in {title}'s "
             "names. If they are passes, read them with pitch= (--pitch) in place of bounds."

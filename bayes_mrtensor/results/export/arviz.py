@@ -3,7 +3,7 @@
 import warnings
 from functools import partial
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -19,10 +19,9 @@ from bayes_mrtensor.models.effects.prior import with_effects
 from bayes_mrtensor.models.model import model
 from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.models.replicates import replicate
+from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.draws import DIMS, Draws, shares_of
-
-if TYPE_CHECKING:
-    from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.labelled import effect_draws
 
 _MATRIX = ("network", "origin", "destination")
 _DIMS = DIMS | {
@@ -46,21 +45,21 @@ class Wanted(NamedTuple):
     prior: bool
 
 
-def of(fit: "Fit", wanted: Wanted, scale: int, seed: int) -> dict[str, xr.Dataset]:
-    tensor, draws, events = fit.tensor, fit._draws, wanted.log_likelihood
-    if events and fit.method == "map":
+def of(fit: Contents, wanted: Wanted, scale: int, seed: int) -> dict[str, xr.Dataset]:
+    tensor, draws, events = fit.tensor, fit.draws, wanted.log_likelihood
+    if events and fit.run.method == "map":
         raise InputError(
             "ArviZ's loo and compare need posterior draws, and this is a point estimate. Use "
             "fit_mcmc or fit_svi, or judge it on held-out events with evaluate or score."
         )
-    if wanted.prior and fit.method == "samples":
+    if wanted.prior and fit.run.method == "samples":
         raise InputError("This fit does not know your model's prior. Draw it with Predictive.")
     found = {"log_likelihood": log_likelihood(draws, tensor)} if events else {}
     constant = (
-        ("concentration",) if fit.method == "map" else fit.prior.constant_sites(tensor.scales)
+        ("concentration",) if fit.run.method == "map" else fit.prior.constant_sites(tensor.scales)
     )
     found["posterior"] = posterior(draws, tensor, scale, wanted.factors, constant)
-    found["posterior"] = found["posterior"].assign_coords(fit._labels).assign(_effects(fit))
+    found["posterior"] = found["posterior"].assign_coords(fit.motif_coords).assign(_effects(fit))
     found["observed_data"] = observed_data(tensor, scale, events=events)
     if draws.statistics:
         found["sample_stats"] = labelled(draws.statistics, tensor)
@@ -69,18 +68,18 @@ def of(fit: "Fit", wanted: Wanted, scale: int, seed: int) -> dict[str, xr.Datase
             draws, tensor, scale, seed, events=events
         )
     if wanted.prior:
-        prior = with_effects(fit.prior, fit._design and Design.of(tensor.table, fit._design.names))
-        found |= prior_groups(prior, fit.settings, tensor, scale, seed)
+        prior = with_effects(fit.prior, fit.design and Design.of(tensor.table, fit.design.names))
+        found |= prior_groups(prior, fit.run.settings, tensor, scale, seed)
     return found
 
 
-def _effects(fit: "Fit") -> dict[str, Any]:
+def _effects(fit: Contents) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    for place, name in enumerate(fit.settings.get("effects", ())):
-        found[f"{name}_effect"] = fit.effects(name, draws=True)
-        found[f"{name}_volume"] = fit.effects(name, on="volume", draws=True)
+    for place, name in enumerate(fit.run.settings.get("effects", ())):
+        found[f"{name}_effect"] = effect_draws(fit, name, "motif")
+        found[f"{name}_volume"] = effect_draws(fit, name, "volume")
         for site in ("shrinkage", "volume_shrinkage"):
-            found[f"{name}_{site}"] = ("chain", "draw"), fit._draws.sites[site][..., place]
+            found[f"{name}_{site}"] = ("chain", "draw"), fit.draws.sites[site][..., place]
     return found
 
 

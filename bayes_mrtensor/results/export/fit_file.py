@@ -6,7 +6,7 @@ import math
 import os
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,12 @@ from numpy.typing import NDArray
 from bayes_mrtensor._version import __version__
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.data.event_columns import Details
-from bayes_mrtensor.data.labels import plain_column, plain_labels
+from bayes_mrtensor.data.labels import labels_from, labels_record, plain_column, plain_labels
 from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.io.files.atomic import replacing_file
 from bayes_mrtensor.models.effects.design import Design
-from bayes_mrtensor.models.priors import PRIORS, Prior, name_of
+from bayes_mrtensor.models.priors import PRIORS, name_of
+from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.diagnostics import convergence
 from bayes_mrtensor.results.draws import DIMS, Draws
 from bayes_mrtensor.results.run import Run
@@ -29,17 +30,6 @@ from bayes_mrtensor.space.source import Source
 
 FORMAT = "bayes_mrtensor fit"
 FORMAT_VERSION = 3
-
-
-class Contents(NamedTuple):
-    """All that a fit is made of, in the order of its fields."""
-
-    tensor: Tensor
-    prior: Prior
-    draws: Draws
-    run: Run
-    trace: NDArray
-    design: Design | None
 
 
 def write(fit: Contents, path: str | os.PathLike) -> None:
@@ -91,7 +81,7 @@ def _to_dataset(fit: Contents) -> xr.Dataset:
         arrays["stability"] = ("motif_in_use", fit.draws.stability)
     settings, own = prior.record()
     arrays |= {f"prior_{name}": array for name, array in own.items()}
-    details, own = _details_record(tensor._details) if tensor._details else (None, {})
+    details, own = _details_record(fit.details) if fit.details else (None, {})
     arrays |= own
     record = {
         "details": details,
@@ -99,12 +89,12 @@ def _to_dataset(fit: Contents) -> xr.Dataset:
         "prior": name_of(prior),
         "prior_settings": settings,
         "motifs_in_use": fit.draws.in_use,
-        "design": fit.design and _design_record(fit.design),
+        "design": fit.design and fit.design.record(),
         "scales": tensor.scales,
-        "source": asdict(tensor.source),
-        "networks": _column_record(plain_labels(tensor.networks)),
+        "source": tensor.source.record(),
+        "networks": labels_record(plain_labels(tensor.networks)),
         "table": {
-            name: _column_record(plain_column(column)) for name, column in tensor.table.items()
+            name: labels_record(plain_column(column)) for name, column in tensor.table.items()
         },
     }
     attrs = {
@@ -119,9 +109,9 @@ def _to_dataset(fit: Contents) -> xr.Dataset:
 
 def _from_dataset(dataset: xr.Dataset) -> Contents:
     record = json.loads(dataset.attrs["record"])
-    table = pd.DataFrame(index=_column(record["networks"]).rename("network"))
+    table = pd.DataFrame(index=labels_from(record["networks"]).rename("network"))
     for name, column in record["table"].items():
-        table[name] = _column(column)
+        table[name] = labels_from(column)
     cells = dataset["cell_index"].values, dataset["cell_count"].values
     draws = Draws(
         {name: dataset[name].values for name in DIMS if name in dataset},
@@ -136,7 +126,7 @@ def _from_dataset(dataset: xr.Dataset) -> Contents:
         draws,
         _run(record["run"], draws),
         dataset["trace"].values,
-        _design(record["design"]) if record.get("design") else None,
+        Design.from_record(record["design"]) if record.get("design") else None,
     )
 
 
@@ -152,22 +142,6 @@ def _run(record: dict[str, Any], draws: Draws) -> Run:
         status = Status.CONVERGED if converged else Status.ITERATION_LIMIT
     record |= {"status": status, "diagnostics": diagnostics}
     return Run(**record)
-
-
-def _design_record(design: Design) -> dict[str, Any]:
-    return asdict(design) | {
-        "groups": [_column_record(plain_labels(design.labels(name))) for name in design.names]
-    }
-
-
-def _design(record: dict[str, Any]) -> Design:
-    return Design(
-        tuple(record["names"]),
-        tuple(tuple(_column(groups).tolist()) for groups in record["groups"]),
-        tuple(map(tuple, record["members"])),
-        tuple(record["exposure"]),
-        record["unit"],
-    )
 
 
 def _details_record(details: Details) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -210,20 +184,6 @@ def _number(value: Any) -> Any:
 def _prefixed(dataset: xr.Dataset, prefix: str) -> dict[str, NDArray]:
     names = [name for name in map(str, dataset) if name.startswith(prefix)]
     return {name.removeprefix(prefix): dataset[name].values for name in names}
-
-
-def _column_record(labels: pd.Index) -> dict[str, Any]:
-    listed = labels.to_numpy().astype(str) if labels.dtype.kind == "M" else labels
-    return {
-        "dtype": str(labels.dtype),
-        "values": [None if pd.isna(v) else v for v in listed.tolist()],
-    }
-
-
-def _column(record: dict[str, Any]) -> pd.Index:
-    dtype = pd.api.types.pandas_dtype(record["dtype"])
-    values = np.array(record["values"], dtype) if isinstance(dtype, np.dtype) else record["values"]
-    return pd.Index(values, dtype=dtype)
 
 
 def _digest(dataset: xr.Dataset) -> str:

@@ -13,13 +13,13 @@ def test_networks_by_game_state_and_by_weekday(league):
         score_difference=np.arange(len(league.events)) % 3 - 1
     )
     tensor = bm.tensorize(bm.read_events(events, network=["match_id", "team", "state"], quiet=True))
-    assert design.Design.of(tensor.table, ["opponent", "state"]).groups[1] == (
+    assert design.Design.of(tensor.table, ["opponent", "state"]).terms[1].groups == (
         "ahead",
         "behind",
         "level",
     )
     days = pd.DataFrame({"day": ["2024-05-12", "2024-05-13", "2024-05-19"]})
-    assert design.Design.of(days, "weekday").members == ((1, 0, 1),)
+    assert design.Design.of(days, "weekday").terms[0].members == (1, 0, 1)
 
 
 @pytest.mark.parametrize(

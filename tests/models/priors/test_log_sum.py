@@ -13,7 +13,7 @@ def test_log_sum_conditionals_match_quadrature():
     counts = Factors(jnp.ones((1, 2, 2, 4)), jnp.array([[1.0, 6.0]]), jnp.array([[3.0], [4.0]]))
 
     def sweep(factors, key):
-        factors = prior.draw(key, Parameters(factors), counts, None, None).factors
+        factors = prior.draw(key, Parameters(factors), counts, None, None)[0].factors
         return factors, (factors.weights[0, 0], factors.usage.sum())
 
     start = counts._replace(weights=counts.weights / 7, usage=counts.usage / 7)

@@ -1,0 +1,143 @@
+"""The kinds of finding about teams. To add one, write its comparison and list it in `ASPECTS`."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Literal, NamedTuple
+
+import pandas as pd
+
+from bayes_mrtensor.analysis.football.game_state import changes
+from bayes_mrtensor.analysis.football.scouting import Scouting
+from bayes_mrtensor.analysis.groups.differences import ALL, Differences, between, from_the_average
+
+LEAST_MATCHES_FOR_A_TREND = 10
+
+
+class Aspect(NamedTuple):
+    """One kind of finding.
+
+    Attributes:
+        topic: What it is about: the team's own passing, that of its opponents, or a change.
+        compare: Its rows for all teams, each with its pool. There are none if it does not apply.
+        title: That of its figure, given the team.
+        of_a_kind: The headline and the figures of a finding about a family or a motif. A kind is
+            compared by its share, so a team "makes more use" of it, though it may play fewer than a
+            team with more of the ball. `sentences` fills in the fields.
+        of_all: The same for the number of passes, if that is compared.
+    """
+
+    topic: Literal["own", "against", "change"]
+    compare: Callable[[Scouting], Iterator[Differences]]
+    title: str
+    of_a_kind: tuple[str, str]
+    of_all: tuple[str, str] | None = None
+
+
+def _in_the_league(column: str, scouting: Scouting) -> Iterator[Differences]:
+    """Each "team", or whoever met each "opponent": by its effect if any, and by the plain mean."""
+    played, sets = scouting.team_matches, scouting.sets
+    if not scouting.is_league or column not in played.table or played.table[column].isna().any():
+        return
+    counts = pd.DataFrame(played.usage.mean(0) @ sets.members)
+    counts.insert(0, ALL, played.table["events"])
+    so_far = counts.groupby(played.table[column]).mean()
+    first = scouting.styles if column == "team" else played.styles(column)
+    for styles in (first, played.averaged(played.table[column])) if first.shrunk else (first,):
+        for own in (own for own in from_the_average(sets, styles) if own.team in scouting.teams):
+            yield own._replace(so_far=so_far.loc[own.team].to_numpy()) if styles.shrunk else own
+
+
+def _against_the_other_side(scouting: Scouting) -> Iterator[Differences]:
+    styles = scouting.styles
+    for team in scouting.teams if not scouting.is_league and len(styles.groups) == 2 else ():
+        own = styles.groups.get_loc(team)
+        other = styles.shares[:, 1 - own], styles.volume[:, 1 - own]
+        yield between(team, scouting.sets, styles, own, *other)
+
+
+def _against_the_reference(scouting: Scouting) -> Iterator[Differences]:
+    """How many passes there are depends on the provider, so only shares are compared."""
+    styles, anchor = scouting.styles, scouting.fit.prior.anchor
+    if anchor and not scouting.is_league:
+        usual = anchor.popularity[None] / anchor.popularity.sum()
+        for team in scouting.teams:
+            yield between(team, scouting.sets, styles, styles.groups.get_loc(team), usual, None)
+
+
+def _later_against_earlier(scouting: Scouting) -> Iterator[Differences]:
+    played = scouting.team_matches
+    teams, by_team = played.table["team"], played.table.groupby("team")["team"]
+    matches = by_team.transform("size")
+    enough = teams.isin(scouting.teams) & (matches >= LEAST_MATCHES_FOR_A_TREND)
+    if "date" not in played.table or not enough.any():
+        return
+    halves = 2 * played.teams.get_indexer(teams) + (by_team.cumcount() >= matches / 2)
+    styles = played.averaged(halves.where(enough))
+    for early in range(0, len(styles.groups), 2):
+        team = played.teams[int(styles.groups[early]) // 2]
+        before = styles.shares[:, early], styles.volume[:, early]
+        yield between(team, scouting.sets.main, styles, early + 1, *before)
+
+
+def _when(state: str) -> Aspect:
+    figures = "At the rate of {n} a match, against {m} when level in the same {matches}."
+    words = f"When {state}, {{team}} {{make}} {{use}}.", figures
+    return Aspect(
+        "change", partial(changes, state), f"{{}} when {state}, against when level", words
+    )
+
+
+_A_MATCH = "{expect}{n} a match{so_far}"
+_AVERAGE = _A_MATCH + ", against the average of {m}."
+_TREND = "{n} a match in the later half of their matches, against {m} in the earlier half."
+
+ASPECTS = {
+    "style": Aspect(
+        "own",
+        partial(_in_the_league, "team"),
+        "{} against the average team",
+        (
+            "{team} {make} {use} than the average team.",
+            _A_MATCH + ". An average team with as many {noun} would play {m}.",
+        ),
+        ("{team} make {more} than the average team.", _AVERAGE),
+    ),
+    "against": Aspect(
+        "against",
+        partial(_in_the_league, "opponent"),
+        "What {} concede and deny",
+        (
+            "Against {team}, teams {make} {use}.",
+            _A_MATCH + ". Of as many {noun}, an average team would concede {m}.",
+        ),
+        ("{team} allow their opponents {more} than the average team.", _AVERAGE),
+    ),
+    "sides": Aspect(
+        "own",
+        _against_the_other_side,
+        "{} against the other side",
+        (
+            "{team} {make} {use} than {other}.",
+            "{n} {noun}{a_match}. With the other side's mix, it would have been {m}.",
+        ),
+        ("{team} {make} {more} than {other}.", "{n}{a_match}, against {m}."),
+    ),
+    "leagues": Aspect(
+        "own",
+        _against_the_reference,
+        "{} against the reference",
+        (
+            "{team} {make} {use} than is usual in {leagues}.",
+            "{n} {noun}{a_match}. An average side there, with as many in all, would play {m}.",
+        ),
+    ),
+    "trend": Aspect(
+        "change",
+        _later_against_earlier,
+        "{}: later matches against earlier",
+        ("{team} have come to make {use}.", _TREND),
+        ("{team} have come to make {more}.", _TREND),
+    ),
+    "ahead": _when("ahead"),
+    "behind": _when("behind"),
+}

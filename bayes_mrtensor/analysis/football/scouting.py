@@ -1,0 +1,80 @@
+"""What the tables about teams share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_mrtensor.analysis.football.team_matches import TeamMatches
+from bayes_mrtensor.analysis.groups.membership import place_of
+from bayes_mrtensor.analysis.groups.styles import Styles
+from bayes_mrtensor.analysis.motifs.attribution import Attribution
+from bayes_mrtensor.analysis.motifs.motif_sets import MotifSets
+from bayes_mrtensor.results.fit import Fit
+
+
+@dataclass(frozen=True, eq=False)
+class Scouting:
+    """Each part is computed once."""
+
+    fit: Fit
+
+    @cached_property
+    def team_matches(self) -> TeamMatches:
+        return TeamMatches.of(self.fit)
+
+    @cached_property
+    def sets(self) -> MotifSets:
+        tensor = self.fit.tensor
+        return MotifSets.of(self.fit, zones=tensor.source.frame.is_football and tensor.scales > 1)
+
+    @cached_property
+    def events(self) -> Attribution | None:
+        return Attribution.of_fitted(self.fit)
+
+    @property
+    def is_league(self) -> bool:
+        return self.team_matches.featured.empty
+
+    @property
+    def teams(self) -> pd.Index:
+        """Those that the data are about."""
+        return self.team_matches.teams if self.is_league else self.team_matches.featured
+
+    @cached_property
+    def styles(self) -> Styles:
+        played = self.team_matches
+        return played.styles("team") if self.is_league else played.averaged(played.sides)
+
+    @cached_property
+    def players(self) -> pd.DataFrame | None:
+        """Each team's players' passes of each motif."""
+        return self._by_team("player")
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame | None:
+        """The same for each passer and recipient."""
+        return self._by_team("player", "recipient")
+
+    def rows_of(self, team: Any, table: pd.DataFrame) -> pd.DataFrame:
+        """One team's rows of a table, or all of them for None."""
+        if team is not None:
+            place_of(team, self.team_matches.teams)
+        return table if team is None else table[table["team"] == team]
+
+    def leaders(self, team: Any, members: NDArray, *, pairs: bool = False) -> pd.Series:
+        """The shares of a team's passes of one kind, by player or by pair, largest first."""
+        table = self.pairs if pairs else self.players
+        if table is None or team not in table.index.levels[0]:
+            return pd.Series(dtype=float)
+        own = table.loc[team] @ members
+        named = own[own.index.to_frame().notna().all(axis=1)]
+        return (named / max(own.sum(), 1e-30)).sort_values(ascending=False)
+
+    def _by_team(self, *names: str) -> pd.DataFrame | None:
+        if not (self.events and all(map(self.events.has, names))):
+            return None
+        teams = self.team_matches.table["team"].to_numpy()[self.team_matches.place]
+        return self.events.by([teams[self.events.rows["network"]], *names])

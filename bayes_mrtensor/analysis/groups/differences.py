@@ -1,0 +1,84 @@
+"""One group's events of each kind against another's, and which differences are supported."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_mrtensor.analysis.groups.membership import summary
+from bayes_mrtensor.analysis.groups.styles import Styles
+from bayes_mrtensor.analysis.motifs.motif_sets import MotifSets
+from bayes_mrtensor.analysis.significance import Pool, chance_of, obstacle
+from bayes_mrtensor.results.fit import Fit
+
+COLUMNS = "team aspect level kind events expected difference low high so_far".split()
+#: The `kind` of the rows that are about how many events there are.
+ALL = "all passes"
+#: A smaller difference is not worth a reader's time, however sure.
+_LEAST_SHARE, _LEAST_EVENTS = 0.05, 2.0
+
+
+class Differences(NamedTuple):
+    """Some rows of `analysis.comparisons`. Each field is a column, or one value for all."""
+
+    team: Any
+    level: NDArray
+    kind: NDArray
+    readable: NDArray
+    events: NDArray
+    expected: NDArray
+    low: NDArray
+    high: NDArray
+    chance: NDArray
+    pool: Pool | NDArray
+    so_far: Any = np.nan
+
+
+def between(
+    team: Any, sets: MotifSets, styles: Styles, own: int, shares: NDArray, volume: NDArray | None
+) -> Differences:
+    """Group number `own` against other shares at its own volume, and against any other volume."""
+    kinds, own_volume = (
+        [sets.table[name].to_numpy() for name in sets.table],
+        styles.volume[:, [own]],
+    )
+    events, expected = (own_volume * (s @ sets.members) for s in (styles.shares[:, own], shares))
+    if volume is not None:
+        kinds = [np.r_[[first], a] for first, a in zip(("all", ALL, True), kinds, strict=True)]
+        events, expected = np.c_[own_volume, events], np.c_[volume, expected]
+    # Effects are factors, whose logs are nearer to normal.
+    gaps = np.log((events + 1e-9) / (expected + 1e-9)) if styles.shrunk else events - expected
+    pools = np.array([Pool.FINE, Pool.COARSE])[np.isin(kinds[0], ("all", sets.level)).astype(int)]
+    chance = chance_of(gaps.mean(0), gaps.std(0), styles.freedom)
+    columns = *kinds, events.mean(0), expected.mean(0), *summary(events - expected, 0.9).values()
+    return Differences._make(
+        (team, *columns, chance, Pool.EFFECTS if styles.shrunk else pools, np.nan)
+    )
+
+
+def from_the_average(sets: MotifSets, styles: Styles) -> Iterator[Differences]:
+    """Each group against the average of all."""
+    average = styles.shares.mean(1), styles.volume.mean(1)
+    return (between(group, sets, styles, own, *average) for own, group in enumerate(styles.groups))
+
+
+def judged(fit: Fit, aspects: Mapping[str, Sequence[Differences]]) -> pd.DataFrame:
+    """All that was looked at, in one table. A solid mark anywhere is a row that is `supported`."""
+    parts = [one._asdict() | {"aspect": name} for name, own in aspects.items() for one in own]
+    if not parts:
+        return pd.DataFrame(columns=[*COLUMNS, "chance", "supported"])
+    table = pd.DataFrame({name: _joined(parts, name) for name in parts[0]})
+    table["difference"] = table["events"] - table["expected"]
+    table["chance"] = table["chance"].where(table["readable"] & (not obstacle(fit)))
+    slight = table["difference"].abs() < np.maximum(_LEAST_SHARE * table["expected"], _LEAST_EVENTS)
+    chances = table["chance"].mask(slight & table["chance"].notna(), 1)
+    chosen = [pool.choose(own) for pool, own in chances.groupby(table["pool"], sort=False)]
+    return table.assign(supported=pd.concat(chosen))[[*COLUMNS, "chance", "supported"]]
+
+
+def _joined(parts: list[dict[str, Any]], name: str) -> pd.Series:
+    kind = object if name in ("team", "aspect", "level", "kind", "pool") else None
+    values = [np.full(len(part["kind"]), part[name], kind) for part in parts]
+    return pd.Series(np.concatenate(values), dtype=kind)

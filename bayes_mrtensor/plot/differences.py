@@ -1,0 +1,47 @@
+"""Estimates with their intervals, and differences by zone. Every figure of either is drawn here."""
+
+import textwrap
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+
+from bayes_mrtensor.plot import ground
+from bayes_mrtensor.plot.theme import BLUE, GREY, INK, RED, literal
+from bayes_mrtensor.space.source import Source
+
+KEY = "Lines are 90% intervals. Hollow marks may be chance."
+_LESS_TO_MORE = LinearSegmentedColormap.from_list("less to more", ["#4C9BD6", "white", "#E8823A"])
+
+
+def draw_ranges(
+    ax: Axes, ranges: pd.DataFrame, names: Iterable[str], solid: Any, against: float | None = None
+) -> None:
+    """Rows of an estimate, its low and its high, upwards. Solid ones are red above `against`."""
+    (middle, low, high), rows = ranges.to_numpy(float).T, np.arange(len(ranges))
+    above = middle > (np.inf if against is None else against)
+    colours = np.where(solid, np.where(above, RED, BLUE), GREY).tolist()
+    if against is not None:
+        ax.axvline(against, color=GREY, linewidth=0.8)
+    if not np.isnan(low).any():
+        ax.hlines(rows, low, high, colors=colours)
+    ax.scatter(middle, rows, c=np.where(solid, colours, "white"), edgecolors=colours, zorder=3)
+    ax.set_yticks(rows, [literal(textwrap.fill(name, 40)) for name in names], fontsize=9)
+
+
+def draw_zones(ax: Axes, rows: pd.DataFrame, source: Source) -> None:
+    """Shade the zones among one group's comparisons, with the supported ones in bold."""
+    zones = rows[rows["level"] == "zone"]
+    side = round(len(zones) ** 0.5)
+    gaps = (zones["difference"] / zones["events"].sum()).to_numpy().reshape(side, side)
+    size, limit = ground.draw(ax, source), max(np.abs(gaps).max(), 0.04)
+    ground.draw_tiles(ax, gaps, size, cmap=_LESS_TO_MORE, vmin=-limit, vmax=limit)
+    for zone, supported in zip(np.ndindex(side, side), zones["supported"], strict=True):
+        x, y = (np.add(zone, 0.5) / side) * size
+        style: dict[str, Any] = {"weight": "bold", "color": INK} if supported else {"color": GREY}
+        ax.text(x, y, f"{100 * gaps[zone]:+z.1f}", ha="center", va="center", fontsize=9, **style)
+    title = f"Where {source.noun} start: points of share\n(bold where it is beyond chance)"
+    ax.set_title(title, fontsize=10)

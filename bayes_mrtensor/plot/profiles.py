@@ -1,0 +1,119 @@
+"""What one group does more and less: by motif, and on the ground."""
+
+import textwrap
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import FuncFormatter, PercentFormatter
+from numpy.typing import NDArray
+
+from bayes_mrtensor import analysis
+from bayes_mrtensor.analysis.football.comparisons import of_effect
+from bayes_mrtensor.analysis.groups.differences import between, judged
+from bayes_mrtensor.analysis.groups.profiles import sides
+from bayes_mrtensor.analysis.motifs.motif_sets import MotifSets
+from bayes_mrtensor.plot import flows
+from bayes_mrtensor.plot.differences import KEY, draw_ranges, draw_zones
+from bayes_mrtensor.plot.theme import grid, literal, short, sign, tidy
+from bayes_mrtensor.results.fit import Fit
+
+_ROWS_EACH_WAY = 5
+_TITLES = {"team": "How {} pass", "opponent": "How teams pass against {}"}
+
+
+def group_style(
+    fit: Fit, group: Any, *, effect: str = "team", on: str = "motif", axes: Any = None
+) -> NDArray:
+    """`analysis.style` in two axes: its largest differences, and where events start.
+
+    Returns:
+        The two axes.
+
+    Examples:
+        >>> bm.plot.group_style(fit, "Alder Rovers", on="family").size
+        2
+    """
+    table, source = analysis.style(fit, group, effect=effect, on=on)[::-1], fit.tensor.source
+    table, rows = (
+        table.drop(table.index[_ROWS_EACH_WAY:-_ROWS_EACH_WAY]),
+        of_effect(fit, effect, group),
+    )
+    left, right = axes = grid(axes, 1, 2, (12, 4.8))[0]
+    names = list(table.get("description", table.index))
+    draw_ranges(left, table[["factor", "low", "high"]], names, _supported(rows, on, names), 1)
+    left.xaxis.set_major_formatter(FuncFormatter(lambda factor, _: f"{factor - 1:+z.0%}"))
+    left.locator_params(axis="x", nbins=6)
+    title = f"{short(effect)}: {short(group)}"
+    if effect in _TITLES and source.frame.is_football:
+        title = _TITLES[effect].format(short(group))
+    tidy(left, title, f"Share of {source.noun}, against the average")
+    draw_zones(right, rows, source)
+    sign(left, source, KEY)
+    return axes
+
+
+def team_profile(fit: Fit, team: Any, *, by: str = "team", axes: Any = None) -> NDArray:
+    """`contrast` between a team and the rest of the field.
+
+    Returns:
+        The six axes of `contrast`.
+
+    Examples:
+        >>> bm.plot.team_profile(fit, "Alder Rovers").size
+        6
+    """
+    return contrast(fit, team, None, by=by, axes=axes)
+
+
+def contrast(fit: Fit, first: Any, second: Any, *, by: str = "team", axes: Any = None) -> NDArray:
+    """Where two teams or networks differ, in six axes.
+
+    They show the differences in motif shares with 90% intervals, the differences in where events
+    start, and the two motifs that the first side uses most in excess and the two least.
+
+    Returns:
+        The six axes.
+
+    Examples:
+        >>> bm.plot.contrast(fit, "Alder Rovers", "Birch Rovers").size
+        6
+    """
+    table, both = analysis.contrast(fit, first, second, by=by), sides(fit, first, second, by)
+    sets, source = MotifSets.of(fit, zones=True), fit.tensor.source
+    rows = judged(fit, {"sides": [between(0, sets, both, 0, both.shares[:, 1], None)]})
+    if axes is None:
+        figure = plt.figure(figsize=(13, 7.6), layout="constrained")
+        top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[3, 2]).flat
+        axes = [*top.subplots(1, 2), *bottom.subplots(1, 4)]
+    interval_ax, zone_ax, *motif_axes = axes = grid(axes, 1, 6, (0, 0))[0]
+    other = "the field" if second is None else short(second)
+    shown = table.drop(table.index[4:-4])[::-1]
+    names = [f"{_name(fit, h)}: {words}" for h, words in shown["description"].items()]
+    solid = _supported(rows, "motif", list(shown["description"]))
+    draw_ranges(interval_ax, shown[["difference", "low", "high"]], names, solid, 0)
+    interval_ax.xaxis.set_major_formatter(PercentFormatter(1))
+    tidy(interval_ax, f"{short(first)} against {other}", f"Difference in share of {source.noun}")
+    draw_zones(zone_ax, rows, source)
+
+    more, less = table[table["difference"] > 0][:2], table[table["difference"] < 0][::-1][:2]
+    for ax in motif_axes[len(more) + len(less) :]:
+        ax.axis("off")
+    for ax, (h, row) in zip(motif_axes, pd.concat([more, less]).iterrows(), strict=False):
+        flows.draw_flow(ax, fit, h, min(fit.tensor.scales, 3))
+        word = "More" if row["difference"] > 0 else "Less"
+        verdict = f"{word}: {row['first']:.1%} against {row['second']:.1%}"
+        name = literal(textwrap.fill(row["description"], 38)) if fit.prior.anchor else _name(fit, h)
+        ax.set_title(f"{verdict}\n{name}", fontsize=10)
+    sign(interval_ax, source, f"{KEY}\n{flows.KEY}")
+    return axes
+
+
+def _name(fit: Fit, h: int) -> str:
+    stability = np.nan if fit.prior.anchor else fit.stability.values[h]
+    return f"Motif {h}" + ("" if np.isnan(stability) else f" (stability {stability:.2f})")
+
+
+def _supported(rows: pd.DataFrame, level: str, names: list[str]) -> NDArray:
+    return np.isin(names, rows.loc[(rows["level"] == level) & rows["supported"], "kind"])

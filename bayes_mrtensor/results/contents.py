@@ -1,0 +1,106 @@
+"""What a fit is made of. It is the package's own view of a fit, and is not public."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_mrtensor.checks import InputError, one_of, whole_number
+from bayes_mrtensor.data.event_columns import Details
+from bayes_mrtensor.data.tensor import Tensor, details_of
+from bayes_mrtensor.models.effects.design import Design
+from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.references.reference import Reference
+from bayes_mrtensor.results.diagnostics.reference_misfit import Misfit, misfit
+from bayes_mrtensor.results.draws import Draws
+from bayes_mrtensor.results.run import Run
+from bayes_mrtensor.results.to_reference import condensed
+from bayes_mrtensor.space.motif_names import names_of
+from bayes_mrtensor.space.tiles import to_grid
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """The parts of a `Fit` or a `Forecast`, and what follows from them, each computed once.
+
+    Analysis, figures and the report get it from `contents(fit)`, and read no private member of a
+    fit or a tensor. The fields are `Fit`'s, in its order.
+
+    Attributes:
+        tensor: The counts.
+        prior: The prior, without any effects.
+        draws: Every parameter, by chain and draw. A point estimate is one draw.
+        run: How the fit was made, and how that went.
+        trace: What was minimised, by iteration.
+        design: The effects' terms, if there are any.
+    """
+
+    tensor: Tensor
+    prior: Prior
+    draws: Draws
+    run: Run
+    trace: NDArray
+    design: Design | None
+
+    @property
+    def details(self) -> Details | None:
+        """Who made the events, when and at which stations, if the tensor knows."""
+        return details_of(self.tensor)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The listed motifs in words: their reference's, or else computed from their flows."""
+        if self.prior.anchor:
+            return self.prior.anchor.names
+        scale = min(self.tensor.scales, 4)
+        flows = [to_grid(self.draws.motif(h, scale), scale) for h in range(self.draws.in_use)]
+        return tuple(names_of(flows, self.tensor.source))
+
+    @property
+    def families(self) -> tuple[pd.Index, NDArray]:
+        """Their names, and a matrix (motif, family) of ones that says who belongs."""
+        if not (self.prior.anchor and self.prior.anchor.families):
+            raise InputError("These motifs have no families. The atlas's have: use prior='atlas'.")
+        codes, names = pd.factorize(pd.Index(self.prior.anchor.families, dtype=object))
+        return names, np.eye(len(names))[codes]
+
+    @property
+    def motif_coords(self) -> dict[str, Any]:
+        """The dim `motif` for xarray: its numbers, and any names and families."""
+        anchor = self.prior.anchor
+        labels = {"motif_name": anchor.names, "family": anchor.families} if anchor else {}
+        named = {k: ("motif", np.array(words, object)) for k, words in labels.items() if words}
+        return {"motif": np.arange(self.draws.in_use), **named}
+
+    @cached_property
+    def mean_usage(self) -> NDArray:
+        """The posterior mean (network, motif) of the listed motifs."""
+        return self.draws.listed_usage.mean((0, 1), dtype=float)
+
+    @cached_property
+    def reference(self) -> Reference:
+        """What `Anchored` takes from this fit."""
+        return condensed(self.draws, self.prior, self.names, self.tensor.source, self.design)
+
+    @cached_property
+    def misfit(self) -> Misfit:
+        """What an anchored fit's reference leaves unexplained. Without one, it is empty."""
+        return misfit(self.tensor, self.mean_usage, self.prior.anchor)
+
+    def number(self, motif: int | str) -> int:
+        """A motif's number, given that or its name."""
+        if isinstance(motif, str) and self.prior.anchor:
+            return self.names.index(one_of("The motif's name", motif, self.names))
+        return whole_number("The motif's number", motif, low=0, high=self.draws.in_use - 1)
+
+    def design_with(self, effect: str) -> Design:
+        """The design, which must have this effect."""
+        if self.design is None:
+            raise InputError(
+                f"This fit has no effects. Give fit_mcmc effects=({effect!r},) (--effects)."
+            )
+        one_of("The effect", effect, self.design.names)
+        return self.design

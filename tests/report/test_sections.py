@@ -1,0 +1,23 @@
+from importlib.resources import files
+
+from bayes_mrtensor.report.material import Material
+from bayes_mrtensor.report.sections import SECTIONS, missing
+
+
+def shown(page):
+    return [s.template.removesuffix(".html") for s in SECTIONS if s.applies(page)]
+
+
+def test_every_template_is_a_section_or_serves_one():
+    templates = {
+        path.name for path in files("bayes_mrtensor.report").joinpath("templates").iterdir()
+    }
+    pages = {name for name in templates if name.endswith(".html")}
+    assert pages - {s.template for s in SECTIONS} == {"report.html", "parts.html", "team.html"}
+
+
+def test_a_section_that_does_not_apply_says_why(anchored, with_effects):
+    without, whole = Material(anchored), Material(with_effects)
+    assert set(shown(whole)) - set(shown(without)) == {"preview"}
+    (line,) = set(missing(without)) - set(missing(whole))
+    assert line.startswith("A preview of a fixture: left out, because the fit has no effect")
