@@ -2,11 +2,10 @@
 
     choose   score each size and strength on Spain, with an atlas of England and France
     build    fit the atlas to all three, and draw its motifs for naming
-    compare  score that against the shipped atlas
     write    join the names, and write the package's files and the docs' pictures
 
-The long fits are kept in out/fits. Sampling rounds differently on another machine, and so finds
-other motifs: `write` refuses names that were given to other pictures.
+The long fits are kept in out/fits. Sampling rounds differently on another machine, so `write`
+refuses names that were given to other pictures.
 """
 
 import json
@@ -14,10 +13,10 @@ import sys
 import textwrap
 import warnings
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import mirrored
 import numpy as np
 import pandas as pd
 from common import OUT, data_folder, show, split
@@ -25,22 +24,24 @@ from common import OUT, data_folder, show, split
 import bayes_mrtensor as bm
 from bayes_mrtensor.datasets.open_data import CREDIT
 from bayes_mrtensor.plot.flows import KEY, draw_table
+from bayes_mrtensor.references import atlas
 from bayes_mrtensor.references.reference import Reference
 from bayes_mrtensor.space.source import COORDINATES, Source
 from bayes_mrtensor.space.tiles import to_grid
 
 LEAGUES = ("england_2017", "france_2017", "spain_2017")
-SIZES, STRENGTHS = (48, 40, 32, 24), (20_000, 40_000, 80_000)
+#: Motifs of version 1 that are near mirror images, and are tied.
+PAIRS = [(0, 1), (4, 5), (6, 7), (8, 9), (13, 17), (15, 19), (16, 20), (23, 24), (25, 30), (26, 38)]
+PAIRS += [(27, 31), (28, 32), (35, 36)]
+#: For each size, the pairs, and the motifs that get a new twin. The others are their own mirror.
+TIES = {41: ([*PAIRS, (14, 18)], [29, 34]), 44: (PAIRS, [29, 34, 14, 18, 21])}
+STRENGTHS = 20_000, 40_000, 80_000
 #: What `choose` led to, and the version that it makes.
-SIZE, STRENGTH, VERSION = 40, 40_000, 1
+SIZE, STRENGTH, VERSION = 44, 40_000, 2
+RANK, WARMUP, SWEEPS = 24, 500, 1000
 NAMES = Path(__file__).with_name("atlas_names.csv")
-#: Merged motifs need more components than the 16 that they were found with.
-RANK = 24
-#: Shorter than the defaults, which take half an hour on three leagues.
-SAMPLING = {"chains": 2, "warmup": 1000, "draws": 50, "thin": 32, "progress": False}
-#: A rarer motif is a fault in the data of a few matches, and its usages mix badly.
-LEAST_POPULARITY = 0.3
-STRAY_SHARE = 3e-4
+#: For Wyscout's two placeholders: the motif that houses them, and the level of their corner.
+STRAYS, STRAY_SHARE = {4: 2, 39: 1}, 3e-4
 #: Long passes of one match into the far right corner. The left one gets more in 2% of matches.
 MOST_INTO_THE_CORNER = 5
 
@@ -67,82 +68,56 @@ def tensor_of(leagues: tuple[str, ...]) -> bm.Tensor:
     return bm.tensorize(Source(", ".join(leagues), CREDIT, frame="pitch").attach(events))
 
 
-def kept(name: str, make) -> bm.Fit:
-    """A long fit, which is made only once."""
-    if not (path := OUT / "fits" / f"atlas-{name}.nc").exists():
-        make().save(path)
-    return bm.load(path)
-
-
-def ladder(leagues: tuple[str, ...], sizes: tuple[int, ...] = SIZES):
-    """The leagues' recurring motifs, joined down to at most each size."""
-    name = "".join(league[0] for league in leagues)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", bm.FitWarning)  # what the chains disagree on is joined
-        own = kept(f"{name}-own", lambda: bm.fit_mcmc(tensor_of(leagues), **SAMPLING))
-    for size in sizes:
-        find = partial(bm.find_reference, own, motifs=size, rank=RANK, progress=False)
-        yield kept(f"{name}-{size}", find)
-
-
 def choose() -> None:
     """Three tournaments' worth of Spanish matches, as a user would read them."""
     path = data_folder() / f"{LEAGUES[2]}_passes.csv.gz"
     events = bm.read_events(path, pitch="wyscout", quiet=True)
     block = pd.factorize(events["match_id"])[0] // 64
     splits, rows = [split(events[block == number]) for number in (0, 2, 4)], []
-    for size, fit in zip(SIZES, ladder(LEAGUES[:2]), strict=True):
-        for strength in STRENGTHS if size == SIZE else (STRENGTH,):
-            prior = bm.Anchored(fit, strength=strength)
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", bm.FitWarning)  # the table gives R-hat
-                fits = [
-                    bm.fit_mcmc(train, prior=prior, draws=125, progress=False)
-                    for train, _ in splits
-                ]
-            gains = [
-                f.score(s[1]) - bm.analysis.pooled_score(*s)
-                for f, s in zip(fits, splits, strict=True)
-            ]
-            checks = pd.concat([f.diagnostics for f in fits])
-            rows.append(
-                {
-                    "motifs": len(fit.ranks),
-                    "strength": strength,
-                    "gain × 100": 100 * np.mean(gains),
-                    "worst R-hat": checks["worst_rhat"].max(),
-                    "least ESS": checks["least_ess"].min(),
-                }
-            )
-            print(rows[-1], file=sys.stderr, flush=True)
+    for size, strength in [(size, STRENGTH) for size in TIES if size != SIZE] + [
+        (SIZE, strength) for strength in STRENGTHS
+    ]:
+        prior = bm.Anchored(unnamed(LEAGUES[:2], size), strength=strength)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", bm.FitWarning)  # the table gives R-hat
+            fits = [bm.fit_mcmc(own, prior=prior, draws=125, progress=False) for own, _ in splits]
+        gains = [
+            f.score(s[1]) - bm.analysis.pooled_score(*s) for f, s in zip(fits, splits, strict=True)
+        ]
+        checks = pd.concat([f.diagnostics for f in fits])
+        row = {"motifs": size, "strength": strength, "gain × 100": 100 * np.mean(gains)}
+        row |= {"worst R-hat": checks["worst_rhat"].max(), "least ESS": checks["least_ess"].min()}
+        print(row, file=sys.stderr, flush=True)
+        rows.append(row)
     show(rows)
 
 
-def with_a_home_for_strays(counts: np.ndarray) -> np.ndarray:
-    """Give one slight component to passes from anywhere into a team's own left corner.
+def with_homes_for_strays(counts: np.ndarray, twins: np.ndarray) -> np.ndarray:
+    """Give slight components to passes from anywhere into the last sixteenth at each corner.
 
-    Early matches have Wyscout's placeholder (0, 0) blurred too. With no home for it, each chain
-    bends another motif, and they never agree. The motif that most often ends there takes it.
+    Early matches have Wyscout's placeholders blurred. With no home for those, each chain bends
+    another motif, and they never agree.
     """
-    sizes, corner = counts[:, :, 0].sum(-1), 2  # the level of low x and high y
-    ending_there = sizes * (counts[:, :, 1::2, corner] / sizes[..., None]).prod(-1)
-    host, strays = ending_there.sum(1).argmax(), counts.sum((0, 1)) / sizes.sum()
-    strays[1::2] = np.eye(4)[corner]
-    counts[host, sizes[host].argmin()] = STRAY_SHARE * sizes.sum() * strays
+    sizes = counts[:, :, 0].sum(-1)
+    for host, corner in STRAYS.items():
+        strays, lightest = counts.sum((0, 1)) / sizes.sum(), sizes[host].argmin()
+        strays[1::2] = np.eye(4)[corner], np.eye(4)[corner], np.full(4, 1 / 4)
+        counts[host, lightest] = STRAY_SHARE * sizes.sum() * strays
+        counts[twins[host], lightest] = counts[host, lightest][:, mirrored.LEVEL]
     return counts
 
 
-def unnamed(leagues: tuple[str, ...] = LEAGUES) -> Reference:
-    (fit,) = ladder(leagues, (SIZE,))
-    reference = bm.Anchored(fit).reference
-    scale = fit.tensor.total / reference.events  # it also passes on the settling prior's
-    common = reference.popularity >= LEAST_POPULARITY
-    return replace(
-        reference,
-        counts=with_a_home_for_strays(scale * reference.counts[common]),
-        popularity=reference.popularity[common],
-        names=("",) * common.sum(),
-    )
+def unnamed(leagues: tuple[str, ...] = LEAGUES, size: int = SIZE) -> Reference:
+    """The long fit is made only once."""
+    start, ties = mirrored.symmetrised(atlas.load(1), *TIES[size], RANK)
+    path = OUT / "fits" / f"atlas-{''.join(league[0] for league in leagues)}-{size}.npz"
+    if not path.exists():
+        found = mirrored.fitted(start, ties, tensor_of(leagues), WARMUP, SWEEPS)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        np.savez(path, counts=found.counts, popularity=found.popularity)
+    with np.load(path) as kept:
+        counts = with_homes_for_strays(kept["counts"], ties.twins)
+        return replace(start, counts=counts, popularity=kept["popularity"])
 
 
 def fingerprints(reference: Reference) -> list[str]:
@@ -175,47 +150,26 @@ def build() -> None:
         draw(reference, motifs[first : first + 12], OUT / f"unnamed-{first}.png", 4)
 
 
-def compare() -> None:
-    """A new version should ship only if it is clearly better, on passes that neither has seen."""
-    path = data_folder() / "world_cup_2018_passes.csv.gz"
-    train, test = split(bm.read_events(path, pitch="wyscout", quiet=True))
-    rows = []
-    for name, reference in (("shipped", "atlas"), ("rebuilt", unnamed())):
-        fit = bm.fit_mcmc(train, prior=bm.Anchored(reference), draws=125, progress=False)
-        gain = fit.score(test) - bm.analysis.pooled_score(train, test)
-        worst = fit.diagnostics["worst_rhat"].max()
-        rows.append({"atlas": name, "motifs": len(fit.ranks), "gain": gain, "worst R-hat": worst})
-    show(rows)
-
-
 def write() -> None:
     reference, names = unnamed(), pd.read_csv(NAMES)
-    order = pd.Index(fingerprints(reference)).get_indexer(names["fingerprint"])
-    if sorted(order) != list(range(len(reference.counts))):
+    if fingerprints(reference) != list(names["fingerprint"]):
         raise SystemExit(f"{NAMES.name} names other motifs. Run build, and name its pictures.")
     source = Source(
         "the English, French and Spanish leagues of 2017/18", CREDIT, frame="pitch", grid="wyscout"
     )
-    atlas = Reference(
-        reference.counts[order],
-        reference.popularity[order],
-        reference.concentration,
-        tuple(names["name"]),
-        tuple(names["family"]),
-        source,
-        VERSION,
-    )
-    words, arrays = atlas.record()
+    labels = {"names": tuple(names["name"]), "families": tuple(names["family"])}
+    named = replace(reference, source=source, atlas=VERSION, **labels)
+    words, arrays = named.record()
     stem = Path(bm.__file__).parent / "references" / "atlas" / f"atlas-{VERSION}"
     stem.with_suffix(".json").write_text(json.dumps(words, indent=1) + "\n", encoding="utf-8")
     np.savez_compressed(stem.with_suffix(".npz"), **arrays)
     (folder := Path("docs/atlas")).mkdir(exist_ok=True)
     for family, own in names.groupby("family", sort=False):
-        draw(atlas, list(own.index), folder / f"{family.replace(' ', '-')}.png")
+        draw(named, list(own.index), folder / f"{family.replace(' ', '-')}.png")
 
 
 if __name__ == "__main__":
-    commands = {"choose": choose, "build": build, "compare": compare, "write": write}
+    commands = {"choose": choose, "build": build, "write": write}
     if len(sys.argv) != 2 or sys.argv[1] not in commands:
         raise SystemExit(__doc__)
     commands[sys.argv[1]]()

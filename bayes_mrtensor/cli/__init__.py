@@ -6,10 +6,11 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from bayes_mrtensor.checks import FitWarning, InputError
 from bayes_mrtensor.cli.arguments import parser
-from bayes_mrtensor.cli.cache import keep_compiled_code
+from bayes_mrtensor.cli.cache import keep_compiled_code, mended
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -22,9 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         with warnings.catch_warnings():
             warnings.simplefilter("always", FitWarning)
-            warnings.showwarning = lambda message, *_, **__: print(
-                f"Warning: {message}", file=sys.stderr
-            )
+            warnings.showwarning = _show
             getattr(commands, options.command)(options)
         sys.stdout.flush()
     except BrokenPipeError:  # as under `| head`
@@ -36,6 +35,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("Interrupted. Earlier output is as it was.", file=sys.stderr)
         return 130
     return 0
+
+
+def _show(message: Warning | str, *_: Any, **__: Any) -> None:
+    if said := mended(str(message)):
+        print(f"Warning: {said}", file=sys.stderr)
 
 
 def run() -> None:

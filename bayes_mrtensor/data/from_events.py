@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, listing, whole_number
+from bayes_mrtensor.data import match_length
 from bayes_mrtensor.data.event_columns import Details
 from bayes_mrtensor.data.labels import plain_labels, positions
 from bayes_mrtensor.data.tensor import MAX_SCALES, Tensor, check_counts, with_counts
@@ -22,7 +23,8 @@ def tensorize(events: pd.DataFrame, *, scales: int = 3) -> Tensor:
         events: A table from `read_events`: `network`, and `x`, `y`, `end_x`, `end_y` in the unit
             square. A point on the far edge belongs to the last tile. A column `count` says how many
             events each row stands for. Any `player`, `recipient`, `state`, `hour`, `weekday`,
-            `station` and `end_station` are kept for the report.
+            `station` and `end_station` are kept for the report. Without `minutes`, a
+            `minute` that runs into extra time gives each match's length.
         scales: The paper's S. The finest grid has 2^S × 2^S tiles.
 
     Returns:
@@ -37,7 +39,9 @@ def tensorize(events: pd.DataFrame, *, scales: int = 3) -> Tensor:
     network, labels = pd.factorize(events["network"])
     if (network < 0).any():
         raise InputError("Some events have no `network`. Label those rows or drop them.")
-    table = _network_table(events, network, labels)
+    minutes = None if "minutes" in events else match_length.from_the_clock(events)
+    timed = events if minutes is None else events.assign(minutes=minutes)
+    table = _network_table(timed, network, labels)
     order = _natural_order(table)
     flat, weights = cell_of(np.argsort(order)[network], points, scales), _row_counts(events)
     indices, counts = tally(flat, weights, scales)

@@ -1,7 +1,7 @@
 """A simulated tournament, whose motifs are known."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -54,6 +54,24 @@ class _Motifs(NamedTuple):
     likeness: float
     steadiness: float | NDArray
     title: str
+
+
+class _AtlasNames(xr.indexes.PandasIndex):
+    """An index in which the names of earlier versions select their motifs too."""
+
+    def sel(self, labels: dict[Any, Any], method: Any = None, tolerance: Any = None) -> Any:
+        from bayes_mrtensor.references import atlas
+
+        now = {name: atlas.load().names[h] for name, h in atlas.numbers(atlas.load()).items()}
+
+        def renamed(label: Any) -> Any:
+            if isinstance(label, list):
+                return list(map(renamed, label))
+            return now.get(label, label) if isinstance(label, str) else label
+
+        return super().sel(
+            {dim: renamed(label) for dim, label in labels.items()}, method, tolerance
+        )
 
 
 def simulate(
@@ -122,12 +140,13 @@ def simulate(
     notes = (f"Simulated {len(events):,} passes from {known.title} (seed {seed}).",)
     Source("a simulated tournament", simulated=True, frame=PITCH, notes=notes).attach(events)
     coords = {"motif": list(known.names)}
-    return Competition(
-        events,
-        matches,
+    truth = [
         xr.DataArray(known.grids, coords, ("motif", *GRID_DIMS)),
         xr.DataArray(usage, {"network": labels, **coords}, ("network", "motif")),
-    )
+    ]
+    if motifs == "atlas":
+        truth = [one.drop_indexes("motif").set_xindex("motif", _AtlasNames) for one in truth]
+    return Competition(events, matches, *truth)
 
 
 def _planted() -> _Motifs:

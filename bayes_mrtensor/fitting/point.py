@@ -74,7 +74,7 @@ def fit_map(
     Examples:
         >>> point = bm.fit_map(tensor, prior="atlas", progress=False)
         >>> point.usage.shape
-        (24, 39)
+        (24, 44)
     """
     began = time.perf_counter()
     refuse_effects(effects, "fit_map")

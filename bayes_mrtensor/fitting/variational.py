@@ -67,7 +67,7 @@ def fit_svi(
     Examples:
         >>> approximate = bm.fit_svi(tensor, prior="atlas", draws=100, progress=False)
         >>> approximate.draws("shares").shape
-        (1, 100, 24, 39)
+        (1, 100, 24, 44)
     """
     began = time.perf_counter()
     refuse_effects(effects, "fit_svi")

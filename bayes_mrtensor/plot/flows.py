@@ -71,7 +71,9 @@ def family(fit: Fit, name: str, *, ax: Axes | None = None) -> Axes:
     ax = single(ax, (6.2, 4.9))
     _draw(ax, Flow.mixed(flows, used[own]), source, ROUTES)
     share = used[own].sum() / used.sum()
-    ax.set_title(f"{name.capitalize()}: {share:.0%} of {source.noun}", fontsize=10)
+    ax.set_title(
+        f"{contents(fit).told(name).capitalize()}: {share:.0%} of {source.noun}", fontsize=10
+    )
     sign(ax, source, KEY)
     return ax
 
@@ -132,7 +134,7 @@ def title(fit: Fit, h: int) -> str:
         "" if np.isnan(stability) else f", stability {stability:.2f}"
     )
     if fit.prior.anchor:
-        facts = literal(textwrap.fill(contents(fit).names[h], 32))
+        facts = literal(textwrap.fill(contents(fit).told(contents(fit).names[h]), 32))
     return f"Motif {h}: {used[h] / used.sum():.1%} of {fit.tensor.source.noun}\n{facts}"
 
 

@@ -14,7 +14,7 @@ from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.plot import labels
 from bayes_mrtensor.plot.differences import KEY, draw_ranges, draw_zones
 from bayes_mrtensor.plot.theme import BLUE, GREY, RED, grid, literal, short, sign, single, tidy
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 
 _MOST_ROWS = 9
 
@@ -40,7 +40,8 @@ def comparisons(fit: Fit, team: Any, *, aspect: str | None = None, axes: Any = N
     rows, zoned = table[table["level"] == table["level"].iloc[0]], "zone" in set(table["level"])
     rows = rows.loc[rows["difference"].abs().nlargest(_MOST_ROWS).index].sort_values("difference")
     axes = grid(axes, 1, 1 + zoned, (11.5 if zoned else 7, 4.4))[0]
-    draw_ranges(axes[0], rows[["difference", "low", "high"]], rows["kind"], rows["supported"], 0)
+    names = map(contents(fit).told, rows["kind"])
+    draw_ranges(axes[0], rows[["difference", "low", "high"]], names, rows["supported"], 0)
     title = ASPECTS[str(aspect)].title.format(short(team))
     tidy(axes[0], title, f"Difference in {source.noun} a match")
     if zoned:
@@ -98,7 +99,7 @@ def timeline(fit: Fit, team: Any, *, axes: Any = None) -> NDArray:
         ax.set_ylim(bottom=0)
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        tidy(ax, literal(textwrap.fill(kind, 36)), "Match" * (ax in axes[-1]))
+        tidy(ax, literal(textwrap.fill(contents(fit).told(kind), 36)), "Match" * (ax in axes[-1]))
     key = f"{short(team)}: shares of its {fit.tensor.source.noun}, with 90% intervals."
     sign(axes[0, 0], fit.tensor.source, key)
     return axes
@@ -118,7 +119,7 @@ def preview(fit: Fit, home: Any, away: Any, *, axes: Any = None) -> NDArray:
     source, most = fit.tensor.source, table["high"].drop(table.index[0][1], level=1).max()
     for ax, team in zip(axes, (home, away), strict=True):
         whole, rows = table.loc[team].iloc[0], table.loc[team][:0:-1]
-        draw_ranges(ax, rows[["events", "low", "high"]], rows.index, True)
+        draw_ranges(ax, rows[["events", "low", "high"]], map(contents(fit).told, rows.index), True)
         ax.scatter(rows["usual"], range(len(rows)), marker="|", s=150, color=RED, zorder=2)
         ax.set_xlim(0, 1.05 * most)
         title = f"{short(team)}: {whole['events']:.0f} ({whole['low']:.0f} to {whole['high']:.0f})"

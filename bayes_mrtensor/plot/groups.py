@@ -17,7 +17,7 @@ from bayes_mrtensor.checks import whole_number
 from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.plot import flows
 from bayes_mrtensor.plot.theme import short, sign, single
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.space.source import Source
 
 _MOST_LABELS = 64
@@ -132,7 +132,7 @@ def breakdown(
     rows = table.index.to_frame().astype(object).fillna("unknown").itertuples(index=False)
     ax.set_yticks(range(len(table)), [", ".join(map(short, row)) for row in rows], fontsize=8)
     every = -(-table.shape[1] // 40)
-    names = [textwrap.fill(short(name), 12) for name in table.columns[::every]]
+    names = [textwrap.fill(short(contents(fit).told(name)), 12) for name in table.columns[::every]]
     ax.set_xticks(range(0, table.shape[1], every), names, fontsize=8)
     ax.set(xlabel=on.capitalize(), ylabel=", ".join(map(short, table.index.names)))
     sign(ax, fit.tensor.source)

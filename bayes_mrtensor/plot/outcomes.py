@@ -1,5 +1,6 @@
 """The outcome embedding, and the motifs behind it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -113,13 +114,13 @@ def _ellipse(draws: NDArray, colour: str) -> Ellipse:
     return Ellipse(centre, major, minor, angle=angle, fill=False, ec=colour, alpha=0.45, lw=0.7)
 
 
-def label_of(result: Embedding, index: int) -> str:
+def label_of(result: Embedding, index: int, name: Callable[[Any], str] = cut) -> str:
     table, row = result.table, result.table.iloc[index]
     if not {"match_id", "team", *GOALS} <= set(table):
-        return cut(row.name)
+        return name(row.name)
     others = table["team"][(table["match_id"] == row["match_id"]) & (table["team"] != row["team"])]
-    score = f"{cut(row['team'])} {row['goals_for']:g}–{row['goals_against']:g}"
-    return f"{score} {cut(others.iloc[0])}" if len(others) else score
+    score = f"{name(row['team'])} {row['goals_for']:g}–{row['goals_against']:g}"
+    return f"{score} {name(others.iloc[0])}" if len(others) else score
 
 
 def farthest(points: NDArray, number: int) -> NDArray:

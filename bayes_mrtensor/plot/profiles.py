@@ -17,7 +17,7 @@ from bayes_mrtensor.analysis.motifs.motif_sets import MotifSets
 from bayes_mrtensor.plot import flows
 from bayes_mrtensor.plot.differences import KEY, draw_ranges, draw_zones
 from bayes_mrtensor.plot.theme import grid, literal, short, sign, tidy
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 
 _ROWS_EACH_WAY = 5
 _TITLES = {"team": "How {} pass", "opponent": "How teams pass against {}"}
@@ -41,8 +41,8 @@ def group_style(
         of_effect(fit, effect, group),
     )
     left, right = axes = grid(axes, 1, 2, (12, 4.8))[0]
-    names = list(table.get("description", table.index))
-    draw_ranges(left, table[["factor", "low", "high"]], names, _supported(rows, on, names), 1)
+    names = table.get("description", table.index.map(contents(fit).told))
+    draw_ranges(left, table[["factor", "low", "high"]], names, _supported(fit, rows, table), 1)
     left.xaxis.set_major_formatter(FuncFormatter(lambda factor, _: f"{factor - 1:+z.0%}"))
     left.locator_params(axis="x", nbins=6)
     title = f"{short(effect)}: {short(group)}"
@@ -91,7 +91,7 @@ def contrast(fit: Fit, first: Any, second: Any, *, by: str = "team", axes: Any =
     other = "the field" if second is None else short(second)
     shown = table.drop(table.index[4:-4])[::-1]
     names = [f"{_name(fit, h)}: {words}" for h, words in shown["description"].items()]
-    solid = _supported(rows, "motif", list(shown["description"]))
+    solid = _supported(fit, rows, shown)
     draw_ranges(interval_ax, shown[["difference", "low", "high"]], names, solid, 0)
     interval_ax.xaxis.set_major_formatter(PercentFormatter(1))
     tidy(interval_ax, f"{short(first)} against {other}", f"Difference in share of {source.noun}")
@@ -115,5 +115,8 @@ def _name(fit: Fit, h: int) -> str:
     return f"Motif {h}" + ("" if np.isnan(stability) else f" (stability {stability:.2f})")
 
 
-def _supported(rows: pd.DataFrame, level: str, names: list[str]) -> NDArray:
+def _supported(fit: Fit, rows: pd.DataFrame, table: pd.DataFrame) -> NDArray:
+    """Which motifs or families of a table are supported among the comparisons."""
+    level = table.index.name
+    names = np.array(contents(fit).names)[table.index] if level == "motif" else table.index
     return np.isin(names, rows.loc[(rows["level"] == level) & rows["supported"], "kind"])

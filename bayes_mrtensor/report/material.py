@@ -12,11 +12,12 @@ from bayes_mrtensor.analysis.football.team_matches import why_no_teams
 from bayes_mrtensor.analysis.motifs.attribution import Attribution
 from bayes_mrtensor.analysis.trips import time_of_day
 from bayes_mrtensor.models.priors import summary_of
+from bayes_mrtensor.references import atlas
 from bayes_mrtensor.report import verdicts
 from bayes_mrtensor.report.football.previews import Previews
 from bayes_mrtensor.report.football.teams import Teams
 from bayes_mrtensor.report.motifs import Gallery
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 
 
 class Material:
@@ -30,6 +31,7 @@ class Material:
             is_football(fit),
         )
         self.prior = "your own" if fit.method == "samples" else summary_of(fit.prior)
+        self.told, self.first_atlas = contents(fit).told, atlas.is_version_1(self.anchor)
         self.obstacle = significance.obstacle(fit)
         self.trust, self.verdicts = verdicts.on_the_whole(fit), verdicts.on_the_fit(fit)
         self.teams = teams = None if why_no_teams(fit) else Teams(Scouting(fit))

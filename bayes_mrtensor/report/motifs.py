@@ -46,7 +46,7 @@ class Gallery:
             for scale in self.scales
         }
         self.ids = {
-            ("motif", row.description): f"m{h}-{self.scale}" for h, row in self.shown.iterrows()
+            ("motif", contents(fit).names[h]): f"m{h}-{self.scale}" for h in self.shown.index
         }
         self.families = (
             list(self.shown.groupby("family", sort=False)) if "family" in self.shown else []

@@ -3,13 +3,16 @@
 import base64
 import hashlib
 import math
+import re
 from functools import cache
 from importlib.resources import files
+from typing import Any
 
 import jinja2
 import pandas as pd
 
 from bayes_mrtensor._version import __version__
+from bayes_mrtensor.io.bidi import CLOSE, OPEN, isolated
 from bayes_mrtensor.plot.predictive import format_of, is_inside
 from bayes_mrtensor.report.material import Material
 from bayes_mrtensor.report.sections import SECTIONS, missing
@@ -21,7 +24,24 @@ def html(page: Material) -> str:
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     sections = [section for section in SECTIONS if section.applies(page)]
     values = {"sections": sections, "missing": missing(page), "script": script, "digest": digest}
-    return _environment().get_template("report.html").render(vars(page) | values)
+    text = _environment().get_template("report.html").render(vars(page) | values)
+    return re.sub(r"(<[^>]*>)([^<]+)", _with_bdi, text) if OPEN in text else text
+
+
+def _isolating(value: Any) -> Any:
+    """Every text that a template prints passes here. The reader's notes put names in quotes."""
+    if not isinstance(value, str) or hasattr(value, "__html__") or value.isascii():
+        return value
+    return isolated(re.sub(r"(?<!\w)'[^']+'(?!\w)", lambda quoted: isolated(quoted[0]), value))
+
+
+def _with_bdi(found: re.Match[str]) -> str:
+    """Isolates as elements, so that text is searched and copied as it was written."""
+    tag, text = found.groups()
+    if tag.startswith(("<title", "<text")):  # these can hold no elements
+        return found[0]
+    start, end = ("", "") if tag.startswith("<option") else ("<bdi>", "</bdi>")
+    return tag + text.replace(OPEN, start).replace(CLOSE, end)
 
 
 @cache
@@ -29,6 +49,7 @@ def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bayes_mrtensor.report"),
         autoescape=True,
+        finalize=_isolating,
         trim_blocks=True,
         lstrip_blocks=True,
     )
@@ -41,6 +62,7 @@ def _environment() -> jinja2.Environment:
     }
     environment.tests |= {"known": pd.notna, "inside": is_inside}
     environment.globals |= {"format_of": format_of, "stable": STABLE, "version": __version__}
+    environment.globals["isolated"] = isolated
     return environment
 
 

@@ -13,6 +13,7 @@ from bayes_mrtensor.data.event_columns import Details
 from bayes_mrtensor.data.tensor import Tensor, details_of
 from bayes_mrtensor.models.effects.design import Design
 from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.references import atlas
 from bayes_mrtensor.references.reference import Reference
 from bayes_mrtensor.results.diagnostics.reference_misfit import Misfit, misfit
 from bayes_mrtensor.results.draws import Draws
@@ -90,10 +91,15 @@ class Contents:
         """What an anchored fit's reference leaves unexplained. Without one, it is empty."""
         return misfit(self.tensor, self.mean_usage, self.prior.anchor)
 
+    def told(self, name: str) -> str:
+        """A motif's or a family's name as a reader should see it. Programs keep the saved one."""
+        return atlas.true_words(self.prior.anchor).get(name, name)
+
     def number(self, motif: int | str) -> int:
         """A motif's number, given that or its name."""
         if isinstance(motif, str) and self.prior.anchor:
-            return self.names.index(one_of("The motif's name", motif, self.names))
+            known = atlas.numbers(self.prior.anchor)
+            return known[motif if motif in known else one_of("The motif's name", motif, self.names)]
         return whole_number("The motif's number", motif, low=0, high=self.draws.in_use - 1)
 
     def design_with(self, effect: str) -> Design:

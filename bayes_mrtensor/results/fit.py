@@ -202,7 +202,7 @@ class Fit:
         Examples:
             >>> fixtures = pd.DataFrame({"team": ["Alder Rovers"], "opponent": ["Birch Rovers"]})
             >>> fit.forecast(fixtures).shares.shape
-            (1, 39)
+            (1, 44)
         """
         return forecast.of(self._contents, fixtures, seed)
 
@@ -268,7 +268,7 @@ class Fit:
         Examples:
             >>> later = bm.datasets.simulate(teams=4, rounds=6, motifs="atlas", seed=1)
             >>> fit.transform(bm.tensorize(later.events).with_matches(later.matches)).shape
-            (24, 39)
+            (24, 44)
         """
         check_scales(self.tensor, tensor)
         if draws:

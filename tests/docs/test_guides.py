@@ -48,7 +48,7 @@ def test_the_readme(data, tmp_path, monkeypatch):
     names, _ = guides.follow(Path("README.md"))
     assert "bayes-mrtensor demo" in Path("traced").read_text(encoding="utf-8")
     assert 'id="team-spain"' in Path("results/report.html").read_text(encoding="utf-8")
-    assert names["fit"].shares.shape == (12, 39)
+    assert names["fit"].shares.shape == (12, 44)
 
 
 @pytest.mark.slow

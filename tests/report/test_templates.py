@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shutil
 
 import pytest
@@ -139,9 +140,9 @@ def test_each_team_is_one_click_away_and_has_its_own_link(visit, report, script)
 def test_a_family_opens_into_motifs_and_scales(visit, report):
     page = visit(report)
     assert page.locator(".motif:visible").count() == 0
-    page.locator(".family summary", has_text="Direct play").click()
-    assert page.locator(".motif:visible svg").count() == 2 * 3
-    assert "long balls from the back" in page.locator(".motif:visible").first.inner_text()
+    page.locator(".family summary", has_text="Through midfield").click()
+    assert page.locator(".motif:visible svg").count() == 5 * 3
+    assert "midfield" in page.locator(".motif:visible").first.inner_text()
 
 
 def test_a_picked_fixture_is_the_named_one_and_has_a_link(visit, report, hostile):
@@ -200,3 +201,59 @@ def test_every_view_is_legible_on_a_phone_and_on_a_desk(visit, report, hostile, 
             assert page.evaluate(OVERLAPS) == [], view
             assert page.evaluate(SMALLEST_TEXT) >= 10, view
     assert page.locator("main svg:not([aria-label])").count() == 0
+
+
+#: Where some words of an element's text start on the screen, in the order in which they are given.
+LEFT_EDGES = """(element, words) => {
+    const walker = document.createTreeWalker(element, NodeFilter.SHOW_TEXT), letters = [];
+    while (walker.nextNode()) {
+        for (let i = 0; i < walker.currentNode.length; i++) letters.push([walker.currentNode, i]);
+    }
+    let from = 0;
+    return words.map((word) => {
+        const at = element.textContent.indexOf(word, from), range = document.createRange();
+        const [node, i] = letters[at];
+        from = at + word.length;
+        range.setStart(node, i);
+        range.setEnd(node, i + 1);
+        return range.getBoundingClientRect().left;
+    });
+}"""
+
+
+def test_right_to_left_names_reorder_nothing(visit, league, tmp_path):
+    teams = dict(zip(TEAMS, ("الأهلي", "מכבי חיפה", "الزمالك", "Elm\u202e"), strict=True))
+    players = {f"No. {shirt}": "لاعب" + "ابتثجحخدذرز"[shirt - 1] for shirt in range(1, 12)}
+    events = league.events.replace({"team": teams, "player": players, "recipient": players})
+    matches = league.matches.replace(teams).assign(goals_for=[2, 1] * 12, goals_against=[1, 2] * 12)
+    tensor = bm.tensorize(events).with_matches(matches)
+
+    def reads(element, *words):
+        edges = element.evaluate(LEFT_EDGES, words)
+        assert edges == sorted(edges), element.inner_text()
+
+    fit = bm.fit_mcmc(tensor, prior="atlas", effects=("team", "opponent"), progress=False)
+    home, away = matches["team"][:2]
+    report = bm.write_report(fit, tmp_path / "league", fixtures=[(home, away)], evaluate=False)
+    page = visit(report, viewport={"width": 1200, "height": 800})
+    for view in every_view(page):
+        if view == "results":
+            cells = page.locator("#results td:first-child:visible", has_text="2–1").all()
+            assert len(cells) > 10
+            for cell in cells:
+                first, second = cell.inner_text().split(" 2–1 ")
+                reads(cell, first, "2", "1", second)
+            for label in page.locator("#results .wide text").all():
+                reads(label, *re.search(r"(\d)–(\d)", label.text_content()).groups())
+        elif view.startswith("preview"):
+            reads(page.locator("h1:visible"), home, " v ", away)
+        elif view.startswith("team"):
+            cell = page.locator(".who:visible td.text").first
+            reads(cell, *re.findall(r"لاعب\w|\d+%", cell.inner_text().split("\n")[0]))
+    assert set(page.locator("select").first.locator("option").all_text_contents()) == {
+        *teams.values()
+    }
+
+    page = visit(one_match(fit, tmp_path / "match"))
+    assert heading(page) == f"{home} 2–1 {away}"
+    reads(page.locator("h1"), home, "2", "1", away)

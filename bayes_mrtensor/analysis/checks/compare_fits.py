@@ -71,7 +71,7 @@ def compare(fits: Mapping[str, Fit], held_out: Tensor) -> pd.DataFrame:
         >>> short = bm.fit_mcmc(train, prior="atlas", chains=2, draws=20, progress=False)
         >>> fits = {"MAP": point, "Gibbs": short}
         >>> bm.analysis.compare(fits, held_out)["matched"].tolist()
-        [39, 39]
+        [44, 44]
     """
     return comparison(fits, held_out)[0]
 

@@ -40,7 +40,7 @@ def _in_the_league(column: str, scouting: Scouting) -> Iterator[Differences]:
         return
     counts = pd.DataFrame(played.usage.mean(0) @ sets.members)
     counts.insert(0, ALL, played.table["events"])
-    so_far = counts.groupby(played.table[column]).mean()
+    so_far = counts.div(played.table["length"], axis=0).groupby(played.table[column]).mean()
     first = scouting.styles if column == "team" else played.styles(column)
     for styles in (first, played.averaged(played.table[column])) if first.shrunk else (first,):
         for own in (own for own in from_the_average(sets, styles) if own.team in scouting.teams):

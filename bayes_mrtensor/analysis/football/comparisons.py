@@ -22,7 +22,8 @@ def comparisons(fit: Fit, team: Any = None) -> pd.DataFrame:
         without the difference, and `low` to `high` the 90% interval of that `difference`. Except at
         the level "all", both are for the same number of passes in all. `chance` is twice the
         probability of the other sign. The model's effects lean towards the average where matches
-        are few, so beside them `so_far` is the plain mean of the matches played. A row is
+        are few, so beside them `so_far` is the plain mean of the matches played. Every
+        figure is for a match of the usual length, so extra time is scaled down. A row is
         `supported` if that is small for the number of rows, and the difference is at least 5% and
         two passes. The aspects are:
 

@@ -11,7 +11,7 @@ from bayes_mrtensor.analysis.groups.membership import place_of, summary
 from bayes_mrtensor.analysis.groups.styles import styles_of
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.results.draws import shares_of
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 
 
 def style_map(fit: Fit) -> pd.DataFrame:
@@ -47,7 +47,9 @@ def map_of(scouting: Scouting) -> pd.DataFrame:
     columns = ["x", "y", "x_error", "y_error"]
     table = pd.DataFrame(np.c_[axes * lengths * turn, errors], styles.groups, columns)
     ways = [way * axis for axis in turn[:, None] * growth for way in (-1, 1)]
-    table.attrs["ends"] = [_leading(sets.names, way) for way in ways]
+    table.attrs["ends"] = [
+        _leading(sets.names.map(contents(scouting.fit).told), way) for way in ways
+    ]
     table.attrs["shown"] = float((lengths**2).sum() / sizes.clip(1e-30).sum())
     return table
 
@@ -62,7 +64,8 @@ def timeline(fit: Fit, team: Any) -> pd.DataFrame:
 
     Returns:
         A row for each match and family (or motif): its `share` of the team's passes, with the 90%
-        interval `low` to `high`; the match's `events`; and any `date`, `opponent` and goals.
+        interval `low` to `high`; the match's `events`, and whether it had `extra_time`; and any
+        `date`, `opponent` and goals.
 
     Examples:
         >>> table = bm.analysis.timeline(fit, "Alder Rovers")

@@ -10,8 +10,11 @@ from bayes_mrtensor.analysis.football.aspects import ASPECTS
 from bayes_mrtensor.analysis.football.scouting import Scouting
 from bayes_mrtensor.analysis.football.team_matches import NAMELESS
 from bayes_mrtensor.analysis.groups.differences import COLUMNS
+from bayes_mrtensor.io.bidi import isolated
+from bayes_mrtensor.results.fit import contents
 
-_FAMILIES = {
+#: What a sentence calls each family's passes.
+FAMILIES = {
     "playing out from the back": "passes out from the back",
     "across the back line": "passes across the back line",
     "build-up on the left": "build-up passes on the left",
@@ -20,7 +23,8 @@ _FAMILIES = {
     "attacks down the left": "attacking passes down the left",
     "attacks down the right": "attacking passes down the right",
     "between the lines": "passes between the lines",
-    "direct play": "long, direct passes",
+    "direct play": "long, direct passes from the back",
+    "up and down the pitch": "passes up and down the pitch",
 }
 _OPENING = 8
 #: How many of a league's opening findings may be of one sort.
@@ -62,15 +66,16 @@ def _words(scouting: Scouting, row: Any, motif: str | None) -> tuple[str, str]:
     fit, past = scouting.fit, scouting.team_matches.one_match
     noun, anchor = fit.tensor.source.noun, fit.prior.anchor
     others = scouting.styles.groups.drop(row.team, errors="ignore")
-    what = _FAMILIES.get(row.kind) if row.level == "family" else None
+    kind = contents(fit).told(row.kind)
+    what = FAMILIES.get(kind) if row.level == "family" else None
     aspect = ASPECTS[row.aspect]
     headline, figures = (row.level == "all" and aspect.of_all) or aspect.of_a_kind
     fields = {
-        "team": "teams" if row.team is None else row.team,
+        "team": "teams" if row.team is None else isolated(row.team),
         "make": "made" if past else "make",
         "more": f"{'more' if row.difference > 0 else 'fewer'} {noun}",
-        "use": f"{'more' if row.difference > 0 else 'less'} use of {what or f'“{row.kind}”'}",
-        "other": others[0] if len(scouting.teams) == 2 else "their opponents",
+        "use": f"{'more' if row.difference > 0 else 'less'} use of {what or f'“{kind}”'}",
+        "other": isolated(others[0]) if len(scouting.teams) == 2 else "their opponents",
         "leagues": "the top leagues" if anchor and anchor.atlas else "the reference",
         "n": f"{row.events:,.0f}",
         "m": f"{row.expected:,.0f}",
@@ -83,12 +88,12 @@ def _words(scouting: Scouting, row: Any, motif: str | None) -> tuple[str, str]:
     if row.team == NAMELESS and not headline.startswith("{team}"):
         fields["team"] = NAMELESS.lower()
     detail = [figures.format(**fields)]
-    if motif:
-        detail.append(f"Above all: “{motif}”.")
+    if motif and anchor and anchor.families.count(row.kind) > 1:
+        detail.append(f"Above all: “{contents(fit).told(motif)}”.")
     if aspect.topic == "against" and row.level == "family":
         flanks = {"left": "right", "right": "left"}
         if flank := flanks.get(row.kind.split()[-1]):
-            detail.append(f"That is on the {flank} for {row.team}.")
+            detail.append(f"That is on the {flank} for {isolated(row.team)}.")
     if aspect.topic == "own" and row.difference > 0 and row.level != "all":
         detail.append(_who(scouting, row))
     return headline.format(**fields), " ".join(filter(None, detail))
@@ -97,7 +102,9 @@ def _words(scouting: Scouting, row: Any, motif: str | None) -> tuple[str, str]:
 def _who(scouting: Scouting, row: Any) -> str:
     kinds = scouting.sets.table
     kind = np.flatnonzero((kinds["level"] == row.level) & (kinds["kind"] == row.kind))[0]
-    names = list(map(str, scouting.leaders(row.team, scouting.sets.members[:, kind]).index[:3]))
+    names = list(
+        map(isolated, scouting.leaders(row.team, scouting.sets.members[:, kind]).index[:3])
+    )
     if not names:
         return ""
     return f"Led by {' and '.join(filter(None, (', '.join(names[:-1]), names[-1])))}."

@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 
 from bayes_mrtensor.analysis.groups.styles import Styles, styles_of
 from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.data.match_length import has_extra_time, usual_minutes
 from bayes_mrtensor.io.matches import GOALS, completed
 from bayes_mrtensor.results.draws import shares_of
 from bayes_mrtensor.results.fit import Fit, contents
@@ -26,8 +27,8 @@ class TeamMatches:
     """A team-match is one team in one match, or in all its matches if a network holds them all."""
 
     fit: Fit
-    #: `team`, `events`, `matches`, its length in usual matches, and what else is known. In order
-    #: of `date` if that is there.
+    #: `team`, `events`, `matches`, its `length` in usual matches, whether it had `extra_time`, and
+    #: what else is known. In order of `date` if that is there.
     table: pd.DataFrame
     #: Each network's team-match.
     place: NDArray
@@ -48,7 +49,11 @@ class TeamMatches:
         summary = {name: "first" for name in (*_DESCRIPTIVE, "matches") if name in networks}
         table = groups.agg(summary | {"events": "sum"}).reset_index()
         minutes = pd.to_numeric(table.get("minutes", table["matches"]), errors="coerce")
-        usual = (minutes / table["matches"]).median()
+        each = (minutes / table["matches"]).where(minutes > 0).astype(float)
+        table["extra_time"] = has_extra_time(each) & (table["matches"] == 1)
+        usual = usual_minutes(each) if not table["extra_time"].all() else each.median() * 90 / 120
+        if table["match_id"].nunique() == 1:  # one match is told as it was played
+            usual = each.median()
         table["length"] = (minutes / usual).where(minutes > 0, table["matches"]).astype(float)
         return cls(fit, table, groups.ngroup().to_numpy()[np.argsort(networks["position"])])
 

@@ -46,7 +46,7 @@ def style(
     columns |= {"p_more": (factor > 1).mean(0), "events": events.mean(0)}
     columns |= {f"events_{bound}": value for bound, value in summary(events, prob).items()}
     table = pd.DataFrame(columns, index)
-    table = table.assign(description=contents(fit).names) if on == "motif" else table
+    table = table.join(describe(fit)["description"]) if on == "motif" else table
     return table.sort_values("events", ascending=False)
 
 

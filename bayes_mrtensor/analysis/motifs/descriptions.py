@@ -10,6 +10,7 @@ def describe(fit: Fit) -> pd.DataFrame:
     """The motifs in words.
 
     An anchored motif's description is its name in the reference, and the atlas adds a `family`.
+    Where a name in version 1 of the atlas is false, true words stand for it.
     Any other's is computed from where its events lie and go. No two read the same.
 
     Returns:
@@ -20,7 +21,7 @@ def describe(fit: Fit) -> pd.DataFrame:
         'long balls from the back'
     """
     used, anchor = fit.usage.sum("network").to_series(), fit.prior.anchor
-    words = {"description": contents(fit).names}
+    words = {"description": tuple(map(contents(fit).told, contents(fit).names))}
     if anchor and anchor.families:
         words["family"] = anchor.families
     columns = {"share": used / used.sum(), "rank": fit.ranks, "stability": fit.stability}

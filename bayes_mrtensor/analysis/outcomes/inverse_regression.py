@@ -41,7 +41,7 @@ def mnir(counts: ArrayLike, covariates: ArrayLike, *, gamma: float = 0.0) -> Inv
     Examples:
         >>> goals = tensor.table[["goals_for", "goals_against"]]
         >>> bm.analysis.mnir(fit.usage, goals).coefficients.shape
-        (39, 2)
+        (44, 2)
     """
     counts, covariates = np.asarray(counts, float), np.asarray(covariates, float)
     if (

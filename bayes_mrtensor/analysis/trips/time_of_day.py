@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from bayes_mrtensor.analysis import significance
 from bayes_mrtensor.analysis.motifs.attribution import Attribution
 from bayes_mrtensor.analysis.motifs.motif_sets import MotifSets
+from bayes_mrtensor.io.bidi import isolated
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.space import tiles
 
@@ -61,7 +62,7 @@ def landmarks(fit: Fit, motif: int) -> str:
     x, y = tiles.to_tile(named[["x", "y"]].to_numpy().T, scales)
     nodes = tiles.to_node(x, y, scales)
     start, end = (
-        named["name"].iloc[np.lexsort((named["count"], shares[nodes]))[-1]]
+        isolated(named["name"].iloc[np.lexsort((named["count"], shares[nodes]))[-1]])
         for shares in contents(fit).draws.thinned(100).ends(motif, scales)
     )
     if start == end:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.data.labels import plain_labels
+from bayes_mrtensor.data.match_length import usual_minutes
 from bayes_mrtensor.io.matches import completed
 from bayes_mrtensor.models.effects.conditionals import Multipliers
 from bayes_mrtensor.models.effects.terms import Sites, Term
@@ -58,8 +59,14 @@ class Design:
 
     @property
     def relative_exposure(self) -> Float[NDArray, "network"]:
-        """m_n, which is 1 for a match of the usual length."""
+        """m_n, which is 1 for the median network."""
         return np.array(self.exposure) / np.median(self.exposure)
+
+    @property
+    def usual_exposure(self) -> float:
+        """That of a match without extra time."""
+        usual = usual_minutes(self.exposure) if self.unit == "minutes" else np.nan
+        return float(np.median(self.exposure)) if np.isnan(usual) else usual
 
     def of_networks(self, sites: Sites) -> Multipliers:
         """Each fitted network's Dirichlet shapes α_n, and its mean volume μ_n."""
@@ -67,9 +74,10 @@ class Design:
         return product(sites, factors, self.relative_exposure)
 
     def of_groups(self, sites: Sites, name: str) -> Multipliers:
-        """The same for each group of one effect, with the others at their average."""
+        """The same for each group of one effect, at the usual exposure and the others' average."""
         others = [term.on_average(sites) for term in self.terms if term.name != name]
-        return product(sites, [self.term(name).of_groups(sites), *others])
+        usual = self.usual_exposure / np.median(self.exposure)
+        return product(sites, [self.term(name).of_groups(sites), *others], usual)
 
     def of_new_networks(
         self, sites: Sites, table: pd.DataFrame, rng: np.random.Generator
@@ -78,8 +86,8 @@ class Design:
         factors, remarks = zip(
             *(t.of_new_networks(sites, table, rng) for t in self.terms), strict=True
         )
-        usual, precise = np.median(self.exposure), sites["popularity"].astype(float)
-        exposure = exposure_in(table, self.unit, usual) / usual
+        exposure = exposure_in(table, self.unit, self.usual_exposure) / np.median(self.exposure)
+        precise = sites["popularity"].astype(float)
         expected = product({**sites, "popularity": precise}, factors, exposure)
         return expected, tuple(remark for own in remarks for remark in own)
 

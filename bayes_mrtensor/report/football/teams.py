@@ -157,7 +157,12 @@ class Team:
 
     @property
     def a_match(self) -> float:
-        return self.matches["events"].sum() / self.played
+        """Their passes in a match of the usual length."""
+        return (self.matches["events"] / self.matches["length"]).mean()
+
+    @property
+    def extra_times(self) -> int:
+        return int(self.matches["extra_time"].sum())
 
     @cached_property
     def findings(self) -> list[Any]:

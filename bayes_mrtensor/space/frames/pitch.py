@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.space.frames import pass_words
 from bayes_mrtensor.space.frames.base import Frame
-from bayes_mrtensor.space.moves import Size
+from bayes_mrtensor.space.moves import Size, mean_length
 
 _DEPTHS = ("own quarter", "rest of own half", "just over halfway", "final quarter")
 _LANES = ("right wing", "right of centre", "left of centre", "left wing")
@@ -45,4 +45,4 @@ class Pitch(Frame):
 
     def figures(self, flow: NDArray, size: Size) -> str:
         x = flow.sum((1, 2, 3)) @ (np.arange(len(flow)) + 0.5) / len(flow)
-        return f"{super().figures(flow, size)}, {x * size[0]:.0f} m from own goal"
+        return f"on average {mean_length(flow, size):.0f} m, starting {x * size[0]:.0f} m upfield"

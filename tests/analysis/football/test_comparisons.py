@@ -33,8 +33,10 @@ def long_ball():
 @pytest.mark.slow
 def test_a_planted_habit_is_told_with_its_size_and_its_player(long_ball):
     found = bm.analysis.findings(long_ball, ALDER).set_index("headline")
-    row = found.loc[f"{ALDER} make more use of long, direct passes than the average team."]
-    assert "Above all: “long balls from the back”. Led by Keeper," in row["detail"]
+    row = found.loc[
+        f"{ALDER} make more use of long, direct passes from the back than the average team."
+    ]
+    assert "Led by Keeper" in row["detail"]
     assert row["opening"]
     # Against an average that is a quarter their own, forty is an excess of about thirty.
     assert 15 < row["difference"] < 40

@@ -1,0 +1,125 @@
+"""The World Cup's page, from the command, against plain counts that use none of the package."""
+
+import html
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+pytestmark = pytest.mark.slow
+
+#: Each family as someone without a model would count it. Wyscout's y = 0 is the left touchline.
+COUNTED = {
+    "Playing out from the back": "x < 25",
+    "Across the back line": "25 <= x < 50 and 20 < y < 80",
+    "Build-up on the left": "x < 50 and y < 100 / 3",
+    "Build-up on the right": "x < 50 and y > 200 / 3",
+    "Through midfield": "35 <= x < 65 and 20 < y < 80",
+    "Attacks down the left": "x >= 50 and y < 100 / 3",
+    "Attacks down the right": "x >= 50 and y > 200 / 3",
+    "Between the lines": "x >= 60 and 20 < y < 80",
+    "Direct play": "x < 50 and metres >= 30 and gain >= 20",
+}
+
+
+@pytest.fixture(scope="module")
+def files(data):
+    for folder in (data, data.parent / "with-players"):
+        path = folder / "world_cup_2018_passes.csv.gz"
+        if path.is_file() and "player" in pd.read_csv(path, nrows=1):
+            return path, folder / "world_cup_2018_matches.csv"
+    pytest.skip("the World Cup's passes here name no players")
+
+
+@pytest.fixture(scope="module")
+def passes(files):
+    table = pd.read_csv(files[0]).query("completed == 1")
+    gain, across = 1.05 * (table["end_x"] - table["x"]), 0.68 * (table["end_y"] - table["y"])
+    return table.assign(gain=gain, metres=np.hypot(gain, across))
+
+
+@pytest.fixture(scope="module")
+def folder(files, tmp_path_factory):
+    out = tmp_path_factory.mktemp("world-cup")
+    options = ["--pitch", "wyscout", "--matches", files[1], "--no-refit", "--out", out]
+    subprocess.run([sys.executable, "-m", "bayes_mrtensor", "fit", files[0], *options], check=True)
+    return out
+
+
+@pytest.fixture(scope="module")
+def pages(folder):
+    text = (folder / "report.html").read_text(encoding="utf-8")
+    sections = re.findall(r'<section class="view" id="team-.*?</section>', text, re.DOTALL)
+    return {html.unescape(re.search("<h1>(.*?)</h1>", one)[1]): one for one in sections}
+
+
+def rows(page, table):
+    """The first table of that class, as the rest of each row by its first cell."""
+    found = re.search(f'<table class="{table}".*?</table>', page, re.DOTALL)[0]
+    return dict(re.findall(r"<tr[^>]*><td>(.*?)</td>(.*?)</tr>", found, re.DOTALL))
+
+
+def test_the_busier_wing_is_ahead(passes, pages):
+    half, agree = passes.query("x >= 50"), []
+    for team, own in half.groupby("team"):
+        lead = (own["y"] < 100 / 3).sum() - (own["y"] > 200 / 3).sum()
+        if abs(lead) > 0.03 * len(own):
+            shown = rows(pages[team], "gaps")
+            left, right = (
+                int(re.search(r"\d+", shown[f"Attacks down the {side}"])[0])
+                for side in ("left", "right")
+            )
+            agree.append(np.sign(left - right) == np.sign(lead))
+    assert len(agree) > 15
+    assert np.mean(agree) >= 0.9
+
+
+def ranks(passes, team, family):
+    own = passes[passes["team"] == team].query(COUNTED[family])
+    return own["player"].value_counts().rank(method="min", ascending=False)
+
+
+def test_the_first_named_is_among_the_three_who_play_most(passes, pages):
+    checked, wrong = 0, []
+    for team, page in pages.items():
+        for family, cell in rows(page, "who").items():
+            if first := re.search(r'class="text">([^<]+) <small>', cell):
+                checked += 1
+                if ranks(passes, team, family).get(html.unescape(first[1]), 99) > 3:
+                    wrong.append((team, family, first[1]))
+    assert checked > 250
+    assert wrong == []
+
+
+def test_all_who_lead_a_finding_are_among_the_five_who_play_most(passes, folder):
+    found = pd.read_csv(folder / "findings.csv").query("level == 'family'")
+    found = found.assign(led=found["detail"].str.extract(r"Led by (.*)\.$")).dropna(subset="led")
+    assert len(found) > 3
+    for row in found.itertuples():
+        places = ranks(passes, row.team, row.kind.capitalize())
+        assert places[re.split(", | and ", row.led)].max() <= 5, row.detail
+
+
+def test_what_is_said_of_long_passes_is_true(passes, folder):
+    long = passes.eval(COUNTED["Direct play"])
+    excess = long.groupby(passes["team"]).mean() - long.groupby(passes["team"]).mean().mean()
+    found = pd.read_csv(folder / "findings.csv").query(
+        "kind == 'direct play' and aspect == 'style'"
+    )
+    assert len(found) > 0
+    assert (np.sign(found["difference"]) == np.sign(excess[found["team"]].values)).all()
+
+
+def test_passes_a_match_are_for_the_usual_length(files, passes, pages):
+    matches = pd.read_csv(files[1]).set_index(["team", "match_id"])
+    counts = passes.groupby(["team", "match_id"]).size()
+    usual = (counts * matches["minutes"].median() / matches["minutes"]).groupby("team").mean()
+    extra = passes[passes["period"] == "E1"].groupby("team")["match_id"].nunique()
+    assert extra["Croatia"] == 3
+    for team, page in pages.items():
+        assert f": {usual[team]:.0f} passes a match." in page
+        assert page.count("after extra time") == extra.get(team, 0)
+    assert f"({usual['Spain']:.0f} so far)" in pages["Spain"]
