@@ -1,6 +1,7 @@
 """What each command does. JAX and matplotlib are imported only by those that need them."""
 
 import sys
+import warnings
 from argparse import Namespace
 from dataclasses import replace
 from typing import Any
@@ -55,10 +56,19 @@ def report(options: Namespace) -> None:
     saved = bm.load(options.fit)
     _draw_off_screen()
     if options.matches is not None:  # so that a wrong table is found before any refit
-        saved = replace(saved, tensor=saved.tensor.with_matches(options.matches))
+        saved = replace(saved, tensor=_with_matches(saved.tensor, options.matches))
     preview.check_fixtures(saved, preview.fixtures_in(options.fixture, saved.tensor.table))
     _evaluate(saved, options)
     print(bm.write_report(saved, options.out, fixtures=options.fixture, evaluate=False))
+
+
+def _with_matches(read: "bm.Tensor", matches: Any) -> "bm.Tensor":
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bm.InputWarning)  # the notes have them
+        tensor = read if matches is None else read.with_matches(matches)
+    for note in tensor.source.notes[len(read.source.notes) :]:
+        _say(note)
+    return tensor
 
 
 def _evaluate(result: "bm.Fit", options: Namespace) -> None:
@@ -116,9 +126,7 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
                 f"--{name} is for --method {' or '.join(methods)}, not {options.method}. Change "
                 "one of them."
             )
-    tensor = read if matches is None else read.with_matches(matches)
-    for note in tensor.source.notes[len(read.source.notes) :]:
-        _say(note)
+    tensor = _with_matches(read, matches)
 
     if _left_open(options) and tensor.source.frame.is_football:
         prior = "atlas"

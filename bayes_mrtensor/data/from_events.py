@@ -11,7 +11,7 @@ from bayes_mrtensor.data import match_length
 from bayes_mrtensor.data.event_columns import Details
 from bayes_mrtensor.data.labels import plain_labels, positions
 from bayes_mrtensor.data.tensor import MAX_SCALES, Tensor, check_counts, with_counts
-from bayes_mrtensor.io.matches import GOALS
+from bayes_mrtensor.io.columns.by_name import GOALS
 from bayes_mrtensor.space.source import COORDINATES, MOST_COUNT, Source
 from bayes_mrtensor.space.tiles import Integers, cell_of, tally, unflattened
 

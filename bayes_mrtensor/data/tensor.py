@@ -1,5 +1,6 @@
 """The sparse multiresolution adjacency tensor of section 2."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,9 +10,17 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_mrtensor.checks import InputError, listing, real_number, seed_number, whole_number
+from bayes_mrtensor.checks import (
+    InputError,
+    InputWarning,
+    listing,
+    real_number,
+    seed_number,
+    whole_number,
+)
 from bayes_mrtensor.data.event_columns import Details
 from bayes_mrtensor.data.labels import plain_column, plain_labels, positions
+from bayes_mrtensor.io.account import WARNING
 from bayes_mrtensor.io.matches import join
 from bayes_mrtensor.space import tiles
 from bayes_mrtensor.space.source import Source
@@ -176,8 +185,9 @@ class Tensor:
 
         `opponent`, `side` and `result` are added too, where the other columns give them.
 
-        `matches` is a table or a file with one row for each network. A fit keeps these columns, so
-        that its analyses and its report need not be given them again.
+        `matches` is a table or a file with one row for each match, or for each network. It may
+        also be one team's log. `source.notes` then says what was found in it. A fit keeps these
+        columns, so that its analyses and its report need not be given them again.
 
         Returns:
             A new `Tensor`. A network without a row, or with two, raises an `InputError`.
@@ -186,7 +196,11 @@ class Tensor:
             >>> "result" in bm.tensorize(events).with_matches(league.matches).table
             True
         """
-        table, notes = join(self.table, matches)
+        table, found, spare, doubts = join(self.table, matches)
+        for doubt in doubts:
+            warnings.warn(doubt, InputWarning, stacklevel=2)
+        # A tensor that was never read has no account to add to.
+        notes = [*found * bool(self.source.notes), *spare, *(WARNING + doubt for doubt in doubts)]
         columns = {str(name): plain_column(column) for name, column in table.items()}
         source = replace(self.source, notes=(*self.source.notes, *notes))
         return replace(self, table=pd.DataFrame(columns, table.index), source=source)

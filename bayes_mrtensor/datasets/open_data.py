@@ -100,7 +100,8 @@ def load(name: str, *, progress: bool = True) -> Competition:
 
 def _read(passes: Path, matches: Path) -> Competition:
     table = pd.read_csv(matches)
-    events = read_events(passes, pitch="wyscout", quiet=True)
+    # The source mirrors a few periods.
+    events = read_events(passes, pitch="wyscout", direction="infer", quiet=True)
     if not set(events["match_id"]) <= set(table["match_id"]) or table["goals_for"].isna().any():
         raise ValueError("a match is missing")
     return Competition(events, table)

@@ -57,7 +57,8 @@ class Checkpoint:
         if fingerprint != self.fingerprint:
             raise InputError(
                 f"{self.folder} holds a run with other data or settings. Repeat that run's call "
-                "to resume it, or give another checkpoint folder."
+                "to resume it, or give another checkpoint folder. If the atlas has had a new "
+                "version since, name the old one, as in prior=Anchored('atlas-1')."
             )
         # An earlier release's state lacks the last leaves, which keep their blank values.
         leaves, structure = jax.tree.flatten(blank())

@@ -1,6 +1,8 @@
 """The reader's account of what it recognised, dropped and doubts."""
 
+import operator
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -23,6 +25,7 @@ class Account:
     used: set[str] = field(default_factory=set)
     #: How many trips leave the area for each longitude and latitude.
     outside: Counter[tuple[float, float]] = field(default_factory=Counter)
+    gathered: dict[Callable[..., str], tuple] = field(default_factory=dict)
     #: What to add to an error about the source in hand.
     hint: str = ""
 
@@ -35,6 +38,13 @@ class Account:
     def doubt(self, sentence: str) -> None:
         if sentence not in self.doubts:
             self.doubts.append(sentence)
+
+    def gather(self, words: Callable[..., str], *values: Any) -> None:
+        """One note for all sources, in which each of these values is added to those before."""
+        before = self.gathered.get(words)
+        self.gathered[words] = tuple(map(operator.add, before, values)) if before else values
+        place = self.notes.index(words(*before)) if before else len(self.notes)
+        self.notes[place : place + 1] = [words(*self.gathered[words])]
 
     def sentences(self) -> list[str]:
         drops = [

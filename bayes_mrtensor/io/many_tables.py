@@ -1,9 +1,13 @@
 """Several sources' events in one table, and which network each belongs to."""
 
+from collections import defaultdict
+from typing import Any
+
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.account import Account
+from bayes_mrtensor.io.football import direction
 from bayes_mrtensor.io.one_table import Part
 from bayes_mrtensor.io.options import Options
 from bayes_mrtensor.io.values import labels, one_spelling
@@ -21,7 +25,7 @@ def joined(parts: list[Part], options: Options, account: Account) -> Part:
             f"The sources are on different kinds of ground ({listing(sorted(frames))}). Read them "
             "separately."
         )
-    frame, tables = frames.pop(), [part.events for part in parts]
+    frame, tables = frames.pop(), _attacking_right(parts, options, account)
     if len(tables) > 1 and not frame.is_geographic and (not options.network or "team" in tables[0]):
         if any("match_id" not in table for table in tables):
             account.notes.append("A file with no match column was taken to be one match.")
@@ -35,6 +39,27 @@ def joined(parts: list[Part], options: Options, account: Account) -> Part:
     if len(tables) > 1 and frame.is_football:
         _doubt_copies(events, account)
     return Part(events, frame, grids.pop() if len(grids) == 1 else "")
+
+
+def _attacking_right(parts: list[Part], options: Options, account: Account) -> list[pd.DataFrame]:
+    """Each part's events, turned. Parts that follow one custom are judged together."""
+    tables = [part.events for part in parts]
+    alike: dict[Any, dict[int, pd.DataFrame]] = defaultdict(dict)
+    for place, (events, _, _, signs) in enumerate(parts):
+        if signs is not None:
+            rows, file = signs.rows, events["file"].iloc[0] if len(parts) > 1 else 1
+            keys = {"match_id": rows.get("match_id", file), "team": rows.get("team", "")}
+            alike[signs.custom, "leftwards" in rows][place] = rows.assign(file=place, **keys)
+    for (custom, _), own in alike.items():
+        rows = pd.concat(own)
+        left = direction.leftwards(rows.reset_index(drop=True), options.direction, custom, account)
+        for place in rows["file"][left].unique():
+            events, which = tables[place], pd.Series(left, rows.index)[place]
+            # A goal kick that was placed has no start among the signs, and is right as it is.
+            placed = own[place]["x"][events.index].isna()
+            turned = direction.turned(events, which[events.index])
+            tables[place] = turned.assign(**{c: turned[c].mask(placed, events[c]) for c in "xy"})
+    return tables
 
 
 def _doubt_copies(events: pd.DataFrame, account: Account) -> None:

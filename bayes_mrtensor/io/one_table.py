@@ -9,17 +9,18 @@ import numpy as np
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.io import times
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns import by_values, positions
 from bayes_mrtensor.io.columns.by_name import ALIASES, Roles, find_roles, how_to_name, named
 from bayes_mrtensor.io.columns.positions import DEGREES
 from bayes_mrtensor.io.football.pipeline import Actions
 from bayes_mrtensor.io.football.providers import UNKNOWN, Provider, Table, recognised
+from bayes_mrtensor.io.football.spells import Signs
 from bayes_mrtensor.io.options import Options
-from bayes_mrtensor.io.trips import times
 from bayes_mrtensor.io.values import (
     flattened,
-    is_blank,
+    is_nameless,
     labels,
     numbers,
     numbers_or_nan,
@@ -60,6 +61,8 @@ class Part(NamedTuple):
     events: pd.DataFrame
     frame: Frame
     grid: str = ""
+    #: On a pitch, the events are not yet turned: a match may go on in another source.
+    signs: Signs | None = None
 
 
 @dataclass
@@ -86,10 +89,11 @@ def understood(table: Table, options: Options, account: Account, settled: Settle
         roles |= {
             ours: roles.pop(theirs) for ours, theirs in zip(DEGREES, COORDINATES, strict=True)
         }
+    positions.keep_to_one_family(cells, roles, given, account)
     way = positions.way_of(cells, roles, given, maps=maps)
     if cells.empty:
-        raise InputError(
-            "There are no events: the table has a header and no rows. Check the export."
+        raise positions.NoEvents(
+            "There are no events: the table has a header and no rows. Check the export.", "rows"
         )
     if way == DEGREES:
         provider = UNKNOWN
@@ -139,8 +143,8 @@ def read(table: Table, options: Options, account: Account, settled: Settled) -> 
         account.used.add("bounds")
     if on_map or events.empty:
         return Part(events, MAP if on_map else PITCH)
-    events, pitch = actions.on_pitch(events)
-    return Part(events, PITCH, pitch.grid) if pitch else Part(events, PLANE)
+    events, pitch, signs = actions.on_pitch(events)
+    return Part(events, PITCH, pitch.grid, signs) if pitch else Part(events, PLANE)
 
 
 def _guesses(
@@ -164,7 +168,13 @@ def _guesses(
         # With networks of the user's own, these only help to tell the direction.
         account = Account() if options.network else account
         if "team" not in closed:
-            found["team"] = by_values.team(spare(), roles.get("match_id"), account)
+            found["team"] = by_values.team(
+                spare(), roles.get("player"), roles.get("match_id"), account
+            )
+        elif (
+            "team" in roles and "team" not in options.columns and text(roles["team"]).nunique() == 1
+        ):
+            by_values.doubt_one_team(spare(), roles, account)
         if "match_id" not in closed:
             teams = cells[name] if (name := found.get("team")) else roles.get("team")
             found["match_id"] = by_values.match(spare(), teams, account)
@@ -259,5 +269,5 @@ def _of_trips(
             found["hour"] = hours.astype("Int64")
     for role in STATIONS if set(STATIONS) <= set(roles) else ():
         names = text(roles[role].loc[rows])
-        found[role] = names.mask(is_blank(names))
+        found[role] = names.mask(is_nameless(names))
     return found

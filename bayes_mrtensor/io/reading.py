@@ -1,5 +1,6 @@
 """Files, frames and feeds, to tidy events."""
 
+import copy
 import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +14,7 @@ from bayes_mrtensor.checks import InputError, InputWarning, listing
 from bayes_mrtensor.io import many_tables, one_table, sources
 from bayes_mrtensor.io.account import WARNING, Account
 from bayes_mrtensor.io.columns.by_name import candidates
-from bayes_mrtensor.io.columns.positions import NoPositions
+from bayes_mrtensor.io.columns.positions import NoEvents
 from bayes_mrtensor.io.coordinates import UNIT, System
 from bayes_mrtensor.io.files import read_table
 from bayes_mrtensor.io.football.feeds import Feeds
@@ -162,19 +163,19 @@ def _parts(inputs: list[Input], options: Options, account: Account) -> Iterator[
     inputs = [one for one in inputs if not (one.found and is_companion(one))]
     names = sources.distinct_names([one.source for one in inputs])
     wanted = [(one, name) for one, name in zip(inputs, names, strict=True) if not is_companion(one)]
-    left_out: list[str] = []
+    left_out: list[tuple[str, str]] = []
     for (source, found), name in wanted:
         with sources.blaming(name if len(wanted) > 1 else None, account):
-            rows = account.rows
+            before = copy.deepcopy(vars(account)) if found else {}
             try:
                 part = one_table.read(
                     _table(source, name, feeds, options, account), options, account, Settled()
                 )
-            except NoPositions:
+            except NoEvents as error:
                 if not found or len(left_out) == len(wanted) - 1:
                     raise
-                account.rows = rows
-                left_out.append(source.name)
+                vars(account).update(before)
+                left_out.append((source.name, error.lacking))
                 continue
         yield part._replace(events=part.events.assign(file=part.events.get("file", name)))
     if not wanted:
@@ -185,9 +186,11 @@ def _parts(inputs: list[Input], options: Options, account: Account) -> Iterator[
     note_left_out(left_out, account)
 
 
-def note_left_out(files: list[str], account: Account) -> None:
-    if files:
-        account.notes.append(f"Left out the files without coordinates: {listing(files, most=10)}.")
+def note_left_out(files: list[tuple[str, str]], account: Account) -> None:
+    """Each file comes with what it lacks."""
+    for lacking in dict.fromkeys(what for _, what in files):
+        names = listing((name for name, what in files if what == lacking), most=10)
+        account.notes.append(f"Left out the files without {lacking}: {names}.")
 
 
 def _table(source: Any, name: str, feeds: Feeds, options: Options, account: Account) -> Table:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from bayes_mrtensor.io import many_tables, one_table, reading, sources
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns import positions
-from bayes_mrtensor.io.columns.positions import DEGREES, NoPositions
+from bayes_mrtensor.io.columns.positions import DEGREES, NoEvents
 from bayes_mrtensor.io.coordinates import System
 from bayes_mrtensor.io.files.chunks import LargeFile
 from bayes_mrtensor.io.football.providers import UNKNOWN, Table
@@ -93,7 +93,7 @@ def scan(inputs: list[Input], visit: Visit, options: Options) -> Scanned | None:
         first, distinct, settled = sum(len(part.events) for part in parts), None, Settled()
         with sources.blaming(stream.name if len(streams) > 1 else None, account):
             for table in stream.tables(account.notes):
-                chunk, frame, _ = one_table.read(Table(table), options, account, settled)
+                chunk, frame, *_ = one_table.read(Table(table), options, account, settled)
                 if system is not None:
                     chunk = area.within(area.possible(chunk, account), system, account)
                 if len(chunk):
@@ -127,16 +127,16 @@ def _streams(inputs: list[Input], options: Options, account: Account) -> list[_S
     streams, left_out = [], []
     for (path, found), name in zip(inputs, sources.distinct_names(paths), strict=True):
         with sources.blaming(name if len(paths) > 1 else None, account):
-            file = LargeFile.at(path, options.encoding, options.known, account.notes)
+            file = LargeFile.at(path, options.encoding, options.known, account)
             head = next(file.tables([], rows=_FIRST_ROWS), None) if file else None
             if file is None or head is None or head.empty:
                 return None
             try:
                 actions = one_table.understood(Table(head), options, Account(), Settled())
-            except NoPositions:
+            except NoEvents as error:
                 if not found:
                     raise
-                left_out.append(path.name)
+                left_out.append((path.name, error.lacking))
                 continue
         roles, way = actions.roles, actions.way
         football = _FOOTBALL & set(roles) or actions.provider is not UNKNOWN

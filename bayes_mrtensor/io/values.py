@@ -43,6 +43,11 @@ def is_blank(cells: pd.Series) -> pd.Series:
     return cells.isin([value for value in cells.unique() if value.casefold() in _MISSING])
 
 
+def is_nameless(cells: pd.Series) -> pd.Series:
+    """`is_blank`, but "Nan" and "None" are names: programs write "nan" and "NaN", or nothing."""
+    return is_blank(cells) & ~matching(cells, "^[A-Z][a-z]+$")
+
+
 def numbers(column: pd.Series) -> pd.Series:
     """Cells as floats, with NaN for the missing. A comma is a decimal point."""
     try:

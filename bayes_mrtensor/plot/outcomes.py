@@ -12,7 +12,7 @@ from bayes_mrtensor.analysis.outcomes.embedding import GALLERIES, Embedding
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.data.labels import positions
 from bayes_mrtensor.drawing.labels import cut
-from bayes_mrtensor.io.matches import GOALS
+from bayes_mrtensor.io.columns.by_name import GOALS
 from bayes_mrtensor.plot import flows, labels
 from bayes_mrtensor.plot.theme import BLUE, GREY, RED, literal, sign, single, tidy
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bayes_mrtensor.fitting.evaluation import can_evaluate
 from bayes_mrtensor.io.account import WARNING
+from bayes_mrtensor.io.football import direction
 from bayes_mrtensor.results.diagnostics.alignment import STABLE
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.results.status import Status
@@ -31,11 +32,15 @@ def on_the_whole(fit: Fit) -> Verdict:
     misread = f"Many of these {noun} do not suit the named motifs, and may have been misread."
     unstable = "Only some of the motifs are known to recur when the fit is run again."
     unconfirmed = f"The differences are not clearly confirmed by {noun} that the fit was not shown."
-    warned = any(note.startswith(WARNING) for note in fit.tensor.source.notes)
+    warned, unsure_of_ends = (
+        any(note.startswith(start) for note in fit.tensor.source.notes)
+        for start in (WARNING, WARNING + direction.DOUBT)
+    )
     doubts = [
         ("bad", converged == "bad", "The fit did not settle."),
         ("bad", reference == "bad", misread),
         ("bad", baseline == "bad", f"The fit is poor at predicting {noun} that it was not shown."),
+        ("mixed", unsure_of_ends, "Some passes may have been read as attacking the wrong way."),
         ("mixed", fit.method in ("map", "svi"), "This method gives no reliable error bars."),
         ("mixed", warned, "Reading the file raised a doubt."),
         ("mixed", stability == "mixed", unstable),

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import bayes_mrtensor as bm
 from tests.support.settings import COLUMNS, SEEDED
-from tests.support.tables import METRICA, PASSES, assert_passes
+from tests.support.tables import METRICA, PASSES, assert_passes, passes, read_table
 
 PLAIN = """match_id,team,x,y,end_x,end_y,completed
 1,Atlético,20,90,60,80,1
@@ -275,3 +275,43 @@ def test_any_pass_in_any_system_lands_in_its_tile(
     events = bm.read_events(path, pitch=pitch, direction="right", quiet=True)
     np.testing.assert_array_equal(np.floor(8 * events[COLUMNS]), tiles)
     assert set(events["network"]) == {team}
+
+
+def test_equal_twin_columns_are_one(read):
+    text = "match,x,y,end_x,end_y,match\n1,.1,.2,.3,.4,1\n2,.1,.2,.3,.4,"
+    assert list(read(text + "2")["network"]) == [1, 2]
+    with pytest.raises(bm.InputError, match="two columns named 'match'"):
+        read(text + "3")
+
+
+def test_a_folders_files_without_passes_are_left_out_and_named(tmp_path):
+    table = passes().assign(type="Pass")
+    table.to_csv(tmp_path / "all.csv")
+    table.assign(type="Tackle").to_csv(tmp_path / "tackles.csv")
+    table.assign(type="Shot").drop(columns=["end_x", "end_y"]).to_csv(tmp_path / "shots.csv")
+    table[:0].to_csv(tmp_path / "none.csv")
+    account = str(read_table(tmp_path).attrs)
+    assert "Kept 240 of 240 rows" in account
+    for left_out in ("rows: 'none.csv'", "coordinates: 'shots.csv'", "passes: 'tackles.csv'"):
+        assert f"Left out the files without {left_out}." in account
+    table.drop(columns="end_x").to_csv(tmp_path / "cut.csv")
+    with pytest.raises(bm.InputError, match="In cut: There is no column for 'end_x'"):
+        read_table(tmp_path)
+
+
+def test_nan_and_none_are_names(read):
+    rows = [f".1,.2,.3,.4,{pair}" for pair in ("Nan,None", "None,Nan", "nan,NaN", "NA,")]
+    events = read("\n".join(["x,y,end_x,end_y,player,recipient", *rows]))
+    named = events[["player", "recipient"]].fillna("").values.tolist()
+    assert named == [["Nan", "None"], ["None", "Nan"], ["", ""], ["", ""]]
+
+
+def test_many_sources_share_their_notes():
+    tables = [passes(40).assign(type=["Pass", "Pass", "Pass", f"Duel {n}"] * 10) for n in "ab"]
+    notes = [note for note in bm.tensorize(read_table(tables)).source.notes if "for passes" in note]
+    assert notes == ["Took 'Pass' for passes, and left out 'Duel a', 'Duel b'."]
+
+
+def test_trips_that_name_stations_are_told_so():
+    with pytest.raises(bm.InputError, match="name their stations"):
+        bm.read_events(pd.DataFrame({"start_station": ["A"], "end_station": ["B"]}))

@@ -16,19 +16,20 @@ def bold(ax):
     return [text.get_weight() == "bold" for text in ax.texts if "attack" not in text.get_text()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("effect", "aspect"), [("team", "style"), ("opponent", "against")])
-def test_a_mark_is_solid_where_the_report_has_it_so(with_effects, effect, aspect):
-    everyone, marked = bm.analysis.comparisons(with_effects).query("aspect == @aspect"), []
+def test_a_mark_is_solid_where_the_report_has_it_so(long_ball, effect, aspect):
+    everyone, marked = bm.analysis.comparisons(long_ball).query("aspect == @aspect"), []
     for team, rows in everyone.groupby("team"):
         supported = set(rows.query("supported and level == 'family'")["kind"])
         for ranges, zones in (
-            bm.plot.group_style(with_effects, team, effect=effect, on="family"),
-            bm.plot.comparisons(with_effects, team, aspect=aspect),
+            bm.plot.group_style(long_ball, team, effect=effect, on="family"),
+            bm.plot.comparisons(long_ball, team, aspect=aspect),
         ):
             assert solid(ranges) == supported
             assert bold(zones) == rows.query("level == 'zone'")["supported"].tolist()
         marked += supported
-    # The simulation plants styles, and no effect of the opponent on the mix.
+    # The simulation plants a style, and no effect of the opponent on the mix.
     assert bool(marked) == (effect == "team")
 
 

@@ -12,7 +12,7 @@ from tests.support.words import false_words
 
 DIGESTS = {
     1: "04759789c35d8e732736132dcbeb5af6b75cb0d22f102cd9ad45fec443d6b4e4",
-    2: "252786c5f47ca121c0c05d086919d2dd2cd59cea5959cdc152ced0d79e5211a4",
+    2: "e30d89b02e90577a5069a7bf7668b69b50b4ec5b6fbc10bb38f4bc63b70bfb75",
 }
 
 

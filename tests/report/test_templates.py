@@ -141,7 +141,7 @@ def test_a_family_opens_into_motifs_and_scales(visit, report):
     page = visit(report)
     assert page.locator(".motif:visible").count() == 0
     page.locator(".family summary", has_text="Through midfield").click()
-    assert page.locator(".motif:visible svg").count() == 5 * 3
+    assert page.locator(".motif:visible svg").count() == 3 * 3
     assert "midfield" in page.locator(".motif:visible").first.inner_text()
 
 

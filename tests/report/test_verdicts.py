@@ -6,6 +6,7 @@ import pytest
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.report import verdicts
+from tests.support.tables import passes, read_table
 
 
 @pytest.mark.parametrize(("beyond", "tone"), [(0, "mixed"), (1, "good")])
@@ -26,3 +27,11 @@ def test_motifs_must_add_to_the_pass_count(tournament, point, beyond, tone):
             verdicts.on_outcomes(bm.analysis.validate(fit, permutations=39), "passes").tone
         )
     assert tones == [tone] * 4
+
+
+def test_a_doubt_about_the_direction_reaches_the_line_on_trust(anchored):
+    with pytest.warns(bm.InputWarning):
+        doubted = bm.tensorize(read_table(passes(600).query("end_x < x"))).source
+    fit = replace(anchored, tensor=replace(anchored.tensor, source=doubted))
+    assert verdicts.on_the_whole(anchored).tone == "good"
+    assert "attacking the wrong way" in str(verdicts.on_the_whole(fit))

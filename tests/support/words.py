@@ -59,7 +59,7 @@ def _overlap(rule, side):
 
 def false_words(name, flow):
     """The words of a name that have no rule, or that a flow (x, y, end x, end y) belies."""
-    flow, side, found = np.asarray(flow) / np.sum(flow), len(flow), []
+    flow, side, found = np.asarray(flow) / np.asarray(flow).sum(), len(flow), []
     text = re.sub(r" \(on average.*|, no\. \d+", "", name).replace("from the back", "from deep")
     text = re.sub(r"back line|side to side", lambda m: m[0].replace(" ", "_"), text)
     x, y, end_x, end_y = np.indices(flow.shape)

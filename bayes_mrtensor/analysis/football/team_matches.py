@@ -12,7 +12,8 @@ from scipy.special import stdtrit
 from bayes_mrtensor.analysis.groups.styles import Styles, styles_of
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.data.match_length import has_extra_time, usual_minutes
-from bayes_mrtensor.io.matches import GOALS, completed
+from bayes_mrtensor.io.columns.by_name import GOALS
+from bayes_mrtensor.io.matches import completed
 from bayes_mrtensor.results.draws import shares_of
 from bayes_mrtensor.results.fit import Fit, contents
 

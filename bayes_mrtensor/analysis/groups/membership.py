@@ -16,8 +16,8 @@ def network_table(tensor: Tensor, matches: Any = None) -> pd.DataFrame:
     """The tensor's own table, with the columns of a matches table if there is one."""
     if matches is None:
         return tensor.table
-    table, notes = join(tensor.table, matches)
-    for note in notes:
+    table, _, spare, doubts = join(tensor.table, matches)
+    for note in (*spare, *doubts):
         warnings.warn(note, stacklevel=3)
     return table
 

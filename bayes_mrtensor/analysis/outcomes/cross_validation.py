@@ -17,7 +17,7 @@ from bayes_mrtensor.analysis.outcomes.embedding import (
 )
 from bayes_mrtensor.analysis.outcomes.inverse_regression import coefficients
 from bayes_mrtensor.checks import InputError, real_number, seed_number, whole_number
-from bayes_mrtensor.io.matches import GOALS
+from bayes_mrtensor.io.columns.by_name import GOALS
 from bayes_mrtensor.results.draws import shares_of
 from bayes_mrtensor.results.fit import Fit
 

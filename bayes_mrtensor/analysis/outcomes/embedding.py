@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from bayes_mrtensor.analysis.groups.membership import network_table, summary
 from bayes_mrtensor.analysis.outcomes.inverse_regression import coefficients, mnir
 from bayes_mrtensor.checks import InputError, listing, one_of, seed_number, whole_number
-from bayes_mrtensor.io.matches import GOALS
+from bayes_mrtensor.io.columns.by_name import GOALS
 from bayes_mrtensor.results.draws import shares_of
 from bayes_mrtensor.results.fit import Fit, contents
 

@@ -128,6 +128,7 @@ ALIASES: dict[str, list[str]] = {
 }
 
 
+GOALS = ("goals_for", "goals_against")
 SIDES = {"home": "home", "h": "home", "away": "away", "a": "away"}
 
 
@@ -183,7 +184,13 @@ def find_roles(
     for role, name in custom.items():
         if role not in given and name and (column := named(table, name)):
             roles[role] = column
-    free = [column for column in table.columns if column not in roles.values()]
+    # A recipient may be the outcome too.
+    taken = [
+        name
+        for role, name in roles.items()
+        if role != "completed" or not candidates([name], "recipient")
+    ]
+    free = [column for column in table.columns if column not in taken]
     for role in ALIASES:
         if role not in (*given, *custom) and (found := candidates(free, role)):
             roles[role] = found[0]

@@ -14,13 +14,14 @@ from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns import vocabulary
 from bayes_mrtensor.io.columns.by_name import Roles, how_to_name
-from bayes_mrtensor.io.values import each, is_blank, numbers_or_nan, spaced, text, words
+from bayes_mrtensor.io.values import each, is_blank, matching, numbers_or_nan, spaced, text, words
 
 _SAMPLE, _FEW_VALUES = 2000, 8
 # The share of passes that are completed, in any team's match.
 _USUAL_SUCCESS = 0.55, 0.97
 _LEAST_ROWS = 20
 _PASS_WORDS = {"pass", "passes", "pase", "passe", "passaggio", "zuspiel", "podanie", "pas", "пас"}
+_OTHER_ACTIONS = r"\b(shots?|tackles?|duels?|dribbles?|fouls?|carry|interceptions?|clearances?)\b"
 _FILLERS = r"\b(n|nb|num|number|no|of|de|di|der|total|sum|trip|ride|pass|flow|event|od)\b"
 _NOUNS = {
     "completed": "an outcome",
@@ -37,7 +38,7 @@ def spare(table: pd.DataFrame, roles: Roles, taken: Collection[str] = ()) -> pd.
     return table.loc[:, ~used & ~table.columns.duplicated()]
 
 
-def outcome(passes: pd.DataFrame, account: Account) -> str | None:
+def outcome(passes: pd.DataFrame, roles: Roles, account: Account) -> str | None:
     """The column that says which passes were completed, among the spare columns of the passes."""
     sure, unsure = [], {}
     for column, cells, named in _looked_at(passes, "completed"):
@@ -46,7 +47,7 @@ def outcome(passes: pd.DataFrame, account: Account) -> str | None:
             continue
         verdicts, name = each(values, vocabulary.verdict), spaced(column)
         known, commonest = verdicts.notna().all(), cells[values.index].mode()[0]
-        backwards = re.search(f"{vocabulary.FAILURE}|{vocabulary.NEGATION}", name) and known
+        backwards = re.search(vocabulary.LOSS, name) and known
         if named and known and not backwards and (verdicts.any() or len(values) < len(cells)):
             sure.append(column)
         elif (
@@ -59,14 +60,32 @@ def outcome(passes: pd.DataFrame, account: Account) -> str | None:
                 f"{how_to_name('completed', column)}. To ignore it, give "
                 f"{how_to_name('completed', None)}."
             )
-        elif backwards:
+        elif backwards or (known and _splits_like_an_outcome(name, values, verdicts.eq(False))):
+            if not backwards and set(values) - vocabulary.FLAGS:
+                continue
             right = [*cells[values.index][~verdicts.astype(bool)].unique(), ""][0]
             unsure[column] = f"completed={right!r} (--completed {right!r})"
         elif (named and values.nunique() > 1) or _splits_like_an_outcome(name, values, verdicts):
             unsure[column] = (
                 "" if known else f"the value that means completed, as in --completed {commonest!r}"
             )
-    return _settled("completed", sure, unsure, account)
+    people = [roles["recipient"][passes.index]] if "recipient" in roles else []
+    for cells in map(text, (*people, *(cells for _, cells in passes.items()))):
+        named = cells[~is_blank(cells)]
+        usual = _USUAL_SUCCESS[0] <= len(named) / max(len(cells), _LEAST_ROWS) <= _USUAL_SUCCESS[1]
+        if usual and len(named) < len(cells) and are_people(named, roles):
+            unsure = {str(cells.name): ""} | unsure
+    # The likeliest first, since only a few are told.
+    order = sorted(unsure, key=lambda name: not re.search(vocabulary.LOSS, spaced(name)))
+    return _settled("completed", sure, {name: unsure[name] for name in order}, account)
+
+
+def are_people(cells: pd.Series, roles: Roles) -> bool:
+    """Whether these cells name recipients."""
+    if cells.name == getattr(roles.get("recipient"), "name", None):
+        return True
+    players = text(roles["player"]).unique() if "player" in roles else ()
+    return cells.nunique() > 2 and bool(cells.isin(players).mean() > 0.8)
 
 
 def _splits_like_an_outcome(name: str, values: pd.Series, verdicts: pd.Series) -> bool:
@@ -82,7 +101,40 @@ def _splits_like_an_outcome(name: str, values: pd.Series, verdicts: pd.Series) -
     )
 
 
-def team(table: pd.DataFrame, match: pd.Series | None, account: Account) -> str | None:
+def two_sides(table: pd.DataFrame, player: pd.Series | None, match: pd.Series | None) -> list[str]:
+    """The columns that split a match's rows into home and away, or its players into two."""
+    if match is not None:
+        table = table[text(match) == text(match).iloc[0]]
+    table, found = table[:_SAMPLE], []
+    for column, cells in table.items():
+        values = text(cells)
+        if values.nunique() != 2 or is_blank(values).any() or not _alternate(values):
+            continue
+        sided = (
+            re.search(r"\b(home|away)\b", spaced(column)) and set(words(values)) <= vocabulary.FLAGS
+        )
+        sides = (
+            pd.Series() if player is None else values.groupby(text(player[table.index])).nunique()
+        )
+        if sided or (_FEW_VALUES <= len(sides) <= len(values) / 3 and sides.max() == 1):
+            found.append(str(column))
+    return found
+
+
+def doubt_one_team(table: pd.DataFrame, roles: Roles, account: Account) -> None:
+    """The column named as the team has one value, but another may tell two teams apart."""
+    found = two_sides(table, roles.get("player"), roles.get("match_id"))
+    for column in [name for name in found if not re.search("start|sub|foot", spaced(name))][:1]:
+        account.doubt(
+            f"{roles['team'].name!r} has one value, and {column!r} looks like the team. If it is, "
+            f"give {how_to_name('team', column)}. If not, "
+            f"{how_to_name('team', roles['team'].name)} says so."
+        )
+
+
+def team(
+    table: pd.DataFrame, player: pd.Series | None, match: pd.Series | None, account: Account
+) -> str | None:
     """The column of teams. A match has two at most."""
     sure, unsure = [], {}
     for column, cells, named in _looked_at(table, "team"):
@@ -93,10 +145,13 @@ def team(table: pd.DataFrame, match: pd.Series | None, account: Account) -> str 
         name, seen = spaced(column), set(words(values).unique())
         if re.search(r"\bside\b", name) and not seen <= {"home", "away"}:
             named = False
+        if seen <= vocabulary.FLAGS and not _is_bare(name, "team"):
+            continue  # a flag that is only about a team
         if named and (most <= 2 or (match is None and most <= len(values) / _LEAST_ROWS)):
             sure.append(column)
         elif named or (most == 2 and _are_names(name, seen) and _alternate(values)):
             unsure[column] = ""
+    unsure |= dict.fromkeys(two_sides(table, player, match), "")
     # Names read better than numbers, and a side is a poor name.
     sure.sort(key=lambda c: ("side" in spaced(c), numbers_or_nan(table[c]).notna().any()))
     alike = all(_same_groups(table[sure[0]], table[c]) or "side" in spaced(c) for c in sure[1:])
@@ -152,18 +207,33 @@ def count(table: pd.DataFrame, could_be_flows: Callable[[], bool], account: Acco
     return _settled("count", sure, unsure, account)
 
 
-def kind(table: pd.DataFrame, account: Account) -> None:
-    """Speak up about a column of actions. Which of them are passes is for the user to say."""
+def kind(table: pd.DataFrame, account: Account) -> str | None:
+    """The column of actions: some of its values say "pass", and others do not, or say it failed."""
+    sure, unsure = [], {}
     for column, cells in table[:_SAMPLE].items():
-        seen = dict(zip(words(cells), text(cells), strict=True))
-        if {"pass", "shot"} <= set(seen):
+        values, name = words(cells), spaced(column)
+        seen, said = dict(zip(values, text(cells), strict=True)), matching(values, r"\bpass(es)?\b")
+        rest = values[~said & ~is_blank(values)]
+        failed = matching(values[said], vocabulary.FAILURE).any()
+        mixed = said.mean() >= 0.1 and (len(rest) > 0 or failed)
+        if mixed and _is_bare(name, "type"):
+            sure.append(str(column))
+        elif {"pass", "shot"} <= set(seen):
             raise InputError(
                 f"The column {column!r} has {listing(sorted(set(seen) - {''}))}. To use it, give "
                 f"{how_to_name('type', column)}. To ignore it, give {how_to_name('type', None)}."
             )
-        if (passes := sorted(_PASS_WORDS & set(seen))) and len(set(seen) - {""}) > 1:
-            advice = f"the values that mean a pass, as in --passes {seen[passes[0]]!r}"
-            _settled("type", [], {str(column): advice}, account)
+        elif (passes := sorted(_PASS_WORDS & set(seen))) and len(set(seen) - {""}) > 1:
+            unsure[str(column)] = f"the values that mean a pass, as in --passes {seen[passes[0]]!r}"
+        elif mixed and not re.search(vocabulary.ELSEWHERE["type"], name):
+            unsure |= {str(column): ""} if failed or matching(rest, _OTHER_ACTIONS).any() else {}
+    return _settled("type", sure, unsure, account)
+
+
+def _is_bare(name: str, role: str) -> bool:
+    """Whether a name says the role and nothing else."""
+    rest, found = re.subn(vocabulary.NAMES[role], "", name)
+    return bool(found) and not re.sub(r"\b(name|id|label|code|no|of|de|nombre)\b", "", rest).strip()
 
 
 def _looked_at(table: pd.DataFrame, role: str) -> Iterator[tuple[str, pd.Series, bool]]:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.account import Account
-from bayes_mrtensor.io.columns.by_name import Roles
-from bayes_mrtensor.io.values import numbers, points, spaced, text
+from bayes_mrtensor.io.columns.by_name import Roles, how_to_name
+from bayes_mrtensor.io.values import matching, numbers, points, spaced, text, words
 from bayes_mrtensor.space.source import COORDINATES
 
 DEGREES = ("lon", "lat", "end_lon", "end_lat")
@@ -21,11 +21,51 @@ _ENDS = (
     r"\b(start\w*|orig\w*|from|begin\w*|inici\w*|debut)\b",
     r"\b(end|ending|dest\w*|to|fin|final|ende)\b",
 )
+_STATION = r"\b(station|stop|dock)\b"
 _PAIR = r"\w*[\[(]\s*-?[\d.]+[\s,;]+-?[\d.]+[\s,;\d.]*[\])]"
 
 
-class NoPositions(InputError):
-    """The table has no column of coordinates at all."""
+class NoEvents(InputError):
+    """The table has no coordinates, no rows or no passes. In a folder, such a file is left out."""
+
+    def __init__(self, message: str, lacking: str = "coordinates") -> None:
+        super().__init__(message)
+        self.lacking = lacking
+
+
+def keep_to_one_family(
+    table: pd.DataFrame, roles: Roles, given: Mapping[str, str | None], account: Account
+) -> None:
+    """Where some coordinates were named, take the others from the columns that are named alike."""
+    named = [role for role in COORDINATES if given.get(role) and role in roles]
+    if not named:
+        return
+    family, own = _parts(str(roles[named[0]].name))
+    for role in (role for role in COORDINATES if role not in given and own == named[0]):
+        alike = [name for name in table.columns if _parts(name) == (family, role)]
+        if len(alike) == 1:
+            roles[role] = table[alike[0]]
+        elif role in roles:
+            other = _parts(str(roles[role].name))[0]
+            if other != family and any(_parts(name) == (other, own) for name in table.columns):
+                account.doubt(
+                    f"{roles[role].name!r} was taken for {role}, but may be on another scale than "
+                    f"{roles[named[0]].name!r}. Name it, or the right column, as in "
+                    f"{how_to_name(role, roles[role].name)}."
+                )
+
+
+def _parts(name: str) -> tuple[frozenset[str], str]:
+    """A column's other words, and the coordinate that its name suggests."""
+    parts = re.findall(r"[^\W\d]+|\d+", spaced(name))
+    ends = [
+        {p for p in parts if re.search(end, p) or p == n}
+        for n, end in zip("12", _ENDS, strict=True)
+    ]
+    axes = {"x", "y"} & set(parts)
+    return frozenset(parts) - axes - ends[0] - ends[1], "end_" * bool(ends[1]) + "".join(
+        sorted(axes)
+    )
 
 
 def way_of(
@@ -55,7 +95,21 @@ def way_of(
         " The roles are x, y, end_x and end_y; or location and end_location for cells such as "
         "(20, 30); or lon, lat, end_lon and end_lat for trips."
     )
-    raise (NoPositions if len(missing) == 4 and not in_degrees else InputError)(
+    if len(missing) == 4 and all(
+        any(
+            re.search(f"{end}.*{_STATION}|{_STATION}.*{end}", spaced(name))
+            for name in table.columns
+        )
+        for end in _ENDS
+    ):
+        raise InputError(
+            "These trips name their stations, and have no coordinates. Join each station's to both "
+            "ends, as the columns start_lon, start_lat, end_lon and end_lat."
+        )
+    # A file of shots or tackles need have no ends.
+    kinds = words(roles["type"]) if "type" in roles else None
+    others_only = kinds is not None and not matching(kinds, r"pass|cross|^\d+$").any()
+    raise (NoEvents if (len(missing) == 4 or others_only) and not in_degrees else InputError)(
         f"There is no column for {listing(missing)}. The columns are "
         f"{listing(table.columns, most=30)}. Name yours with "
         f"columns={{{missing[0]!r}: 'your name'}} (--column {missing[0]}=NAME).{others}"

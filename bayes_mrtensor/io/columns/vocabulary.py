@@ -1,6 +1,6 @@
 """What outcomes, teams, matches and counts are called, in the languages of football and transport.
 
-Patterns are for text as `cells.spaced` gives it.
+Patterns are for text as `values.spaced` gives it.
 """
 
 import re
@@ -38,6 +38,11 @@ _YES = {"1", "1.0", "true", "t", "y", "yes"} | set(
 _NO = {"0", "0.0", "false", "f", "n"} | set(
     unaccented("no non nein nee não nie hayır ne nem nej нет faux falsch falso 否").split()
 )
+FLAGS = _YES | _NO
+#: Words in the name of a flag that marks the passes which failed.
+LOSS = "|".join(
+    [FAILURE, NEGATION, _any_of("turnover* giveaway* throwaway* loss error* ballverlust pérdida")]
+)
 
 #: Words in a column's name that tell its role.
 NAMES = {
@@ -58,6 +63,7 @@ NAMES = {
         "wedstrijd mecz maç kamp ottelu zápas meccs meci матч игра αγώνας المباراة pertandingan",
         "試合 比赛 比賽 경기",
     ),
+    "type": _any_of("action* event* type kind aktion ereignis acción evento tipo azione ação"),
     "count": _any_of(
         "count counts cnt trips rides journeys flow flows freq frequency passes commuters anzahl "
         "fahrten cantidad conteo viajes viagens contagem quantidade trajets déplacements effectif "
@@ -84,6 +90,7 @@ ELSEWHERE = {
         "period half minute* min second* sec time* clock state status week day event* result* "
         "score* phase situation type frame* outcome"
     ),
+    "type": _any_of("next prev* last related assist* height"),
     "count": _any_of(
         "passenger* pax seat* dock* capacity id stop* station* bike* vehicle* row line index order "
         "shirt jersey player* possession* sequence touch* defender* opponent* fare duration "
@@ -95,7 +102,7 @@ HARMLESS = _any_of(
     "foot feet pie pied fuss body* height half period tiempo halbzeit side home away venue left "
     "right forward* backward* direction press* cross* assist* key progressive switch through* long "
     "head* aerial touch set piece open play corner throw* kick gender sex season zone third wing "
-    "starter counter* goal* shot*"
+    "starter counter* goal* shot* pass duel*"
 )
 
 

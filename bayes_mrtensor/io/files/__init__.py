@@ -42,14 +42,14 @@ def read_document(path: Path, encoding: str | None, account: Account) -> Documen
         if not is_document(path, head.decode(code, errors="ignore").lstrip("\ufeff")):
             return None
         account.used.add("encoding")
-        return Document(path, opening.decoded(head + stream.read(), encoding, account.notes))
+        return Document(path, opening.decoded(head + stream.read(), encoding, account))
 
 
 def _read_file(
     path: Path, sheet: str | None, encoding: str | None, known: set[str], account: Account
 ) -> pd.DataFrame:
     with opening.opened(path) as stream:
-        data = stream.read()
+        data = b"".join(opening.blocks(path, stream))
     if data.startswith(opening.WORKBOOK):
         return workbook.table_in(data, sheet, known, account)
     if data.startswith(opening.OLD_EXCEL):
@@ -57,7 +57,7 @@ def _read_file(
     if data.startswith(opening.PARQUET):
         table = pd.read_parquet(io.BytesIO(data))
         return table.reset_index(drop=not any(table.index.names))
-    text = opening.decoded(data, encoding, account.notes)
+    text = opening.decoded(data, encoding, account)
     if opening.declared_encoding(data, None) is None:
         account.used.add("encoding")
     if not text or text.isspace():

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.files import delimited, opening
 from bayes_mrtensor.io.files.documents import is_document
 from bayes_mrtensor.io.files.rows import numbered, without_totals
@@ -26,11 +27,12 @@ class LargeFile:
 
     @classmethod
     def at(
-        cls, path: Path, encoding: str | None, known: set[str], notes: list[str]
+        cls, path: Path, encoding: str | None, known: set[str], account: Account
     ) -> "LargeFile | None":
         """The file, if it is of a kind that can be read bit by bit."""
         with opening.reading(path), opening.opened(path) as stream:
-            head = stream.read(_BLOCK)
+            blocks = opening.blocks(path, stream, _BLOCK)
+            head = next(blocks, b"")
             if head.startswith(opening.PARQUET):
                 return cls(path)
             if head.startswith((opening.WORKBOOK, opening.OLD_EXCEL)):
@@ -40,11 +42,11 @@ class LargeFile:
                 encoding, decoder = "utf-8", codecs.getincrementaldecoder("utf-8")()
                 try:
                     decoder.decode(head)
-                    while block := stream.read(_BLOCK):
+                    for block in blocks:
                         decoder.decode(block)
                 except UnicodeDecodeError as error:
                     encoding = "cp1252"
-                    opening.as_windows_text(error.object, error.start, notes)
+                    opening.as_windows_text(error.object, error.start, account)
             text = head.decode(encoding, errors="ignore").lstrip("\ufeff")
         if not text.strip() or is_document(path, text):
             return None

@@ -6,6 +6,7 @@ import csv
 import gzip
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ from xml.etree.ElementTree import ParseError
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.io.account import Account
 
 OLD_EXCEL, WORKBOOK, PARQUET = b"\xd0\xcf\x11\xe0", b"PK\x03\x04", b"PAR1"
 _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
@@ -27,6 +29,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_LONGEST_LINE = 2**24
+#: What Western names never have: three characters beyond ASCII in a row, or a sign among letters.
+_GARBLED = r"[¡-ÿ]{3}|[¡-¥¨¯³¸¹¼-¿][a-zA-Z]{2}(?<![¡¿]..)|[a-z][¡-¥¨¯³¸¹¼-¿][a-z]|iæ\b"
 _UNREADABLE = (
     ValueError,
     OSError,
@@ -79,6 +84,21 @@ def opened(path: Path) -> Iterator[IO[bytes]]:
         yield stream
 
 
+def blocks(path: Path, stream: IO[bytes], size: int = 2**21) -> Iterator[bytes]:
+    """A file's bytes. Delimited text is refused as soon as a line is too long to be a row."""
+    block, unbroken = stream.read(size), 0
+    start = block[:200].translate(None, b"\0\xef\xbb\xbf\xfe\xff").lstrip()
+    has_lines = not start.startswith((WORKBOOK, PARQUET, OLD_EXCEL, b"{", b"[", b"<"))
+    while block:
+        unbroken = 0 if b"\n" in block or b"\r" in block else unbroken + len(block)
+        if has_lines and unbroken > _LONGEST_LINE:
+            raise InputError(
+                f"{path.name} has a line of over 16 MB, so it is no table. Check the export."
+            )
+        yield block
+        block = stream.read(size)
+
+
 def existing_file(source: Any) -> Path:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Cannot read a {type(source).__name__}. Give a path or a DataFrame.")
@@ -102,17 +122,17 @@ def declared_encoding(data: bytes, encoding: str | None) -> str | None:
     return marked or encoding
 
 
-def decoded(data: bytes, encoding: str | None, notes: list[str]) -> str:
+def decoded(data: bytes, encoding: str | None, account: Account) -> str:
     encoding = declared_encoding(data, encoding)
     try:
         return data.decode(encoding or "utf-8").lstrip("\ufeff")
     except UnicodeDecodeError as error:
         if encoding:
             raise
-        return as_windows_text(data, error.start, notes)
+        return as_windows_text(data, error.start, account)
 
 
-def as_windows_text(data: bytes, fault: int, notes: list[str]) -> str:
+def as_windows_text(data: bytes, fault: int, account: Account) -> str:
     """Decode bytes that stop being UTF-8 at `fault`, and say so."""
     start, as_utf8 = max(fault - 12, 0), data.decode(errors="replace")
     faults = as_utf8.count("\ufffd")
@@ -129,8 +149,11 @@ def as_windows_text(data: bytes, fault: int, notes: list[str]) -> str:
             "The file is not text in UTF-8 or Windows-1252. Name its code page with encoding= "
             "(--encoding)."
         ) from None
-    notes.append(
+    if garbled := re.search(_GARBLED, text):
+        start = max(garbled.start() - 6, 0)
+    (account.doubt if garbled else account.notes.append)(
         f"The file is not UTF-8, so it was read as Windows-1252: {text[start : start + 24]!r}. "
-        "If that looks wrong, name its code page with encoding= (--encoding)."
+        "If that looks wrong, name its code page with encoding= (--encoding), such as cp1250 for "
+        "Central Europe or cp1251 for Cyrillic."
     )
     return text

@@ -25,8 +25,12 @@ def best_header(rows: Sequence[Sequence[Any]], known: set[str]) -> tuple[tuple[i
 
 
 def numbered(table: pd.DataFrame, first: int = 1) -> pd.DataFrame:
-    """The table with its rows numbered, its names trimmed and its empty rows gone."""
+    """The table with its rows numbered, its names trimmed, and no empty rows or copied columns."""
     table = table.set_axis([str(name).strip() for name in table.columns], axis=1)
+    if table.columns.has_duplicates:  # a join leaves copies
+        firsts = table.loc[:, ~table.columns.duplicated()]
+        copies = [text(cells).equals(text(firsts[name])) for name, cells in table.items()]
+        table = table.loc[:, ~(table.columns.duplicated() & copies)]
     return table.set_axis(pd.RangeIndex(first, first + len(table))).dropna(how="all")
 
 

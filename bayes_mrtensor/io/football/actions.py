@@ -1,6 +1,7 @@
 """Which rows are passes, and which of those were completed."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,8 +9,9 @@ import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.account import Account
-from bayes_mrtensor.io.columns import vocabulary
-from bayes_mrtensor.io.columns.by_name import ALIASES, Roles, how_to_name
+from bayes_mrtensor.io.columns import by_values, vocabulary
+from bayes_mrtensor.io.columns.by_name import ALIASES, Roles, candidates, how_to_name
+from bayes_mrtensor.io.columns.positions import NoEvents
 from bayes_mrtensor.io.football.providers import Provider
 from bayes_mrtensor.io.values import each, is_blank, matching, name_in, plain, spaced, text, words
 
@@ -17,10 +19,12 @@ _PASS = r"\b(pass|passes|cross|launch|through ?ball|long ?ball)\b"
 _SET_PIECE = r"\b(corner|throw ?in|free ?kick|goal ?kick|kick ?off)\b"
 _OTHER = (
     r"\b(shot|penalty|received?|receipt|reception|awarded|won|conceded|claim\w*|interception"
-    r"|generic)\b"
+    r"|generic|foul)\b"
 )
-_SHOT = r"\b(shots?|goal)\b(?! ?(kick|keeper))"
-_NO_SHOT = r"\b(own|faced|saved? ?attempt|block|against|conceded|assist|generic)\b"
+_SHOT = r"\b(shots?|goal)\b(?! ?(kick|keeper))|^(miss|post|attempt saved|penalty)$"
+_NO_SHOT = r"\b(own|faced|saved? ?attempt|block|against|conceded|assist|generic|temp|confirmed)\b"
+_STRUCK = r"\b(shot|penalty)\b(?! assist)"
+_LEAST_TO_JUDGE = 50
 _FAILED = rf"\bnot\b|\bunknown\b|{vocabulary.FAILURE}"
 
 
@@ -40,9 +44,31 @@ def details(table: pd.DataFrame, roles: Roles, provider: Provider, *, given: boo
     )
 
 
-def shots(kinds: pd.Series) -> pd.Series:
+def best_type(table: pd.DataFrame, first: pd.Series, account: Account) -> pd.Series:
+    """Of the columns named as types, one that shows more passes, unless the first has outcomes."""
+    rivals = [table[name] for name in candidates(table.columns.drop_duplicates(keep=False), "type")]
+    if len(rivals) < 2 or failed_by_type(words(first)).any():
+        return first
+    best = max([first, *rivals], key=lambda cells: _is_pass(words(cells)).sum())
+    if best is first or _is_pass(words(best)).all():
+        return first
+    account.notes.append(f"Took {best.name!r} for the type: {first.name!r} shows fewer passes.")
+    return best
+
+
+def _is_pass(kinds: pd.Series) -> pd.Series:
+    return matching(kinds, f"{_PASS}|{_SET_PIECE}") & ~matching(kinds, _OTHER)
+
+
+def shots(kinds: pd.Series, detail: pd.Series) -> pd.Series:
     """The rows that are shots by the team named, which show where it attacks."""
-    return matching(kinds, _SHOT) & ~matching(kinds, _NO_SHOT)
+    direct = matching(kinds, _SET_PIECE) & ~matching(kinds, _OTHER) & matching(detail, _STRUCK)
+    return direct | (matching(kinds, _SHOT) & ~matching(kinds, _NO_SHOT))
+
+
+def saves(kinds: pd.Series) -> pd.Series:
+    """The rows that show which goal a team keeps."""
+    return matching(kinds, r"\b(save|(goal ?)?keeper|claim|punch|smother|shot against)\b")
 
 
 def goal_kicks(kinds: pd.Series, detail: pd.Series) -> pd.Series:
@@ -66,25 +92,28 @@ def passes(
     if values is not None:
         is_pass = _among(roles, "type", values, kinds)
     else:
-        is_pass = matching(kinds, f"{_PASS}|{_SET_PIECE}") & ~matching(kinds, _OTHER)
-        is_pass &= ~matching(detail, r"\b(shot|penalty)\b(?! assist)")
+        is_pass = _is_pass(kinds) & ~matching(detail, _STRUCK)
+        if "completed" in roles:  # as in Opta's data, where the block is the defender's action
+            is_pass &= kinds != "blocked pass"
     if "type" in roles:
         cells = text(roles["type"])
         if not is_pass.any():
-            raise InputError(
+            raise NoEvents(
                 f"No value of the column {cells.name!r} is known to mean a pass: it has "
                 f"{listing(cells.unique(), most=12)}. Name those that do with passes= (--passes), "
-                f"or take every row with {how_to_name('type', None)}."
+                f"or take every row with {how_to_name('type', None)}.",
+                "passes",
             )
         cells = cells.where(words(cells) == kinds, kinds)
-        others = [
-            value for value in cells[~is_pass].value_counts().index if value.strip("0123456789")
-        ]
-        rest = f", and left out {listing(others, most=8)}" if others else ""
-        account.notes.append(
-            f"Took {listing(sorted(cells[is_pass].unique()), most=8)} for passes{rest}."
-        )
+        seen = (Counter(cells[which].value_counts().to_dict()) for which in (is_pass, ~is_pass))
+        account.gather(_on_types, *seen)
     return account.drop(rows, ~is_pass[rows], "not passes")
+
+
+def _on_types(passes: Counter[str], rest: Counter[str]) -> str:
+    others = [value for value, _ in rest.most_common() if value.strip("0123456789")]
+    left_out = f", and left out {listing(others, most=8)}" if others else ""
+    return f"Took {listing(sorted(passes), most=8)} for passes{left_out}."
 
 
 def failed_by_type(kinds: pd.Series) -> pd.Series:
@@ -101,6 +130,9 @@ def completed(
     cells = text(roles["completed"].loc[rows])
     column, blank, outcomes = cells.name, is_blank(cells), in_words(cells, provider)
     verdicts = each(outcomes, vocabulary.verdict)
+    if blank.any() and by_values.are_people(cells[~blank], roles):
+        account.notes.append(f"A blank in {column!r} means that the pass failed.")
+        return account.drop(rows, blank, "incomplete passes")
     if (unknown := verdicts.isna() & ~blank).any():
         raise InputError(
             f"The column {column!r} has the outcomes {listing(cells[unknown].unique())}, which are "
@@ -117,6 +149,19 @@ def completed(
             )
         account.notes.append(f"A blank in {column!r} means completed, as in StatsBomb's data.")
         return account.drop(rows, ~blank, "incomplete passes")
+    if seen <= vocabulary.FLAGS and len(cells) >= _LEAST_TO_JUDGE and 0 < good[~blank].mean() < 0.5:
+        if re.search(vocabulary.LOSS, spaced(column)):
+            account.notes.append(
+                f"{column!r} marks the passes that failed, by its name and values."
+            )
+            good = ~good & ~blank
+        else:
+            yes, no = (cells[which & ~blank].iloc[0] for which in (good, ~good))
+            account.doubt(
+                f"By {column!r}, only {good[~blank].mean():.0%} of the passes were completed. If "
+                f"it marks those that failed, give completed={no!r} (--completed {no!r}). If not, "
+                f"completed={yes!r} says so."
+            )
     rows = account.drop(rows, ~good & ~blank, "incomplete passes")
     return account.drop(rows, blank[rows], "passes with no outcome")
 

@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns.by_name import SIDES, Roles
 from bayes_mrtensor.io.football.providers.base import GOAL, OWN_GOAL, SHOOT_OUT
-from bayes_mrtensor.io.values import each, is_blank, labels, numbers_or_nan, plain, text, words
+from bayes_mrtensor.io.values import each, is_nameless, labels, numbers_or_nan, plain, text, words
 
 _PERIODS = {
     1: "1 1h h1 1st first firsthalf 1sthalf",
@@ -39,7 +39,10 @@ def people(table: pd.DataFrame, roles: Roles, rows: pd.Index) -> pd.DataFrame:
         if role in roles:
             cells = text(roles[role].loc[rows])
             # Wyscout's player 0 is one that it could not identify.
-            if len(names := cells[~is_blank(cells) & (cells != "0")]):
+            nobody = is_nameless(cells) | (cells == "0")
+            if role == "recipient" and "None" not in set(found.get("player", ())):
+                nobody |= cells == "None"
+            if len(names := cells[~nobody]):
                 found[role] = labels(names).astype(object)
     ids = [cells for name, cells in table.items() if plain(name) == "playerid"]
     if "player" in found and "team" in roles and ids:

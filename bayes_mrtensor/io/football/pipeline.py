@@ -6,13 +6,15 @@ from functools import cached_property
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.io import times
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns import by_values, positions
 from bayes_mrtensor.io.columns.by_name import Roles
-from bayes_mrtensor.io.coordinates import UNIT
-from bayes_mrtensor.io.football import actions, context, direction, pitches
+from bayes_mrtensor.io.coordinates import UNIT, System
+from bayes_mrtensor.io.football import actions, context, pitches
 from bayes_mrtensor.io.football.providers import UNKNOWN, Provider, Table
-from bayes_mrtensor.io.football.providers.base import OWN_GOAL, SHOOT_OUT, Ends
+from bayes_mrtensor.io.football.providers.base import OWN_GOAL, SHOOT_OUT, Ends, column
+from bayes_mrtensor.io.football.spells import PASS, SAVE, SHOT, Signs
 from bayes_mrtensor.io.options import Options
 from bayes_mrtensor.io.values import numbers, numbers_or_nan
 from bayes_mrtensor.space.source import COORDINATES
@@ -38,7 +40,15 @@ class Actions:
         if options.pitch is not None or self.provider is not UNKNOWN:
             rows = account.drop(rows, self._period == SHOOT_OUT, "in a shoot-out")
         if "type" not in (*roles, *asked):
-            by_values.kind(by_values.spare(cells, roles), account)
+            if name := by_values.kind(by_values.spare(cells, roles), account):
+                roles["type"] = cells[name]
+        elif (
+            "type" in roles
+            and "type" not in asked
+            and options.passes is None
+            and self.provider is UNKNOWN
+        ):
+            roles["type"] = actions.best_type(cells, roles["type"], account)
         rows = actions.passes(rows, self._kinds, self._details, roles, options.passes, account)
         if not options.set_pieces:
             rows = self._open_play(rows)
@@ -48,8 +58,8 @@ class Actions:
             options.completed is not None and "type" in roles
         ):
             spare = by_values.spare(cells, roles, options.network).loc[rows]
-            if not failed.any() and (column := by_values.outcome(spare, account)):
-                roles["completed"] = cells[column]
+            if not failed.any() and (name := by_values.outcome(spare, roles, account)):
+                roles["completed"] = cells[name]
         # The user's own values may be types, and then say all that there is to say.
         if options.completed is None or ("completed" in roles and options.passes is None):
             rows = account.drop(rows, failed, "incomplete passes")
@@ -70,6 +80,9 @@ class Actions:
             if name in stated or name in known:
                 found[name] = stated[name] if name in stated else known[name]
         found = found.join(context.people(self.table.cells, roles, rows))
+        if (dates := column(self.table.cells, "date", "matchdate", "gamedate")) is not None:
+            days = times.days(dates[rows])
+            found = found.assign(date=days[0]) if len(days) == 1 else found
         if self._clock is not None:
             found["minute"] = self._clock.round(3)
         lead = (
@@ -81,8 +94,11 @@ class Actions:
             found["score_difference"], found["state"] = lead, context.states(lead)
         return found
 
-    def on_pitch(self, events: pd.DataFrame) -> tuple[pd.DataFrame, Provider | None]:
-        """The events in the unit square, and their pitch. Without one, they are only rescaled."""
+    def on_pitch(self, events: pd.DataFrame) -> tuple[pd.DataFrame, Provider | None, Signs | None]:
+        """The events in the unit square, their pitch, and the signs of their direction.
+
+        Without a pitch they are only rescaled.
+        """
         options, account, pitch = self.options, self.account, self._pitch(events)
         if pitch is None or pitch.system is None:
             system = options.bounds or UNIT
@@ -90,7 +106,7 @@ class Actions:
                 account.used.add("placeholders")
                 plane = pitches.named_pitch(system, UNKNOWN)
                 events = pitches.without_placeholders(events, plane, "drop", account, vouched=False)
-            return pitches.on_unit_square(events, system, account, named=False), None
+            return pitches.on_unit_square(events, system, account, named=False), None, None
 
         system, rule = pitch.system, options.placeholders
         account.used |= {"placeholders", "direction"}
@@ -100,31 +116,31 @@ class Actions:
         )
         vouched = "completed" in self.roles
         events = pitches.without_placeholders(events, pitch, rule, account, vouched=vouched)
-        kicks = actions.goal_kicks(self._kinds, self._details)
+        kicks, starts = actions.goal_kicks(self._kinds, self._details), events["x"]
         events = pitches.with_goal_kicks_placed(events, kicks, pitch, rule, account)
+        placed = events["x"] != starts[events.index]
         named = bool(pitch.name) and self.table.provider is None
         events = pitches.on_unit_square(events, system, account, named=named)
-        if events.empty:
-            return events, pitch
+        passes = events.filter([*COORDINATES, "player"]).assign(x=events["x"].mask(placed))
+        return events, pitch, None if events.empty else self._signs(passes, pitch, system)
 
-        aimed = actions.shots(self._kinds) & (self._period != SHOOT_OUT)
-        aimed &= True if self._goal is None else self._goal != OWN_GOAL
-        shots = positions.coordinates(self.roles, self.way, aimed.index[aimed]).dropna(subset="x")
-        shots[:] = system.to_unit(shots.to_numpy(float))
-        spells, custom = self._spells, (pitch if self.provider is UNKNOWN else self.provider).ends
-        if (leftwards := self._derived("leftwards")) is not None:
-            stated = leftwards[events.index].notna().all()
-            spells, custom = (
-                (spells.assign(leftwards=leftwards), Ends.RIGHT) if stated else (spells, None)
-            )
-        turned = direction.attacking_right(
-            events.filter([*COORDINATES, "player"]).join(spells),
-            shots.join(spells),
-            options.direction,
-            custom,
-            account,
+    def _signs(self, passes: pd.DataFrame, pitch: Provider, system: System) -> Signs:
+        aimed = actions.shots(self._kinds, self._details) & (
+            True if self._goal is None else self._goal != OWN_GOAL
         )
-        return events.assign(**{name: turned[name] for name in COORDINATES}), pitch
+        rows = (aimed | actions.saves(self._kinds)) & (self._period != SHOOT_OUT)
+        rows = rows.index[rows].difference(passes.index)
+        others = positions.coordinates(self.roles, self.way, rows).dropna(subset="x")
+        others[:] = system.to_unit(others.to_numpy(float))
+        others["action"] = aimed[others.index].map({True: SHOT, False: SAVE})
+        signs = pd.concat([passes.assign(action=PASS), *[others] * bool(len(others))]).sort_index()
+        known = {role: self.roles.get(role) for role in ("match_id", "team")}
+        known |= {"period": self._period, "minute": self._clock}
+        custom = (pitch if self.provider is UNKNOWN else self.provider).ends
+        if (leftwards := self._derived("leftwards")) is not None:
+            custom = Ends.RIGHT if leftwards[passes.index].notna().all() else None
+            known["leftwards"] = leftwards if custom else None
+        return Signs(signs.assign(**{k: v for k, v in known.items() if v is not None}), custom)
 
     def _pitch(self, events: pd.DataFrame) -> Provider | None:
         options, provider, account = self.options, self.provider, self.account
@@ -214,7 +230,7 @@ class Actions:
             return pd.DataFrame()
         fields = {
             "minute": self._clock,
-            "goal": self._goal if actions.shots(self._kinds).any() else None,
+            "goal": self._goal if actions.shots(self._kinds, self._details).any() else None,
         }
         spells = spells.assign(**{name: own for name, own in fields.items() if own is not None})
         spells = spells[spells["team"].notna() & (spells["period"] != SHOOT_OUT)]

@@ -85,11 +85,15 @@ def without_placeholders(
     if rule == "drop" or (rule == "auto" and not (vouched and suspect.mean() < _RARE_PLACEHOLDERS)):
         return account.drop(table, suspect, "placeholder ends, such as (0, 0)")
     if suspect.any():
-        account.notes.append(
-            f"Kept {suspect.sum():,} completed passes that end exactly on a corner flag. They may "
-            "be placeholders: placeholders='drop' (--placeholders drop) leaves them out."
-        )
+        account.gather(_on_corner_flags, int(suspect.sum()))
     return table
+
+
+def _on_corner_flags(passes: int) -> str:
+    return (
+        f"Kept {passes:,} completed passes that end exactly on a corner flag. They may be "
+        "placeholders: placeholders='drop' (--placeholders drop) leaves them out."
+    )
 
 
 def with_goal_kicks_placed(

@@ -10,7 +10,7 @@ from bayes_mrtensor.analysis.outcomes.embedding import GALLERIES, Embedding, mat
 from bayes_mrtensor.data.match_length import has_extra_time
 from bayes_mrtensor.drawing.labels import cut
 from bayes_mrtensor.io.bidi import isolated
-from bayes_mrtensor.io.matches import GOALS
+from bayes_mrtensor.io.columns.by_name import GOALS
 from bayes_mrtensor.plot.outcomes import farthest, label_of
 from bayes_mrtensor.report import svg, verdicts
 from bayes_mrtensor.results.fit import Fit

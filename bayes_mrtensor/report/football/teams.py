@@ -38,6 +38,8 @@ class Who(NamedTuple):
     players: list[tuple[str, float]]
     #: The commonest passer and recipient.
     pair: tuple[str, str] | None
+    #: Whether the first is ahead of the second by more than chance, at the page's 90%.
+    has_leader: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +201,9 @@ class Team:
             passes = (scouting.players.loc[self.name] @ members).sum()  # type: ignore[union-attr]
             often = len(pairs) and pairs.iloc[0] * passes >= _LEAST_PASSES_OF_A_PAIR
             players = list(scouting.leaders(self.name, members)[:3].items())
-            found.append(Who(kind, players, pairs.index[0] if often else None))
+            first, second, *_ = [passes * share for _, share in players] + [0.0, 0.0]
+            clear = first - second > 1.645 * np.sqrt(first + second)
+            found.append(Who(kind, players, pairs.index[0] if often else None, clear))
         return found
 
     def strips(self) -> list[tuple[str, svg.Strip, pd.Series]]:

@@ -9,25 +9,8 @@ from scipy import stats
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.analysis import significance
-from bayes_mrtensor.space.source import Source
 from tests.support.looking import supported
 from tests.support.settings import ALDER, BIRCH
-
-
-@pytest.fixture(scope="module")
-def long_ball():
-    """Alder hit forty more long balls a match, all from the keeper."""
-    league, rng = bm.datasets.simulate(teams=4, rounds=6, motifs="atlas"), np.random.default_rng(0)
-    events = league.events
-    more = events[events["team"] == ALDER].groupby("network").head(40).assign(player="Keeper")
-    long = league.motifs.sel(motif="long balls from the back").values.astype(float)
-    cells = rng.choice(long.size, len(more), p=long.ravel() / long.sum())
-    more[["x", "y", "end_x", "end_y"]] = (
-        np.transpose(np.unravel_index(cells, long.shape)) + 0.5
-    ) / 8
-    tensor = bm.tensorize(pd.concat([events, more]).pipe(Source.of(events).attach))
-    tensor = tensor.with_matches(league.matches)
-    return bm.fit_mcmc(tensor, prior="atlas", effects=("team", "opponent"), progress=False)
 
 
 @pytest.mark.slow

@@ -23,11 +23,19 @@ def test_a_change_when_ahead_is_found_for_that_team_alone(league, with_effects):
 
 
 def test_matches_that_differ_are_no_change_of_state(league, with_effects):
-    """Teams lead in the matches in which they play most on the left, at random times."""
-    events, rng = league.events, np.random.default_rng(0)
+    """Teams lead in the matches in which they play most on the left, and alike all over them."""
+    events = league.events
     left = events.groupby("network")["y"].transform("mean")
     often = left > left.groupby(events["team"]).transform("median")
-    state = np.where(rng.random(len(events)) < np.where(often, 0.85, 0.15), "ahead", "level")
+    # Spread evenly over each match's routes: by chance, one in twenty comparisons would fail.
+    turn = (events[["x", "y", "end_x", "end_y"]] * 8 // 1 @ 8 ** np.arange(4)[::-1]).rank(
+        method="first"
+    )
+    state = np.where(
+        turn.groupby(events["network"]).rank() * 0.618034 % 1 < np.where(often, 0.85, 0.15),
+        "ahead",
+        "level",
+    )
     fit = relabelled(with_effects, events.assign(state=state))
     rows = bm.analysis.comparisons(fit).query("aspect == 'ahead'")
     assert len(rows) == 5 * 9

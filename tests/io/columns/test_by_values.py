@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import bayes_mrtensor as bm
 from bayes_mrtensor.cli import main
 from tests.support.settings import COLUMNS
-from tests.support.tables import ROWS, flows, inspect, passes, read_table
+from tests.support.tables import ROWS, assert_passes, flows, inspect, passes, read_table
 
 GOOD = np.arange(ROWS) % 5 > 0
 
@@ -194,3 +194,58 @@ def test_mirroring_reordering_or_renaming_and_saying_so_changes_nothing(
     table = table.rename(columns=columns).iloc[rng.permutation(60), list(order)]
     found = read_table(table, pitch=edges, columns=columns, direction="left" if turn else "right")
     assert bm.tensorize(found).equals(wanted)
+
+
+class TestUnreadColumns:
+    GOOD = np.arange(240) % 5 > 0
+
+    @pytest.mark.parametrize("name", ["giveaway", "q7"])
+    def test_an_outcome_of_the_opposite_sense(self, name):
+        table = passes().assign(**{name: (~self.GOOD).astype(int)})
+        with pytest.warns(bm.InputWarning, match=f"completed={name}.* and completed='0'"):
+            read_table(table)
+        assert len(read_table(table, columns={"completed": name}, completed="0")) == 192
+
+    def test_one_that_is_given_as_the_outcome(self):
+        table = passes().assign(giveaway=~self.GOOD, q7=~self.GOOD)
+        assert len(read_table(table, columns={"completed": "giveaway"})) == 192
+        with pytest.warns(bm.InputWarning, match="only 20%.*completed='False'"):
+            read_table(table, columns={"completed": "q7"})
+
+    @pytest.mark.parametrize("name", ["receiver", "whom"])
+    def test_a_blank_recipient(self, name):
+        table = passes().assign(player=[f"P{n % 11}" for n in range(240)])
+        table[name] = table["player"].shift(3, fill_value="P1").where(self.GOOD)
+        with pytest.warns(bm.InputWarning, match=f"{name!r} was not used, but looks like an out"):
+            read_table(table)
+        events = read_table(table, columns={"completed": name})
+        assert (len(events), "recipient" in events) == (192, name == "receiver")
+
+    @pytest.mark.parametrize("constant", ["team_timeout", "squad"])
+    @pytest.mark.parametrize("name", ["at_home", "q7"])
+    def test_a_constant_does_not_hide_the_team(self, constant, name):
+        player = np.arange(240) % 14
+        table = passes().assign(player=player + 1, **{constant: 0, name: player % 2})
+        with pytest.warns(bm.InputWarning, match=f"{name!r}.* looks like the team"):
+            read_table(table)
+        assert read_table(table, columns={"team": name})["network"].nunique() == 2
+
+    def test_types_in_phrases(self):
+        phrases = ["Short pass accurate", "Long pass accurate", "Key pass inaccurate", "Wide shot"]
+        assert (
+            len(read_table(passes().assign(kind_of_event=phrases * 60), direction="right")) == 120
+        )
+        with pytest.warns(bm.InputWarning, match="'q7' was not used, but looks like the type"):
+            read_table(passes().assign(q7=phrases * 60))
+
+    def test_of_two_types_the_one_that_shows_all_passes(self):
+        table = passes().assign(
+            event=["LOW_PASS", "HEADER", "DUEL"] * 80, actionType=["PASS", "PASS", "DUEL"] * 80
+        )
+        assert len(read_table(table)) == 160
+
+    def test_ends_come_from_the_starts_family(self):
+        table = passes().join(passes(seed=1).add_suffix("_norm"))
+        assert_passes(read_table(table, columns={"x": "x_norm"}), passes(seed=1) / 100)
+        with pytest.warns(bm.InputWarning, match="'end_x' was taken for end_x, but may be on an"):
+            read_table(table.drop(columns="end_x_norm"), columns={"x": "x_norm"}, direction="right")

@@ -230,11 +230,16 @@ def test_every_world_cup_feed_gives_its_score_and_its_tables_passes(data, tmp_pa
         for member in archive.getmembers()[-16:]:  # the knock-out rounds
             (tmp_path / Path(member.name).name).write_bytes(archive.extractfile(member).read())
     # The source has Russia shoot four times at its own goal in that half.
-    with pytest.warns(bm.InputWarning, match="left: 'Russia in match 2058004, period 1'"):
-        feed = bm.tensorize(
-            bm.read_events(tmp_path, set_pieces=False, placeholders="keep", quiet=True)
-        )
-    table = bm.read_events(data / "world_cup_2018_passes.csv.gz", pitch="wyscout", quiet=True)
+    options = {"set_pieces": False, "placeholders": "keep", "quiet": True}
+    with pytest.warns(bm.InputWarning, match=r"left: 'Russia in match 2058004, period 1'.*infer"):
+        bm.read_events(next(tmp_path.glob("2058004*")), **options)
+    alone = bm.read_events(next(tmp_path.glob("2058004*")), direction="infer", **options)
+    feed = bm.tensorize(bm.read_events(tmp_path, direction="infer", **options))
+    assert bm.tensorize(alone).equals(feed.select(alone["network"].unique()))
+    assert sum("for passes" in note for note in feed.source.notes) == 1
+    table = bm.read_events(
+        data / "world_cup_2018_passes.csv.gz", pitch="wyscout", direction="infer", quiet=True
+    )
     flat = (
         bm.tensorize(table).with_matches(data / "world_cup_2018_matches.csv").select(feed.networks)
     )

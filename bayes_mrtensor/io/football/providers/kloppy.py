@@ -119,6 +119,8 @@ def _row(event: Any, orientation: Any) -> dict[str, Any]:
     from kloppy.domain import AttackingDirection, Ground, Orientation, SetPieceQualifier
 
     end, following = getattr(event, "receiver_coordinates", None), event.next()
+    while following and following.event_name == "Delete":  # Sportec leaves those in its feed
+        end, following = None, following.next()
     if (
         end is None
         and following

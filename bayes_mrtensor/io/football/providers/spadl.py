@@ -11,7 +11,7 @@ from bayes_mrtensor.io.values import each, numbers, words
 
 _TYPES = {
     "0": "pass", "1": "cross", "2": "throw in", "3": "free kick", "4": "free kick", "5": "corner",
-    "6": "corner", "11": "shot", "12": "shot", "13": "shot", "22": "goal kick",
+    "6": "corner", "11": "shot", "12": "shot", "13": "shot", "14": "keeper save", "22": "goal kick",
 }  # fmt: skip
 _ATOMIC_TYPES = _TYPES | {
     "23": "receival", "27": "scored", "28": "owngoal", "31": "corner", "32": "free kick",

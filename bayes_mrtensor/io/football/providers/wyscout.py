@@ -112,6 +112,18 @@ def _kinds(table: pd.DataFrame) -> pd.Series:
     return each(kinds, lambda kind: _EVENTS.get(kind, kind))
 
 
+def _action(table: pd.DataFrame) -> pd.Series | None:
+    """In version 3 an interception can also be a pass, and a set piece a shot."""
+    if column(table, "typeprimary") is None:
+        return None
+    kinds, also = _kinds(table), written(table, "typesecondary")
+    if column(table, "typesecondary") is None:
+        also = (written(table, "passendlocationx") != "").map({True: "pass", False: ""})
+    restarts = kinds.isin(["free kick", "corner", "throw in", "goal kick"])
+    kinds = kinds.mask(matching(also, r"\bpass\b") & ~restarts, "pass")
+    return kinds.mask(matching(also, r"\bshot\b") & restarts, "shot")
+
+
 def _goal(table: pd.DataFrame) -> pd.Series | None:
     kind, scored = _kinds(table), _tagged(table, _GOAL)
     if scored is not None:  # the beaten keeper has the tag too
@@ -160,7 +172,7 @@ WYSCOUT = Provider(
     grid="wyscout",
     codes={"eventname": _EVENTS, "subeventname": _SUBEVENTS},
     derived={role: partial(_coordinate, role) for role in COORDINATES}
-    | {"completed": _completed, "goal": _goal, "set_piece": _kick_off},
+    | {"action": _action, "completed": _completed, "goal": _goal, "set_piece": _kick_off},
     placeholders=((0, 0), (100, 100)),
     files=(
         File(('"matchPeriod"', '"positions"'), _read),

@@ -1,5 +1,6 @@
-"""Replicates by time."""
+"""Times and dates, and replicates by them."""
 
+import re
 import warnings
 
 import numpy as np
@@ -10,6 +11,7 @@ from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.values import numbers_or_nan, text
 
+_REMEDY = "Give the format with time_format= (--time-format), such as '%d/%m/%Y %H:%M'."
 CALENDAR = ("day", "hour", "weekday", "month")
 # Times as numbers from 1954 to 2118: the range, the unit, the origin and the name of each kind.
 _SERIALS = (
@@ -26,23 +28,44 @@ def parsed(
 
     `settled` keeps the formats that have read a file's times so far, to hold its next chunk to.
     """
-    times = column if time_format else _from_serials(column, account)
-    if not pd.api.types.is_datetime64_any_dtype(times):
-        account.used.add("time_format")
-        # Times are nearly all distinct, and tidying them one by one is slow.
-        is_text = isinstance(column.dtype, pd.StringDtype)
-        tidy = is_text and column.str.fullmatch("[!-~]+(?: [!-~]+)*", na=True).all()
-        times = _parse(column if tidy else text(column), time_format, settled)
+    times, *others = readings(column, time_format, settled, account)
+    if others:
+        example = str(column.dropna().iloc[0])
+        raise InputError(
+            f"Times such as {example!r} could have the day or the month first. {_REMEDY}"
+        )
     return times
+
+
+def readings(
+    column: pd.Series, time_format: str | None, settled: list[str], account: Account
+) -> list[pd.Series]:
+    """One reading of the times, or two if the day or the month could come first."""
+    times = column if time_format else _from_serials(column, account)
+    if pd.api.types.is_datetime64_any_dtype(times):
+        return [times]
+    account.used.add("time_format")
+    # Times are nearly all distinct, and tidying them one by one is slow.
+    is_text = isinstance(column.dtype, pd.StringDtype)
+    tidy = is_text and column.str.fullmatch("[!-~]+(?: [!-~]+)*", na=True).all()
+    return _parse(column if tidy else text(column), time_format, settled)
+
+
+def days(column: pd.Series) -> list[pd.Series]:
+    """The readings of some dates, with the year first. What is no date has none."""
+    try:
+        return [calendar(times, "day") for times in readings(column, None, [], Account())]
+    except InputError:
+        return []
 
 
 def calendar(times: pd.Series, unit: str) -> pd.Series:
     """Each time's day, hour, weekday or month."""
     if unit == "hour":
         return times.dt.hour.astype("Int64")
-    codes, days = pd.factorize(times.dt.normalize())
+    codes, dates = pd.factorize(times.dt.normalize())
     pattern = {"day": "%Y-%m-%d", "weekday": "%u %A", "month": "%Y-%m"}[unit]
-    return pd.Series(np.array([*days.strftime(pattern), None], object)[codes], times.index, object)
+    return pd.Series(np.array([*dates.strftime(pattern), None], object)[codes], times.index, object)
 
 
 def _from_serials(column: pd.Series, account: Account) -> pd.Series:
@@ -59,8 +82,7 @@ def _from_serials(column: pd.Series, account: Account) -> pd.Series:
     return column
 
 
-def _parse(cells: pd.Series, time_format: str | None, settled: list[str]) -> pd.Series:
-    remedy = "Give the format with time_format= (--time-format), such as '%d/%m/%Y %H:%M'."
+def _parse(cells: pd.Series, time_format: str | None, settled: list[str]) -> list[pd.Series]:
     cells = cells.mask(cells == "")
     if time_format is None:
         cells = cells.str.replace(
@@ -69,27 +91,25 @@ def _parse(cells: pd.Series, time_format: str | None, settled: list[str]) -> pd.
     example = str(cells.dropna().iloc[0]) if cells.notna().any() else ""
     formats = [time_format or "ISO8601"]
     if time_format is None and not (example[:4].isdigit() and example[4:5] in "-/"):
+        # pandas guesses only at years of four digits.
+        whole, short = re.subn(r"^(\d\d?([-/. ])\w{1,3}\2)(\d\d)\b", r"\g<1>20\3", example)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about which comes first, which is settled below
             formats = [
-                guess_datetime_format(example, dayfirst=first) or "ISO8601"
-                for first in (False, True)
+                guess_datetime_format(whole, dayfirst=first) or "ISO8601" for first in (False, True)
             ]
+        formats = [pattern.replace("%Y", "%y", short) for pattern in formats]
     formats = settled or formats
     tries = [pd.to_datetime(cells, format=pattern, errors="coerce") for pattern in formats]
     unread = min((cells[times.isna()].dropna() for times in tries), key=len)
     if len(unread):
         raise InputError(
             f"Cannot read the time {unread.iloc[0]!r} in row {unread.index[0]} of {cells.name!r}. "
-            f"{remedy}"
+            f"{_REMEDY}"
         )
-    readings = [times for times in tries if times.count() == cells.count()]
+    found = [times for times in tries if times.count() == cells.count()]
     if example:
         settled[:] = [
             f for f, times in zip(formats, tries, strict=True) if times.count() == cells.count()
         ]
-    if not readings[0].equals(readings[-1]):
-        raise InputError(
-            f"Times such as {example!r} could have the day or the month first. {remedy}"
-        )
-    return readings[0]
+    return found[: 1 if found[0].equals(found[-1]) else None]
