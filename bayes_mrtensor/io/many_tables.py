@@ -92,6 +92,13 @@ def labelled(events: pd.DataFrame, network: tuple[str, ...], account: Account) -
     )
     if "team" in events:  # for several files, which may spell a team differently
         events["team"] = one_spelling(events["team"], account.notes)
+    if keys == ["match_id", "team"]:
+        sides = events.groupby("match_id")["team"].unique()
+        for match, teams in sides[sides.map(len) > 2][:1].items():
+            account.doubt(
+                f"The match {match!r} has more than two teams: {listing(teams)}. Spell each team "
+                "in one way, and give each match an id of its own."
+            )
     each = "value of the column 'network'" if keys == ["network"] else " and ".join(keys)
     account.notes.append(f"One network for each {each}.")
     label = events[keys[0]]

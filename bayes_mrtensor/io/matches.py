@@ -55,10 +55,10 @@ def join(networks: pd.DataFrame, matches: Any) -> Joined:
     found = _rows_for(ours, table, keys)
 
     added = table.drop(columns=[*networks.columns.intersection(keys), "network"], errors="ignore")
-    added = added.iloc[found]
+    added, lacking = added.iloc[found], ""
     for name in added.columns.intersection(["minutes", *GOALS]):
         added[name] = numbers(added[name])
-        if (bad := ~(added[name] > 0 if name == "minutes" else added[name] >= 0)).any():
+        if (bad := ~added[name].between(1e-9 * (name == "minutes"), np.inf, "left")).any():
             problem = (
                 f"{name} is missing or impossible in the matches table's rows "
                 f"{_rows(table.iloc[found][bad.to_numpy()], keys)}. Fill it in, or remove the "
@@ -66,9 +66,10 @@ def join(networks: pd.DataFrame, matches: Any) -> Joined:
             )
             if name in given:
                 raise InputError(problem)
-            account.doubt(f"No goals were taken. {problem}")
-    if any(doubt.startswith("No goals") for doubt in account.doubts):
-        added = added.drop(columns=[name for name in GOALS if name not in given], errors="ignore")
+            lacking = lacking or problem
+    if lacking:  # in goals that only came from another column
+        account.doubt(f"No goals were taken. {lacking}")
+        added = added.drop(columns=list(GOALS))
     added = added.apply(_numbers_if_all_are).set_axis(networks.index)
     joined = pd.concat([networks.drop(columns=added.columns, errors="ignore"), added], axis=1)
     joined = completed(joined, anew=added.columns)
@@ -115,7 +116,7 @@ def _rows_for(ours: pd.DataFrame, table: pd.DataFrame, keys: list[str]) -> NDArr
         if by_fixture
         else "Keep one row for each."
     )
-    twice = given.duplicated(keep=False) & (given.isin(wanted) | (not by_fixture))
+    twice = given.duplicated(keep=False) & given.isin(wanted)
     if twice.any():
         problem = "does not tell matches apart" if by_fixture else "repeats itself"
         raise InputError(

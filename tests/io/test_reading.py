@@ -315,3 +315,9 @@ def test_many_sources_share_their_notes():
 def test_trips_that_name_stations_are_told_so():
     with pytest.raises(bm.InputError, match="name their stations"):
         bm.read_events(pd.DataFrame({"start_station": ["A"], "end_station": ["B"]}))
+
+
+def test_a_third_team_in_a_match_is_a_doubt():
+    table = passes().assign(match=1, team=["Elm", "Fir"] * 119 + ["Elm", "Fri"])
+    with pytest.warns(bm.InputWarning, match="more than two teams: 'Elm', 'Fir', 'Fri'"):
+        read_table(table)

@@ -235,7 +235,7 @@ def test_every_world_cup_feed_gives_its_score_and_its_tables_passes(data, tmp_pa
         bm.read_events(next(tmp_path.glob("2058004*")), **options)
     alone = bm.read_events(next(tmp_path.glob("2058004*")), direction="infer", **options)
     feed = bm.tensorize(bm.read_events(tmp_path, direction="infer", **options))
-    assert bm.tensorize(alone).equals(feed.select(alone["network"].unique()))
+    assert bm.tensorize(alone).equals(feed.select(sorted(set(alone["network"]))))
     assert sum("for passes" in note for note in feed.source.notes) == 1
     table = bm.read_events(
         data / "world_cup_2018_passes.csv.gz", pitch="wyscout", direction="infer", quiet=True

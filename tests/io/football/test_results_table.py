@@ -117,3 +117,8 @@ def test_what_could_be_misread_is_left_out_with_a_warning(log, doubt):
     with pytest.warns(bm.InputWarning, match=doubt):
         table = joined(log, rows=ROWS.query("team == 'Elm'")).table
     assert not {"goals_for", "goals_against", "result", "date"} & set(table)
+
+
+def test_endless_goals_are_refused():
+    with pytest.raises(bm.InputError, match="goals_for is missing or impossible"):
+        joined(ROWS.assign(goals_for=float("inf")).to_csv(index=False))
