@@ -66,9 +66,9 @@ def test_reading_the_report(follow):
     follow("reading-the-report")
     page = Path("world-cup/report.html").read_text(encoding="utf-8")
     assert 'id="preview-iran-v-spain"' in page
-    spain = pd.read_csv("world-cup/findings.csv").query("team == 'Spain' and aspect == 'style'")
-    left = spain.set_index("kind").loc["attacks down the left"]
-    assert [left["events"], left["expected"]] == pytest.approx([141, 103], rel=0.05)  # the README's
+    france = pd.read_csv("world-cup/findings.csv").query("team == 'France' and aspect == 'style'")
+    right = france.set_index("kind").loc["right wing combinations at halfway"]
+    assert [round(right["events"]), round(right["expected"])] == [17, 9]  # the README's
 
 
 @pytest.mark.slow

@@ -85,10 +85,10 @@ def ranks(passes, team, family):
 def test_a_leader_is_among_the_three_who_play_most(passes, pages):
     """The counts define each kind a little differently, which can reorder players who are level."""
     named = pd.DataFrame(
-        (ranks(passes, team, family).get(html.unescape(first[1]), 99), "No clear leader" in cell)
+        (ranks(passes, team, family).get(html.unescape(first[1]), 99), "<b>" not in cell)
         for team, page in pages.items()
         for family, cell in rows(page, "who").items()
-        if (first := re.search(r'class="text">([^<]+) <small>', cell))
+        if (first := re.search(r'class="text">(?:<b>)?([^<]+?)(?:</b>)? <small>', cell))
     ).set_axis(["place", "level"], axis=1)
     assert len(named) == 32 * 9
     assert named.query("not level")["place"].max() <= 3
