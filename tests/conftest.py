@@ -151,8 +151,8 @@ def as_if_large(monkeypatch):
 @pytest.fixture(scope="session")
 def long_ball():
     """Alder hit forty more long balls a match, all from the keeper."""
-    league, rng = bm.datasets.simulate(teams=4, rounds=6, motifs="atlas"), np.random.default_rng(0)
-    events = league.events
+    league = bm.datasets.simulate(teams=4, rounds=6, motifs="atlas-1")
+    events, rng = league.events, np.random.default_rng(0)
     more = events[events["team"] == ALDER].groupby("network").head(40).assign(player="Keeper")
     long = league.motifs.sel(motif="long balls from the back").values.astype(float)
     cells = rng.choice(long.size, len(more), p=long.ravel() / long.sum())

@@ -1,6 +1,7 @@
 """A simulated tournament, whose motifs are known."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,7 +95,7 @@ def simulate(
         passes: The mean number of passes by a team in a match.
         seed: The same seed gives the same tournament.
         motifs: "planted", eight simple ones of rank 1 to 3 that a small tournament identifies, or
-            "atlas", the atlas's, which look like football.
+            "atlas", the atlas's, which look like football. "atlas-1" keeps to that version.
 
     Returns:
         A `Competition`, with the planted `motifs` and `usage`.
@@ -156,18 +157,21 @@ def _planted() -> _Motifs:
     return _Motifs(list(_MOTIFS), grids, field, attack, leak, 25, 8, f"{len(grids)} planted motifs")
 
 
-def _from_atlas() -> _Motifs:
+def _from_atlas(name: str) -> _Motifs:
     """Passes that end near the opponents' goal score, and those from near one's own concede."""
     from bayes_mrtensor.references import atlas  # it imports JAX; planted motifs do not
 
-    reference = atlas.load()
+    reference = atlas.named(name)
     grids, popularity = tiles.to_grid(reference.flows(3), 3), reference.popularity.astype(float)
     attack, leak = 4 * grids[..., 6:, 2:6].sum((1, 2, 3, 4)), 3 * grids[:, :2].sum((1, 2, 3, 4))
     field, title = popularity / popularity.sum(), f"the atlas's {len(grids)} motifs"
     return _Motifs(reference.names, grids, field, attack, leak, 10 * len(grids), popularity, title)
 
 
-_KINDS = {"planted": _planted, "atlas": _from_atlas}
+_KINDS: dict[str, Callable[[], _Motifs]] = {
+    "planted": _planted,
+    **{name: partial(_from_atlas, name) for name in ("atlas", "atlas-1", "atlas-2")},
+}
 
 
 def _lane(origin: tuple[int, int], destination: tuple[int, int]) -> NDArray[np.float64]:

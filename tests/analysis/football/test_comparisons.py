@@ -86,7 +86,7 @@ def test_teams_that_do_not_differ_seldom_have_a_finding():
         dealt = dealt[["match_id", "team"]].set_axis(league.usage["network"].values)
         events = league.events.assign(**{c: league.events["network"].map(dealt[c]) for c in dealt})
         events["network"] = events["match_id"].astype(str) + " " + events["team"]
-        options = {"effects": ("team", "opponent"), "chains": 2, "draws": 125, "progress": False}
+        options = {"effects": ("team", "opponent"), "chains": 2, "progress": False}
         fit = bm.fit_mcmc(bm.tensorize(events), prior="atlas", **options)
         assert not significance.obstacle(fit)
         reports.append(bm.analysis.findings(fit)["team"].notna().any())
