@@ -57,7 +57,7 @@ def join(networks: pd.DataFrame, matches: Any) -> Joined:
     added = table.drop(columns=[*networks.columns.intersection(keys), "network"], errors="ignore")
     added, lacking = added.iloc[found], ""
     for name in added.columns.intersection(["minutes", *GOALS]):
-        added[name] = numbers(added[name])
+        added[name] = numbers(_without_shoot_outs(added[name]))
         if (bad := ~added[name].between(1e-9 * (name == "minutes"), np.inf, "left")).any():
             problem = (
                 f"{name} is missing or impossible in the matches table's rows "
@@ -78,6 +78,13 @@ def join(networks: pd.DataFrame, matches: Any) -> Joined:
     unused = table[~table.index.isin(table.index[found])]
     spare = f"The matches table's rows {_rows(unused, keys)} match no network, and were not used."
     return Joined(joined, account.notes, [spare] * bool(len(unused)), account.doubts)
+
+
+def _without_shoot_outs(goals: pd.Series) -> pd.Series:
+    """As in "1 (4)"."""
+    return (
+        goals if goals.dtype.kind != "O" else text(goals).str.replace(r" ?\(\d+\)$", "", regex=True)
+    )
 
 
 def _with_fixtures(ours: pd.DataFrame) -> pd.DataFrame:

@@ -14,8 +14,8 @@ from bayes_mrtensor.io.values import each, numbers, plain, spaced, text, unaccen
 
 _NAMES = {
     "opponent": r"(opp|opponents?|opposition|against|vs|rival|gegner)(team)?(name|id)?",
-    "goals_for": r"(own|our|team|my)(goals|score)|scored|f|for|scorefor|goals|score",
-    "goals_against": r"(opp\w*|their)(goals|score)|conceded|a|(score)?against",
+    "goals_for": r"(own|our|team|my)(goals|score)|scored|for|scorefor|goals|score",
+    "goals_against": r"(opp\w*|their)(goals|score)|conceded|(score)?against",
 }
 _OF_THE_MATCH = ["match_id", "date", "minutes"]
 _OTHER_SIDE = {"home": "away", "away": "home"}
@@ -37,7 +37,7 @@ def by_team(table: pd.DataFrame, networks: pd.DataFrame, account: Account) -> pd
         return _both_sides(table, pair, teams, account)
     if own:
         table = table.assign(team=spelt(table[own], teams))
-    table = _with_sides(table, pair, teams)
+    table = _with_sides(table, pair, teams, knows_opponents="opponent" in networks)
     if not set(GOALS) & set(table):
         table = _with_goals(table, account)
     return _with_the_opponents(table, networks)
@@ -54,8 +54,9 @@ def spelt(names: pd.Series, teams: pd.Series) -> pd.Series:
     cells, known = text(names), dict(zip(text(teams), teams, strict=True))
     found = {name: known[name] for name in set(cells) & set(known)}
     for fold in (str.casefold, loose):
+        folded = pd.Series(list(known)).groupby(list(map(fold, known))).agg(list)
         for name in set(cells) - set(found):
-            alike = [team for team in known if fold(team) == fold(name)]
+            alike = folded.get(fold(name), [])
             # Barcelona SC is not FC Barcelona, if both are there.
             if len(alike) == 1 and (fold is not loose or known[alike[0]] not in found.values()):
                 found[name] = known[alike[0]]
@@ -107,7 +108,9 @@ def _home_and_away_goals(table: pd.DataFrame) -> tuple[list[pd.Series], list[str
     return [], []
 
 
-def _with_sides(table: pd.DataFrame, pair: scores.Twins | None, teams: pd.Series) -> pd.DataFrame:
+def _with_sides(
+    table: pd.DataFrame, pair: scores.Twins | None, teams: pd.Series, *, knows_opponents: bool
+) -> pd.DataFrame:
     found = {}
     if pair and "team" in table:
         home, away = (spelt(table[name], teams) for name in pair[:2])
@@ -116,7 +119,11 @@ def _with_sides(table: pd.DataFrame, pair: scores.Twins | None, teams: pd.Series
             found["opponent"] = away.where(at_home, home)
             found |= {"side": at_home.map({True: "home", False: "away"})} if pair.sided else {}
     for name in [*_named(table, "opponent")][::-1]:
-        if name == "opponent" or not text(table[name]).str.fullmatch(r"\d{0,2}").all():
+        # Ids or short forms must not take the place of the events' own names.
+        named = _known(table, [name], teams) or not knows_opponents
+        if name == "opponent" or (
+            named and not (plain(name) == "against" and _are_goals(table[name]))
+        ):
             found["opponent"] = spelt(table[name], teams)
     for name in candidates(table.columns, "side") if "side" not in table else ():
         if (sides := words(table[name]).map(SIDES)).notna().all():
@@ -129,12 +136,15 @@ def _named(table: pd.DataFrame, role: str) -> list[str]:
     return sorted(found, key=lambda name: name != role)
 
 
+def _are_goals(column: pd.Series) -> bool:
+    return bool(text(column).str.fullmatch(r"\d{0,2}").all())
+
+
 def _with_goals(table: pd.DataFrame, account: Account) -> pd.DataFrame:
     """Goals for and against, in rows that are each about one team."""
-    counts = [
-        [name for name in _named(table, role) if text(table[name]).str.fullmatch(r"\d*").all()]
-        for role in GOALS
-    ]
+    counts = [[name for name in _named(table, role) if _are_goals(table[name])] for role in GOALS]
+    if {"F", "A"} <= set(table):  # alone, an A may be assists
+        counts = [["F"], ["A"]]
     if all(counts):
         return table.assign(**{r: numbers(table[c[0]]) for r, c in zip(GOALS, counts, strict=True)})
     goals, used = _home_and_away_goals(table)

@@ -84,7 +84,8 @@ def test_numbered_teams_have_no_side():
 @pytest.mark.parametrize(
     "log",
     [
-        "match,Venue,Opponent,GF,GA\n11,Home,Fír,3,1\n12,Away,Oak,2,2\n13,Away,Fír,0,4",
+        "match,Venue,Opponent,GF,GA\n11,Home,Fír,3,1\n12,Away,Oak,2 (4),2 (5)\n13,Away,Fír,0,4",
+        "Venue,Opp,F,A\nH,Fír,3,1\nA,Oak,2,2\nA,Fír,0,4",
         "H/A,Opposition,Scored,Conceded\nH,fir,3,1\nA,oak,2,2\nA,fir,0,4",
         "Venue,Opp,Result\nH,Fír,W 3-1\nA,Oak,D 2-2\nA,Fír,L 4-0",
         "Venue,Opp,Res,Score\nH,Fír,W,3-1\nA,Oak,D,2-2\nA,Fír,L,0-4",
@@ -122,3 +123,8 @@ def test_what_could_be_misread_is_left_out_with_a_warning(log, doubt):
 def test_endless_goals_are_refused():
     with pytest.raises(bm.InputError, match="goals_for is missing or impossible"):
         joined(ROWS.assign(goals_for=float("inf")).to_csv(index=False))
+
+
+def test_the_opponents_ids_do_not_replace_their_names():
+    table = ROWS.drop(columns="opponent").assign(opponent_id=range(100, 106))
+    assert_results(joined(table.to_csv(index=False)))
