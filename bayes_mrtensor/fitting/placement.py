@@ -90,7 +90,15 @@ class Placement:
         """Arrays that every process has, on every device."""
         if self.mesh is None:
             return tree
-        return jax.device_put(tree, NamedSharding(self.mesh, PartitionSpec()))
+        sharding = NamedSharding(self.mesh, PartitionSpec())
+
+        def placed(leaf: Any) -> jax.Array:
+            # device_put checks that the processes' values are equal, which NaN never is.
+            if isinstance(leaf, np.ndarray) and leaf.dtype.kind == "f" and np.isnan(leaf).any():
+                return jax.make_array_from_callback(leaf.shape, sharding, lambda at: leaf[at])
+            return jax.device_put(leaf, sharding)
+
+        return jax.tree.map(placed, tree)
 
     def put(self, kind: Any, tensor: Tensor) -> Any:
         """The tensor as `Cells` or `Events`, or as `Shards` of them with like numbers of events."""
