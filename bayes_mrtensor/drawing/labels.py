@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 _ANGLES = np.radians([0, 180, 90, 270, 30, 150, 330, 210, 60, 120, 300, 240])
 _WAYS = np.c_[np.cos(_ANGLES), np.sin(_ANGLES)]
 #: In heights of a label, nearest first.
-_REACHES = (0.5, 1.1, 1.8, 2.6, 3.5, 4.5, 6, 8)
+_REACHES = (0.5, 1.1, 1.8, 2.6, 3.5, 4.5, 6, 8, 10, 12, 15)
 
 
 def arrange(

@@ -255,5 +255,5 @@ def test_right_to_left_names_reorder_nothing(visit, league, tmp_path):
     }
 
     page = visit(one_match(fit, tmp_path / "match"))
-    assert heading(page) == f"{home} 2–1 {away}"
-    reads(page.locator("h1"), home, "2", "1", away)
+    assert heading(page) == f"{away} 1–2 {home}"  # by name, since nothing gives the sides
+    reads(page.locator("h1"), away, "1", "2", home)

@@ -52,7 +52,8 @@ def test_gibbs_agrees_with_nuts(grouped):
         "prior": bm.Anchored(joint.small_reference(motifs=2), strength=300),
         "effects": "team",
     }
-    options |= {"chains": 2, "draws": 1000, "progress": False}
+    # NUTS has one effective draw in forty here.
+    options |= {"chains": 2, "draws": 5000, "progress": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bm.FitWarning)  # the bounds below are the test
         fits = [bm.fit_mcmc(grouped.coarsen(1), sampler=s, **options) for s in ("gibbs", "nuts")]
@@ -61,7 +62,7 @@ def test_gibbs_agrees_with_nuts(grouped):
         lambda f: f.draws("team"),
         lambda f: f.effects("team", on="volume", draws=True),
     ):
-        ours, theirs = (quantity(fit).values.reshape(2000, -1) for fit in fits)
+        ours, theirs = (quantity(fit).values.reshape(10_000, -1) for fit in fits)
         assert np.abs((ours.mean(0) - theirs.mean(0)) / theirs.std(0)).max() < 0.2
         np.testing.assert_allclose(ours.std(0), theirs.std(0), rtol=0.2)
 
