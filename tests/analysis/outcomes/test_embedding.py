@@ -42,7 +42,7 @@ def test_scores_and_one_sidedness(posterior, embedding):
             lambda m: m.assign(goals_for=m["goals_for"].mask(m.index == 2)),
             "goals_for is missing.*'3: 2 Birch",
         ),
-        (lambda m: m.drop(columns="team"), "which network a row is about"),
+        (lambda m: m.drop(columns=["team", "opponent"]), "which network a row is about"),
         (lambda m: m.drop(columns="goals_against"), "outcomes 'goals_against' are not among"),
     ],
 )

@@ -128,3 +128,7 @@ def test_endless_goals_are_refused():
 def test_the_opponents_ids_do_not_replace_their_names():
     table = ROWS.drop(columns="opponent").assign(opponent_id=range(100, 106))
     assert_results(joined(table.to_csv(index=False)))
+
+
+def test_the_match_and_the_opponent_name_a_row_too():
+    assert_results(joined(ROWS.drop(columns="team").to_csv(index=False)))
