@@ -256,4 +256,4 @@ def test_right_to_left_names_reorder_nothing(visit, league, tmp_path):
 
     page = visit(one_match(fit, tmp_path / "match"))
     assert heading(page) == f"{away} 1–2 {home}"  # by name, since nothing gives the sides
-    reads(page.locator("h1"), away, "1", "2", home)
+    reads(page.locator("h1").first, away, "1", "2", home)
