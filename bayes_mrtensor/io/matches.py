@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.account import Account
-from bayes_mrtensor.io.columns.by_name import GOALS, SIDES, candidates, canonical_names, known_names
+from bayes_mrtensor.io.columns.by_name import GOALS, SIDES, canonical_names, known_names, with_side
 from bayes_mrtensor.io.files import read_table
 from bayes_mrtensor.io.football.results_table import by_team
 from bayes_mrtensor.io.football.scores import PROMISING
-from bayes_mrtensor.io.values import numbers, plain, spaced, text, words
+from bayes_mrtensor.io.values import numbers, plain, spaced, text
 
 _HEADINGS = ("home", "away", "home_team", "away_team", "score", "result")
 _RESULTS = ("loss", "draw", "win")
@@ -184,9 +184,7 @@ def completed(table: pd.DataFrame, anew: Collection[str] = ()) -> pd.DataFrame:
         if (sides.nunique() == 2).all() and table[["match_id", "team"]].notna().all(axis=None):
             first, last = (sides.transform(lambda own, i=i: own.unique()[i]) for i in (0, 1))
             table = table.assign(opponent=last.where(table["team"] == first, first))
-    for name in candidates(table.columns, "side") if "side" not in table else ():
-        if (found := words(table[name]).map(SIDES)).notna().all():
-            table = table.assign(side=found.astype(object))
+    table = with_side(table)
     if "weekday" not in table and "day" in table:
         days = pd.to_datetime(table["day"].astype(str), format="%Y-%m-%d", errors="coerce")
         if days.notna().all():

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing
-from bayes_mrtensor.io.values import plain
+from bayes_mrtensor.io.values import plain, words
 
 #: The cells that play each role. A series' name says where they came from.
 Roles = dict[str, pd.Series]
@@ -147,6 +147,14 @@ def candidates(columns: Iterable[str], role: str) -> list[str]:
     """The columns that could play a role, the most telling first."""
     found = [column for column in columns if plain(column) in ALIASES[role]]
     return sorted(found, key=lambda column: ALIASES[role].index(plain(column)))
+
+
+def with_side(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with `side`, if it has none and another column says home or away in every row."""
+    for name in candidates(table.columns, "side") if "side" not in table else ():
+        if (found := words(table[name]).map(SIDES)).notna().all():
+            table = table.assign(side=found.astype(object))
+    return table
 
 
 def canonical_names(columns: Iterable[str], roles: Iterable[str]) -> dict[str, str]:

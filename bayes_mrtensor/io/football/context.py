@@ -18,7 +18,7 @@ _PERIODS = {
     SHOOT_OUT: "5 p penalties penaltyshootout shootout",
 }
 #: The minute at which each period starts.
-_KICK_OFFS = {1: 0, 2: 45, 3: 90, 4: 105}
+KICK_OFFS = {1: 0, 2: 45, 3: 90, 4: 105}
 _LONGEST_PERIOD = 75
 # With fewer kinds of action, a table has been filtered, and may have lost a goal.
 _KINDS_IN_A_WHOLE_MATCH = 7
@@ -71,7 +71,7 @@ def clock(table: pd.DataFrame, roles: Roles, period: pd.Series) -> pd.Series | N
         seconds = _read_time(stamps[0], 1)
     if seconds is None or not 0 < seconds.max() < 4 * 3600:
         return None
-    start = period.map(_KICK_OFFS)
+    start = period.map(KICK_OFFS)
     # A clock either starts again in each period, or runs on.
     runs_on = period.eq(0).all() or (seconds / 60 >= 0.9 * start)[start > 0].mean() > 0.9
     return seconds / 60 + (0 if runs_on else start)
@@ -110,7 +110,7 @@ def results(actions: pd.DataFrame, stated: pd.Series | None, account: Account) -
     goals that the source gives each row's team.
     """
     found = pd.DataFrame(index=actions.index)
-    match, played = actions["match_id"], actions[actions["period"].isin(_KICK_OFFS)]
+    match, played = actions["match_id"], actions[actions["period"].isin(KICK_OFFS)]
     if "minute" in actions and len(played):
         lengths = played.groupby(["match_id", "period"])["minute"].agg(lambda m: m.max() - m.min())
         if 0 < lengths.max() < _LONGEST_PERIOD:

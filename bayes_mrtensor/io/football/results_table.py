@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_mrtensor.checks import listing
 from bayes_mrtensor.io import times
 from bayes_mrtensor.io.account import Account
-from bayes_mrtensor.io.columns.by_name import GOALS, SIDES, candidates
+from bayes_mrtensor.io.columns.by_name import GOALS, SIDES, candidates, with_side
 from bayes_mrtensor.io.football import scores
 from bayes_mrtensor.io.values import each, numbers, plain, spaced, text, unaccented, words
 
@@ -125,9 +125,8 @@ def _with_sides(
             named and not (plain(name) == "against" and _are_goals(table[name]))
         ):
             found["opponent"] = spelt(table[name], teams)
-    for name in candidates(table.columns, "side") if "side" not in table else ():
-        if (sides := words(table[name]).map(SIDES)).notna().all():
-            found["side"] = sides
+    if "side" in (sided := with_side(table)) and "side" not in table:
+        found["side"] = sided["side"]
     return table.assign(**found)
 
 

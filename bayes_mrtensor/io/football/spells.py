@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_mrtensor.io.football.context import KICK_OFFS
 from bayes_mrtensor.io.football.providers.base import Ends
 from bayes_mrtensor.io.values import one_spelling, text
 
@@ -19,7 +20,6 @@ PASS, SHOT, SAVE = "pass", "shot", "save"
 _PASS_ODDS = 2.7
 # For a shot or a keeper's action. In Ligue 1 the latter's are 5, but such signs come in runs.
 _END_ODDS = 3.0
-_KICK_OFFS = np.array([0, 45, 90, 105])
 _LAST_IN_NORMAL_TIME, _LEAST_BREAK = 118, 8
 
 
@@ -54,11 +54,13 @@ def _by_the_clock(minute: pd.Series, sides: list[pd.Series]) -> pd.Series:
     """Periods, where the clock starts again, goes back to a kick-off, or runs through the break."""
 
     def period(minutes: pd.Series) -> pd.Series:
-        return pd.Series(np.searchsorted(_KICK_OFFS, minutes.clip(0), "right"), minute.index)
+        return pd.Series(
+            np.searchsorted([*KICK_OFFS.values()], minutes.clip(0), "right"), minute.index
+        )
 
     match, back = sides[0], minute.groupby(sides).diff() < -0.25
-    kick_off = period(minute).map(dict(enumerate(_KICK_OFFS, 1)))
-    in_order = back.groupby(sides).transform("sum") < len(_KICK_OFFS)
+    kick_off = period(minute).map(KICK_OFFS)
+    in_order = back.groupby(sides).transform("sum") < len(KICK_OFFS)
     restarts = back & in_order & (minute - kick_off < _LEAST_BREAK)
     last = minute.groupby(match).transform("max")
     anew = (restarts & (kick_off == 0) & (last < 75)).groupby(sides).cumsum()
