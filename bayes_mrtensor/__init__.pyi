@@ -13,6 +13,7 @@ from .fitting.mcmc import fit_mcmc, run_on
 from .fitting.point import fit_map
 from .fitting.variational import fit_svi
 from .inference.numpyro_kernel import Gibbs
+from .io.football.clips import write_clips
 from .io.reading import read_events
 from .models.model import model, observe
 from .models.priors import Anchored, Flat, Hierarchical, LogSum
@@ -51,5 +52,6 @@ __all__ = [
     "read_tensor",
     "run_on",
     "tensorize",
+    "write_clips",
     "write_report",
 ]

@@ -4,7 +4,9 @@ from bayes_mrtensor.analysis._findings import findings
 from bayes_mrtensor.analysis.checks.compare_fits import compare, match_motifs, pooled_score
 from bayes_mrtensor.analysis.checks.predictive import predictive_checks
 from bayes_mrtensor.analysis.football.comparisons import comparisons
+from bayes_mrtensor.analysis.football.illustrations import examples
 from bayes_mrtensor.analysis.football.map_and_timeline import style_map, timeline
+from bayes_mrtensor.analysis.football.observed import measures, players
 from bayes_mrtensor.analysis.football.preview import preview
 from bayes_mrtensor.analysis.groups.distances import (
     bray_curtis,
@@ -30,9 +32,12 @@ __all__ = [
     "describe",
     "dissimilarity",
     "embed",
+    "examples",
     "findings",
     "match_motifs",
+    "measures",
     "mnir",
+    "players",
     "pooled_score",
     "predictive_checks",
     "preview",

@@ -7,27 +7,37 @@ import pandas as pd
 from bayes_mrtensor.analysis.football.comparisons import table_of
 from bayes_mrtensor.analysis.football.scouting import Scouting
 from bayes_mrtensor.analysis.football.sentences import of_teams
-from bayes_mrtensor.analysis.football.team_matches import why_no_teams
+from bayes_mrtensor.analysis.significance import GRADES
 from bayes_mrtensor.analysis.trips import time_of_day
+from bayes_mrtensor.checks import one_of
+from bayes_mrtensor.data.team_matches import why_no_teams
 from bayes_mrtensor.results.fit import Fit
 
 
-def findings(fit: Fit, team: Any = None) -> pd.DataFrame:
-    """What the evidence supports, in words, largest first. It may be nothing.
+def findings(fit: Fit, team: Any = None, *, confidence: str = "clear") -> pd.DataFrame:
+    """What the evidence supports, in words, most notable first. It may be nothing.
 
-    For teams these are the supported rows of `comparisons`, except that a motif is told as part
-    of its family's finding. For trips they are about motifs' sizes, hours and days.
+    For teams these are the graded rows of `comparisons`, with each `topic` told once. For trips
+    they are about motifs' sizes, hours and days, and all are clear.
+
+    Args:
+        fit: Any fit, though only MCMC can support a finding about a team.
+        team: One team, or all.
+        confidence: "clear" findings are at least 97.5% sure of their direction. "likely" also gives
+            those that are at least 90% sure.
 
     Returns:
-        A `headline` and its `detail` for each, with the figures behind them. `opening` marks those
-        that the report opens with.
+        A `headline` and its `detail` for each, with the figures behind them, its `confidence` and
+        that `probability`. `opening` marks those that the report opens with.
 
     Examples:
-        >>> found = bm.analysis.findings(fit)
+        >>> found = bm.analysis.findings(fit, confidence="likely")
         >>> found["headline"].str.contains("Rovers").any()
         np.True_
     """
-    if team is None and why_no_teams(fit):
+    most = GRADES[one_of("confidence", confidence, GRADES)]
+    if team is None and why_no_teams(fit.tensor):
         return time_of_day.findings(fit)
     scouting = Scouting(fit)
-    return scouting.rows_of(team, of_teams(scouting, table_of(scouting)))
+    found = scouting.rows_of(team, of_teams(scouting, table_of(scouting)))
+    return found[found["confidence"].map(GRADES) <= most]

@@ -1,35 +1,50 @@
-"""Which of many differences are more than chance. Every finding and solid mark follows this."""
+"""Which of many differences are clear, and which likely. Every finding and mark follows this."""
 
 from enum import Enum
+from typing import cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import stdtr
+from scipy.special import ndtr, stdtr
 
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.results.status import Status
 
 _FLUKES, _MEAN_DOUBT = 0.05, 0.01
+#: Each grade, from the surest, with how many times the doubt of a clear finding it allows.
+GRADES = {"clear": 1, "likely": 4}
 _UNUSABLE = (Status.NOT_MIXED, Status.TOO_FEW_DRAWS, Status.DIVERGENT)
 
 
 class Pool(Enum):
     """Comparisons are judged in pools, so that hundreds of motifs do not drown the families.
 
-    Each value is the pool's chance of a fluke where nothing differs. The model's effects need none.
+    A number is the pool's chance of a clear fluke where nothing differs. The sampler's effects need
+    none. Nor do tendencies, whose probabilities hold as they stand: 97.5% is clear, and 90% likely.
     """
 
-    COARSE, FINE, STATES, FIELD, EFFECTS = 0.035, 0.01, 0.025, 0.05, None
+    COARSE, FINE, STATES, FIELD, EFFECTS, TENDENCIES = 0.035, 0.01, 0.025, 0.05, "effects", None
 
-    def choose(self, chances: pd.Series) -> pd.Series:
-        return supported(chances, self.value) if self.value else supported_after_shrinkage(chances)
+    def choose(self, chances: pd.Series, grade: str = "clear") -> pd.Series:
+        leeway = GRADES[grade]
+        if self is Pool.TENDENCIES:
+            return chances <= leeway * _FLUKES
+        if self is Pool.EFFECTS:
+            return supported_after_shrinkage(chances / leeway)
+        return supported(chances, leeway * cast(float, self.value))
 
 
 def chance_of(mean: NDArray, error: NDArray, freedom: float | NDArray = np.inf) -> NDArray:
     """Twice the probability of the other sign. Draws are too few for tails as far as these."""
     size = np.divide(np.abs(mean), error, out=np.zeros(np.shape(mean)), where=error > 0)
     return 2 * stdtr(freedom, -size)
+
+
+def chance_later(gaps: NDArray, drift: NDArray) -> NDArray:
+    """The same from draws (draw, ...), for later matches: each gap changes with that variance."""
+    more = ndtr(gaps / np.sqrt(drift + 1e-30)).mean(0)
+    return 2 * np.minimum(more, 1 - more)
 
 
 def supported(chances: pd.Series, flukes: float = _FLUKES) -> pd.Series:

@@ -57,12 +57,36 @@ def parser() -> argparse.ArgumentParser:
             nargs=2,
             default=[],
             metavar=("HOME", "AWAY"),
-            help="put a preview of this match in the report (repeatable)",
+            help="put a plan for this match in the report (repeatable)",
         )
         each.add_argument(
             "--no-refit", action="store_true", help="skip the check on held-out events"
         )
+    _clips(command("clips", "write a team's passes in one match as Sportscode XML, for its video"))
     return main
+
+
+def _clips(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("fit", type=Path, metavar="FIT", help="a fit file, such as fit.nc")
+    add("--team", required=True, metavar="NAME", help="whose passes")
+    add("--match", required=True, metavar="ID", help="the match_id of the video's match")
+    add(
+        "--kickoff",
+        action="append",
+        type=_kickoff,
+        default=[],
+        metavar="PERIOD=TIME",
+        help="when a period starts in the video, such as 2=49:10 (repeatable)",
+    )
+    add(
+        "--kind",
+        action="append",
+        metavar="KIND",
+        help="a family, a motif or a measure (repeatable); default: the team's findings, its "
+        "threat and its losses",
+    )
+    add("--out", type=Path, required=True, metavar="FILE", help="the XML file to write")
 
 
 def _reading(command: argparse.ArgumentParser) -> None:
@@ -172,6 +196,13 @@ def _edges(text: str) -> list[float]:
 
 def _pitch(text: str) -> str | list[float]:
     return _edges(text) if "," in text else text
+
+
+def _kickoff(text: str) -> tuple[str, str]:
+    period, equals, time = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"give PERIOD=TIME, such as 2=49:10, not {text!r}")
+    return period.strip(), time
 
 
 def _role(text: str) -> tuple[str, str | None]:

@@ -41,10 +41,10 @@ def fit(options: Namespace) -> None:
 def demo(options: Namespace) -> None:
     prior = _prior(options)
     if options.data is not None:
-        data = bm.datasets.load(options.data)
+        data = bm.datasets.load(options.data, actions="all")
     else:
         anchored = prior == "atlas" or options.reference or _left_open(options)
-        data = bm.datasets.simulate(motifs="atlas" if anchored else "planted")
+        data = bm.datasets.simulate(motifs="atlas" if anchored else "planted", actions="all")
     source = Source.of(data.events)
     _say(*source.notes, source.caption)
     _analyse(bm.tensorize(data.events, scales=options.scales), data.matches, prior, options)
@@ -60,6 +60,23 @@ def report(options: Namespace) -> None:
     preview.check_fixtures(saved, preview.fixtures_in(options.fixture, saved.tensor.table))
     _evaluate(saved, options)
     print(bm.write_report(saved, options.out, fixtures=options.fixture, evaluate=False))
+
+
+def clips(options: Namespace) -> None:
+    from bayes_mrtensor.analysis.football import illustrations
+
+    saved, kickoffs = bm.load(options.fit), dict(options.kickoff)
+    if len(kickoffs) < len(options.kickoff):
+        raise InputError("--kickoff names a period twice. Give each one once.")
+    passes = illustrations.for_the_video(saved, options.team, options.match, options.kind)
+    written = bm.write_clips(passes, options.out, kickoffs=kickoffs)
+    _say(
+        *(
+            f"{count:,} clips: {kind}"
+            for kind, count in passes["kind"].value_counts(sort=False).items()
+        )
+    )
+    print(written)
 
 
 def _with_matches(read: "bm.Tensor", matches: Any) -> "bm.Tensor":

@@ -26,13 +26,15 @@ class Details:
     events: pd.DataFrame
     #: Off the pitch: `x`, `y`, `name` and the `count` of ends at each station or on a fine grid.
     places: pd.DataFrame
+    #: On a pitch, every pass and shot: see `data.actions`.
+    actions: pd.DataFrame | None = None
 
     @classmethod
     def of(
         cls, events: pd.DataFrame, cells: NDArray, points: NDArray, counts: NDArray, scales: int
     ) -> "Details":
         """From events with their `cells` (3, event), and `points` unless they are on a pitch."""
-        known = {name: _categories(events[name]) for name in KEPT if name in events}
+        known = {name: categories(events[name]) for name in KEPT if name in events}
         known = {name: column for name, column in known.items() if len(column.categories)}
         rows = pd.DataFrame({**dict(zip(CELL, cells, strict=True)), **known, "count": counts})
         rows = rows[(rows["count"] > 0) & bool(known)]
@@ -41,8 +43,13 @@ class Details:
 
     def renumbered(self, positions: NDArray) -> "Details":
         """For the networks' new positions, where −1 leaves one out."""
-        moved = self.events.assign(network=positions[self.events["network"].to_numpy(int)])
-        return replace(self, events=moved[moved["network"] >= 0].reset_index(drop=True))
+
+        def moved(rows: pd.DataFrame) -> pd.DataFrame:
+            rows = rows.assign(network=positions[rows["network"].to_numpy(int)])
+            return rows[rows["network"] >= 0].reset_index(drop=True)
+
+        actions = None if self.actions is None else moved(self.actions)
+        return replace(self, events=moved(self.events), actions=actions)
 
     def cells(self, scales: int) -> NDArray:
         """Each row's network, origin and destination, at the same scale or a coarser one."""
@@ -51,7 +58,7 @@ class Details:
         return np.stack([network, origin >> shift, destination >> shift])
 
 
-def _categories(column: pd.Series) -> pd.Categorical:
+def categories(column: pd.Series) -> pd.Categorical:
     """As text, whatever the cells held."""
     try:
         codes, values = pd.factorize(column)
@@ -67,7 +74,7 @@ def _places(events: pd.DataFrame, points: NDArray, counts: NDArray) -> pd.DataFr
     ends = pd.DataFrame(points.reshape(-1, 2), columns=["x", "y"])
     if ends.empty:
         return ends.assign(name="", count=0.0)
-    names = [np.asarray(_categories(events[n]), object) for n in STATIONS if n in events]
+    names = [np.asarray(categories(events[n]), object) for n in STATIONS if n in events]
     ends["count"] = counts.repeat(2).astype(float)
     ends["name"] = np.stack(names, 1).ravel() if len(names) == 2 else None
     summary = {"x": "median", "y": "median", "count": "sum"}

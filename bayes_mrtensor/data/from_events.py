@@ -7,11 +7,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, listing, whole_number
-from bayes_mrtensor.data import match_length
+from bayes_mrtensor.data import actions, match_length
 from bayes_mrtensor.data.event_columns import Details
 from bayes_mrtensor.data.labels import plain_labels, positions
 from bayes_mrtensor.data.tensor import MAX_SCALES, Tensor, check_counts, with_counts
 from bayes_mrtensor.io.columns.by_name import GOALS
+from bayes_mrtensor.io.football.labelling import OF_ALL_ACTIONS, counted, is_labelled
 from bayes_mrtensor.space.source import COORDINATES, MOST_COUNT, Source
 from bayes_mrtensor.space.tiles import Integers, cell_of, tally, unflattened
 
@@ -24,7 +25,8 @@ def tensorize(events: pd.DataFrame, *, scales: int = 3) -> Tensor:
             square. A point on the far edge belongs to the last tile. A column `count` says how many
             events each row stands for. Any `player`, `recipient`, `state`, `hour`, `weekday`,
             `station` and `end_station` are kept for the report. Without `minutes`, a
-            `minute` that runs into extra time gives each match's length.
+            `minute` that runs into extra time gives each match's length. With the columns `action`
+            and `completed`, only completed passes are counted, and the rest are carried.
         scales: The paper's S. The finest grid has 2^S × 2^S tiles.
 
     Returns:
@@ -35,6 +37,7 @@ def tensorize(events: pd.DataFrame, *, scales: int = 3) -> Tensor:
         (24, 16, 16)
     """
     scales = whole_number("scales", scales, high=MAX_SCALES)
+    everything, events = events, _counted(events)
     points = _unit_coordinates(events)
     network, labels = pd.factorize(events["network"])
     if (network < 0).any():
@@ -46,11 +49,18 @@ def tensorize(events: pd.DataFrame, *, scales: int = 3) -> Tensor:
     flat, weights = cell_of(np.argsort(order)[network], points, scales), _row_counts(events)
     indices, counts = tally(flat, weights, scales)
     tensor = Tensor(scales, indices, counts, table.iloc[order], Source.of(events))
-    return with_details(with_counts(tensor, counts), events, flat, weights)
+    carried = (
+        actions.table_of(everything, tensor.networks) if tensor.source.frame.is_football else None
+    )
+    return with_details(with_counts(tensor, counts), events, flat, weights, carried)
 
 
 def with_details(
-    tensor: Tensor, events: pd.DataFrame, flat: Integers, weights: NDArray | None
+    tensor: Tensor,
+    events: pd.DataFrame,
+    flat: Integers,
+    weights: NDArray | None,
+    carried: pd.DataFrame | None = None,
 ) -> Tensor:
     """The tensor with what some events, in these flat cells, say beyond them."""
     points = events[: 0 if tensor.source.frame.markings else None][list(COORDINATES)].to_numpy(
@@ -58,7 +68,7 @@ def with_details(
     )
     weights = np.ones(len(events)) if weights is None else weights
     details = Details.of(events, unflattened(flat, tensor.scales), points, weights, tensor.scales)
-    return replace(tensor, _details=details)
+    return replace(tensor, _details=replace(details, actions=carried))
 
 
 def cells_of(events: pd.DataFrame, tensor: Tensor) -> tuple[Integers, NDArray]:
@@ -67,6 +77,26 @@ def cells_of(events: pd.DataFrame, tensor: Tensor) -> tuple[Integers, NDArray]:
     codes, labels = pd.factorize(events["network"], use_na_sentinel=False)
     flat = cell_of(positions(tensor.networks, labels)[codes], points, tensor.scales)
     return unflattened(flat, tensor.scales), np.ones(len(flat)) if weights is None else weights
+
+
+def _counted(events: pd.DataFrame) -> pd.DataFrame:
+    """The completed passes, as `read_events` would have given them alone."""
+    if not isinstance(events, pd.DataFrame) or events.empty or not is_labelled(events):
+        return events
+    if (kept := counted(events)).empty:
+        raise InputError(
+            "None of these events is a completed pass. To count them all the same, drop the column "
+            "`completed`."
+        )
+    # A period that names the networks is kept.
+    spare = {*OF_ALL_ACTIONS} - ({"period"} if _is_a_key(kept, "period") else set())
+    return kept.drop(columns=list(spare), errors="ignore")
+
+
+def _is_a_key(events: pd.DataFrame, name: str) -> bool:
+    if not {name, "network"} <= set(events) or events[name].nunique() < 2:
+        return False
+    return bool((events.groupby("network")[name].nunique() == 1).all())
 
 
 def _unit_coordinates(events: pd.DataFrame) -> NDArray[np.float64]:

@@ -19,6 +19,8 @@ from bayes_mrtensor.space.tiles import cell_of, summed, tally
 def read_tensor(source: Any, *, scales: int = 3, **options: Any) -> Tensor:
     """`tensorize(read_events(source, **options), scales=scales)`, for files of any size.
 
+    Unless you give `actions="completed"`, it also carries the failed passes and shots.
+
     Large CSV and Parquet files of trips are counted a chunk at a time. Anything on a pitch, or
     filtered by type or outcome, is read whole. Without `bounds`, trips are read three times.
 
@@ -30,7 +32,10 @@ def read_tensor(source: Any, *, scales: int = 3, **options: Any) -> Tensor:
         >>> bm.read_tensor("passes.csv", pitch=(0, 1, 0, 1), quiet=True).total == len(events)
         True
     """
-    scales, checked = whole_number("scales", scales, high=MAX_SCALES), reading.options_of(options)
+    scales, checked = (
+        whole_number("scales", scales, high=MAX_SCALES),
+        reading.options_of({"actions": "all"} | options),
+    )
     inputs, running = sources.listed(source), _RunningCounts()
     scanned = streaming.scan(
         inputs,

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import pandas as pd
 import xarray as xr
 
+from bayes_mrtensor.io.football.labelling import counted
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Competition:
     """The passes and results of one competition."""
 
-    #: Completed passes, ready for `tensorize`.
+    #: Completed passes, or all actions if those were asked for, ready for `tensorize`.
     events: pd.DataFrame
     #: One row for each team in each match, with its goals and minutes.
     matches: pd.DataFrame
@@ -23,5 +25,5 @@ class Competition:
         kind = "Competition" if self.motifs is None else "Simulated competition"
         return (
             f"{kind}: {self.matches['team'].nunique()} teams, "
-            f"{self.matches['match_id'].nunique()} matches, {len(self.events):,} passes"
+            f"{self.matches['match_id'].nunique()} matches, {len(counted(self.events)):,} passes"
         )

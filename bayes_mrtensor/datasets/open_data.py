@@ -1,16 +1,14 @@
-"""The open Wyscout competitions: downloaded once, and kept as two CSV files each."""
+"""The open Wyscout competitions: downloaded once, and kept as CSV files."""
 
 import json
 import os
 import shutil
 import sys
 import zipfile
-from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import pooch
@@ -19,8 +17,10 @@ from tqdm import tqdm
 from bayes_mrtensor.checks import InputError, one_of
 from bayes_mrtensor.datasets.competition import Competition
 from bayes_mrtensor.datasets.download import DownloadError, Downloads
+from bayes_mrtensor.datasets.wyscout_rows import SOMETIMES, action_rows, match_rows
 from bayes_mrtensor.io.files.atomic import replacing_file
 from bayes_mrtensor.io.football.providers.wyscout import players_in, unescaped
+from bayes_mrtensor.io.options import ACTIONS
 from bayes_mrtensor.io.reading import read_events
 from bayes_mrtensor.space.source import Source
 
@@ -44,20 +44,21 @@ _SHA256 = {
     _MATCHES: "c8f92bb7533e5c127e043cee764c991b5c25b4f5e70a65be931baae0b1765ce9",
     _TEAMS: "9f7a4a3b3d92c0be33f40613ad6e6eb4316c3b9771ec74c61a22c9b8ece23a4d",
 }
-_ACCURATE, _GOAL, _OWN_GOAL = ({"id": tag} for tag in (1801, 101, 102))
 
 
-def load(name: str, *, progress: bool = True) -> Competition:
+def load(name: str, *, progress: bool = True, actions: str = "completed") -> Competition:
     """Completed open-play passes, their passers and the results of an open Wyscout competition.
 
     The first call downloads them to `BAYES_MRTENSOR_DATA`, or else to the user's cache folder. An
     interrupted download continues where it stopped. `BAYES_MRTENSOR_MIRROR` names another server.
-    A copy without passers is downloaded again if that is possible, and otherwise used as it is.
+    A copy without passers, or without shots that are asked for, is downloaded again if that is
+    possible, and otherwise used as it is.
 
     Args:
         name: "world_cup_2018", "euro_2016", or "england_2017" (likewise france, germany, italy and
             spain).
         progress: Whether to show a progress bar while downloading.
+        actions: "all" adds the failed passes and the shots, as in `read_events`.
 
     Returns:
         A `Competition`, whose `events` are ready for `tensorize`.
@@ -71,13 +72,24 @@ def load(name: str, *, progress: bool = True) -> Competition:
         os.environ.get("BAYES_MRTENSOR_DATA") or pooch.os_cache("bayes_mrtensor")
     ).expanduser()
     passes, matches = folder / f"{name}_passes.csv.gz", folder / f"{name}_matches.csv"
-    kept, fault = _kept(passes, matches)
+    whole = (
+        folder / f"{name}_events.csv.gz" if one_of("actions", actions, ACTIONS) == "all" else None
+    )
+    kept, fault = _kept(whole, matches, actions) if whole else (None, "")
+    lacking = {"shots": whole and kept is None}
+    kept, fault = (kept, fault) if kept else _kept(passes, matches, actions)
+    lacking["passers"] = kept is None or "player" not in kept.events
     remarks = []
-    if kept is None or "player" not in kept.events:
+    if kept is None or any(lacking.values()):
         base = os.environ.get("BAYES_MRTENSOR_MIRROR", _URL).rstrip("/")
         downloads = Downloads(base, folder / f".downloading-{name}", _SHA256)
         try:
-            _keep(_prepare(name, downloads, progress), passes, matches, upgrade=kept is not None)
+            everything, results = _prepare(name, downloads, progress)
+            if lacking["passers"]:
+                tables = _passes_of(everything), results
+                _keep(tables, passes, matches, upgrade=kept is not None)
+            if whole:
+                _write(everything, whole, keep_old=True)
         except DownloadError as error:
             if kept is None:
                 raise InputError(
@@ -85,34 +97,35 @@ def load(name: str, *, progress: bool = True) -> Competition:
                     f"{matches.name} in {folder}, or set BAYES_MRTENSOR_DATA to a folder that has "
                     "them."
                 ) from error
-            remarks.append(f"This copy names no passers, and they could not be added: {error}.")
+            what = " or ".join(part for part in ("passers", "shots") if lacking[part])
+            remarks.append(f"This copy names no {what}, and they could not be added: {error}.")
             if progress:
                 print(*remarks, file=sys.stderr)
             with suppress(OSError):
                 downloads.folder.rmdir()  # only if nothing arrived
         else:
             shutil.rmtree(downloads.folder, ignore_errors=True)
-            kept = _read(passes, matches)
+            kept = _read(whole or passes, matches, actions)
     source = Source.of(kept.events)
     replace(source, name=title, credit=CREDIT, notes=(*source.notes, *remarks)).attach(kept.events)
     return kept
 
 
-def _read(passes: Path, matches: Path) -> Competition:
+def _read(passes: Path, matches: Path, actions: str) -> Competition:
     table = pd.read_csv(matches)
     # The source mirrors a few periods.
-    events = read_events(passes, pitch="wyscout", direction="infer", quiet=True)
+    events = read_events(passes, pitch="wyscout", direction="infer", actions=actions, quiet=True)
     if not set(events["match_id"]) <= set(table["match_id"]) or table["goals_for"].isna().any():
         raise ValueError("a match is missing")
     return Competition(events, table)
 
 
-def _kept(passes: Path, matches: Path) -> tuple[Competition | None, str]:
+def _kept(passes: Path, matches: Path, actions: str) -> tuple[Competition | None, str]:
     """The copy on disk, or else what is wrong with it."""
     if not (passes.is_file() and matches.is_file()):
         return None, ""
     try:
-        return _read(passes, matches), ""
+        return _read(passes, matches, actions), ""
     except (ValueError, KeyError) as error:
         return None, f"The copy on disk is damaged ({str(error)[:200]}). "
 
@@ -128,10 +141,18 @@ def _keep(
                 f"{passes.name} differs from the source. Move it away to fetch them"
             )
     for table, path in [*zip(tables, (passes, matches), strict=True)][: 1 if upgrade else 2]:
-        with replacing_file(path) as scratch:
-            table.to_csv(scratch, index=False, lineterminator="\n")
-            if path.exists() and not upgrade and path.read_bytes() != scratch.read_bytes():
-                path.replace(path.with_name(f"{path.name}.old"))
+        _write(table, path, keep_old=not upgrade)
+
+
+def _write(table: pd.DataFrame, path: Path, *, keep_old: bool) -> None:
+    with replacing_file(path) as scratch:
+        table.to_csv(scratch, index=False, lineterminator="\n")
+        if path.exists() and keep_old and path.read_bytes() != scratch.read_bytes():
+            path.replace(path.with_name(f"{path.name}.old"))
+
+
+def _passes_of(events: pd.DataFrame) -> pd.DataFrame:
+    return events[events["type"] == "Pass"].drop(columns=["type", "goal"]).reset_index(drop=True)
 
 
 def _prepare(name: str, downloads: Downloads, progress: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -144,7 +165,7 @@ def _prepare(name: str, downloads: Downloads, progress: bool) -> tuple[pd.DataFr
         events = [event for event in match["events"] if event["matchPeriod"] != "P"]
         if {event["matchId"] for event in events} != {fixture["wyId"]}:
             raise ValueError("another match")
-        return _pass_rows(events, teams, players_in(match["players"])), _match_rows(
+        return action_rows(events, teams, players_in(match["players"])), match_rows(
             fixture, events, teams
         )
 
@@ -161,62 +182,4 @@ def _prepare(name: str, downloads: Downloads, progress: bool) -> tuple[pd.DataFr
         )
         passes += own[0]
         matches += own[1]
-    return pd.DataFrame(passes), pd.DataFrame(matches)
-
-
-def _pass_rows(events: list[dict], teams: dict[int, str], players: dict[int, dict]) -> list[dict]:
-    rows: list[dict] = []
-    goals: Counter[int] = Counter()
-    for event in events:
-        team, player = event["teamId"], players.get(event["playerId"], {})
-        if event["eventName"] == "Pass" and len(event["positions"]) == 2:
-            rows.append(
-                _pass_row(event, teams)
-                | {
-                    "player_id": event["playerId"],
-                    "player": unescaped(player.get("shortName", "")),
-                    "position": player.get("role", {}).get("name", ""),
-                    "score_difference": 2 * goals[team] - goals.total(),
-                }
-            )
-        if _OWN_GOAL in event["tags"]:
-            goals[team] -= 1
-        elif _GOAL in event["tags"] and event["eventName"] != "Save attempt":
-            goals[team] += 1
-    return rows
-
-
-def _pass_row(event: dict, teams: dict[int, str]) -> dict[str, Any]:
-    start, end = event["positions"]
-    return {
-        "match_id": event["matchId"],
-        "team": teams[event["teamId"]],
-        "period": event["matchPeriod"],
-        "second": round(event["eventSec"], 1),
-        "pass_type": event["subEventName"],
-        "x": start["x"],
-        "y": start["y"],
-        "end_x": end["x"],
-        "end_y": end["y"],
-        "completed": int(_ACCURATE in event["tags"]),
-    }
-
-
-def _match_rows(fixture: dict, events: list[dict], teams: dict[int, str]) -> list[dict[str, Any]]:
-    sides = sorted(fixture["teamsData"].values(), key=lambda side: side["side"] != "home")
-    score = "score" if fixture["duration"] == "Regular" else "scoreET"
-    seconds = pd.DataFrame(events).groupby("matchPeriod")["eventSec"].max().sum()
-    return [
-        {
-            "match_id": fixture["wyId"],
-            "date": fixture["dateutc"][:10],
-            "team": teams[own["teamId"]],
-            "opponent": teams[other["teamId"]],
-            "side": own["side"],
-            "goals_for": own[score],
-            "goals_against": other[score],
-            "minutes": round(seconds / 60, 1),
-            "shots": sum(e["eventName"] == "Shot" and e["teamId"] == own["teamId"] for e in events),
-        }
-        for own, other in (sides, sides[::-1])
-    ]
+    return pd.DataFrame(passes).astype(dict.fromkeys(SOMETIMES, "Int64")), pd.DataFrame(matches)

@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, one_of, real_number, seed_number, whole_number
 from bayes_mrtensor.data.tensor import GRID_DIMS
+from bayes_mrtensor.datasets.attempts import with_the_rest
 from bayes_mrtensor.datasets.competition import Competition
 from bayes_mrtensor.io.football.context import states
+from bayes_mrtensor.io.options import ACTIONS
 from bayes_mrtensor.space import tiles
 from bayes_mrtensor.space.frames import PITCH
 from bayes_mrtensor.space.source import COORDINATES, Source
@@ -82,6 +84,7 @@ def simulate(
     passes: float = 380.0,
     seed: int = 0,
     motifs: str = "planted",
+    actions: str = "completed",
 ) -> Competition:
     """Simulate a tournament whose passes come from known motifs.
 
@@ -96,6 +99,8 @@ def simulate(
         seed: The same seed gives the same tournament.
         motifs: "planted", eight simple ones of rank 1 to 3 that a small tournament identifies, or
             "atlas", the atlas's, which look like football. "atlas-1" keeps to that version.
+        actions: "all" adds failed passes, shots and times to the same completed passes. Teams,
+            opponents and players differ in their completion, and shots have no part in the goals.
 
     Returns:
         A `Competition`, with the planted `motifs` and `usage`.
@@ -105,6 +110,7 @@ def simulate(
         (12, 8)
     """
     known = _KINDS[one_of("motifs", motifs, _KINDS)]()
+    one_of("actions", actions, ACTIONS)
     teams = whole_number("teams", teams, low=2, high=len(_PLACES) * len(_CLUBS))
     if teams % 2:
         raise InputError(f"teams must be even, so that all can play in a round, not {teams}.")
@@ -137,8 +143,12 @@ def simulate(
     events = pd.DataFrame(points, columns=list(COORDINATES))
     events.insert(0, "network", labels[network])
     events[["match_id", "team"]] = matches.loc[network, ["match_id", "team"]].set_axis(events.index)
-    events = events.assign(**_people(points, rng), **_scores(network, goals, rng))
-    notes = (f"Simulated {len(events):,} passes from {known.title} (seed {seed}).",)
+    events = events.assign(**_people(points, rng))
+    scores, times = _scores(network, goals, rng)
+    events = events.assign(**scores)
+    if actions == "all":
+        events = with_the_rest(events, matches.loc[network], times, rng)
+    notes = (f"Simulated {len(points):,} passes from {known.title} (seed {seed}).",)
     Source("a simulated tournament", simulated=True, frame=PITCH, notes=notes).attach(events)
     coords = {"motif": list(known.names)}
     truth = [
@@ -205,13 +215,15 @@ def _people(points: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
     return {"player": names[passer], "recipient": names[distances[:, 1].argmin(1)]}
 
 
-def _scores(network: NDArray, goals: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
+def _scores(
+    network: NDArray, goals: NDArray, rng: np.random.Generator
+) -> tuple[dict[str, NDArray], NDArray]:
     """Goals and passes fall at random times, so the score has no effect on the passing."""
     slots = np.arange(max(goals.max(), 1))
     times = np.where(slots < goals[:, None], rng.random((len(goals), len(slots))), np.inf)
     now = rng.random((len(network), 1))
     lead = (times[network] < now).sum(1) - (times[network ^ 1] < now).sum(1)
-    return {"score_difference": lead, "state": states(pd.Series(lead)).to_numpy()}
+    return {"score_difference": lead, "state": states(pd.Series(lead)).to_numpy()}, now[:, 0]
 
 
 def _scatter(counts: NDArray[np.int64], rng: np.random.Generator) -> tuple[NDArray, NDArray]:

@@ -1,16 +1,18 @@
 """Several sources' events in one table, and which network each belongs to."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.football import direction
+from bayes_mrtensor.io.football.labelling import counted, is_counted
+from bayes_mrtensor.io.football.spells import Signs
 from bayes_mrtensor.io.one_table import Part
 from bayes_mrtensor.io.options import Options
-from bayes_mrtensor.io.values import labels, one_spelling
+from bayes_mrtensor.io.values import labels, one_spelling, text
 from bayes_mrtensor.space.source import COORDINATES, mixed_grids
 
 _LEAST_COPIED = 50
@@ -37,7 +39,7 @@ def joined(parts: list[Part], options: Options, account: Account) -> Part:
         account.doubt(remark)
     events = pd.concat(tables, ignore_index=len(tables) > 1)
     if len(tables) > 1 and frame.is_football:
-        _doubt_copies(events, account)
+        _doubt_copies(counted(events), account)
     return Part(events, frame, grids.pop() if len(grids) == 1 else "")
 
 
@@ -54,12 +56,23 @@ def _attacking_right(parts: list[Part], options: Options, account: Account) -> l
         rows = pd.concat(own)
         left = direction.leftwards(rows.reset_index(drop=True), options.direction, custom, account)
         for place in rows["file"][left].unique():
-            events, which = tables[place], pd.Series(left, rows.index)[place]
-            # A goal kick that was placed has no start among the signs, and is right as it is.
-            placed = own[place]["x"][events.index].isna()
-            turned = direction.turned(events, which[events.index])
-            tables[place] = turned.assign(**{c: turned[c].mask(placed, events[c]) for c in "xy"})
-    return tables
+            tables[place] = _turned(parts[place], pd.Series(left, rows.index)[place], account)
+    return [table.drop(columns="placed", errors="ignore") for table in tables]
+
+
+def _turned(part: Part, left: pd.Series, account: Account) -> pd.DataFrame:
+    """A failed pass is no sign, and goes the way of its team's signs before and after it."""
+    events, signs = part.events, cast(Signs, part.signs)
+    known = left.astype(float).reindex(left.index.union(events.index))
+    spells = known.groupby(signs.spells[known.index])
+    before, after = spells.ffill()[events.index], spells.bfill()[events.index]
+    way = before.fillna(after).where(before.fillna(after) == after.fillna(before))
+    events = account.drop(events, way.isna(), "incomplete passes whose direction is not known")
+    turned = direction.turned(events, way[events.index] == 1)
+    # A goal kick that was placed has no start among the signs, and is right as it is.
+    placed = signs.rows["x"].isna().reindex(events.index, fill_value=False)
+    placed |= events["placed"].eq(True) if "placed" in events else False
+    return turned.assign(**{c: turned[c].mask(placed, events[c]) for c in "xy"})
 
 
 def _doubt_copies(events: pd.DataFrame, account: Account) -> None:
@@ -81,6 +94,10 @@ def labelled(events: pd.DataFrame, network: tuple[str, ...], account: Account) -
             f"There is no {listing(missing)} to make networks of. There are "
             f"{listing(events.columns[4:], most=12)}."
         )
+    if not (counts := is_counted(events)).all():
+        group = events.groupby([text(events[key]) for key in keys]).ngroup()
+        spare = "incomplete passes or shots of no network that has a completed pass"
+        events = account.drop(events, ~group.isin(group[counts]), spare)
     for key in keys:
         if (blank := events[key].isna()).any():
             raise InputError(

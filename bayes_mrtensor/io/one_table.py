@@ -14,6 +14,7 @@ from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns import by_values, positions
 from bayes_mrtensor.io.columns.by_name import ALIASES, Roles, find_roles, how_to_name, named
 from bayes_mrtensor.io.columns.positions import DEGREES
+from bayes_mrtensor.io.football.labelling import LABELS, PASS
 from bayes_mrtensor.io.football.pipeline import Actions
 from bayes_mrtensor.io.football.providers import UNKNOWN, Provider, Table, recognised
 from bayes_mrtensor.io.football.spells import Signs
@@ -117,10 +118,13 @@ def read(table: Table, options: Options, account: Account, settled: Settled) -> 
     if "team" in roles and not on_map:
         roles["team"] = one_spelling(roles["team"], account.notes)
 
-    rows = cells.index if on_map and not filtered else actions.completed_passes()
+    whole = options.actions == "all" and not on_map and _has_room_for_labels(options, account)
+    labelled = None if on_map and not filtered else actions.labelled(whole=whole)
+    rows = cells.index if labelled is None else labelled.index[labelled["completed"]]
     account.used |= {"type", "completed"} if filtered else set()
     events = positions.with_both_ends(positions.coordinates(roles, way, rows), account)
-    rows = events.index
+    rest = labelled[~labelled["completed"]] if labelled is not None and whole else None
+    rows = events.index if rest is None else events.index.union(rest.index)
 
     @cache
     def clock() -> pd.Series:
@@ -128,12 +132,14 @@ def read(table: Table, options: Options, account: Account, settled: Settled) -> 
             roles["time"].loc[rows], options.time_format, settled.time_formats, account
         )
 
-    events = events.join(_keys(cells, roles, rows, options, on_map, clock))
+    known = _keys(cells, roles, rows, options, on_map, clock)
     if on_map:
         described = _of_trips(cells, roles, rows, clock, settled, account)
     else:
         described = actions.described(rows)
-    events = events.join(described.drop(columns=events.columns, errors="ignore"))
+        described = described.join(actions.timed(rows)) if whole else described
+    known = known.join(described.drop(columns=known.columns, errors="ignore"))
+    events = events.join(known)
     if "time" in roles and (on_map or set(options.network) & set(times.CALENDAR)):
         account.used.add("time")
     if "count" in roles:
@@ -144,7 +150,22 @@ def read(table: Table, options: Options, account: Account, settled: Settled) -> 
     if on_map or events.empty:
         return Part(events, MAP if on_map else PITCH)
     events, pitch, signs = actions.on_pitch(events)
+    if rest is not None and not events.empty:
+        if "count" in roles:
+            known["count"] = numbers(roles["count"].loc[rest.index], strict=False).fillna(1).round()
+        rest = actions.rest_on_pitch(rest.join(known), pitch)
+        events = events.assign(action=PASS, completed=True)
+        events = pd.concat([events, rest]).sort_index() if len(rest) else events
     return Part(events, PITCH, pitch.grid, signs) if pitch else Part(events, PLANE)
+
+
+def _has_room_for_labels(options: Options, account: Account) -> bool:
+    if taken := set(options.network) & {*LABELS, "second"}:
+        account.notes.append(
+            f"Only completed passes are kept, since {listing(taken)} names the networks. Rename "
+            "that column to keep the other actions too."
+        )
+    return not taken
 
 
 def _guesses(

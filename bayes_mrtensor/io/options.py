@@ -8,6 +8,8 @@ from bayes_mrtensor.checks import InputError, one_of
 from bayes_mrtensor.io.columns.by_name import known_names
 from bayes_mrtensor.io.coordinates import System, four_edges
 
+#: The values of `actions`.
+ACTIONS = ("completed", "all")
 # Each option that can be beside the point, with its default and what it is for.
 _PURPOSES = {
     "pitch": (None, "a feed knows its own coordinates"),
@@ -27,6 +29,7 @@ class Options:
     bounds: System | None
     network: tuple[str, ...]
     columns: Mapping[str, str | None]
+    actions: str
     passes: Any
     completed: Any
     set_pieces: bool
@@ -42,6 +45,7 @@ class Options:
         pitch, bounds, network = given["pitch"], given["bounds"], given["network"]
         if pitch is not None and bounds is not None:
             raise InputError("Give pitch or bounds, not both: a pitch already has its bounds.")
+        one_of("actions", given["actions"], ACTIONS)
         one_of("placeholders", given["placeholders"], ("auto", "drop", "keep"))
         given["bounds"] = None if bounds is None else four_edges("bounds", bounds)
         given["network"] = (

@@ -17,7 +17,9 @@ from bayes_mrtensor.io.columns.by_name import candidates
 from bayes_mrtensor.io.columns.positions import NoEvents
 from bayes_mrtensor.io.coordinates import UNIT, System
 from bayes_mrtensor.io.files import read_table
+from bayes_mrtensor.io.football import sequence
 from bayes_mrtensor.io.football.feeds import Feeds
+from bayes_mrtensor.io.football.labelling import SHOT, counted, is_labelled
 from bayes_mrtensor.io.football.pitches import pitch_system
 from bayes_mrtensor.io.football.providers import Table, kloppy
 from bayes_mrtensor.io.one_table import Part, Settled
@@ -35,6 +37,7 @@ def read_events(
     bounds: Sequence[float] | None = None,
     network: str | Sequence[str] | None = None,
     columns: Mapping[str, str | None] | None = None,
+    actions: str = "completed",
     passes: Any = None,
     completed: Any = None,
     set_pieces: bool = True,
@@ -59,6 +62,8 @@ def read_events(
         network: The column or columns that make one replicate: by default match and team, or the
             day of a trip. "day", "hour", "weekday", "month" and "file" need no column.
         columns: Your names by role, such as {"x": "from_x", "completed": "ok"}. None ignores one.
+        actions: "all" also returns the failed passes and the shots, which `tensorize` carries
+            and does not count. A missing recipient is then inferred where that is safe.
         passes: The values of the type column that mean a pass.
         completed: The values of the outcome column that mean completed.
         set_pieces: Whether throw-ins, corners, free kicks, goal kicks and kick-offs count.
@@ -76,7 +81,8 @@ def read_events(
         columns. Where the source gives them, it also has `player`, `recipient`, `minute`,
         `score_difference` (the passer's lead), `state` (ahead, level or behind) and `count` (how
         many events a row stands for). Trips have `hour`, `weekday`, `station` and `end_station`
-        likewise.
+        likewise. With all actions there are also `action` ("pass" or "shot"), `completed`, and any
+        `period` and `second` within it. A shot is not completed, and an unknown end is NaN.
 
     Examples:
         >>> row = {"team": "Ajax", "x": 20, "y": 10, "end_x": 60, "end_y": 20}
@@ -109,8 +115,9 @@ def read(inputs: list[Input], options: Options) -> pd.DataFrame:
     if part.frame.is_geographic and not part.events.empty:
         events, system = area.on_map(part.events, system, account)
         part = part._replace(events=events)
-    total = int(part.events["count"].sum()) if "count" in part.events else len(part.events)
-    return finished(part, system, inputs, options, account, (len(part.events), total))
+    kept = counted(part.events)
+    total = int(kept["count"].sum()) if "count" in kept else len(kept)
+    return finished(part, system, inputs, options, account, (len(kept), total))
 
 
 def finished(
@@ -128,6 +135,8 @@ def finished(
             "options."
         )
     events = many_tables.labelled(part.events, options.network, account)
+    if part.frame.is_football and is_labelled(events):
+        events = sequence.with_recipients(events, account)
 
     origin, first = (
         Source(frame=part.frame, bounds=tuple(system or UNIT), grid=part.grid),
@@ -143,6 +152,7 @@ def finished(
     notes = [
         *account.sentences(),
         *options.unused(account.used),
+        *_on_the_rest(events),
         f"Kept {rows:,} of {account.rows:,} rows, {f'for {total:,} events ' * (total != rows)}in "
         f"{found:,} {'networks' if found > 1 else 'network'}.",
         *(WARNING + doubt for doubt in account.doubts),
@@ -152,6 +162,15 @@ def finished(
     for doubt in account.doubts if options.quiet else ():
         warnings.warn(doubt, InputWarning, stacklevel=4)
     return replace(origin, notes=(*origin.notes, *notes)).attach(events)
+
+
+def _on_the_rest(events: pd.DataFrame) -> list[str]:
+    if not is_labelled(events):
+        return []
+    shot = events["action"] == SHOT
+    kinds = {"incomplete passes": ~shot & ~events["completed"], "shots": shot}
+    rest = " and ".join(f"{own.sum():,} {kind}" for kind, own in kinds.items() if own.any())
+    return [f"Set aside {rest}, which the motifs do not count."] * bool(rest)
 
 
 def _parts(inputs: list[Input], options: Options, account: Account) -> Iterator[Part]:

@@ -5,6 +5,7 @@ depend on each other, which rules out a pitch, teams, and filters on type or out
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -80,7 +81,7 @@ def scan(inputs: list[Input], visit: Visit, options: Options) -> Scanned | None:
     unit square, and any counts. The result is None, and nothing is visited, if the sources are
     small or must be read whole.
     """
-    account = Account()
+    account, options = Account(), replace(options, actions="completed")
     streams = _streams(inputs, options, account)
     if streams is None:
         return None

@@ -48,7 +48,7 @@ def is_nameless(cells: pd.Series) -> pd.Series:
     return is_blank(cells) & ~matching(cells, "^[A-Z][a-z]+$")
 
 
-def numbers(column: pd.Series) -> pd.Series:
+def numbers(column: pd.Series, *, strict: bool = True) -> pd.Series:
     """Cells as floats, with NaN for the missing. A comma is a decimal point."""
     try:
         return column.astype(float)
@@ -62,7 +62,7 @@ def numbers(column: pd.Series) -> pd.Series:
         .str.lstrip("'")
     )
     values = pd.to_numeric(cleaned, errors="coerce")
-    if (bad := values.isna() & (cleaned != "nan")).any():
+    if strict and (bad := values.isna() & (cleaned != "nan")).any():
         raise InputError(
             f"The column {column.name!r} should hold numbers, but row {bad.idxmax()} has "
             f"{cells[bad].iloc[0]!r} ({bad.sum():,} such cells up to row {column.index[-1]}). "
@@ -71,7 +71,7 @@ def numbers(column: pd.Series) -> pd.Series:
     return values.astype(float)
 
 
-def points(column: pd.Series) -> tuple[pd.Series, pd.Series]:
+def points(column: pd.Series, *, strict: bool = True) -> tuple[pd.Series, pd.Series]:
     """x and y from cells such as [61.0, 41.0], as lists or text. R writes c(61, 41) or 40:41."""
     written = column.map(
         lambda cell: (
@@ -81,7 +81,8 @@ def points(column: pd.Series) -> tuple[pd.Series, pd.Series]:
     parts = written.astype(object).str.extract(
         r"^\s*(?:c|list|array)?[\s\[({]*([^\s,;:\])}]*)[\s,;:]*([^\s,;\])}]*)"
     )
-    return numbers(parts[0].rename(column.name)), numbers(parts[1].rename(column.name))
+    x, y = (numbers(parts[axis].rename(column.name), strict=strict) for axis in (0, 1))
+    return x, y
 
 
 def numbers_or_nan(column: pd.Series) -> pd.Series:

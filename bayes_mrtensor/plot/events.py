@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.io.football.labelling import counted
 from bayes_mrtensor.plot import ground
 from bayes_mrtensor.plot.theme import BLUE, GREY, ORANGE, literal, sign, single
 from bayes_mrtensor.space.source import COORDINATES, Source
@@ -24,7 +25,7 @@ def passes(events: pd.DataFrame, network: Any = None, *, ax: Axes | None = None)
         >>> len(ax.collections[-1].get_offsets()) == int(tensor.totals.iloc[0])
         True
     """
-    source = Source.of(events)
+    source, events = Source.of(events), counted(events)
     chosen = events if network is None else events[events["network"] == network]
     if chosen.empty:
         raise InputError(

@@ -8,9 +8,9 @@ import pandas as pd
 from bayes_mrtensor.analysis import significance
 from bayes_mrtensor.analysis.football.preview import why_no_preview
 from bayes_mrtensor.analysis.football.scouting import Scouting
-from bayes_mrtensor.analysis.football.team_matches import why_no_teams
 from bayes_mrtensor.analysis.motifs.attribution import Attribution
 from bayes_mrtensor.analysis.trips import time_of_day
+from bayes_mrtensor.data.team_matches import why_no_teams
 from bayes_mrtensor.models.priors import summary_of
 from bayes_mrtensor.references import atlas
 from bayes_mrtensor.report import verdicts
@@ -34,7 +34,7 @@ class Material:
         self.told, self.first_atlas = contents(fit).told, atlas.is_version_1(self.anchor)
         self.obstacle = significance.obstacle(fit)
         self.trust, self.verdicts = verdicts.on_the_whole(fit), verdicts.on_the_fit(fit)
-        self.teams = teams = None if why_no_teams(fit) else Teams(Scouting(fit))
+        self.teams = teams = None if why_no_teams(fit.tensor) else Teams(Scouting(fit))
         self.league = teams and teams.scouting.is_league
         several = teams and len(teams.scouting.team_matches.teams) > 1 and not why_no_preview(fit)
         self.previews = Previews(teams, fixtures) if teams and several else None

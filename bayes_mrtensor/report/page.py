@@ -12,6 +12,7 @@ import jinja2
 import pandas as pd
 
 from bayes_mrtensor._version import __version__
+from bayes_mrtensor.analysis.football.measure_words import signed
 from bayes_mrtensor.io.bidi import CLOSE, OPEN, isolated
 from bayes_mrtensor.plot.predictive import format_of, is_inside
 from bayes_mrtensor.report.material import Material
@@ -56,7 +57,7 @@ def _environment() -> jinja2.Environment:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {
         "f": format,
-        "signed": _signed,
+        "signed": signed,
         "capital": _capital,
         "expm1": math.expm1,
     }
@@ -64,11 +65,6 @@ def _environment() -> jinja2.Environment:
     environment.globals |= {"format_of": format_of, "stable": STABLE, "version": __version__}
     environment.globals["isolated"] = isolated
     return environment
-
-
-def _signed(number: float, spec: str = ",.0f") -> str:
-    text = format(number, f"+z{spec}").replace("-", "−")
-    return text if text.strip("+0.%") else text[1:]
 
 
 def _capital(text: str) -> str:

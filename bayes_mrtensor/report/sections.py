@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from bayes_mrtensor.analysis.football.preview import why_no_preview
-from bayes_mrtensor.analysis.football.team_matches import why_no_teams
+from bayes_mrtensor.data.team_matches import why_no_teams
 from bayes_mrtensor.report.football import outcomes
 from bayes_mrtensor.report.material import Material
 
@@ -35,7 +35,7 @@ def _teams_lack(page: Material) -> Iterator[str]:
     if page.teams:
         yield from page.teams.missing()
     elif page.is_football:
-        yield f"Teams: left out, because {why_no_teams(page.fit)}."
+        yield f"Teams: left out, because {why_no_teams(page.fit.tensor)}."
 
 
 def _preview_lacks(page: Material) -> Iterator[str]:

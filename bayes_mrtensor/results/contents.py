@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from bayes_mrtensor.checks import InputError, one_of, whole_number
 from bayes_mrtensor.data.event_columns import Details
 from bayes_mrtensor.data.tensor import Tensor, details_of
+from bayes_mrtensor.measures.passes import Passes
 from bayes_mrtensor.models.effects.design import Design
 from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.references import atlas
@@ -18,6 +19,9 @@ from bayes_mrtensor.references.reference import Reference
 from bayes_mrtensor.results.diagnostics.reference_misfit import Misfit, misfit
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.run import Run
+from bayes_mrtensor.results.tendencies import as_effects
+from bayes_mrtensor.results.tendencies.evidence import MOST_TEAMS, Evidence
+from bayes_mrtensor.results.tendencies.posterior import Saved, Tendencies
 from bayes_mrtensor.results.to_reference import condensed
 from bayes_mrtensor.space.motif_names import names_of
 from bayes_mrtensor.space.tiles import to_grid
@@ -37,6 +41,7 @@ class Contents:
         run: How the fit was made, and how that went.
         trace: What was minimised, by iteration.
         design: The effects' terms, if there are any.
+        saved: The draws of `tendencies`, if the fit came from a file that holds them.
     """
 
     tensor: Tensor
@@ -45,11 +50,42 @@ class Contents:
     run: Run
     trace: NDArray
     design: Design | None
+    saved: Saved | None = None
 
     @property
     def details(self) -> Details | None:
         """Who made the events, when and at which stations, if the tensor knows."""
         return details_of(self.tensor)
+
+    @cached_property
+    def evidence(self) -> Evidence | None:
+        """Its passes and their measures, if it keeps those of teams on a pitch."""
+        passes = Passes.of(self.tensor)
+        return Evidence(self.tensor, passes) if passes else None
+
+    @cached_property
+    def tendencies(self) -> Tendencies | None:
+        """They do not depend on the motifs' fit, and are drawn when they are first needed."""
+        if self.evidence is None or len(self.evidence.groups) > MOST_TEAMS:
+            return None
+        if self.saved and self.saved.signature == self.evidence.signature:
+            return Tendencies(self.evidence, self.saved.sites)
+        shape = self.draws.shape if self.run.method in ("gibbs", "nuts") else (1, 1)
+        return Tendencies.drawn(self.evidence, shape, self.run.settings.get("seed", 0))
+
+    @cached_property
+    def effects_are_tendencies(self) -> bool:
+        if not (self.design and self.evidence):
+            return False
+        applies = as_effects.applies(self.evidence, self.prior.anchor, self.design)
+        return applies and self.tendencies is not None
+
+    @cached_property
+    def effects(self) -> Draws:
+        """The draws to read the effects from."""
+        if self.effects_are_tendencies and self.design and self.tendencies:
+            return as_effects.replaced(self.draws, self.design, self.tendencies)
+        return self.draws
 
     @cached_property
     def names(self) -> tuple[str, ...]:

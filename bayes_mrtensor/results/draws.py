@@ -150,10 +150,14 @@ class Draws:
         """Evenly spaced positions among the `flat` draws, with repeats if there are too few."""
         return np.linspace(0, np.prod(self.shape) - 1, number).round().astype(int)
 
+    def stride(self, most: int) -> int:
+        """One draw in how many leaves about `most` in all."""
+        chains, draws = self.shape
+        return -(-draws // max(most // chains, 1))
+
     def thinned(self, most: int) -> "Draws":
         """About `most` evenly spaced draws, from all chains."""
-        chains, draws = self.shape
-        every = -(-draws // max(most // chains, 1))
+        every = self.stride(most)
         sites, statistics = (
             {k: v[:, ::every] for k, v in d.items()} for d in (self.sites, self.statistics)
         )

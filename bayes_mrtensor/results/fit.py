@@ -1,7 +1,7 @@
 """A fit, which reads the same way whichever method made it."""
 
 import os
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +23,7 @@ from bayes_mrtensor.results.forecast import Forecast
 from bayes_mrtensor.results.run import Run
 from bayes_mrtensor.results.scoring import check_scales, score
 from bayes_mrtensor.results.status import Status
+from bayes_mrtensor.results.tendencies.posterior import Saved
 
 _PAPER_RANK_THRESHOLD = 1e-10
 _RANK_COVERAGE = 0.95
@@ -46,6 +47,7 @@ class Fit:
     #: What was minimised, by iteration: the MAP objective, or SVI's −ELBO. Empty for MCMC.
     trace: NDArray = field(default_factory=lambda: np.empty(0))
     _design: Design | None = None
+    _saved: Saved | None = None
 
     @property
     def method(self) -> str:
@@ -311,12 +313,10 @@ class Fit:
             >>> "team_effect" in fit.to_arviz()["posterior"]
             True
         """
-        fit = self._contents
-        if draws is not None:
-            fit = replace(fit, draws=fit.draws.thinned(whole_number("draws", draws)))
-        wanted = arviz.Wanted(factors, log_likelihood, posterior_predictive, prior)
+        most = None if draws is None else whole_number("draws", draws)
+        wanted = arviz.Wanted(factors, log_likelihood, posterior_predictive, prior, most)
         scale, seed = check_scale(scale, self.tensor.scales), seed_number(seed)
-        return arviz.container(arviz.of(fit, wanted, scale, seed))
+        return arviz.container(arviz.of(self._contents, wanted, scale, seed))
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the fit and its data to one netCDF file. An earlier file is replaced whole.

@@ -135,7 +135,7 @@ def of(fit: Contents, fixtures: Any, seed: int) -> Forecast:
             "best with effects=('team', 'opponent')."
         )
     table, seed = _fixtures_in(fixtures, fit.design), seed_number(seed)
-    *usages, remarks = _usages(fit.draws, fit.design, table, seed)
+    *usages, remarks = _usages(fit.effects, fit.design, table, seed)
     for remark in remarks:
         warnings.warn(remark, InputWarning, stacklevel=3)
     table = table.set_axis(plain_labels(table.index).rename("network"))

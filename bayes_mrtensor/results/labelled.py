@@ -53,7 +53,7 @@ def effect_draws(fit: Contents, name: str, on: str) -> xr.DataArray:
     design = fit.design_with(name)
     by_family = one_of("on", on, ("motif", "family", "volume")) == "family"
     families, members = fit.families if by_family else (None, None)
-    relative = effects.relative(fit.draws, design, name, members)
+    relative = effects.relative(fit.effects, design, name, members)
     coords = _chains(fit.draws.shape) | {name: design.term(name).labels}
     if on == "volume":
         return xr.DataArray(relative.volume, coords, tuple(coords), name="factor")

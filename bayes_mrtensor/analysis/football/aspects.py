@@ -6,9 +6,11 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
+from bayes_mrtensor.analysis.football import measured
 from bayes_mrtensor.analysis.football.game_state import changes
 from bayes_mrtensor.analysis.football.scouting import Scouting
-from bayes_mrtensor.analysis.groups.differences import ALL, Differences, between, from_the_average
+from bayes_mrtensor.analysis.groups.differences import Differences, between, from_the_average
+from bayes_mrtensor.measures.catalogue import ALL
 
 LEAST_MATCHES_FOR_A_TREND = 10
 
@@ -24,6 +26,8 @@ class Aspect(NamedTuple):
             compared by its share, so a team "makes more use" of it, though it may play fewer than a
             team with more of the ball. `sentences` fills in the fields.
         of_all: The same for the number of passes, if that is compared.
+        of_a_measure: The headline of a finding about a plain measure, if those are compared, and
+            what to call the other side.
     """
 
     topic: Literal["own", "against", "change"]
@@ -31,20 +35,32 @@ class Aspect(NamedTuple):
     title: str
     of_a_kind: tuple[str, str]
     of_all: tuple[str, str] | None = None
+    of_a_measure: tuple[str, str] | None = None
 
 
 def _in_the_league(column: str, scouting: Scouting) -> Iterator[Differences]:
-    """Each "team", or whoever met each "opponent": by its effect if any, and by the plain mean."""
+    """Each "team", or whoever met each "opponent".
+
+    Tendencies stand alone. The sampler's own effects are followed by the plain mean.
+    """
     played, sets = scouting.team_matches, scouting.sets
     if not scouting.is_league or column not in played.table or played.table[column].isna().any():
         return
     counts = pd.DataFrame(played.usage.mean(0) @ sets.members)
     counts.insert(0, ALL, played.table["events"])
     so_far = counts.div(played.table["length"], axis=0).groupby(played.table[column]).mean()
-    first = scouting.styles if column == "team" else played.styles(column)
-    for styles in (first, played.averaged(played.table[column])) if first.shrunk else (first,):
+    plain = so_far.div(so_far[ALL], axis=0).assign(**{ALL: so_far[ALL]})
+    first = scouting.styles if column == "team" else scouting.allowed
+    both = first.shrunk and first.drift is None
+    for styles in (first, played.averaged(played.table[column])) if both else (first,):
         for own in (own for own in from_the_average(sets, styles) if own.team in scouting.teams):
+            if styles.drift is not None:  # what the plain counts contradict is not graded
+                lean = (plain.loc[own.team] - plain.mean()).to_numpy()
+                own = own._replace(readable=own.readable & (lean * (own.events - own.expected) > 0))
             yield own._replace(so_far=so_far.loc[own.team].to_numpy()) if styles.shrunk else own
+    yield from measured.from_the_average(column, scouting)
+    if column == "team":
+        yield from measured.of_players(scouting)
 
 
 def _against_the_other_side(scouting: Scouting) -> Iterator[Differences]:
@@ -53,15 +69,20 @@ def _against_the_other_side(scouting: Scouting) -> Iterator[Differences]:
         own = styles.groups.get_loc(team)
         other = styles.shares[:, 1 - own], styles.volume[:, 1 - own]
         yield between(team, scouting.sets, styles, own, *other)
+        yield from measured.from_their_opponents(team, scouting)
 
 
 def _against_the_reference(scouting: Scouting) -> Iterator[Differences]:
     """How many passes there are depends on the provider, so only shares are compared."""
     styles, anchor = scouting.styles, scouting.fit.prior.anchor
-    if anchor and not scouting.is_league:
-        usual = anchor.popularity[None] / anchor.popularity.sum()
-        for team in scouting.teams:
+    if scouting.is_league:
+        return
+    for team in scouting.teams:
+        if anchor:
+            usual = anchor.popularity[None] / anchor.popularity.sum()
             yield between(team, scouting.sets, styles, styles.groups.get_loc(team), usual, None)
+        yield from measured.from_the_leagues(team, scouting)
+    yield from measured.of_players(scouting)
 
 
 def _later_against_earlier(scouting: Scouting) -> Iterator[Differences]:
@@ -101,6 +122,7 @@ ASPECTS = {
             _A_MATCH + ". An average team with as many {noun} would play {m}.",
         ),
         ("{team} make {more} than the average team.", _AVERAGE),
+        ("{team} {do} than the average team.", "the average team"),
     ),
     "against": Aspect(
         "against",
@@ -111,6 +133,7 @@ ASPECTS = {
             _A_MATCH + ". Of as many {noun}, an average team would concede {m}.",
         ),
         ("{team} allow their opponents {more} than the average team.", _AVERAGE),
+        ("Against {team}, teams {do}.", "the average"),
     ),
     "sides": Aspect(
         "own",
@@ -121,6 +144,7 @@ ASPECTS = {
             "{n} {noun}{a_match}. With the other side's mix, it would have been {m}.",
         ),
         ("{team} {make} {more} than {other}.", "{n}{a_match}, against {m}."),
+        ("{team} {do} than {other}.", "the other side"),
     ),
     "leagues": Aspect(
         "own",
@@ -130,6 +154,7 @@ ASPECTS = {
             "{team} {make} {use} than is usual in {leagues}.",
             "{n} {noun}{a_match}. An average side there, with as many in all, would play {m}.",
         ),
+        of_a_measure=("{team} {do} than is usual in the top leagues.", "the top leagues"),
     ),
     "trend": Aspect(
         "change",

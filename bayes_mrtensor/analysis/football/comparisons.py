@@ -6,26 +6,29 @@ import pandas as pd
 
 from bayes_mrtensor.analysis.football.aspects import ASPECTS
 from bayes_mrtensor.analysis.football.scouting import Scouting
-from bayes_mrtensor.analysis.football.team_matches import why_no_teams
 from bayes_mrtensor.analysis.groups.differences import from_the_average, judged
 from bayes_mrtensor.analysis.groups.styles import styles_of
 from bayes_mrtensor.analysis.motifs.motif_sets import MotifSets
+from bayes_mrtensor.data.team_matches import why_no_teams
 from bayes_mrtensor.results.fit import Fit
 
 
 def comparisons(fit: Fit, team: Any = None) -> pd.DataFrame:
-    """Every difference that the report looks at, in passes a match, for one team or for all.
+    """Every difference that the report looks at, for one team or for all.
 
     Returns:
-        A row for each `team`, `aspect` and `kind` of pass. A kind's `level` is "all", "family",
-        "motif" or "zone". `events` is how many passes there are, `expected` how many there would be
-        without the difference, and `low` to `high` the 90% interval of that `difference`. Except at
-        the level "all", both are for the same number of passes in all. `chance` is twice the
-        probability of the other sign. The model's effects lean towards the average where matches
-        are few, so beside them `so_far` is the plain mean of the matches played. Every
-        figure is for a match of the usual length, so extra time is scaled down. A row is
-        `supported` if that is small for the number of rows, and the difference is at least 5% and
-        two passes. The aspects are:
+        A row for each `team`, `aspect` and `kind`. A kind's `level` is "all", "family", "motif" or
+        "zone", which are in passes a match; or "measure" or "player", which are in the units of
+        `measures` and `players`. `events` is the team's figure, `expected` what it would be without
+        the difference, and `low` to `high` the 90% interval of that `difference`. For a family, a
+        motif or a zone, both are for the same number of passes in all. The model leans towards the
+        average where matches are few, so beside it `so_far` is the plain mean of the matches
+        played. Every figure is for a match of the usual length, so extra time is scaled down.
+
+        `probability` is that of the difference's sign, and `chance` twice that of the other sign.
+        `confidence` is "clear", "likely" or "", and a clear row is `supported`. A difference in
+        passes needs to be at least 5% and two passes, and none may go against the plain counts. The
+        aspects are:
 
         - "style": the team against the average team
         - "against": the team's opponents, against the average team's opponents
@@ -52,8 +55,9 @@ def table_of(scouting: Scouting) -> pd.DataFrame:
 def of_effect(fit: Fit, effect: str, group: Any) -> pd.DataFrame:
     """The rows, zones included, for one group of any effect. The report's, if it has them."""
     aspect = {"team": "style", "opponent": "against"}.get(effect)
-    if aspect and not why_no_teams(fit):
+    if aspect and not why_no_teams(fit.tensor):
         rows = comparisons(fit).query("aspect == @aspect and team == @group")
+        rows = rows[~rows["level"].isin(("measure", "player"))]
         if (rows["level"] == "zone").any():
             return rows
     everyone = from_the_average(MotifSets.of(fit, zones=True), styles_of(fit, effect))
@@ -63,10 +67,10 @@ def of_effect(fit: Fit, effect: str, group: Any) -> pd.DataFrame:
 def _one_of_each(table: pd.DataFrame) -> pd.DataFrame:
     """An effect's row, or that of the plain mean of the matches, which comes after it.
 
-    Effects share one shrinkage, which mutes a lone strong habit. So a supported mean takes the
-    place of an effect that is not supported, or whose interval lies wholly elsewhere.
+    The sampler's own effects share one shrinkage, which mutes a lone strong habit. So a supported
+    mean takes the place of an effect that is not, or whose interval lies wholly elsewhere.
     """
-    twins = table.groupby(["team", "aspect", "level", "kind"], sort=False, dropna=False)
+    twins = table.groupby(["team", "aspect", "level", "kind", "player"], sort=False, dropna=False)
     first = twins[["low", "high", "supported"]].transform("first")
     apart = (table["low"] > first["high"]) | (table["high"] < first["low"])
     better = table["supported"] & (apart | ~first["supported"])

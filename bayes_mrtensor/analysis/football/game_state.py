@@ -79,4 +79,4 @@ def _clustering(gaps: NDArray, noise: NDArray, weight: NDArray, group: NDArray) 
 def _rows(team: object, sets: MotifSets, found: NDArray, volume: float, pool: Pool) -> Differences:
     (level, change, error), kinds = volume * found, (sets.table[c].to_numpy() for c in sets.table)
     columns = level + change, level, change - ndtri(0.95) * error, change + ndtri(0.95) * error
-    return Differences._make((team, *kinds, *columns, chance_of(change, error), pool, np.nan))
+    return Differences._make((team, *kinds, *columns, chance_of(change, error), pool, np.nan, None))

@@ -8,13 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import nbdtrik
 
-from bayes_mrtensor.analysis.football.team_matches import TeamMatches, why_no_teams
-from bayes_mrtensor.analysis.groups.differences import ALL
+from bayes_mrtensor.analysis.football.team_matches import TeamMatches, team_named
 from bayes_mrtensor.analysis.groups.membership import place_of
 from bayes_mrtensor.analysis.groups.styles import styles_of
 from bayes_mrtensor.analysis.motifs.motif_sets import MotifSets
-from bayes_mrtensor.checks import InputError, central, listing
-from bayes_mrtensor.io.values import spaced
+from bayes_mrtensor.checks import InputError, central
+from bayes_mrtensor.data.team_matches import why_no_teams
+from bayes_mrtensor.measures.catalogue import ALL
 from bayes_mrtensor.results.fit import Fit, contents
 
 _DRAWS = 500
@@ -50,7 +50,7 @@ def preview(fit: Fit, home: Any, away: Any) -> pd.DataFrame:
 
 
 def why_no_preview(fit: Fit) -> str:
-    if why := why_no_teams(fit):
+    if why := why_no_teams(fit.tensor):
         return why
     if not TeamMatches.of(fit).has_effect("team"):
         return (
@@ -69,22 +69,12 @@ def fixtures_in(fixtures: Any, networks: pd.DataFrame) -> list[tuple[Any, Any]]:
     """Pairs of teams as the networks name them, whatever the case. It needs no fit."""
     known = list(networks["team"].unique()) if "team" in networks else []
 
-    def team(name: Any) -> Any:
-        alike = [own for own in known if spaced(own) == spaced(name)]
-        exact = [own for own in alike if str(own) == str(name)]
-        if len(exact or alike) != 1:
-            raise InputError(
-                f"There is no team {name!r} to preview. There are "
-                f"{listing(sorted(known, key=str), most=40) or 'no teams'}."
-            )
-        return (exact or alike)[0]
-
     def is_pair(pair: Any) -> bool:
         return pd.api.types.is_list_like(pair) and len(pair) == 2
 
     if not pd.api.types.is_list_like(fixtures) or not all(map(is_pair, pairs := list(fixtures))):
         raise InputError("fixtures must be pairs of teams, as in [('Spain', 'Iran')].")
-    found = [(team(home), team(away)) for home, away in pairs]
+    found = [(team_named(home, known), team_named(away, known)) for home, away in pairs]
     for home, away in found:
         if home == away:
             raise InputError(f"A fixture needs two different teams, not {home!r} twice.")
@@ -97,7 +87,7 @@ class Pairings:
     def __init__(self, fit: Fit) -> None:
         self._design, self._draws = (
             contents(fit).design_with("team"),
-            contents(fit).draws.thinned(_DRAWS),
+            contents(fit).effects.thinned(_DRAWS),
         )
         self._styles, kinds = styles_of(fit, "team"), MotifSets.of(fit).shown(fit)
         self._members = kinds.members

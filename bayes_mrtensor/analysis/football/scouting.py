@@ -4,15 +4,19 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from jaxtyping import Float
 from numpy.typing import NDArray
 
 from bayes_mrtensor.analysis.football.team_matches import TeamMatches
 from bayes_mrtensor.analysis.groups.membership import place_of
 from bayes_mrtensor.analysis.groups.styles import Styles
-from bayes_mrtensor.analysis.motifs.attribution import Attribution
+from bayes_mrtensor.analysis.motifs.attribution import Attribution, cells_in, key_of
 from bayes_mrtensor.analysis.motifs.motif_sets import MotifSets
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.measures.passes import Passes
+from bayes_mrtensor.results.fit import Fit, contents
+from bayes_mrtensor.results.tendencies.posterior import Tendencies
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,27 @@ class Scouting:
         return Attribution.of_fitted(self.fit)
 
     @property
+    def passes(self) -> Passes | None:
+        evidence = contents(self.fit).evidence
+        return evidence.passes if evidence else None
+
+    @property
+    def tendencies(self) -> Tendencies | None:
+        return contents(self.fit).tendencies
+
+    def motifs_of(self, rows: pd.DataFrame) -> Float[NDArray, "row motif"]:
+        """The probabilities of the motifs, for some completed ones of `passes`."""
+        shared = self.events or self._counted
+        return shared.probabilities[
+            np.searchsorted(shared.keys, key_of(self.fit, cells_in(self.fit, rows)))
+        ]
+
+    @cached_property
+    def _counted(self) -> Attribution:
+        tensor = self.fit.tensor
+        return Attribution.of(self.fit, pd.DataFrame(), tensor.indices, tensor.counts)
+
+    @property
     def is_league(self) -> bool:
         return self.team_matches.featured.empty
 
@@ -47,6 +72,11 @@ class Scouting:
     def styles(self) -> Styles:
         played = self.team_matches
         return played.styles("team") if self.is_league else played.averaged(played.sides)
+
+    @cached_property
+    def allowed(self) -> Styles:
+        """Of whoever met each team of a league."""
+        return self.team_matches.styles("opponent")
 
     @cached_property
     def players(self) -> pd.DataFrame | None:

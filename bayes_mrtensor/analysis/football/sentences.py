@@ -1,17 +1,19 @@
-"""The supported differences, in a coach's words."""
+"""The graded differences, in a coach's words."""
 
-from collections import Counter
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from bayes_mrtensor.analysis.football import measure_words, topics
 from bayes_mrtensor.analysis.football.aspects import ASPECTS
 from bayes_mrtensor.analysis.football.scouting import Scouting
-from bayes_mrtensor.analysis.football.team_matches import NAMELESS
 from bayes_mrtensor.analysis.groups.differences import COLUMNS
+from bayes_mrtensor.data.team_matches import NAMELESS
 from bayes_mrtensor.io.bidi import isolated
 from bayes_mrtensor.results.fit import contents
+from bayes_mrtensor.results.tendencies.posterior import Tendencies
 
 #: What a sentence calls each family's passes.
 FAMILIES = {
@@ -26,43 +28,20 @@ FAMILIES = {
     "direct play": "long, direct passes from the back",
     "up and down the pitch": "passes up and down the pitch",
 }
-_OPENING = 8
-#: How many of a league's opening findings may be of one sort.
-_QUOTAS = {"own volume": 2, "own": 3, "against volume": 1, "against": 1, "change": 2}
 
 
 def of_teams(scouting: Scouting, table: pd.DataFrame) -> pd.DataFrame:
-    """The findings in a table of comparisons."""
-    families = scouting.fit.prior.anchor
-    rows = table[table["supported"].astype(bool) & (table["level"] != "zone")]
-    if len(scouting.teams) == 2:  # one side's less is the other's more
-        rows = rows[(rows["aspect"] != "sides") | (rows["difference"] > 0)]
-    size = rows["difference"].abs() / ((rows["events"] + rows["expected"]) / 2).abs() ** 0.5
-    rows = rows.loc[size.sort_values(ascending=False, kind="stable").index]
-
-    family = dict(zip(families.names, families.families, strict=False)) if families else {}
-    keys = [
-        (row.team, row.aspect, row.difference > 0, family.get(row.kind, row.kind))
+    """The findings of both grades in a table of comparisons."""
+    rows = topics.told(scouting, table)
+    words = [
+        (_of_a_player if row.level == "player" else _words)(scouting, row)
         for row in rows.itertuples()
     ]
-    told = {key for key, level in zip(keys, rows["level"], strict=True) if level == "family"}
-    within = np.array([key in told for key in keys], bool) & (rows["level"] == "motif").to_numpy()
-    above_all = {
-        key: kind
-        for key, kind, inside in [*zip(keys, rows["kind"], within, strict=True)][::-1]
-        if inside
-    }
-    words = [
-        _words(scouting, row, above_all.get(key))
-        for row, key, inside in zip(rows.itertuples(), keys, within, strict=True)
-        if not inside
-    ]
-    rows = rows.loc[~within, COLUMNS].reset_index(drop=True)
-    rows = pd.concat([pd.DataFrame(words, columns=["headline", "detail"]), rows], axis=1)
-    return rows.assign(opening=_opening(rows, scouting))
+    shown = [*COLUMNS, "confidence", "probability", "topic", "opening"]
+    return pd.DataFrame(words, columns=["headline", "detail"]).join(rows[shown])
 
 
-def _words(scouting: Scouting, row: Any, motif: str | None) -> tuple[str, str]:
+def _words(scouting: Scouting, row: Any) -> tuple[str, str]:
     fit, past = scouting.fit, scouting.team_matches.one_match
     noun, anchor = fit.tensor.source.noun, fit.prior.anchor
     others = scouting.styles.groups.drop(row.team, errors="ignore")
@@ -87,13 +66,20 @@ def _words(scouting: Scouting, row: Any, motif: str | None) -> tuple[str, str]:
     }
     if row.team == NAMELESS and not headline.startswith("{team}"):
         fields["team"] = NAMELESS.lower()
+    if row.level == "measure" and aspect.of_a_measure:
+        headline, other = aspect.of_a_measure
+        detail = [measure_words.figures(row, other)]
+        if (row.aspect, row.kind) == ("against", "completion in own third") and row.difference < 0:
+            detail.append("That is the mark of a high press.")
+        return headline.format(do=measure_words.phrase(row), **fields), " ".join(detail)
     detail = [figures.format(**fields)]
-    if motif and anchor and anchor.families.count(row.kind) > 1:
-        detail.append(f"Above all: “{contents(fit).told(motif)}”.")
-    if aspect.topic == "against" and row.level == "family":
-        flanks = {"left": "right", "right": "left"}
-        if flank := flanks.get(row.kind.split()[-1]):
-            detail.append(f"That is on the {flank} for {isolated(row.team)}.")
+    flank = topics.mirror(row.kind).split()[-1] if topics.mirror(row.kind) != row.kind else ""
+    if row.both_flanks:
+        detail.append(f"The same holds on the {flank}.")
+    elif aspect.topic == "against" and flank:
+        detail.append(f"That is on the {flank} for {isolated(row.team)}.")
+    elif row.above_all and anchor and anchor.families.count(row.kind) > 1:
+        detail.append(f"Above all: “{contents(fit).told(row.above_all)}”.")
     if aspect.topic == "own" and row.difference > 0 and row.level != "all":
         detail.append(_who(scouting, row))
     return headline.format(**fields), " ".join(filter(None, detail))
@@ -105,24 +91,27 @@ def _who(scouting: Scouting, row: Any) -> str:
     names = list(
         map(isolated, scouting.leaders(row.team, scouting.sets.members[:, kind]).index[:3])
     )
-    if not names:
-        return ""
-    return f"Led by {' and '.join(filter(None, (', '.join(names[:-1]), names[-1])))}."
+    return f"Led by {joined(names)}." if names else ""
 
 
-def _opening(rows: pd.DataFrame, scouting: Scouting) -> list[bool]:
-    """The largest findings, without one team or one sort taking all the room."""
-    taken: Counter[Any] = Counter()
-    chosen = []
-    for row in rows.itertuples():
-        limits = {"any": _OPENING}
-        topic = ASPECTS[row.aspect].topic
-        if scouting.is_league:
-            sort = topic + " volume" * (row.level == "all" and topic != "change")
-            limits |= {sort: _QUOTAS[sort], f"team {row.team}": 2 - (row.team is None)}
-            limits[f"{row.aspect} {row.kind} {row.difference > 0}"] = 1
-        else:
-            limits[f"{row.team} {row.kind} {topic == 'own'}"] = 1
-        chosen.append(all(taken[key] < most for key, most in limits.items()))
-        taken.update(list(limits) * chosen[-1])
-    return chosen
+def joined(names: Sequence[str]) -> str:
+    """Such as "A, B and C"."""
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+def _of_a_player(scouting: Scouting, row: Any) -> tuple[str, str]:
+    sums = cast(Tendencies, scouting.tendencies).evidence.players.loc[row.team]
+    own, who = sums.loc[row.player], isolated(row.player)
+    who += "" if row.team == NAMELESS else f" ({isolated(row.team)})"
+    if row.kind == "threat":
+        times, so_far = row.events / row.expected, row.so_far / row.expected
+        return f"{who} creates more threat with each pass than the average player.", (
+            f"Expect {times:.1f} times as much ({so_far:.1f} so far). That has been "
+            f"{own['threat'] / sums['threat'].sum():.0%} of the team's threat."
+        )
+    more, sort = ("more", "a secure") if row.difference > 0 else ("fewer", "an unsafe")
+    return f"{who} is {sort} passer.", (
+        f"Expect {100 * abs(row.events):.0f} {more} in 100 to arrive than is usual for such "
+        f"passes. So far {own['completed']:.0f} of {own['attempts']:.0f} have, where "
+        f"{own['expected']:.0f} would be usual."
+    )

@@ -1,7 +1,9 @@
 """Teams' matches, whatever the networks are, and each team's habits over them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,53 +12,28 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from bayes_mrtensor.analysis.groups.styles import Styles, styles_of
-from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.data.match_length import has_extra_time, usual_minutes
-from bayes_mrtensor.io.columns.by_name import GOALS
-from bayes_mrtensor.io.matches import completed
+from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.data.team_matches import Played
+from bayes_mrtensor.io.values import spaced
 from bayes_mrtensor.results.draws import shares_of
 from bayes_mrtensor.results.fit import Fit, contents
 
-#: What stands for a team where the passes name none, and for all whom one team met.
-NAMELESS, OPPONENTS = "The team", "Opponents"
-_DESCRIPTIVE = ("opponent", "side", "date", "minutes", *GOALS)
+#: What stands for all whom one team met.
+OPPONENTS = "Opponents"
 _DRAWS = 400
 
 
 @dataclass(frozen=True, eq=False)
 class TeamMatches:
-    """A team-match is one team in one match, or in all its matches if a network holds them all."""
+    """`Played`, with a fit of its networks."""
 
     fit: Fit
-    #: `team`, `events`, `matches`, its `length` in usual matches, whether it had `extra_time`, and
-    #: what else is known. In order of `date` if that is there.
     table: pd.DataFrame
-    #: Each network's team-match.
     place: NDArray
 
     @classmethod
     def of(cls, fit: Fit) -> "TeamMatches":
-        if why := why_no_teams(fit):
-            raise InputError(f"Teams cannot be compared, because {why}.")
-        networks = fit.tensor.table
-        networks = completed(networks.assign(team=networks.get("team", NAMELESS)))
-        networks = networks.assign(
-            match_id=networks.get("match_id", networks.index),
-            matches=networks.get("matches", 1),
-            events=fit.tensor.totals,
-        )
-        networks = _in_order(networks.assign(position=np.arange(len(networks))))
-        groups = networks.groupby(["match_id", "team"], sort=False)
-        summary = {name: "first" for name in (*_DESCRIPTIVE, "matches") if name in networks}
-        table = groups.agg(summary | {"events": "sum"}).reset_index()
-        minutes = pd.to_numeric(table.get("minutes", table["matches"]), errors="coerce")
-        each = (minutes / table["matches"]).where(minutes > 0).astype(float)
-        table["extra_time"] = has_extra_time(each) & (table["matches"] == 1)
-        usual = usual_minutes(each) if not table["extra_time"].all() else each.median() * 90 / 120
-        if table["match_id"].nunique() == 1:  # one match is told as it was played
-            usual = each.median()
-        table["length"] = (minutes / usual).where(minutes > 0, table["matches"]).astype(float)
-        return cls(fit, table, groups.ngroup().to_numpy()[np.argsort(networks["position"])])
+        return cls(fit, *Played.of(fit.tensor))
 
     @cached_property
     def teams(self) -> pd.Index:
@@ -89,7 +66,7 @@ class TeamMatches:
 
     def has_effect(self, name: str) -> bool:
         """Whether the fit's effect is about whole matches, as a team's habits are."""
-        whole = len(self.table) == len(self.place) and self.table["matches"].max() == 1
+        whole = Played(self.table, self.place).are_networks
         return whole and name in self.fit.settings.get("effects", ())
 
     def styles(self, name: str) -> Styles:
@@ -126,24 +103,11 @@ class TeamMatches:
         return Styles(pd.Index(labels), means[..., :-1], means[..., -1], freedom)
 
 
-def why_no_teams(fit: Fit) -> str:
-    """Why the networks cannot be put together as teams' matches, if they cannot."""
-    table, remedy = fit.tensor.table, "--network match_id --network team would make them so"
-    if "team" not in table:
-        whole = set(table) <= {"match_id", "file", "matches", *_DESCRIPTIVE, "result", "state"}
-        if fit.tensor.source.frame.is_football and whole and {"match_id", "file"} & set(table):
-            return ""
-        return f"the networks do not each belong to a team. With a column team, {remedy}"
-    if "match_id" not in table and "matches" in table and table["team"].duplicated().any():
-        return f"the networks are not teams' matches. {remedy}"
-    return ""
-
-
-def _in_order(networks: pd.DataFrame) -> pd.DataFrame:
-    """By date, if that is written year first. Any other could be read in two ways."""
-    if "date" not in networks:
-        return networks
-    written = networks["date"].astype(str).str.extract(r"^(\d{4}-\d\d-\d\d)", expand=False)
-    if written.isna().any():
-        return networks.drop(columns="date")
-    return networks.assign(date=written).sort_values("date", kind="stable")
+def team_named(name: Any, known: Collection[Any]) -> Any:
+    """The team that a user means, whatever the case."""
+    alike = [own for own in known if spaced(own) == spaced(name)]
+    exact = [own for own in alike if str(own) == str(name)]
+    if len(exact or alike) != 1:
+        names = listing(sorted(known, key=str), most=40) or "no teams"
+        raise InputError(f"There is no team {name!r}. There are {names}.")
+    return (exact or alike)[0]

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from bayes_mrtensor.analysis.groups.membership import summary
 from bayes_mrtensor.analysis.groups.styles import Styles
 from bayes_mrtensor.analysis.motifs.motif_sets import MotifSets
-from bayes_mrtensor.analysis.significance import Pool, chance_of, obstacle
+from bayes_mrtensor.analysis.significance import GRADES, Pool, chance_later, chance_of, obstacle
+from bayes_mrtensor.measures.catalogue import ALL
 from bayes_mrtensor.results.fit import Fit
 
-COLUMNS = "team aspect level kind events expected difference low high so_far".split()
-#: The `kind` of the rows that are about how many events there are.
-ALL = "all passes"
+COLUMNS = "team aspect level kind events expected difference low high so_far player".split()
+GRADING = ["chance", "supported", "probability", "confidence"]
 #: A smaller difference is not worth a reader's time, however sure.
 _LEAST_SHARE, _LEAST_EVENTS = 0.05, 2.0
 
@@ -34,6 +34,7 @@ class Differences(NamedTuple):
     chance: NDArray
     pool: Pool | NDArray
     so_far: Any = np.nan
+    player: Any = None
 
 
 def between(
@@ -48,14 +49,22 @@ def between(
     if volume is not None:
         kinds = [np.r_[[first], a] for first, a in zip(("all", ALL, True), kinds, strict=True)]
         events, expected = np.c_[own_volume, events], np.c_[volume, expected]
-    # Effects are factors, whose logs are nearer to normal.
-    gaps = np.log((events + 1e-9) / (expected + 1e-9)) if styles.shrunk else events - expected
-    pools = np.array([Pool.FINE, Pool.COARSE])[np.isin(kinds[0], ("all", sets.level)).astype(int)]
-    chance = chance_of(gaps.mean(0), gaps.std(0), styles.freedom)
+    pool: Pool | NDArray
+    if styles.drift is not None and volume is not None:
+        gaps = np.c_[
+            np.log(own_volume[:, 0] / volume), (styles.shares[:, own] - shares) @ sets.members
+        ]
+        of_kinds = (sets.members * (styles.drift[:-1, :-1] @ sets.members)).sum(0)
+        chance, pool = chance_later(gaps, np.r_[styles.drift[-1, -1], of_kinds]), Pool.TENDENCIES
+    elif styles.shrunk:
+        gaps = np.log((events + 1e-9) / (expected + 1e-9))  # of factors, these are nearer to normal
+        chance, pool = chance_of(gaps.mean(0), gaps.std(0), styles.freedom), Pool.EFFECTS
+    else:
+        gaps, coarse = events - expected, np.isin(kinds[0], ("all", sets.level))
+        chance = chance_of(gaps.mean(0), gaps.std(0), styles.freedom)
+        pool = np.array([Pool.FINE, Pool.COARSE])[coarse.astype(int)]
     columns = *kinds, events.mean(0), expected.mean(0), *summary(events - expected, 0.9).values()
-    return Differences._make(
-        (team, *columns, chance, Pool.EFFECTS if styles.shrunk else pools, np.nan)
-    )
+    return Differences._make((team, *columns, chance, pool, np.nan, None))
 
 
 def from_the_average(sets: MotifSets, styles: Styles) -> Iterator[Differences]:
@@ -68,17 +77,26 @@ def judged(fit: Fit, aspects: Mapping[str, Sequence[Differences]]) -> pd.DataFra
     """All that was looked at, in one table. A solid mark anywhere is a row that is `supported`."""
     parts = [one._asdict() | {"aspect": name} for name, own in aspects.items() for one in own]
     if not parts:
-        return pd.DataFrame(columns=[*COLUMNS, "chance", "supported"])
+        return pd.DataFrame(columns=[*COLUMNS, *GRADING])
     table = pd.DataFrame({name: _joined(parts, name) for name in parts[0]})
     table["difference"] = table["events"] - table["expected"]
     table["chance"] = table["chance"].where(table["readable"] & (not obstacle(fit)))
     slight = table["difference"].abs() < np.maximum(_LEAST_SHARE * table["expected"], _LEAST_EVENTS)
+    slight &= ~table["level"].isin(("measure", "player"))  # these are not in events
     chances = table["chance"].mask(slight & table["chance"].notna(), 1)
-    chosen = [pool.choose(own) for pool, own in chances.groupby(table["pool"], sort=False)]
-    return table.assign(supported=pd.concat(chosen))[[*COLUMNS, "chance", "supported"]]
+    table["confidence"] = pd.Series("", table.index, object)
+    for grade in reversed(GRADES):
+        chosen = [
+            pool.choose(own, grade) for pool, own in chances.groupby(table["pool"], sort=False)
+        ]
+        table.loc[pd.concat(chosen).sort_index(), "confidence"] = grade
+    table = table.assign(
+        supported=table["confidence"] == "clear", probability=1 - table["chance"] / 2
+    )
+    return table[[*COLUMNS, *GRADING]]
 
 
 def _joined(parts: list[dict[str, Any]], name: str) -> pd.Series:
-    kind = object if name in ("team", "aspect", "level", "kind", "pool") else None
+    kind = object if name in ("team", "aspect", "level", "kind", "pool", "player") else None
     values = [np.full(len(part["kind"]), part[name], kind) for part in parts]
     return pd.Series(np.concatenate(values), dtype=kind)

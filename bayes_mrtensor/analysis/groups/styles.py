@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import pdist, squareform
 
 from bayes_mrtensor.analysis.groups.membership import membership
+from bayes_mrtensor.measures.catalogue import ALL
 from bayes_mrtensor.results import effects
 from bayes_mrtensor.results.draws import shares_of
 from bayes_mrtensor.results.fit import Fit, contents
+from bayes_mrtensor.results.tendencies.posterior import HALVES
 
 _DRAWS = 200
 
@@ -22,6 +24,8 @@ class Styles(NamedTuple):
     Attributes:
         freedom: The degrees of freedom behind the variation from network to network.
         shrunk: Whether these are the model's effects.
+        drift: If they are tendencies, the covariance of the change to later matches in the shares
+            and, last, in the log of the volume.
     """
 
     groups: pd.Index
@@ -29,6 +33,7 @@ class Styles(NamedTuple):
     volume: Float[NDArray, "draw group"]
     freedom: float = np.inf
     shrunk: bool = False
+    drift: NDArray | None = None
 
     @classmethod
     def pooled(cls, fit: Fit, groups: pd.Index, members: NDArray) -> "Styles":
@@ -44,8 +49,11 @@ class Styles(NamedTuple):
 
 def styles_of(fit: Fit, by: str) -> Styles:
     """From the effect if the fit has it, and otherwise from each group's networks together."""
-    design, draws = contents(fit).design, contents(fit).draws
+    design, own = contents(fit).design, contents(fit)
     if not design or by not in design.names:
         return Styles.pooled(fit, *membership(fit.tensor.table, by))
-    shares, volume = map(np.concatenate, effects.by_group(draws, design, by))
-    return Styles(design.term(by).labels, shares_of(shares), volume, shrunk=True)
+    shares, volume = map(np.concatenate, effects.by_group(own.effects, design, by))
+    drift = None
+    if by in HALVES and own.effects_are_tendencies and own.tendencies:
+        drift = own.tendencies.drift(by, [*own.names, ALL])
+    return Styles(design.term(by).labels, shares_of(shares), volume, shrunk=True, drift=drift)

@@ -20,15 +20,25 @@ from bayes_mrtensor.compute.likelihood import pair_probabilities
 from bayes_mrtensor.compute.products import Index, take
 from bayes_mrtensor.data.event_columns import CELL
 from bayes_mrtensor.data.from_events import cells_of
+from bayes_mrtensor.io.football import sequence
+from bayes_mrtensor.io.football.labelling import counted, is_counted, is_labelled
+from bayes_mrtensor.measures import threat
+from bayes_mrtensor.measures.passes import AGAIN, NO_PASSES
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.results.scoring import check_area
-from bayes_mrtensor.space.source import Source
+from bayes_mrtensor.space.source import COORDINATES, Source
+from bayes_mrtensor.space.tiles import cell_of, unflattened
 
 _DRAWS, _CHUNK_ENTRIES = 100, 2**23
 
 
 def breakdown(
-    fit: Fit, events: pd.DataFrame | None = None, *, by: str | Sequence[str], on: str = "motif"
+    fit: Fit,
+    events: pd.DataFrame | None = None,
+    *,
+    by: str | Sequence[str],
+    on: str = "motif",
+    of: str = "events",
 ) -> pd.DataFrame:
     """The expected events of each motif, for each value of any column. Nothing is fitted again.
 
@@ -43,10 +53,12 @@ def breakdown(
         by: One column or several, of the events or of `fit.tensor.table`. ["team", "player"]
             keeps namesakes in different teams apart.
         on: "motif", or "family" for the atlas's families.
+        of: "events"; or on a pitch "threat", the threat that the passes gained; or "shots", the
+            number of passes whose move ended in one.
 
     Returns:
-        A row for each value, which sums to its number of events, and a column for each motif.
-        Events without a value have a row of their own.
+        A row for each value, which sums to its number of events or its threat, and a column for
+        each motif. Events without a value have a row of their own.
 
     Examples:
         >>> table = bm.analysis.breakdown(fit, events, by=["team", "player"], on="family")
@@ -55,12 +67,15 @@ def breakdown(
     """
     families = contents(fit).families if one_of("on", on, ("motif", "family")) == "family" else None
     names = [by] if isinstance(by, str) or not isinstance(by, Sequence) else list(dict.fromkeys(by))
-    if events is None:
+    if one_of("of", of, ("events", "threat", "shots")) != "events":
+        rows, cells, counts = _valued(fit, events, of)
+    elif events is None:
         rows, cells, counts = _fitted_events(fit)
     else:
-        rows, (cells, counts) = events, cells_of(events, fit.tensor)
-        if Source.of(events) != Source():
-            check_area(fit.tensor.source, Source.of(events))
+        rows = counted(events) if isinstance(events, pd.DataFrame) else events
+        cells, counts = cells_of(rows, fit.tensor)
+    if events is not None and Source.of(events) != Source():
+        check_area(fit.tensor.source, Source.of(events))
     rows = _columns(rows, names, fit, cells[0])
     table = Attribution.of(fit, rows, cells, counts).by(names)
     if families is None:
@@ -77,17 +92,17 @@ class Attribution:
     #: Each event's row of `probabilities`, which has one for each distinct cell.
     place: NDArray
     probabilities: Float[NDArray, "cell motif"]
+    #: The `key_of` each of those cells, in order.
+    keys: NDArray
 
     @classmethod
     def of(cls, fit: Fit, rows: pd.DataFrame, cells: NDArray, counts: NDArray) -> "Attribution":
-        network, origin, destination = cells
         networks = len(fit.tensor.networks)
-        flat = (origin * 4**fit.tensor.scales + destination) * networks + network
-        distinct, place = np.unique(flat, return_inverse=True)
+        distinct, place = np.unique(key_of(fit, cells), return_inverse=True)
         size = max(_CHUNK_ENTRIES // contents(fit).draws.sites["usage"].shape[-1], 1)
         chunks = np.split(distinct, range(size, len(distinct), size))
         found = [_probabilities(fit, *np.divmod(chunk, networks)) for chunk in chunks]
-        return cls(rows, counts, place, np.concatenate(found))
+        return cls(rows, counts, place, np.concatenate(found), distinct)
 
     @classmethod
     def of_fitted(cls, fit: Fit) -> "Attribution | None":
@@ -109,6 +124,43 @@ class Attribution:
             (self.counts.astype(float), (groups.ngroup(), self.place)), (len(index), len(values))
         )
         return pd.DataFrame(tally @ values, index, pd.RangeIndex(values.shape[1], name="motif"))
+
+
+def key_of(fit: Fit, cells: NDArray) -> NDArray:
+    """One number for each cell (3, event), which sorts by its pair of nodes first."""
+    network, origin, destination = cells
+    return (origin * 4**fit.tensor.scales + destination) * len(fit.tensor.networks) + network
+
+
+def cells_in(fit: Fit, actions: pd.DataFrame) -> NDArray:
+    """The cells (3, event) of some of the actions that the fit's tensor carries."""
+    points, scales = actions[list(COORDINATES)].to_numpy(), fit.tensor.scales
+    return unflattened(cell_of(actions["network"].to_numpy(np.int64), points, scales), scales)
+
+
+def _valued(
+    fit: Fit, events: pd.DataFrame | None, of: str
+) -> tuple[pd.DataFrame, NDArray, NDArray]:
+    """The completed passes, their cells, and what each adds."""
+    details = contents(fit).details
+    if events is not None:
+        cells, counts = cells_of(rows := counted(events), fit.tensor)
+        ended = sequence.leads_to_a_shot(events) if is_labelled(events) else None
+        ended = None if ended is None else ended[is_counted(events)]
+    elif details and details.actions is not None:
+        rows = details.actions[details.actions["completed"]]
+        cells, counts, ended = cells_in(fit, rows), np.ones(len(rows)), rows.get("to_shot")
+        rows = rows.drop(columns="network").astype(
+            dict.fromkeys(rows.select_dtypes("category"), object)
+        )
+    else:
+        raise InputError(NO_PASSES)
+    if of == "threat" and fit.tensor.source.frame.is_football:
+        return rows, cells, counts * threat.gain(rows[list(COORDINATES)].to_numpy(float))
+    if of == "threat" or ended is None:
+        shots = ", with the shots and in the order of play" * (of == "shots")
+        raise InputError(f"of={of!r} needs passes on a pitch{shots}. {AGAIN}")
+    return rows, cells, counts * np.asarray(ended)
 
 
 def _fitted_events(fit: Fit) -> tuple[pd.DataFrame, NDArray, NDArray]:

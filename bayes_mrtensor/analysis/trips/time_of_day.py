@@ -30,7 +30,7 @@ def findings(fit: Fit, events: Attribution | None = None) -> pd.DataFrame:
     """`analysis.findings` where there are no teams. Only motifs that recur can be one."""
     readable = MotifSets.of(fit).table.query("level == 'motif'")["readable"].to_numpy()
     if significance.obstacle(fit) or not readable.any():
-        return pd.DataFrame(columns=[*_COLUMNS, "opening"])
+        return pd.DataFrame(columns=[*_COLUMNS, "opening", "confidence"])
     noun, used = fit.tensor.source.noun, fit.usage.sum("network").values
     names, largest = contents(fit).names, int(np.where(readable, used, -1).argmax())
     share = used[largest] / used.sum()
@@ -50,7 +50,9 @@ def findings(fit: Fit, events: Attribution | None = None) -> pd.DataFrame:
             detail = f"{row.share:.0%} of its {noun} start then, against {row.expected:.0%} of all"
             detail = f"{detail} {noun}. {landmarks(fit, row.motif)}".strip()
             rows.append((headline, detail, row.motif, row.share, row.expected))
-    return pd.DataFrame(rows, columns=_COLUMNS).assign(opening=np.arange(len(rows)) < _OPENING)
+    return pd.DataFrame(rows, columns=_COLUMNS).assign(
+        opening=np.arange(len(rows)) < _OPENING, confidence="clear"
+    )
 
 
 def landmarks(fit: Fit, motif: int) -> str:

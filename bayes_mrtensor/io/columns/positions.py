@@ -122,11 +122,14 @@ def named_as_degrees(roles: Roles) -> bool:
     return all(role in roles and re.search(axis, spaced(roles[role].name)) for role, axis in axes)
 
 
-def coordinates(roles: Roles, way: tuple[str, ...], rows: pd.Index) -> pd.DataFrame:
+def coordinates(
+    roles: Roles, way: tuple[str, ...], rows: pd.Index, *, strict: bool = True
+) -> pd.DataFrame:
+    """Unless `strict`, what is no number is NaN, and no error."""
     values: list[pd.Series] = []
     for role in way:
         cells = roles[role].loc[rows]
-        values += points(cells) if role in PAIRS else [numbers(cells)]
+        values += points(cells, strict=strict) if role in PAIRS else [numbers(cells, strict=strict)]
     return pd.DataFrame(dict(zip(COORDINATES, values, strict=True)), rows)
 
 

@@ -86,9 +86,14 @@ def set_pieces(table: pd.DataFrame, kinds: pd.Series, detail: pd.Series) -> pd.S
 
 
 def passes(
-    rows: pd.Index, kinds: pd.Series, detail: pd.Series, roles: Roles, values: Any, account: Account
-) -> pd.Index:
-    """The rows that are passes. `values` are the user's own types for those, if any."""
+    kinds: pd.Series,
+    detail: pd.Series,
+    roles: Roles,
+    values: Any,
+    also: pd.Series,
+    account: Account,
+) -> pd.Series:
+    """Which rows are passes. `values` are the user's own types for those. `also` are kept too."""
     if values is not None:
         is_pass = _among(roles, "type", values, kinds)
     else:
@@ -105,9 +110,11 @@ def passes(
                 "passes",
             )
         cells = cells.where(words(cells) == kinds, kinds)
-        seen = (Counter(cells[which].value_counts().to_dict()) for which in (is_pass, ~is_pass))
+        seen = (
+            Counter(cells[which].value_counts().to_dict()) for which in (is_pass, ~is_pass & ~also)
+        )
         account.gather(_on_types, *seen)
-    return account.drop(rows, ~is_pass[rows], "not passes")
+    return is_pass
 
 
 def _on_types(passes: Counter[str], rest: Counter[str]) -> str:
@@ -123,16 +130,16 @@ def failed_by_type(kinds: pd.Series) -> pd.Series:
 
 def completed(
     rows: pd.Index, roles: Roles, provider: Provider, values: Any, account: Account
-) -> pd.Index:
-    """The passes that their outcome marks as completed, or the user's own `values` do."""
+) -> pd.Series:
+    """Whether each pass was completed, by its outcome or by the user's own `values`."""
     if values is not None:
-        return account.drop(rows, ~_among(roles, "completed", values)[rows], "incomplete passes")
+        return _among(roles, "completed", values)[rows]
     cells = text(roles["completed"].loc[rows])
     column, blank, outcomes = cells.name, is_blank(cells), in_words(cells, provider)
     verdicts = each(outcomes, vocabulary.verdict)
     if blank.any() and by_values.are_people(cells[~blank], roles):
         account.notes.append(f"A blank in {column!r} means that the pass failed.")
-        return account.drop(rows, blank, "incomplete passes")
+        return ~blank
     if (unknown := verdicts.isna() & ~blank).any():
         raise InputError(
             f"The column {column!r} has the outcomes {listing(cells[unknown].unique())}, which are "
@@ -148,7 +155,7 @@ def completed(
                 "blank does, say so with completed='' (--completed '')."
             )
         account.notes.append(f"A blank in {column!r} means completed, as in StatsBomb's data.")
-        return account.drop(rows, ~blank, "incomplete passes")
+        return blank
     if seen <= vocabulary.FLAGS and len(cells) >= _LEAST_TO_JUDGE and 0 < good[~blank].mean() < 0.5:
         if re.search(vocabulary.LOSS, spaced(column)):
             account.notes.append(
@@ -162,8 +169,12 @@ def completed(
                 f"it marks those that failed, give completed={no!r} (--completed {no!r}). If not, "
                 f"completed={yes!r} says so."
             )
-    rows = account.drop(rows, ~good & ~blank, "incomplete passes")
-    return account.drop(rows, blank[rows], "passes with no outcome")
+    return account.drop(good, blank, "passes with no outcome")
+
+
+def say_nothing_of_skill(words: pd.Series) -> pd.Series:
+    """A ball that is put out for an injury is no attempt, and "unknown" is no failure."""
+    return matching(words, r"\b(unknown|injury clearance)\b")
 
 
 def _among(roles: Roles, role: str, values: Any, kinds: pd.Series | None = None) -> pd.Series:

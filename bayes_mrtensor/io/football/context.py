@@ -77,6 +77,23 @@ def clock(table: pd.DataFrame, roles: Roles, period: pd.Series) -> pd.Series | N
     return seconds / 60 + (0 if runs_on else start)
 
 
+def seconds(minute: pd.Series, spells: pd.DataFrame) -> pd.Series:
+    """Each row's second within its `period`, from the clock of its `match_id`.
+
+    A clock starts each period at 45 minutes and so on, or at 0, or else never stops. In the last
+    case the period starts with its first row, as no row says how long the earlier ones were.
+    """
+    match, period = spells["match_id"], spells["period"]
+    spans = minute.groupby([match, period], dropna=False).agg(["min", "max"])
+    kick_off = spans.index.get_level_values(1).map(KICK_OFFS).to_numpy(float)
+    before = spans["max"].groupby(level=0, dropna=False).shift()
+    from_the_start = spans["min"].groupby(level=0, dropna=False).transform("first") < 0.5
+    never_stops = from_the_start & (spans["min"] >= before) & (before > kick_off + 0.5)
+    start = spans["min"].where(never_stops, np.where(spans["min"] < kick_off - 5, 0, kick_off))
+    start = start.reindex(pd.MultiIndex.from_arrays([match, period])).to_numpy()
+    return 60 * (minute - start).clip(lower=0)
+
+
 def _read_time(cells: pd.Series, unit: float) -> pd.Series:
     """Seconds, from numbers of a unit, or from text such as "45+2", "12:30" or "00:12:30.5"."""
     if cells.dtype.kind == "m":

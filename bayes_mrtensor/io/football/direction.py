@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.account import Account
+from bayes_mrtensor.io.football.labelling import PASS, SHOT
 from bayes_mrtensor.io.football.layouts import layouts_of, likeliest_of, tosses
 from bayes_mrtensor.io.football.providers.base import Ends
-from bayes_mrtensor.io.football.spells import PASS, SHOT, SPELL, spells_of, with_keys
+from bayes_mrtensor.io.football.spells import SPELL, spells_of, with_keys
 from bayes_mrtensor.space.source import COORDINATES
 
 #: Every doubt about the direction starts so, and the report's line on trust looks for it.

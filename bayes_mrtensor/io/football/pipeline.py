@@ -1,4 +1,4 @@
-"""The one road from any provider's table to completed passes in the unit square."""
+"""The one road from any provider's table to passes and shots in the unit square."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,11 +12,12 @@ from bayes_mrtensor.io.columns import by_values, positions
 from bayes_mrtensor.io.columns.by_name import Roles
 from bayes_mrtensor.io.coordinates import UNIT, System
 from bayes_mrtensor.io.football import actions, context, pitches
+from bayes_mrtensor.io.football.labelling import PASS, SHOT
 from bayes_mrtensor.io.football.providers import UNKNOWN, Provider, Table
 from bayes_mrtensor.io.football.providers.base import OWN_GOAL, SHOOT_OUT, Ends, column
-from bayes_mrtensor.io.football.spells import PASS, SAVE, SHOT, Signs
+from bayes_mrtensor.io.football.spells import SAVE, Signs
 from bayes_mrtensor.io.options import Options
-from bayes_mrtensor.io.values import numbers, numbers_or_nan
+from bayes_mrtensor.io.values import matching, numbers, numbers_or_nan, words
 from bayes_mrtensor.space.source import COORDINATES
 
 _RESULTS = ("minutes", "goals_for", "goals_against")
@@ -34,7 +35,8 @@ class Actions:
     options: Options
     account: Account
 
-    def completed_passes(self) -> pd.Index:
+    def labelled(self, *, whole: bool) -> pd.DataFrame:
+        """`action` and `completed` of the completed passes, and if `whole` of all attempts."""
         cells, roles, options, account = self.table.cells, self.roles, self.options, self.account
         rows, asked = cells.index, options.columns
         if options.pitch is not None or self.provider is not UNKNOWN:
@@ -49,10 +51,25 @@ class Actions:
             and self.provider is UNKNOWN
         ):
             roles["type"] = actions.best_type(cells, roles["type"], account)
-        rows = actions.passes(rows, self._kinds, self._details, roles, options.passes, account)
+        aimed = self._shots & whole
+        is_pass = actions.passes(self._kinds, self._details, roles, options.passes, aimed, account)
+        rows = account.drop(rows, ~(is_pass | aimed)[rows], "not passes")
         if not options.set_pieces:
-            rows = self._open_play(rows)
+            rows = self._open_play(rows, ~is_pass)
+        done = self._completed(rows[is_pass[rows]])
+        if whole:
+            said = self._kinds + " " + (words(roles["completed"]) if "completed" in roles else "")
+            void = ~done & actions.say_nothing_of_skill(said)[done.index]
+            done = account.drop(done, void, "passes with no outcome, or for an injury")
+        else:
+            done = account.drop(done, ~done, "incomplete passes")
+        rows = rows[~is_pass[rows] | rows.isin(done.index)]
+        action = is_pass[rows].map({True: PASS, False: SHOT}).astype(object)
+        return pd.DataFrame({"action": action, "completed": done.reindex(rows, fill_value=False)})
 
+    def _completed(self, rows: pd.Index) -> pd.Series:
+        cells, roles, options, account = self.table.cells, self.roles, self.options, self.account
+        asked = options.columns
         failed = actions.failed_by_type(self._kinds)[rows]
         if "completed" not in (*roles, *asked) and not (
             options.completed is not None and "type" in roles
@@ -61,13 +78,15 @@ class Actions:
             if not failed.any() and (name := by_values.outcome(spare, roles, account)):
                 roles["completed"] = cells[name]
         # The user's own values may be types, and then say all that there is to say.
-        if options.completed is None or ("completed" in roles and options.passes is None):
-            rows = account.drop(rows, failed, "incomplete passes")
+        failed &= options.completed is None or ("completed" in roles and options.passes is None)
         if "completed" in roles or options.completed is not None:
-            return actions.completed(rows, roles, self.provider, options.completed, account)
+            done = actions.completed(
+                rows[~failed], roles, self.provider, options.completed, account
+            )
+            return done.reindex(rows[failed | rows.isin(done.index)], fill_value=False).astype(bool)
         if not failed.any():
             account.notes.append("There is no outcome column, so every pass counts as completed.")
-        return rows
+        return ~failed
 
     def described(self, rows: pd.Index) -> pd.DataFrame:
         """What the table says of these passes and of their matches."""
@@ -93,6 +112,31 @@ class Actions:
         if lead is not None and lead.notna().any():
             found["score_difference"], found["state"] = lead, context.states(lead)
         return found
+
+    def timed(self, rows: pd.Index) -> pd.DataFrame:
+        """Their `period`, and their `second` within it, as far as the table tells."""
+        found, period = pd.DataFrame(index=rows), self._period
+        if period[rows].any():
+            found["period"] = period[rows].astype("Int64").mask(period == 0)
+            if self._clock is not None and (self._clock.dropna() % 1).any():
+                found["second"] = context.seconds(self._clock, self._spells).round(3)
+        return found
+
+    def rest_on_pitch(self, rest: pd.DataFrame, pitch: Provider | None) -> pd.DataFrame:
+        """Failed passes and shots in the unit square. They need a start, and may lack an end."""
+        system, rule = (
+            (pitch and pitch.system) or self.options.bounds or UNIT,
+            self.options.placeholders,
+        )
+        rest = rest.join(positions.coordinates(self.roles, self.way, rest.index, strict=False))
+        lost = rest["action"] == SHOT
+        if pitch is not None:
+            kicks = actions.goal_kicks(self._kinds, self._details)
+            starts = rest["x"]
+            rest = pitches.with_goal_kicks_placed(rest, kicks, pitch, rule, self.account)
+            rest = rest.assign(placed=rest["x"] != starts[rest.index])
+            lost |= pitches.at_placeholder(rest["end_x"], rest["end_y"], pitch) & (rule != "keep")
+        return pitches.loosely_on_unit_square(rest, lost[rest.index], system, self.account)
 
     def on_pitch(self, events: pd.DataFrame) -> tuple[pd.DataFrame, Provider | None, Signs | None]:
         """The events in the unit square, their pitch, and the signs of their direction.
@@ -125,9 +169,7 @@ class Actions:
         return events, pitch, None if events.empty else self._signs(passes, pitch, system)
 
     def _signs(self, passes: pd.DataFrame, pitch: Provider, system: System) -> Signs:
-        aimed = actions.shots(self._kinds, self._details) & (
-            True if self._goal is None else self._goal != OWN_GOAL
-        )
+        aimed = self._shots
         rows = (aimed | actions.saves(self._kinds)) & (self._period != SHOOT_OUT)
         rows = rows.index[rows].difference(passes.index)
         others = positions.coordinates(self.roles, self.way, rows).dropna(subset="x")
@@ -140,7 +182,10 @@ class Actions:
         if (leftwards := self._derived("leftwards")) is not None:
             custom = Ends.RIGHT if leftwards[passes.index].notna().all() else None
             known["leftwards"] = leftwards if custom else None
-        return Signs(signs.assign(**{k: v for k, v in known.items() if v is not None}), custom)
+        spells = self._spells.groupby(list(self._spells), dropna=False, sort=False).ngroup()
+        return Signs(
+            signs.assign(**{k: v for k, v in known.items() if v is not None}), custom, spells
+        )
 
     def _pitch(self, events: pd.DataFrame) -> Provider | None:
         options, provider, account = self.options, self.provider, self.account
@@ -173,12 +218,13 @@ class Actions:
             f"{pitches.how_to_name(points)}"
         )
 
-    def _open_play(self, rows: pd.Index) -> pd.Index:
+    def _open_play(self, rows: pd.Index, shots: pd.Series) -> pd.Index:
         self.account.used.add("set_pieces")
         marked = actions.set_pieces(self.table.cells, self._kinds, self._details)
         if (more := self._derived("set_piece")) is not None:
             marked |= more
-        if not marked[rows].any():
+        marked |= shots & matching(self._kinds + " " + self._details, "penalty")
+        if not (marked & ~shots)[rows].any():
             self.account.notes.append(
                 "Nothing in the table marks a set piece, so none could be left out."
             )
@@ -201,6 +247,11 @@ class Actions:
     def _details(self) -> pd.Series:
         given = "subtype" in self.options.columns
         return actions.details(self.table.cells, self.roles, self.provider, given=given)
+
+    @cached_property
+    def _shots(self) -> pd.Series:
+        aimed = actions.shots(self._kinds, self._details)
+        return aimed if self._goal is None else aimed & (self._goal != OWN_GOAL)
 
     @cached_property
     def _period(self) -> pd.Series:

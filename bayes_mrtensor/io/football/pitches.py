@@ -147,3 +147,15 @@ def _dwarfs(system: System, points: NDArray) -> bool:
     return len(points) >= 200 and any(
         size[1] < own[1] and (np.abs(reach / size - 1) < [0.1, 0.03]).all() for size in sizes
     )
+
+
+def loosely_on_unit_square(
+    table: pd.DataFrame, endless: pd.Series, system: System, account: Account
+) -> pd.DataFrame:
+    """Rescale actions whose end may be unknown, or anywhere beyond the lines."""
+    points = table[list(COORDINATES)].to_numpy(float)
+    unit = system.to_unit(points)
+    unit[endless.to_numpy() | ~np.isfinite(unit[:, 2:]).all(1), 2:] = np.nan
+    nowhere = np.isnan(unit[:, :2]).any(1) | system.strays(np.tile(points[:, :2], 2))
+    table = table.assign(**dict(zip(COORDINATES, unit.clip(0, 1).T, strict=True)))
+    return account.drop(table, nowhere, "incomplete passes or shots with no start on the pitch")

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_mrtensor.io.football.context import KICK_OFFS
+from bayes_mrtensor.io.football.labelling import PASS, SHOT
 from bayes_mrtensor.io.football.providers.base import Ends
 from bayes_mrtensor.io.values import one_spelling, text
 
 SPELL = ["match_id", "team", "period"]
-#: What a sign can be. The last is a keeper's action other than a pass.
-PASS, SHOT, SAVE = "pass", "shot", "save"
+#: A sign is a pass, a shot, or this: a keeper's other action.
+SAVE = "save"
 # The log odds for a pass of the pitch's length: 2 μ / σ², where passes gain 3% ± 15% of it.
 _PASS_ODDS = 2.7
 # For a shot or a keeper's action. In Ligue 1 the latter's are 5, but such signs come in runs.
@@ -28,6 +29,8 @@ class Signs(NamedTuple):
 
     rows: pd.DataFrame
     custom: Ends | None
+    #: A number for the spell of each of the source's rows, as far as its columns tell.
+    spells: pd.Series
 
 
 def with_keys(signs: pd.DataFrame) -> pd.DataFrame:

@@ -57,10 +57,15 @@ def table(
         factors = [term.volume[..., None] for term in terms]
         factors += [term.shares for term in terms if shares and draws.in_use > 1]
         quantities[EFFECTS] = np.concatenate([some(own) for own in factors], -1)
+    return of_quantities(quantities)
+
+
+def of_quantities(quantities: dict[str, NDArray]) -> pd.DataFrame:
+    """A row for each array (chain, draw, quantity)."""
     rows = {}
     for name, values in quantities.items():
         found = (np.full(values.shape[-1], np.nan),) * 2
-        if draws.shape[1] >= _LEAST_DRAWS:
+        if values.shape[1] >= _LEAST_DRAWS:
             found = rhat_and_ess(values)
         rhat, ess = map(pd.Series, found)
         median_rhat, median_ess = rhat.dropna().median(), ess.dropna().median()
@@ -68,6 +73,12 @@ def table(
         rows[name] = len(ess), rhat.max(), median_rhat, ess.min(), median_ess, failing
     columns = ["quantities", "worst_rhat", "median_rhat", "least_ess", "median_ess", "failing"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+
+
+def passes_with_room(checks: pd.DataFrame) -> bool:
+    """Whether quantities that follow from these can be expected to pass too."""
+    rhat, ess = checks["worst_rhat"].max(), checks["least_ess"].min()
+    return bool(_HEADROOM * (rhat - 1) <= MOST_RHAT - 1 and ess >= _HEADROOM * LEAST_ESS)
 
 
 def growth(checks: pd.DataFrame) -> float:

@@ -14,6 +14,7 @@ from numpyro.infer import Predictive
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.compute.factors import LEVELS, Factors
 from bayes_mrtensor.data.tensor import MAX_DENSE_ENTRIES, Tensor, check_dense
+from bayes_mrtensor.measures.catalogue import ALL, MEASURES
 from bayes_mrtensor.models.effects.design import Design
 from bayes_mrtensor.models.effects.prior import with_effects
 from bayes_mrtensor.models.model import model
@@ -22,6 +23,7 @@ from bayes_mrtensor.models.replicates import replicate
 from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.draws import DIMS, Draws, shares_of
 from bayes_mrtensor.results.labelled import effect_draws
+from bayes_mrtensor.results.tendencies.posterior import HALVES
 
 _MATRIX = ("network", "origin", "destination")
 _DIMS = DIMS | {
@@ -43,10 +45,13 @@ class Wanted(NamedTuple):
     log_likelihood: bool
     posterior_predictive: bool
     prior: bool
+    draws: int | None
 
 
 def of(fit: Contents, wanted: Wanted, scale: int, seed: int) -> dict[str, xr.Dataset]:
-    tensor, draws, events = fit.tensor, fit.draws, wanted.log_likelihood
+    tensor, events = fit.tensor, wanted.log_likelihood
+    most = wanted.draws or int(np.prod(fit.draws.shape))
+    draws = fit.effects.thinned(most)
     if events and fit.run.method == "map":
         raise InputError(
             "ArviZ's loo and compare need posterior draws, and this is a point estimate. Use "
@@ -59,7 +64,13 @@ def of(fit: Contents, wanted: Wanted, scale: int, seed: int) -> dict[str, xr.Dat
         ("concentration",) if fit.run.method == "map" else fit.prior.constant_sites(tensor.scales)
     )
     found["posterior"] = posterior(draws, tensor, scale, wanted.factors, constant)
-    found["posterior"] = found["posterior"].assign_coords(fit.motif_coords).assign(_effects(fit))
+    of_groups = xr.Dataset(_effects(fit) | _tendencies(fit)).drop_vars(
+        ["chain", "draw"], errors="ignore"
+    )
+    of_groups = of_groups.isel(
+        draw=slice(None, None, fit.draws.stride(most)), missing_dims="ignore"
+    )
+    found["posterior"] = found["posterior"].assign_coords(fit.motif_coords).assign(of_groups)
     found["observed_data"] = observed_data(tensor, scale, events=events)
     if draws.statistics:
         found["sample_stats"] = labelled(draws.statistics, tensor)
@@ -81,6 +92,30 @@ def _effects(fit: Contents) -> dict[str, Any]:
         for site in ("shrinkage", "volume_shrinkage"):
             found[f"{name}_{site}"] = ("chain", "draw"), fit.draws.sites[site][..., place]
     return found
+
+
+def _tendencies(fit: Contents) -> dict[str, xr.DataArray]:
+    """They are independent of the motifs' draws, so any of theirs can stand beside those."""
+    if fit.run.method not in ("gibbs", "nuts") or (own := fit.tendencies) is None:
+        return {}
+    found = {
+        f"{half}_{name.replace(' ', '_')}": own.measure(half, name)
+        for half in HALVES
+        for name in own.kinds.intersection(list(MEASURES)).drop(ALL)
+        if len(own.groups(half))
+    }
+    labels = np.array([f"{player} ({team})" for team, player in own.evidence.players.index], object)
+    for name, values in own.players.items():
+        found[f"player_{name}"] = xr.DataArray(
+            values, {"player": labels}, ("chain", "draw", "player")
+        )
+    scale = own.sites["scale"]
+    found |= {
+        f"{h}_scale": xr.DataArray(scale[..., i], dims=("chain", "draw"))
+        for i, h in enumerate(HALVES)
+    }
+    chains, draws = fit.draws.shape
+    return {name: values[:chains, :draws] for name, values in found.items()}
 
 
 def posterior(

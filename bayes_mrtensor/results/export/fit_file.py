@@ -26,10 +26,13 @@ from bayes_mrtensor.results.diagnostics import convergence
 from bayes_mrtensor.results.draws import DIMS, Draws
 from bayes_mrtensor.results.run import Run
 from bayes_mrtensor.results.status import Status
+from bayes_mrtensor.results.tendencies import posterior
 from bayes_mrtensor.space.source import Source
 
 FORMAT = "bayes_mrtensor fit"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+# These are nearly random, so packing them takes seconds and saves little.
+_RANDOM = ("loadings", "tendency_effects")
 
 
 def write(fit: Contents, path: str | os.PathLike) -> None:
@@ -37,8 +40,7 @@ def write(fit: Contents, path: str | os.PathLike) -> None:
     dataset = _to_dataset(fit)
     dataset.attrs["sha256"] = _digest(dataset)
     packed = {"zlib": True, "complevel": 1, "shuffle": True}
-    # Loadings are nearly random, so packing them takes seconds and saves little.
-    large = [name for name, array in dataset.items() if array.size > 1000 and name != "loadings"]
+    large = [name for name, array in dataset.items() if array.size > 1000 and name not in _RANDOM]
     encoding = dict.fromkeys(large, packed)
     with replacing_file(Path(path).expanduser()) as scratch:
         dataset.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
@@ -83,8 +85,15 @@ def _to_dataset(fit: Contents) -> xr.Dataset:
     arrays |= {f"prior_{name}": array for name, array in own.items()}
     details, own = _details_record(fit.details) if fit.details else (None, {})
     arrays |= own
+    tendencies = fit.tendencies if fit.run.method in ("gibbs", "nuts") else None
+    for name, values in tendencies.sites.items() if tendencies else ():
+        arrays[f"tendency_{name}"] = (
+            ("tendency_chain", "tendency_draw", *posterior.DIMS[name]),
+            values,
+        )
     record = {
         "details": details,
+        "tendencies": tendencies and tendencies.evidence.signature,
         "run": asdict(fit.run) | {"converged": fit.run.status is Status.CONVERGED},
         "prior": name_of(prior),
         "prior_settings": settings,
@@ -127,6 +136,9 @@ def _from_dataset(dataset: xr.Dataset) -> Contents:
         _run(record["run"], draws),
         dataset["trace"].values,
         Design.from_record(record["design"]) if record.get("design") else None,
+        posterior.Saved(signature, _prefixed(dataset, "tendency_"))
+        if (signature := record.get("tendencies"))
+        else None,
     )
 
 
@@ -145,25 +157,40 @@ def _run(record: dict[str, Any], draws: Draws) -> Run:
 
 
 def _details_record(details: Details) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The words for JSON, and the arrays. A word is kept once, and referred to by its place."""
-    words, arrays = {}, {}
-    for name, column in details.events.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            words[name], column = column.cat.categories.tolist(), column.cat.codes
-        arrays[f"detail_{name}"] = "detail", column.to_numpy()
+    """The words for JSON, and the arrays."""
+    words, arrays = _table_record(details.events, "detail")
     for name in ("x", "y", "count"):
         arrays[f"place_{name}"] = "place", details.places[name].to_numpy(float)
-    names = details.places["name"].tolist()
-    return {"scales": details.scales, "words": words, "places": names}, arrays
+    record = {"scales": details.scales, "words": words, "places": details.places["name"].tolist()}
+    if details.actions is not None:
+        record["actions"], own = _table_record(details.actions, "action")
+        arrays |= own
+    return record, arrays
+
+
+def _table_record(table: pd.DataFrame, dim: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A word is kept once, and referred to by its place."""
+    words, arrays = {}, {}
+    for name, column in table.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            words[name], column = column.cat.categories.tolist(), column.cat.codes
+        arrays[f"{dim}_{name}"] = dim, column.to_numpy()
+    return words, arrays
+
+
+def _table(dataset: xr.Dataset, dim: str, words: dict[str, list[str]]) -> pd.DataFrame:
+    table = pd.DataFrame(_prefixed(dataset, f"{dim}_"))
+    for name, own in words.items():
+        table[name] = pd.Categorical.from_codes(table[name], pd.Index(own, dtype=object))
+    return table
 
 
 def _details(record: dict[str, Any], dataset: xr.Dataset) -> Details:
-    events = pd.DataFrame(_prefixed(dataset, "detail_"))
-    for name, words in record["words"].items():
-        events[name] = pd.Categorical.from_codes(events[name], pd.Index(words, dtype=object))
+    events = _table(dataset, "detail", record["words"])
+    actions = _table(dataset, "action", record["actions"]) if "actions" in record else None
     places = pd.DataFrame(_prefixed(dataset, "place_"))
     places.insert(2, "name", pd.Series(record["places"], dtype=object))
-    return Details(record["scales"], events, places)
+    return Details(record["scales"], events, places, actions)
 
 
 def _strict(value: Any) -> Any:

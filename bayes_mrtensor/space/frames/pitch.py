@@ -9,6 +9,7 @@ from bayes_mrtensor.space.frames import pass_words
 from bayes_mrtensor.space.frames.base import Frame
 from bayes_mrtensor.space.moves import Size, mean_length
 
+METRES = 105.0, 68.0
 _DEPTHS = ("own quarter", "rest of own half", "just over halfway", "final quarter")
 _LANES = ("right wing", "right of centre", "left of centre", "left wing")
 
@@ -35,7 +36,7 @@ class Pitch(Frame):
     clearest_scale, is_football = 3, True
 
     def size(self, bounds: Sequence[float]) -> Size:
-        return 105.0, 68.0
+        return METRES
 
     def zones(self, side: int) -> list[str]:
         return [f"{x}, {y}" for x in _DEPTHS for y in _LANES] if side == 4 else super().zones(side)

@@ -7,7 +7,6 @@ import pytest
 import bayes_mrtensor as bm
 from bayes_mrtensor.io import one_table, reading
 from bayes_mrtensor.io.account import Account
-from bayes_mrtensor.io.football import actions
 from bayes_mrtensor.io.football.providers import Table
 from tests.support.settings import COLUMNS
 from tests.support.tables import passes
@@ -74,9 +73,12 @@ def test_passes_failed_passes_shots_and_the_rest(provider):
     table = table.drop(columns="x" if "Start X" in table else [])
     group, account = table.pop("group"), Account()
     read = one_table.understood(Table(table), reading.options_of({}), account, one_table.Settled())
-    assert list(read.completed_passes()) == list(group.index[group == 0])
+    assert list(read.labelled(whole=False).index) == list(group.index[group == 0])
     assert account.dropped["incomplete passes"] == (group == 1).sum()
-    assert list(actions.shots(read._kinds, read._details)) == list(group == 2)
+    labelled = read.labelled(whole=True)
+    kinds = (~labelled["completed"]).astype(int) + (labelled["action"] == "shot")
+    void = table.isin(["Unknown", "Injury Clearance"]).any(axis=1)
+    assert kinds.to_dict() == group[(group < 3) & ~void].to_dict()
 
 
 def test_a_taggers_blocked_pass_is_a_failed_one():

@@ -62,7 +62,7 @@ ATOMIC = replace(
     SPADL,
     name="atomic SPADL",
     signatures=({"dx", "dy", "typeid"}, {"dx", "dy", "typename"}),
-    codes={"typeid": _ATOMIC_TYPES},
+    codes={"typeid": _ATOMIC_TYPES, "typename": {"goal": "scored"}},  # it follows its shot's row
     derived={f"end_{axis}": partial(_end, axis) for axis in "xy"}
     | {"completed": _received, "recipient": _recipient},
 )

@@ -1,0 +1,146 @@
+"""What the models of `models.tendencies` see of a tensor."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_mrtensor.data.tensor import Tensor
+from bayes_mrtensor.measures import axes, catalogue, threat
+from bayes_mrtensor.measures.axes import Axes
+from bayes_mrtensor.measures.passes import Passes
+from bayes_mrtensor.models.tendencies import Appearances, Schedule
+
+#: The sampler holds a square table of all teams for each axis.
+MOST_TEAMS = 400
+#: What is modelled of a player, and about how much players differ in it. `reach` is the usual
+#: threat of passes from where theirs start, and `yield` is their threat as a multiple of that.
+TYPICAL = {"completion": 0.03, "reach": 0.002, "yield": 0.3}
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    tensor: Tensor
+    passes: Passes
+
+    @property
+    def with_motifs(self) -> bool:
+        """Whether the shares of the atlas's motifs are among the kinds, whatever the fit's own."""
+        return self.tensor.scales >= axes.SCALE
+
+    @cached_property
+    def measures(self) -> pd.DataFrame:
+        return catalogue.observed(self.passes)
+
+    @cached_property
+    def values(self) -> pd.DataFrame:
+        """(team-match, kind), on the scales of the leagues' covariances."""
+        values = axes.on_scale(self.measures)
+        if self.with_motifs:
+            values = axes.motif_shares(self.tensor, self.passes.played).join(values)
+        return values.dropna(axis=1, how="all")
+
+    @cached_property
+    def axes(self) -> Axes:
+        return Axes.of(
+            self.values.columns, axes.of_the_leagues(failures="failures" in self.passes.has)
+        )
+
+    @property
+    def scores(self) -> NDArray:
+        """A mean over no passes is taken to be average."""
+        values = self.values.fillna(self.values.mean()).to_numpy()
+        return (values - self.axes.centre) @ self.axes.scores
+
+    @cached_property
+    def groups(self) -> pd.Index:
+        """The teams, and then any who are only opponents. Unknown opponents are one group, None."""
+        named = [*self.passes.played.table["team"], *self._opponents]
+        return pd.Index(list(dict.fromkeys(named)), dtype=object)
+
+    @cached_property
+    def _opponents(self) -> list:
+        table = self.passes.played.table
+        given = table["opponent"] if "opponent" in table else [None] * len(table)
+        return [None if pd.isna(name) else name for name in given]
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        table, number = self.passes.played.table, {name: i for i, name in enumerate(self.groups)}
+        team, opponent = (
+            np.array([number[name] for name in own]) for own in (table["team"], self._opponents)
+        )
+        rows = {
+            key: row for row, key in enumerate(zip(table["match_id"], team, opponent, strict=True))
+        }
+        partner = [
+            rows.get((match, other, own), -1) if own != other else -1 for match, own, other in rows
+        ]
+        side = table["side"].map({"home": 0.5, "away": -0.5}) if "side" in table else 0 * team
+        fewness = axes.USUAL_PASSES / table[["events"]].to_numpy().clip(1)
+        variance = (1 - self.axes.sampled) / table[
+            ["matches"]
+        ].to_numpy() + self.axes.sampled * fewness
+        home = np.nan_to_num(np.asarray(side, float))
+        return Schedule(len(number), team, opponent, np.array(partner), home, variance)
+
+    @cached_property
+    def attempts(self) -> pd.DataFrame:
+        """Sums for each `team_match`, `team` and `player`, who may be NaN."""
+        rows = self.passes.rows[self.passes.rows["attempt"]]
+        failures = "failures" in self.passes.has
+        usual, variance = threat.usual(rows[["x", "y"]].to_numpy(), of_attempts=failures)
+        sums = rows[["threat", "completed"]].assign(attempts=1, usual=usual, variance=variance)
+        if failures:
+            sums = sums.assign(
+                expected=rows["expected"], doubt=rows["expected"] * (1 - rows["expected"])
+            )
+        sums = sums.join(rows.filter(["x", "to_shot"]))
+        keys = [rows["team_match"], self.passes.teams[rows.index], rows["player"]]
+        return sums.groupby(keys, observed=True, dropna=False).sum().astype(float)
+
+    @cached_property
+    def players(self) -> pd.DataFrame:
+        """The same for each `team` and named `player`, with their `matches`."""
+        if "players" not in self.passes.has:
+            return pd.DataFrame()
+        return self.attempts.assign(matches=1).groupby(["team", "player"], observed=True).sum()
+
+    @cached_property
+    def signature(self) -> str:
+        """It changes if a later table of matches brings opponents, sides or minutes."""
+        schedule, table = self.schedule, self.passes.played.table
+        numbers = np.c_[schedule.team, schedule.opponent, 2 * schedule.home, 100 * table["length"]]
+        text = repr((list(self.values.columns), numbers.round().astype(int).tolist()))
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def appearances(self) -> dict[str, tuple[Appearances, NDArray]]:
+        """For each of `TYPICAL` that the passes support: the rows, and their gaps to the team."""
+        if self.players.empty:
+            return {}
+        sums = self.attempts
+        player = self.players.index.get_indexer(sums.index.droplevel("team_match"))
+        ratios = {
+            "reach": (sums["usual"], sums["attempts"], sums["attempts"] * TYPICAL["reach"] ** 2),
+            "yield": (sums["threat"], sums["usual"], sums["variance"]),
+        }
+        if "expected" in sums:
+            ratios["completion"] = (
+                sums["completed"] - sums["expected"],
+                sums["attempts"],
+                sums["doubt"],
+            )
+        found, named = {}, player >= 0
+        for name, (part, whole, variance) in ratios.items():
+            team = part.groupby(level=0).transform("sum") / whole.groupby(level=0).transform("sum")
+            gaps, variance = (
+                own.to_numpy()[named] for own in (part / whole - team, variance / whole**2)
+            )
+            found[name] = (
+                Appearances(len(self.players), player[named], variance, TYPICAL[name]),
+                gaps,
+            )
+        return found
