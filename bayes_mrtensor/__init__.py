@@ -4,9 +4,9 @@ The examples in these docstrings go on from here, with a small simulated league:
 
 >>> import pandas as pd
 >>> import bayes_mrtensor as bm
->>> league = bm.datasets.simulate(teams=4, rounds=6, motifs="atlas")
->>> events = league.events
->>> tensor = bm.tensorize(events).with_matches(league.matches)
+>>> league = bm.datasets.simulate(teams=4, rounds=6, motifs="atlas", actions="all")
+>>> events = league.events.query("completed")
+>>> tensor = bm.tensorize(league.events).with_matches(league.matches)
 >>> fit = bm.fit_mcmc(tensor, prior="atlas", effects=("team", "opponent"), progress=False)
 """
 

@@ -105,8 +105,14 @@ def league():
 
 
 @pytest.fixture(scope="session")
-def anchored(league):
-    tensor = bm.tensorize(league.events).with_matches(league.matches)
+def actions():
+    """The same completed passes, among failed ones and shots."""
+    return bm.datasets.simulate(teams=4, rounds=6, motifs="atlas", actions="all").events
+
+
+@pytest.fixture(scope="session")
+def anchored(league, actions):
+    tensor = bm.tensorize(actions).with_matches(league.matches)
     return bm.fit_mcmc(tensor, prior="atlas", progress=False)
 
 
@@ -151,7 +157,7 @@ def as_if_large(monkeypatch):
 @pytest.fixture(scope="session")
 def long_ball():
     """Alder hit forty more long balls a match, all from the keeper."""
-    league = bm.datasets.simulate(teams=4, rounds=6, motifs="atlas-1")
+    league = bm.datasets.simulate(teams=4, rounds=6, motifs="atlas")
     events, rng = league.events, np.random.default_rng(0)
     more = events[events["team"] == ALDER].groupby("network").head(40).assign(player="Keeper")
     long = league.motifs.sel(motif="long balls from the back").values.astype(float)

@@ -72,8 +72,13 @@ def _surplus(rows: pd.DataFrame) -> pd.Series:
     return rows["completed"] - rows["expected"]
 
 
-def _from_third(third: int) -> Rule:
-    return lambda rows: rows["attempt"] & ((3 * rows["x"]).clip(upper=2).astype(int) == third)
+def third(rows: pd.DataFrame) -> pd.Series:
+    """The place of each start among `THIRDS`."""
+    return (3 * rows["x"]).clip(upper=2).astype(int)
+
+
+def _from_third(place: int) -> Rule:
+    return lambda rows: rows["attempt"] & (third(rows) == place)
 
 
 def _threat(rows: pd.DataFrame) -> pd.Series:
@@ -84,8 +89,8 @@ MEASURES = {
     ALL: Measure(lambda rows: rows["completed"], scale="log"),
     "completion": Measure(_surplus, is_attempt, "failures"),
     **{
-        f"completion in {name}": Measure(_surplus, _from_third(third), "failures")
-        for third, name in enumerate(THIRDS)
+        f"completion in {name}": Measure(_surplus, _from_third(place), "failures")
+        for place, name in enumerate(THIRDS)
     },
     "losses in own half": Measure(is_loss, None, "ends", scale="root"),
     "long balls": Measure(is_long, is_attempt, by_end=True),

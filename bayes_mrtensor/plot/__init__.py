@@ -1,5 +1,6 @@
 """Figures. Each function takes matplotlib axes, or makes its own, and returns them."""
 
+from bayes_mrtensor.plot.achievements import losses, pass_network, threat
 from bayes_mrtensor.plot.compare_fits import comparison
 from bayes_mrtensor.plot.events import passes
 from bayes_mrtensor.plot.fitting import dimensions, trace
@@ -21,14 +22,17 @@ __all__ = [
     "family",
     "gallery",
     "group_style",
+    "losses",
     "motif",
     "motifs",
+    "pass_network",
     "passes",
     "predictive_checks",
     "preview",
     "shares",
     "style_map",
     "team_profile",
+    "threat",
     "timeline",
     "trace",
     "unexplained",

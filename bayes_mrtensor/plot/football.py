@@ -30,13 +30,13 @@ def comparisons(fit: Fit, team: Any, *, aspect: str | None = None, axes: Any = N
         (2,)
     """
     table, source = analysis.comparisons(fit, team), fit.tensor.source
-    known = list(table["aspect"].unique())
+    known = list(table.query("level not in ('measure', 'player')")["aspect"].unique())
     aspect = known[0] if aspect is None and known else aspect
     if aspect not in known:
         raise InputError(
             f"For {team!r} the aspects are {listing(known) or 'none'}, not {aspect!r}."
         )
-    table = table[(table["aspect"] == aspect) & (table["level"] != "all")]
+    table = table[(table["aspect"] == aspect) & ~table["level"].isin(("all", "measure", "player"))]
     rows, zoned = table[table["level"] == table["level"].iloc[0]], "zone" in set(table["level"])
     rows = rows.loc[rows["difference"].abs().nlargest(_MOST_ROWS).index].sort_values("difference")
     axes = grid(axes, 1, 1 + zoned, (11.5 if zoned else 7, 4.4))[0]

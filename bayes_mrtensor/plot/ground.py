@@ -44,4 +44,7 @@ def draw_discs(ax: Axes, centres: NDArray, widths: NDArray, **style: Any) -> Non
 
 def draw_tiles(ax: Axes, values: NDArray, size: NDArray, **style: Any) -> None:
     """Shade tiles (x, y)."""
-    ax.pcolormesh(*np.linspace(0, size, len(values) + 1).T, values.T, zorder=1, **style)
+    edges = (
+        np.linspace(0, side, tiles + 1) for side, tiles in zip(size, values.shape, strict=True)
+    )
+    ax.pcolormesh(*edges, values.T, zorder=1, **style)

@@ -2,7 +2,7 @@
 
 REPORT_FILES = (
     "report.html",
-    *(f"{name}.csv" for name in ("usage", "shares", "motifs", "findings")),
+    *(f"{name}.csv" for name in ("usage", "shares", "motifs", "findings", "measures", "players")),
     *(f"{name}.png" for name in ("motifs", "dimensions", "checks", "trace", "teams", "embedding")),
     "unexplained.png",
 )

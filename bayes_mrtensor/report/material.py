@@ -35,6 +35,7 @@ class Material:
         self.obstacle = significance.obstacle(fit)
         self.trust, self.verdicts = verdicts.on_the_whole(fit), verdicts.on_the_fit(fit)
         self.teams = teams = None if why_no_teams(fit.tensor) else Teams(Scouting(fit))
+        self.tendencies = teams.scouting.tendencies if teams else None
         self.league = teams and teams.scouting.is_league
         several = teams and len(teams.scouting.team_matches.teams) > 1 and not why_no_preview(fit)
         self.previews = Previews(teams, fixtures) if teams and several else None

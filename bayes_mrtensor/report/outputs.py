@@ -12,6 +12,7 @@ import matplotlib.style
 import pandas as pd
 
 from bayes_mrtensor import analysis, plot
+from bayes_mrtensor.analysis.football.observed import measures_of
 from bayes_mrtensor.analysis.football.preview import check_fixtures, fixtures_in
 from bayes_mrtensor.fitting import evaluation
 from bayes_mrtensor.io.files.atomic import replacing_outputs
@@ -42,7 +43,7 @@ def write_report(
         fit: Any fit.
         folder: Where to write. An earlier report there is replaced whole.
         matches: A table or file of goals and minutes, with one row for each network.
-        fixtures: Pairs of a home and an away team, each to get a preview that needs no picking.
+        fixtures: Pairs of a home and an away team, each to get a plan that needs no picking.
         evaluate: Whether to call `evaluate` first, which repeats the fit unless that was done
             before. With False nothing is fitted, and the page shows an earlier result if any.
         progress: Whether to show a progress bar.
@@ -118,6 +119,9 @@ def _write_tables(page: Material, folder: Path) -> None:
         "motifs": page.gallery.described.reset_index(),
         "findings": page.findings,
     }
+    if page.teams:
+        tables["measures"] = measures_of(page.teams.scouting)
+        tables |= {} if page.teams.players is None else {"players": page.teams.players}
     if fit.method != "map":
         tables["shares"] = _shares_table(fit).reset_index()
     for name, table in tables.items():

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from bayes_mrtensor.analysis.football.preview import why_no_preview
 from bayes_mrtensor.data.team_matches import why_no_teams
 from bayes_mrtensor.report.football import outcomes
+from bayes_mrtensor.report.football.missing import of_teams
 from bayes_mrtensor.report.material import Material
 
 
@@ -33,7 +34,7 @@ def missing(page: Material) -> list[str]:
 
 def _teams_lack(page: Material) -> Iterator[str]:
     if page.teams:
-        yield from page.teams.missing()
+        yield from of_teams(page.teams)
     elif page.is_football:
         yield f"Teams: left out, because {why_no_teams(page.fit.tensor)}."
 
@@ -41,7 +42,7 @@ def _teams_lack(page: Material) -> Iterator[str]:
 def _preview_lacks(page: Material) -> Iterator[str]:
     several = page.teams and not page.teams.scouting.team_matches.one_match
     if several and (why := why_no_preview(page.fit)):
-        yield f"A preview of a fixture: left out, because {why}."
+        yield f"A match plan: left out, because {why}."
 
 
 def _motifs_lack(page: Material) -> Iterator[str]:
@@ -66,7 +67,7 @@ SECTIONS: tuple[Section, ...] = (
     Section("league.html", ("teams", "Teams"), lambda page: page.league, _teams_lack),
     Section("sides.html", None, lambda page: page.teams and not page.league),
     Section("teams.html", None, lambda page: page.league, own_view=True),
-    Section("preview.html", ("preview", "Preview"), lambda p: p.previews, _preview_lacks, True),
+    Section("preview.html", ("preview", "Match plan"), lambda p: p.previews, _preview_lacks, True),
     Section("motifs.html", ("motifs", "Motifs"), lacks=_motifs_lack),
     Section("results.html", ("results", "Results"), lambda p: p.results, _results_lack, True),
     Section("missing.html", None, missing),

@@ -20,7 +20,10 @@ class Verdict(NamedTuple):
 
 
 def on_the_fit(fit: Fit) -> list[Verdict]:
-    found = (check(fit) for check in (on_baseline, on_convergence, on_reference, on_stability))
+    found = (
+        check(fit)
+        for check in (on_baseline, on_convergence, on_tendencies, on_reference, on_stability)
+    )
     return [verdict for verdict in found if verdict]
 
 
@@ -44,7 +47,11 @@ def on_the_whole(fit: Fit) -> Verdict:
         ("mixed", fit.method in ("map", "svi"), "This method gives no reliable error bars."),
         ("mixed", warned, "Reading the file raised a doubt."),
         ("mixed", stability == "mixed", unstable),
-        ("mixed", converged == "mixed", "The fit settled only in part."),
+        (
+            "mixed",
+            "mixed" in (converged, (v := on_tendencies(fit)) and v.tone),
+            "The fit settled only in part.",
+        ),
         ("mixed", checked and baseline == "mixed" and len(fit.tensor.networks) > 1, unconfirmed),
     ]
     headlines = {"bad": "Do not rely on these numbers.", "mixed": "Read these numbers with care."}
@@ -67,6 +74,13 @@ def on_convergence(fit: Fit) -> Verdict:
     if not sampled or fit.status in (Status.NOT_MIXED, Status.TOO_FEW_DRAWS):
         return Verdict("bad", "The fit did not converge", detail)
     return Verdict("mixed", "The fit converged only in part", detail)
+
+
+def on_tendencies(fit: Fit) -> Verdict | None:
+    if (own := contents(fit).tendencies) is None:
+        return None
+    headline = f"The model of teams and players converged{'' if own.converged else ' only in part'}"
+    return Verdict("good" if own.converged else "mixed", headline, own.verdict)
 
 
 def on_baseline(fit: Fit) -> Verdict:

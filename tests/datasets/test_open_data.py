@@ -125,3 +125,17 @@ def test_offline_it_says_where_to_put_the_files(cache, monkeypatch):
     assert str(cache) in str(error.value)
     with pytest.raises(bm.InputError, match="'italy_2017'"):
         bm.datasets.load("italy")
+
+
+def test_shots_are_fetched_when_they_are_asked_for(data, server, cache):
+    for name in NAMES:
+        shutil.copyfile(data / name, cache / name)
+    server.troubles = {1: {"status": 403}}
+    without = bm.datasets.load("world_cup_2018", actions="all", progress=False).events
+    assert without["action"].value_counts().to_dict() == {"pass": 56_455}
+    assert "shots, and they could not be added" in bm.tensorize(without).source.notes[-1]
+    whole = bm.datasets.load("world_cup_2018", actions="all", progress=False).events
+    assert whole["action"].value_counts().to_dict() == {"pass": 56_455, "shot": 1_419}
+    assert bm.tensorize(whole).equals(bm.tensorize(without))
+    if (theirs := data.parent / "with-shots" / "world_cup_2018_events.csv.gz").is_file():
+        pd.testing.assert_frame_equal(pd.read_csv(cache / theirs.name), pd.read_csv(theirs))

@@ -32,3 +32,11 @@ def test_the_default_tournament_is_the_released_one():
     data = bm.datasets.simulate()
     assert (len(data.events), data.motifs.sizes["motif"]) == (50_424, 8)
     assert float(data.usage.sum()) == pytest.approx(50150.5167907854, rel=1e-12)
+
+
+def test_all_actions_hold_the_same_completed_passes(league, actions):
+    assert bm.tensorize(actions).equals(bm.tensorize(league.events))
+    assert 0.75 < actions.query("action == 'pass'")["completed"].mean() < 0.9
+    assert 3 < (actions["action"] == "shot").sum() / len(league.matches) < 25
+    assert actions["period"].isin([1, 2]).all()
+    assert actions["second"].between(0, 3000).all()

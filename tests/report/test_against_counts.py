@@ -125,3 +125,36 @@ def test_passes_a_match_are_for_the_usual_length(files, passes, pages):
         assert f": {usual[team]:.0f} passes a match." in page
         assert page.count("after extra time") == extra.get(team, 0)
     assert f"({usual['Spain']:.0f} so far)" in pages["Spain"]
+
+
+def test_most_teams_have_findings_beyond_their_volume(folder):
+    each = pd.read_csv(folder / "findings.csv").query("level != 'all'").groupby("team").size()
+    assert len(each) >= 26
+    assert (each >= 3).sum() >= 18
+    assert (folder / "report.html").stat().st_size < 4e6
+
+
+def test_what_is_said_of_plain_measures_is_true(files, folder):
+    rows = pd.read_csv(files[0]).merge(pd.read_csv(files[1])[["match_id", "team", "opponent"]])
+    ended = rows["end_x"].where(~(rows["end_x"].eq(rows["end_y"]) & rows["end_x"].isin([0, 100])))
+    gain, across = 1.05 * (ended - rows["x"]), 0.68 * (rows["end_y"] - rows["y"])
+    counted = {
+        "long balls": (np.hypot(gain, across) >= 30) & (gain >= 20),
+        "left or right": (1 * (rows["y"] < 100 / 3) - (rows["y"] > 200 / 3)).where(rows["x"] >= 50),
+        "completion": rows["completed"],
+    }
+    found = pd.read_csv(folder / "findings.csv").query("level == 'measure' and kind in @counted")
+    assert len(found) >= 10
+    for row in found.itertuples():
+        half = "team" if row.aspect == "style" else "opponent"
+        means = (
+            counted[row.kind].groupby([rows[half], rows["match_id"]]).mean().groupby(half).mean()
+        )
+        assert (means[row.team] - means.mean()) * row.difference > 0, row.headline
+
+
+def test_the_facts_on_a_teams_first_screen_are_counts(files, pages):
+    rows = pd.read_csv(files[0])
+    for team, page in pages.items():
+        own = rows[rows["team"] == team]
+        assert f"{own['completed'].mean():.0%} of their passes arrived" in page

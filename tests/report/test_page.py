@@ -23,7 +23,7 @@ def written(fit, folder, **options):
 
 def test_a_league_opens_with_findings_and_ends_with_diagnostics(with_effects, tmp_path):
     page = written(with_effects, tmp_path)
-    found = bm.analysis.findings(with_effects)
+    found = bm.analysis.findings(with_effects, confidence="likely")
     opening = page.text[: page.text.index("The teams' styles")]
     assert len(found) > 0
     assert [headline in opening for headline in found["headline"]] == found["opening"].tolist()
@@ -33,7 +33,14 @@ def test_a_league_opens_with_findings_and_ends_with_diagnostics(with_effects, tm
     assert page.text.index("R-hat") > page.text.rindex("Match by match")
     assert {link[1:] for link in page.links if link != "data:,"} <= set(page.ids)
     assert len(page.ids) == len(set(page.ids))
-    for heading in ("Who plays them", "concede and deny", "Ahead and behind", "Most often No."):
+    for heading in (
+        "How they build",
+        "Where they lose the ball",
+        "Who plays which passes",
+        "concede and deny",
+        "Ahead and behind",
+        "Most often No.",
+    ):
         assert page.text.count(heading) >= 4
     assert not re.findall(r"\b(nan|None|inf)\b", page.source.split("</style>")[1])
 
@@ -41,10 +48,20 @@ def test_a_league_opens_with_findings_and_ends_with_diagnostics(with_effects, tm
 def test_what_is_missing_is_named_with_its_column(league, anchored, tmp_path):
     bare = bm.tensorize(league.events.drop(columns=["player", "recipient", "state"]))
     text = written(replace(anchored, tensor=bare), tmp_path).text
-    assert "Who plays them" not in text
+    assert "Who plays which passes" not in text
     assert "Ahead and behind\n" not in text
-    for remedy in ("column player", "column score_difference", "--effects team", "--matches FILE"):
+    for remedy in (
+        "column player",
+        "column score_difference",
+        "--effects team",
+        "--matches FILE",
+        "a column completed",
+        "the type Shot",
+        "columns period and second",
+    ):
         assert remedy in text
+    assert "Where their threat comes from" in text
+    assert not re.search(r"arrived|Where they lose the ball|100% completed", text)
 
 
 @pytest.mark.slow

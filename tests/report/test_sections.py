@@ -13,11 +13,16 @@ def test_every_template_is_a_section_or_serves_one():
         path.name for path in files("bayes_mrtensor.report").joinpath("templates").iterdir()
     }
     pages = {name for name in templates if name.endswith(".html")}
-    assert pages - {s.template for s in SECTIONS} == {"report.html", "parts.html", "team.html"}
+    assert pages - {s.template for s in SECTIONS} == {
+        "report.html",
+        "parts.html",
+        "team.html",
+        "profile.html",
+    }
 
 
 def test_a_section_that_does_not_apply_says_why(anchored, with_effects):
     without, whole = Material(anchored), Material(with_effects)
     assert set(shown(whole)) - set(shown(without)) == {"preview"}
     (line,) = set(missing(without)) - set(missing(whole))
-    assert line.startswith("A preview of a fixture: left out, because the fit has no effect")
+    assert line.startswith("A match plan: left out, because the fit has no effect")

@@ -48,8 +48,8 @@ def browser():
 
 
 @pytest.fixture(scope="module")
-def hostile(league):
-    events = league.events.replace({"team": TEAMS, "player": PLAYERS, "recipient": PLAYERS})
+def hostile(league, actions):
+    events = actions.replace({"team": TEAMS, "player": PLAYERS, "recipient": PLAYERS})
     matches = league.matches.replace(TEAMS).assign(side=["home", "away"] * 12)
     tensor = bm.tensorize(events).with_matches(matches)
     return bm.fit_mcmc(tensor, prior="atlas", effects=("team", "opponent", "side"), progress=False)
@@ -125,6 +125,9 @@ def test_each_team_is_one_click_away_and_has_its_own_link(visit, report, script)
         page.locator(".teams").get_by_role("link", name=team, exact=True).click()
         assert heading(page) == team
         assert page.locator("h1:visible").bounding_box()["y"] < 200
+        assert page.locator(".panel:visible").count() == 4
+        assert page.locator("table:visible").count() == 0
+        page.locator("summary:visible", has_text="Who plays which passes").click()
         assert PLAYERS["No. 4"] in page.locator(".who:visible").inner_text()
         page.reload()
         assert heading(page) == team
@@ -132,7 +135,7 @@ def test_each_team_is_one_click_away_and_has_its_own_link(visit, report, script)
         assert heading(page) == home
     page.get_by_role("link", name="Checks", exact=True).click()
     assert heading(page) == "Data and checks"
-    page.get_by_role("link", name="Preview", exact=True).click()
+    page.get_by_role("link", name="Match plan", exact=True).click()
     assert heading(page) == f"{FIRST} v {SECOND}"
     assert page.locator("select:visible").count() == 2 * script
 
@@ -147,10 +150,11 @@ def test_a_family_opens_into_motifs_and_scales(visit, report):
 
 def test_a_picked_fixture_is_the_named_one_and_has_a_link(visit, report, hostile):
     page = visit(report)
-    page.get_by_role("link", name="Preview", exact=True).click()
+    page.get_by_role("link", name="Match plan", exact=True).click()
     page.get_by_label("Home").select_option(label=THIRD)
     page.get_by_label("Away").select_option(label=FIRST)
     picked = page.locator(".sheet:visible").inner_text()
+    page.locator("summary:visible", has_text="The forecast").click()
     wanted = bm.analysis.preview(hostile, THIRD, FIRST)["events"].round().astype(int).astype(str)
     assert page.locator(".forecast:visible td:nth-child(2)").all_inner_texts() == wanted.tolist()
 
@@ -171,15 +175,26 @@ def test_hostile_names_make_no_elements(visit, report):
     }
 
 
-def test_a_preview_prints_on_at_most_two_a4_pages(visit, report):
+def test_a_finding_opens_its_passes(visit, report):
+    page = visit(report, viewport={"width": 1200, "height": 800})
+    assert page.locator(".examples li:visible").count() == 0
+    page.locator(".examples summary:visible").first.click()
+    lines = page.locator(".examples li:visible").all_inner_texts()
+    assert len(lines) == page.locator(".examples circle:visible").count() > 2
+    assert all(re.fullmatch(r".+, \d+(\+\d+)?′ v .+", line) for line in lines)
+
+
+def test_a_plan_prints_on_an_a4_page_for_each_side(visit, report):
     page = visit(report)
-    page.get_by_role("link", name="Preview", exact=True).click()
+    page.get_by_role("link", name="Match plan", exact=True).click()
     sheets = PdfReader(io.BytesIO(page.pdf(prefer_css_page_size=True))).pages
-    assert len(sheets) <= 2
+    assert len(sheets) == 2
     assert [round(size / 72 * 25.4) for size in sheets[0].mediabox[2:]] == [210, 297]
-    text = " ".join(word for sheet in sheets for word in sheet.extract_text().split())
-    assert "Between the lines" in text
-    assert "Checks" not in text
+    for sheet in sheets:
+        text = " ".join(sheet.extract_text().split())
+        for title in ("What to expect", "Whom to stop", "can be pressed", "meets our game"):
+            assert text.count(title) == 1
+        assert "Checks" not in text
     assert not any(sheet.images for sheet in sheets)  # nothing is a bitmap
 
 

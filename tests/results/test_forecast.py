@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 
 import bayes_mrtensor as bm
+from bayes_mrtensor.results.fit import contents
 from tests.support.settings import FIXTURES
 
 
 class TestForecast:
     def test_it_is_the_product_of_the_factors(self, with_effects):
-        sites, forecast = with_effects._draws.sites, with_effects.forecast(FIXTURES)
+        sites, forecast = contents(with_effects).effects.sites, with_effects.forecast(FIXTURES)
         shapes = sites["popularity"] * sites["effects"][:, :, 1] * sites["effects"][:, :, 4]
         np.testing.assert_allclose(
             forecast.shares[0], (shapes / shapes.sum(-1, keepdims=True)).mean((0, 1)), rtol=1e-4

@@ -27,7 +27,7 @@ class Aspect(NamedTuple):
             team with more of the ball. `sentences` fills in the fields.
         of_all: The same for the number of passes, if that is compared.
         of_a_measure: The headline of a finding about a plain measure, if those are compared, and
-            what to call the other side.
+            the words for what they are set against.
     """
 
     topic: Literal["own", "against", "change"]
@@ -122,7 +122,7 @@ ASPECTS = {
             _A_MATCH + ". An average team with as many {noun} would play {m}.",
         ),
         ("{team} make {more} than the average team.", _AVERAGE),
-        ("{team} {do} than the average team.", "the average team"),
+        ("{team} {do} than the average team.", "on average"),
     ),
     "against": Aspect(
         "against",
@@ -133,7 +133,7 @@ ASPECTS = {
             _A_MATCH + ". Of as many {noun}, an average team would concede {m}.",
         ),
         ("{team} allow their opponents {more} than the average team.", _AVERAGE),
-        ("Against {team}, teams {do}.", "the average"),
+        ("Against {team}, teams {do}.", "on average"),
     ),
     "sides": Aspect(
         "own",
@@ -144,7 +144,7 @@ ASPECTS = {
             "{n} {noun}{a_match}. With the other side's mix, it would have been {m}.",
         ),
         ("{team} {make} {more} than {other}.", "{n}{a_match}, against {m}."),
-        ("{team} {do} than {other}.", "the other side"),
+        ("{team} {do} than {other}.", "for the other side"),
     ),
     "leagues": Aspect(
         "own",
@@ -154,7 +154,7 @@ ASPECTS = {
             "{team} {make} {use} than is usual in {leagues}.",
             "{n} {noun}{a_match}. An average side there, with as many in all, would play {m}.",
         ),
-        of_a_measure=("{team} {do} than is usual in the top leagues.", "the top leagues"),
+        of_a_measure=("{team} {do} than is usual in the top leagues.", "in the top leagues"),
     ),
     "trend": Aspect(
         "change",

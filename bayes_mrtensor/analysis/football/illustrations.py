@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayes_mrtensor.analysis.football import topics
 from bayes_mrtensor.analysis.football.comparisons import table_of
@@ -18,6 +19,7 @@ from bayes_mrtensor.measures import catalogue
 from bayes_mrtensor.measures.catalogue import MEASURES, lane
 from bayes_mrtensor.measures.passes import NO_PASSES, Passes
 from bayes_mrtensor.results.fit import Fit, contents
+from bayes_mrtensor.space.frames.pitch import METRES
 from bayes_mrtensor.space.source import COORDINATES
 
 MOST = 12
@@ -117,13 +119,17 @@ class Illustrations:
                 f"There is no kind {kind!r}. Give a motif, or one of {names}."
             ) from None
 
-    def of_finding(self, row: Any, *, match: Any = None, most: int = MOST) -> pd.DataFrame:
+    def of_finding(
+        self, row: Any, *, match: Any = None, most: int = MOST, apart: float = 0
+    ) -> pd.DataFrame:
         """For a row of `findings`. What a team allows is shown by its opponents' passes."""
         half = "opponent" if row.aspect == "against" else "team"
         player = row.player if row.level == "player" else None
         options = {"half": half, "way": np.sign(row.difference), "player": player}
         options |= {"state": row.aspect} if row.aspect in STATES else {}
-        return self.of(row.team, row.level, row.kind, match=match, most=most, **options)
+        return self.of(
+            row.team, row.level, row.kind, match=match, most=most, apart=apart, **options
+        )
 
     def of(
         self,
@@ -133,6 +139,7 @@ class Illustrations:
         *,
         match: Any,
         most: int,
+        apart: float = 0,
         half: str = "team",
         way: float | None = None,
         player: str | None = None,
@@ -146,7 +153,12 @@ class Illustrations:
             merit = self._membership(rows[rows["completed"]], level, kind)
         else:
             merit = _merit(rows, kind, way or self._leaning(team, kind))
-        rows = rows.loc[merit.nlargest(most).index]
+        rows = rows.loc[merit.nlargest(most * (4 if apart else 1)).index]
+        rows = (
+            rows.iloc[_spaced(rows[["x", "y"]].to_numpy() * METRES, apart)[:most]]
+            if apart
+            else rows
+        )
         rows = rows.reindex(columns=["team_match", *_OF_THE_ACTION, "expected", "threat"])
         rows = rows.sort_index().sort_values(["team_match", "period", "second"], kind="stable")
         about = self._table.reindex(columns=["match_id", "team", "opponent"]).iloc[
@@ -181,6 +193,14 @@ class Illustrations:
         evidence = contents(self._scouting.fit).evidence
         own = evidence.measures[kind][self._table["team"] == team].mean() if evidence else 0
         return -1 if own < 0 else 1
+
+
+def _spaced(points: NDArray, apart: float) -> list[int]:
+    """Each point in turn that is so far from all taken before it."""
+    near, taken = np.linalg.norm(points[:, None] - points, axis=-1) < apart, list[int]()
+    for place, others in enumerate(near):
+        taken += [place] * (not others[taken].any())
+    return taken
 
 
 def _merit(rows: pd.DataFrame, kind: str, way: float) -> pd.Series:

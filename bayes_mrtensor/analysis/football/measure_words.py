@@ -7,8 +7,9 @@ from bayes_mrtensor.measures.catalogue import THIRDS
 
 
 class Words(NamedTuple):
-    """`more` and `less` complete "They ...". `unit` follows a `figure`."""
+    """`title` is for a table. `more` and `less` complete "They ...". `unit` follows a `figure`."""
 
+    title: str
     more: str
     less: str
     figure: Callable[[float], str]
@@ -26,59 +27,68 @@ def _in_100(value: float) -> str:
 
 def _lean(value: float) -> str:
     points = round(100 * value)
-    return f"{abs(points)} to the {'left' if points > 0 else 'right'}" if points else "level"
+    return f"{abs(points)} to the {'left' if points > 0 else 'right'}" if points else "0"
 
 
-def _completion(where: str = "") -> Words:
+def _completion(title: str, where: str = "") -> Words:
     more, less = (f"complete {word} of their passes{where}" for word in ("more", "fewer"))
-    return Words(more, less, _in_100, "in 100 beyond the usual for such passes")
+    return Words(f"{title}, in 100 beyond the usual", more, less, _in_100, "")
 
 
-def _more_or_fewer(pattern: str, spec: str, unit: str, fewer: str = "fewer") -> Words:
-    return Words(pattern.format("more"), pattern.format(fewer), f"{{:{spec}}}".format, unit)
+def _words(title: str, phrase: str, spec: str, unit: str = "a match", less: str = "fewer") -> Words:
+    return Words(title, phrase.format("more"), phrase.format(less), f"{{:{spec}}}".format, unit)
+
+
+def _sided(title: str, phrase: str, unit: str) -> Words:
+    return Words(title, phrase.format("left"), phrase.format("right"), _lean, unit)
 
 
 WORDS = {
-    "all passes": _more_or_fewer("make {} passes", ",.0f", "a match"),
-    "completion": _completion(),
+    "all passes": _words("Completed passes", "make {} passes", ",.0f"),
+    "completion": _completion("Completion"),
     **{
-        f"completion in {third}": _completion(
-            f" from {'their' if third == THIRDS[0] else 'the'} {third}"
-        )
-        for third in THIRDS
+        f"completion in {third}": _completion(f"From {whose} {third}", f" from {whose} {third}")
+        for whose, third in zip(("their", "the", "the"), THIRDS, strict=True)
     },
-    "losses in own half": _more_or_fewer(
-        "lose {} passes in their own half", ".0f", "a match, long balls aside"
+    "losses in own half": _words(
+        "Passes lost in their own half",
+        "lose {} passes in their own half",
+        ".0f",
+        "a match, long balls aside",
     ),
-    "long balls": _more_or_fewer(
-        "go long {} often", ".1%", "of their passes to be long balls", "less"
+    "long balls": _words(
+        "Long balls", "go long {} often", ".1%", "of their passes to be long balls", "less"
     ),
-    "crosses": _more_or_fewer("cross {} often", ".1%", "of their passes to be crosses", "less"),
-    "left or right": Words(
-        "attack more on the left",
-        "attack more on the right",
-        _lean,
-        "as the gap between the wings, in 100 passes of the attacking half",
+    "crosses": _words("Crosses", "cross {} often", ".1%", "of their passes to be crosses", "less"),
+    "left or right": _sided(
+        "Lean of their attacks, in 100 passes",
+        "attack more on the {}",
+        "in every 100 passes in the attacking half",
     ),
-    "entries into the box": _more_or_fewer("complete {} passes into the box", ".1f", "a match"),
-    "threat": _more_or_fewer("create {} threat with their passes", ".2f", "a match", "less"),
+    "entries into the box": _words("Passes into the box", "complete {} passes into the box", ".1f"),
+    "threat": _words("Threat", "create {} threat with their passes", ".2f", less="less"),
     "threat for each pass": Words(
+        "Threat for 100 passes",
         "create more threat with each pass",
         "create less threat with each pass",
         lambda value: f"{100 * value:.2f}",
         "for 100 passes",
     ),
-    "threat from left or right": Words(
-        "create more of their threat from the left",
-        "create more of their threat from the right",
-        _lean,
-        "as the gap between the wings, in 100 parts of their threat",
+    "threat from left or right": _sided(
+        "Lean of their threat, in 100",
+        "create more of their threat from the {}",
+        "in every 100 parts of their threat",
     ),
-    "threat through the centre": _more_or_fewer(
-        "create {} of their threat through the centre", ".0%", "of it from there", "less"
+    "threat through the centre": _words(
+        "Threat through the centre",
+        "create {} of their threat through the centre",
+        ".0%",
+        "of it from there",
+        "less",
     ),
-    "shots": _more_or_fewer("take {} shots", ".1f", "a match"),
-    "passes that lead to a shot": _more_or_fewer(
+    "shots": _words("Shots", "take {} shots", ".1f"),
+    "passes that lead to a shot": _words(
+        "Passes that lead to a shot",
         "turn {} of their passing into shots",
         ".1%",
         "of their completed passes to lead to one",
@@ -94,5 +104,13 @@ def phrase(row: Any) -> str:
 def figures(row: Any, other: str) -> str:
     """Of a row of `comparisons`."""
     words = WORDS[row.kind]
+    if row.kind.startswith("completion"):
+        gap, so_far = (f"{100 * abs(own - row.expected):.1f}" for own in (row.events, row.so_far))
+        more = "more" if row.difference > 0 else "fewer"
+        return (
+            f"Expect {gap} {more} in 100 to arrive than {other} ({so_far} so far), allowing for "
+            "how hard the passes are."
+        )
     own, so_far, usual = map(words.figure, (row.events, row.so_far, row.expected))
-    return f"Expect {own} {words.unit} ({so_far} so far), against {usual} for {other}."
+    own = f"a lean of {own}" if words.figure is _lean else own
+    return f"Expect {own} {words.unit} ({so_far} so far), against {usual} {other}."

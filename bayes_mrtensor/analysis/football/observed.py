@@ -34,15 +34,23 @@ def measures(fit: Fit) -> pd.DataFrame:
         >>> len(table.query("kind == 'long balls'"))
         24
     """
-    scouting = Scouting(fit)
-    played, kinds, evidence = scouting.team_matches, scouting.sets.main, contents(fit).evidence
+    table = measures_of(scouting := Scouting(fit))
+    _say_what_is_missing(scouting)
+    return table
+
+
+def measures_of(scouting: Scouting) -> pd.DataFrame:
+    played, kinds, evidence = (
+        scouting.team_matches,
+        scouting.sets.main,
+        contents(scouting.fit).evidence,
+    )
     shares = shares_of(played.usage).mean(0, dtype=float) @ kinds.members
     volume = (played.table["events"] / played.table["length"]).to_frame(ALL)
     values = pd.concat(
         [pd.DataFrame(shares, columns=kinds.names), evidence.measures if evidence else volume],
         axis=1,
     )
-    _say_what_is_missing(scouting)
     table = played.table.reindex(columns=["match_id", "team", "opponent"])
     table = table.loc[table.index.repeat(values.shape[1])]
     table = table.assign(kind=np.tile(values.columns, len(values)), value=values.to_numpy().ravel())

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import nbdtrik
+from scipy.special import gammaincinv
 
 from bayes_mrtensor.analysis.football.team_matches import TeamMatches, team_named
 from bayes_mrtensor.analysis.groups.membership import place_of
@@ -105,7 +105,7 @@ class Pairings:
     def of(self, team: Any, opponents: Sequence[Any], side: str) -> NDArray:
         """(opponent, kind, 3): the mean count, and its 90% predictive interval.
 
-        The interval is the negative binomial's with the forecast's mean and variance, which takes
+        The interval is that of a shifted Gamma with the count's first three moments, which takes
         no simulation, and so serves for every pair of a league.
         """
         table = pd.DataFrame({"opponent": list(opponents)})
@@ -114,10 +114,20 @@ class Pairings:
         (shapes, volume), _ = self._design.of_new_networks(self._draws.sites, table, rng)
         parts = np.tensordot(shapes, self._parts, 1)
         whole = parts[..., :1]
-        rates = volume[..., None] * parts / whole
-        form = 1 + 1 / self._draws.sites["steadiness"][..., None, None]
-        squares = rates * volume[..., None] * form * (parts + 1) / (whole + 1)
-        mean = rates.mean((0, 1))
-        extra = squares.mean((0, 1)) - mean**2
-        bounds = [nbdtrik(q, mean**2 / extra, mean / (mean + extra)) for q in central(0.9)]
-        return np.stack([mean, *np.ceil(bounds)], -1)
+        form = 1 / self._draws.sites["steadiness"][..., None, None]
+        # A rate is a Gamma volume times a Beta share, so each moment is a factor on the last.
+        moment, moments = 1.0, []
+        for order in range(3):
+            moment = (
+                moment * volume[..., None] * (1 + order * form) * (parts + order) / (whole + order)
+            )
+            moments.append(np.mean(moment, (0, 1)))
+        mean, second, third = moments
+        variance = mean + second - mean**2
+        skew = third - 3 * mean * second + 2 * mean**3 + 3 * variance - 2 * mean
+        scale = np.maximum(skew / variance / 2, 0.1)
+        bounds = [
+            mean + scale * gammaincinv(variance / scale**2, q) - variance / scale
+            for q in central(0.9)
+        ]
+        return np.stack([mean, *np.round(bounds).clip(0)], -1)

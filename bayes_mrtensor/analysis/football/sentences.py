@@ -32,7 +32,8 @@ FAMILIES = {
 
 def of_teams(scouting: Scouting, table: pd.DataFrame) -> pd.DataFrame:
     """The findings of both grades in a table of comparisons."""
-    rows = topics.told(scouting, table)
+    volumes = table.query("level == 'all'").set_index(["team", "aspect"])[["events", "so_far"]]
+    rows = topics.told(scouting, table).join(volumes.add_prefix("all_"), on=["team", "aspect"])
     words = [
         (_of_a_player if row.level == "player" else _words)(scouting, row)
         for row in rows.itertuples()
@@ -72,7 +73,11 @@ def _words(scouting: Scouting, row: Any) -> tuple[str, str]:
         if (row.aspect, row.kind) == ("against", "completion in own third") and row.difference < 0:
             detail.append("That is the mark of a high press.")
         return headline.format(do=measure_words.phrase(row), **fields), " ".join(detail)
-    detail = [figures.format(**fields)]
+    detail = [
+        _in_shares(row, noun)
+        if row.level != "all" and pd.notna(row.so_far)
+        else figures.format(**fields)
+    ]
     flank = topics.mirror(row.kind).split()[-1] if topics.mirror(row.kind) != row.kind else ""
     if row.both_flanks:
         detail.append(f"The same holds on the {flank}.")
@@ -83,6 +88,18 @@ def _words(scouting: Scouting, row: Any) -> tuple[str, str]:
     if aspect.topic == "own" and row.difference > 0 and row.level != "all":
         detail.append(_who(scouting, row))
     return headline.format(**fields), " ".join(filter(None, detail))
+
+
+def _in_shares(row: Any, noun: str) -> str:
+    """The model also expects another number of passes than so far, so counts would not compare."""
+    shares = row.events / row.all_events, row.so_far / row.all_so_far, row.expected / row.all_events
+    own, so_far, usual = (
+        format(share, ".0%" if min(shares) >= 0.05 else ".1%") for share in shares
+    )
+    return (
+        f"Expect {own} of their {noun} ({so_far} so far), against {usual} on average: "
+        f"{abs(row.difference):,.0f} {'more' if row.difference > 0 else 'fewer'} a match."
+    )
 
 
 def _who(scouting: Scouting, row: Any) -> str:

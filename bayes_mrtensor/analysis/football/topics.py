@@ -64,13 +64,16 @@ def told(scouting: Scouting, table: pd.DataFrame) -> pd.DataFrame:
     Each has its `topic`, the motif that it holds `above_all`, whether it holds on `both_flanks`,
     and whether it is in the `opening`.
     """
-    rows = table.assign(size=_sizes(scouting, table))
+    # Anyone knows who has the ball, and what all teams do.
+    rows = table.assign(
+        size=_sizes(scouting, table), no_news=(table["level"] == "all") | table["team"].isna()
+    )
     rows = rows[rows["confidence"].isin(list(GRADES)) & (rows["level"] != "zone")]
     if len(scouting.teams) == 2:  # one side's less is the other's more
         rows = rows[(rows["aspect"] != "sides") | (rows["difference"] > 0)]
-    rows = rows.assign(grade=rows["confidence"].map(GRADES), volume=rows["level"] == "all")
+    rows = rows.assign(grade=rows["confidence"].map(GRADES))
     rows = rows.sort_values(
-        ["grade", "volume", "size"], ascending=[True, True, False], kind="stable"
+        ["no_news", "grade", "size"], ascending=[True, True, False], kind="stable"
     )
     groups = rows.groupby(["team", "aspect"], dropna=False, sort=False)
     kept = {k: v for _, own in groups for k, v in _once(scouting, list(own.itertuples())).items()}
@@ -108,7 +111,8 @@ def _once(scouting: Scouting, rows: list[Any]) -> dict[Any, tuple[str, str | Non
     for row in motifs:
         own, more = family.get(row.kind, row.kind), row.difference > 0
         topic, way = _OF_KIND.get(own, (own, 1))
-        key = topic, more == (way > 0)
+        # One motif is enough for a flank, however far up it.
+        key = topic.replace("side of build-up", "side"), more == (way > 0)
         if (
             room
             and key not in said
@@ -150,8 +154,7 @@ def _players(scouting: Scouting, rows: list[Any]) -> list[Any]:
 def _sizes(scouting: Scouting, table: pd.DataFrame) -> pd.Series:
     """How notable each row is, in standard errors.
 
-    Anyone knows which teams have the ball, and what goes with that. So in a league, it is the part
-    of a difference that the team's number of passes does not foretell.
+    In a league, it is the part of a difference that the team's number of passes does not foretell.
     """
     error = ((table["high"] - table["low"]) / 3.29).astype(float).clip(lower=1e-12)
     gaps = table["difference"].astype(float)
@@ -179,7 +182,7 @@ def _opening(rows: pd.DataFrame, scouting: Scouting) -> list[bool]:
                 f"team {row.team}": 1 + (len(scouting.teams) < _OPENING),
             }
             limits[f"{row.aspect} {row.topic} {row.difference > 0}"] = 1
-            limits["volume" if row.volume else "any"] = 1 if row.volume else _OPENING
+            limits |= {"no news": 1} if row.no_news else {}
         else:
             limits[f"{row.team} {row.topic} {about == 'own'}"] = 1
         chosen.append(all(taken[key] < most for key, most in limits.items()))

@@ -8,19 +8,25 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_mrtensor.analysis.football import game_state, map_and_timeline, sentences
-from bayes_mrtensor.analysis.football.aspects import ASPECTS, LEAST_MATCHES_FOR_A_TREND
+from bayes_mrtensor.analysis.football import map_and_timeline, sentences
+from bayes_mrtensor.analysis.football.aspects import ASPECTS
 from bayes_mrtensor.analysis.football.comparisons import table_of
+from bayes_mrtensor.analysis.football.illustrations import Illustrations, is_shown
+from bayes_mrtensor.analysis.football.observed import players_of
+from bayes_mrtensor.analysis.football.portrait import Portrait
 from bayes_mrtensor.analysis.football.scouting import Scouting
 from bayes_mrtensor.analysis.groups.distances import nearest, style_distances
 from bayes_mrtensor.analysis.motifs.motif_sets import MOST_SHOWN
 from bayes_mrtensor.io.values import unaccented
 from bayes_mrtensor.report import svg
-from bayes_mrtensor.results.fit import contents
+from bayes_mrtensor.report.football import pitches
+from bayes_mrtensor.report.football.profile import Profile, panel_of
 
+#: The metres between the examples' starts, so that their numbers can be read.
+_APART = 5
 #: This keeps the page under 10 MB.
 MOST_TEAMS = 100
-_MOST_PLAYERS, _LEAST_PASSES_OF_A_PAIR = 30, 2
+_MOST_PLAYERS, _LEAST_PASSES_OF_A_PAIR, _MOST_EXAMPLES = 30, 2, 8
 
 
 class Gaps(NamedTuple):
@@ -31,6 +37,7 @@ class Gaps(NamedTuple):
     #: The largest size that a bar must hold.
     reach: float
     zones: list[Any]
+    measures: list[Any]
 
 
 class Who(NamedTuple):
@@ -53,6 +60,28 @@ class Teams:
     @cached_property
     def findings(self) -> pd.DataFrame:
         return sentences.of_teams(self.scouting, self.comparisons)
+
+    @cached_property
+    def illustrations(self) -> Illustrations | None:
+        return Illustrations(self.scouting) if self.scouting.passes else None
+
+    def examples(self, finding: Any) -> list[pitches.Example]:
+        if self.illustrations is None or not is_shown(finding):
+            return []
+        if finding.Index not in self._examples:
+            passes = self.illustrations.of_finding(finding, most=_MOST_EXAMPLES, apart=_APART)
+            self._examples[finding.Index] = pitches.examples(passes, finding.team)
+        return self._examples[finding.Index]
+
+    @cached_property
+    def _examples(self) -> dict[int, list[pitches.Example]]:
+        return {}
+
+    @cached_property
+    def players(self) -> pd.DataFrame | None:
+        """`analysis.players`."""
+        known = self.scouting.tendencies and self.scouting.tendencies.players
+        return players_of(self.scouting) if known else None
 
     @cached_property
     def pages(self) -> dict[Any, "Team"]:
@@ -90,7 +119,7 @@ class Teams:
     def differ(self) -> bool:
         """Whether any team's mix of passes is shown to be its own."""
         found = self.findings
-        return bool(((found["aspect"] == "style") & (found["level"] != "all")).any())
+        return bool(((found["aspect"] == "style") & found["level"].isin(("family", "motif"))).any())
 
     @cached_property
     def distances(self) -> Any:
@@ -115,31 +144,6 @@ class Teams:
         styles, teams = self.scouting.styles, self.scouting.teams
         shares = pd.DataFrame(styles.shares.mean(0), styles.groups) @ self.kinds
         return shares.loc[[*teams, *styles.groups.difference(teams)]].T
-
-    def missing(self) -> list[str]:
-        """What is left out, and what would bring it."""
-        scouting, table = self.scouting, self.scouting.team_matches.table
-        older = contents(scouting.fit).details is None
-        again = " This fit keeps no such columns, so run fit on the passes again." * older
-        lines = []
-        if scouting.players is None:
-            lines.append(f"Who plays the passes: a column player would bring it.{again}")
-        elif scouting.pairs is None:
-            lines.append("To whom the passes go: a column recipient would bring it.")
-        if not (scouting.events and scouting.events.has("state")):
-            lines.append("Ahead and behind: a column score_difference would bring it.")
-        elif not any(aspect in game_state.STATES for _, aspect in self.aspects):
-            lines.append("Ahead and behind: no match had long enough spells both level and not.")
-        if "opponent" not in table or table["opponent"].isna().any():
-            lines.append("What teams concede and deny: a column opponent would bring it.")
-        if "date" not in table and table["team"].duplicated().any():
-            lines.append(
-                "Trends over time: a column date, year first, in the matches table (--matches) "
-                f"would bring them, from {LEAST_MATCHES_FOR_A_TREND} matches a team."
-            )
-        if len(self.pages) < len(scouting.teams):
-            lines.append(f"Only the {MOST_TEAMS} teams with the most passes have pages.")
-        return lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,6 +174,29 @@ class Team:
     def findings(self) -> list[Any]:
         found = self.field.findings
         return list(found[found["team"] == self.name].itertuples())
+
+    @cached_property
+    def profile(self) -> Profile | None:
+        scouting = self.field.scouting
+        return Profile(Portrait.of(scouting, self.name)) if scouting.passes else None
+
+    def surest(self, panel: str) -> Any:
+        """The first of its findings that belongs to a panel of the profile. Players come last."""
+        own = (row for row in self.findings if panel_of(row) == panel)
+        return min(own, key=lambda row: row.level == "player", default=None)
+
+    def measures(self, aspect: str) -> list[Any]:
+        gaps = self.gaps(aspect)
+        return gaps.measures if gaps else []
+
+    @property
+    def squad(self) -> list[Any]:
+        table = self.field.players
+        return (
+            []
+            if table is None
+            else list(table[table["team"] == self.name][:_MOST_PLAYERS].itertuples())
+        )
 
     def on(self, topic: str) -> list[Any]:
         """Its findings on one of the aspects' topics."""
@@ -224,8 +251,17 @@ class Team:
 
 
 def _gaps(rows: list[Any], level: str) -> Gaps:
-    by_level = {name: [row for row in rows if row.level == name] for name in ("all", level, "zone")}
-    shown = sorted(by_level[level], key=lambda row: (not row.supported, -abs(row.difference)))
+    by_level = {
+        name: [row for row in rows if row.level == name]
+        for name in ("all", level, "zone", "measure")
+    }
+    shown = sorted(by_level[level], key=lambda row: (not row.confidence, -abs(row.difference)))
     shown = sorted(shown[:MOST_SHOWN], key=lambda row: -row.difference)
     reach = np.nanmax(np.abs([(row.difference, row.low, row.high) for row in shown]), initial=1.0)
-    return Gaps(next(iter(by_level["all"]), None), shown, float(reach), by_level["zone"])
+    return Gaps(
+        next(iter(by_level["all"]), None),
+        shown,
+        float(reach),
+        by_level["zone"],
+        by_level["measure"],
+    )

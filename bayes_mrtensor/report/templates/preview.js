@@ -1,6 +1,6 @@
-// Fills the preview's sheet for the teams that are picked. Every figure was computed beforehand.
+// Fills the plan's sheet for the teams that are picked. Every figure was computed beforehand.
 const view = document.getElementById("preview");
-const { forecasts, usual } = JSON.parse(document.getElementById("forecasts").textContent);
+const { forecasts, usual, verdicts, most, stances } = JSON.parse(document.getElementById("forecasts").textContent);
 const cards = document.querySelectorAll("template.card");
 const selects = [...view.querySelectorAll("select")];
 
@@ -14,13 +14,31 @@ function fill() {
       rows[kind].style.cssText = `--at:${at};--low:${low};--high:${high};--ref:${ref}`;
       [at, `${low}–${high}`, ref].forEach((text, i) => (rows[kind].cells[i + 1].textContent = text));
       if (kind) span = Math.max(span, high, ref);
+      else for (const one of view.querySelectorAll(`[data-volume="${side}"]`)) one.textContent = `${at} (${low} to ${high})`;
     });
     for (const name of view.querySelectorAll(`[data-name="${side}"]`)) {
       name.textContent = selects[side].options[own].text;
     }
     view.querySelector(`[data-card="${side}"]`).replaceChildren(cards[own].content.cloneNode(true));
+    meet(side, stances[own][0], stances[picked[1 - side]][1]);
   });
   view.querySelector(".halves").style.setProperty("--span", span);
+}
+
+function meet(side, ours, theirs) {
+  let shown = 0;
+  view.querySelectorAll(`[data-plan="${side}"] [data-meeting]`).forEach((row, meeting) => {
+    const both = [ours[meeting], theirs[meeting]];
+    row.cells[1].textContent = shown < most ? verdicts[meeting][both[0][0]][both[1][0]] : "";
+    row.hidden = !row.cells[1].textContent;
+    shown += !row.hidden;
+    both.forEach(([, figure, confidence], i) => {
+      const [grade, words] = row.cells[i + 2].children;
+      grade.className = `grade ${confidence}`;
+      grade.textContent = confidence.replace(/./, (letter) => letter.toUpperCase());
+      words.textContent = figure;
+    });
+  });
 }
 
 function pick(side, slug) {

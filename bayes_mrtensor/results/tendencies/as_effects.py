@@ -73,6 +73,7 @@ def replaced(draws: Draws, design: Design, tendencies: Tendencies) -> Draws:
             else 0
         )
     volume = np.exp(level + noise / 2)
+    noise += np.sum([tendencies.drift(half, [ALL]) for half in HALVES])  # forecasts are for later
     sites = {
         "popularity": total * usual,
         "effects": factors,

@@ -23,7 +23,7 @@ _LEAST_CHAINS, _LEAST_DRAWS, _WARMUP, _MOST_ROUNDS = 4, 125, 60, 5
 _MOST_CHECKED = 400
 #: A run of matches shares a spell of form, so later ones differ from it. This is the variance of
 #: that change, as a share of one match's noise. docs/tendencies.md has how it was measured.
-_DRIFT = {"team": 0.06, "opponent": 0.04}
+_DRIFT = {"team": 0.053, "opponent": 0.033}
 #: The dims of each array, after chain and draw.
 DIMS = {
     "mean": ("kind",),
@@ -69,9 +69,12 @@ class Tendencies:
             return record | found
 
         sampler = TeamSampler(evidence.schedule, own, evidence.scores, chains, rng)
-        sites = _run(sampler, draws, in_kinds)
+        sites = _run(sampler, draws, lambda sites: cls(evidence, sites).identified, in_kinds)
         for name, (rows, gaps) in evidence.appearances().items():
-            sites[f"player_{name}"] = _run(PlayerSampler(rows, gaps, chains, rng), draws)["effects"]
+            of_players = _run(
+                PlayerSampler(rows, gaps, chains, rng), draws, lambda s: [s["effects"]]
+            )
+            sites[f"player_{name}"] = of_players["effects"]
         found = cls(evidence, sites)
         if not found.converged:
             warnings.warn(found.verdict, FitWarning, stacklevel=2)
@@ -96,6 +99,11 @@ class Tendencies:
             level[:, :, None]
             + effects[:, :, 1 - other, self.evidence.groups.get_indexer(self.groups(half))]
         )
+
+    @property
+    def identified(self) -> list[NDArray]:
+        """The effects alone are not: a number can pass between them and the mean."""
+        return [self.on_scale(half, self.kinds) for half in HALVES]
 
     def measure(self, half: str, name: str) -> xr.DataArray:
         """The same for one measure, in its own units."""
@@ -140,7 +148,7 @@ class Tendencies:
     def diagnostics(self) -> pd.DataFrame:
         """As `Fit.diagnostics`."""
         parts = {
-            "teams' tendencies": [self.sites["effects"]],
+            "teams' tendencies": self.identified,
             "players' tendencies": [*self.players.values()],
         }
         return convergence.of_quantities({name: _some(own) for name, own in parts.items() if own})
@@ -160,9 +168,12 @@ class Tendencies:
 
 
 def _run(
-    sampler: _Sampler, draws: int, finish: Callable[[dict], dict] = dict
+    sampler: _Sampler,
+    draws: int,
+    watched: Callable[[dict], list[NDArray]],
+    finish: Callable[[dict], dict] = dict,
 ) -> dict[str, NDArray]:
-    """Until the effects converge, run as long again and keep every second draw."""
+    """Until what is `watched` converges, run as long again and keep every second draw."""
 
     def records(number: int, thin: int) -> list[dict[str, NDArray]]:
         found = []
@@ -176,7 +187,7 @@ def _run(
     kept = records(draws, 1)
     for doubling in range(1, _MOST_ROUNDS + 1):
         sites = {name: np.stack([one[name] for one in kept], 1) for name in kept[0]}
-        checks = convergence.of_quantities({"effects": _some([sites["effects"]])})
+        checks = convergence.of_quantities({"watched": _some(watched(sites))})
         if doubling == _MOST_ROUNDS or convergence.passes_with_room(checks):
             break
         kept = kept[::-2][::-1] + records(draws // 2, 2**doubling)
@@ -185,5 +196,7 @@ def _run(
 
 def _some(arrays: Sequence[NDArray]) -> NDArray:
     """Evenly spaced quantities (chain, draw, quantity)."""
-    flat = np.concatenate([values.reshape(*values.shape[:2], -1) for values in arrays], -1)
+    flat = np.concatenate(
+        [values.reshape(*values.shape[:2], -1) for values in arrays if values.size], -1
+    )
     return flat[..., np.unique(np.linspace(0, flat.shape[-1] - 1, _MOST_CHECKED).astype(int))]

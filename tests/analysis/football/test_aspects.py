@@ -1,12 +1,15 @@
 """Every kind of finding can be reached, supported, worded and drawn."""
 
+import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayes_mrtensor as bm
+from bayes_mrtensor.analysis.football import sentences, topics
 from bayes_mrtensor.analysis.football.aspects import ASPECTS
 from bayes_mrtensor.analysis.football.scouting import Scouting
 from bayes_mrtensor.analysis.football.sentences import of_teams
@@ -33,7 +36,11 @@ def test_an_aspect_has_pools_and_sentences(scoutings, name):
     scouting, parts = next((s, found) for s in scoutings if (found := list(aspect.compare(s))))
     assert all(isinstance(pool, Pool) for part in parts for pool in np.ravel(part.pool))
 
-    sure = [p._replace(events=p.expected + 99, chance=np.zeros(len(p.kind))) for p in parts]
+    parts = [p for p in parts if np.ravel(p.level)[0] not in ("measure", "player")]
+    sure = [
+        p._replace(events=p.expected + 99, readable=True, chance=np.zeros(len(p.kind)))
+        for p in parts
+    ]
     table = judged(scouting.fit, {name: sure})
     assert table["supported"].all()
     assert (aspect.of_all is not None) == (table["level"] == "all").any()
@@ -44,3 +51,20 @@ def test_an_aspect_has_pools_and_sentences(scoutings, name):
     assert told["detail"].str.fullmatch(r"[^{}]*\d[^{}]*\.").all()
     team = told["team"].dropna().iloc[0]
     assert team in bm.plot.comparisons(scouting.fit, team, aspect=name)[0].get_title("left")
+
+
+@pytest.mark.parametrize("name", [name for name, own in ASPECTS.items() if own.of_a_measure])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_every_measure_can_be_told_either_way(scoutings, name, sign):
+    scouting, parts = next(
+        (s, found) for s in scoutings if (found := list(ASPECTS[name].compare(s)))
+    )
+    table = judged(scouting.fit, {name: parts})
+    rows = table.query("level == 'measure'").drop_duplicates("kind")
+    assert len(rows) > 10
+    for row in topics.told(scouting, rows.assign(confidence="clear")).itertuples():
+        headline, detail = sentences._words(
+            scouting, SimpleNamespace(**row._asdict() | {"difference": sign})
+        )
+        assert re.fullmatch(r"[A-Z][^{}]+ (more|fewer|less) [^{}]+\.", headline)
+        assert re.fullmatch(r"Expect [^{}]*\d[^{}]* so far\)[^{}]*\.", detail)

@@ -48,9 +48,9 @@ class TestFile:
 
     def test_it_is_plain_netcdf(self, path):
         dataset = xr.load_dataset(path)
-        assert dataset.attrs["format_version"] == 3
+        assert dataset.attrs["format_version"] == 4
         assert dataset.attrs["comment"] == "Simulated data"
-        assert {array.dtype.kind for array in dataset.values()} == {"f", "i"}
+        assert {array.dtype.kind for array in dataset.values()} == {"f", "i", "b"}
 
     @pytest.mark.parametrize(
         "labels",
@@ -131,6 +131,21 @@ def test_a_file_of_format_2_opens_whole():
     np.testing.assert_array_equal(fit.prior.reference.counts, stored["prior_counts"])
     assert fit.effects("opponent").shape == (4, 3)
     assert fit.tensor.total == stored["cell_count"].sum()
+
+
+def test_a_file_of_format_3_opens_whole():
+    path = SAVED / "format-3-players.nc"
+    fit, stored = bm.load(path), xr.load_dataset(path)
+    np.testing.assert_array_equal(fit.draws(), stored["usage"][..., : len(fit.ranks)])
+    by_player = bm.analysis.breakdown(fit, by="player").sum(axis=1)
+    np.testing.assert_allclose(
+        by_player, np.bincount(stored["detail_player"], stored["detail_count"]), rtol=1e-4
+    )
+    assert set(bm.analysis.measures(fit).query("kind == 'all passes'")["value"]) == set(
+        fit.tensor.totals
+    )
+    with pytest.raises(bm.InputError, match=r"keeps no single passes.*fit again"):
+        bm.analysis.players(fit)
 
 
 @pytest.mark.filterwarnings("ignore::bayes_mrtensor.FitWarning")

@@ -1,0 +1,198 @@
+"""A match plan's points about one team, and how those of two teams meet."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_mrtensor.analysis.football.measure_words import WORDS
+from bayes_mrtensor.analysis.significance import GRADES
+from bayes_mrtensor.report.football.profile import panel_of
+from bayes_mrtensor.report.football.teams import Team
+
+_MOST_POINTS = 3
+#: So many meetings keep a plan on one page.
+MOST_MEETINGS = 5
+_VERBS = {"threat": "create", "long balls": "play", "left or right": "lean"}
+
+
+class Meeting(NamedTuple):
+    """A measure that one side has and the other allows, or that both have.
+
+    `verdicts` has a row for ours above, near and below the average, and a column for theirs. They
+    set tendencies side by side, and claim no cause.
+    """
+
+    title: str
+    kind: str
+    #: The aspects of our figure and of theirs.
+    aspects: tuple[str, str]
+    verdicts: tuple[tuple[str, str, str], ...]
+
+
+def _verdicts(
+    ours: tuple[str, str], theirs: tuple[str, str], *, even: str = "", opposed: bool = True
+) -> tuple[tuple[str, str, str], ...]:
+    """From what each side does above and below the average."""
+
+    def verdict(we: int, they: int) -> str:
+        if not (we or they):
+            return even
+        if not (we and they):
+            return f"{ours[we < 0] if we else theirs[they < 0]}.".capitalize()
+        link = "and" if (we == they) or not opposed else "but"
+        return f"{ours[we < 0]}, {link} {theirs[they < 0]}.".capitalize()
+
+    return tuple((verdict(we, 1), verdict(we, 0), verdict(we, -1)) for we in (1, 0, -1))
+
+
+def _both_ways(
+    kind: str,
+    titles: tuple[str, str],
+    does: tuple[str, str],
+    allows: tuple[str, str],
+    even: str = "",
+) -> list[Meeting]:
+    """With us on the ball, and with them."""
+
+    def said(phrases: tuple[str, str], we: str, us: str) -> tuple[str, str]:
+        more, less = (phrase.format(we=we, us=us) for phrase in phrases)
+        return more, less
+
+    return [
+        Meeting(
+            titles[0],
+            kind,
+            ("style", "against"),
+            _verdicts(said(does, "we", "us"), said(allows, "they", "them"), even=even),
+        ),
+        Meeting(
+            titles[1],
+            kind,
+            ("against", "style"),
+            _verdicts(said(allows, "we", "us"), said(does, "they", "them"), even=even),
+        ),
+    ]
+
+
+MEETINGS = [
+    *_both_ways(
+        "threat",
+        ("Our threat", "Their threat"),
+        ("{we} create much", "{we} create little"),
+        ("{we} concede much", "{we} concede little"),
+        "Neither side stands out.",
+    ),
+    *_both_ways(
+        "completion in own third",
+        ("Our playing out", "Their playing out"),
+        ("{we} play out safely", "{we} often fail to play out"),
+        ("teams play out freely against {us}", "teams struggle to play out against {us}"),
+    ),
+    *_both_ways(
+        "long balls",
+        ("Our long balls", "Their long balls"),
+        ("{we} go long often", "{we} seldom go long"),
+        ("teams go long against {us}", "teams play short against {us}"),
+    ),
+    Meeting(
+        "The flanks",
+        "left or right",
+        ("style", "style"),
+        _verdicts(
+            ("we attack on our left", "we attack on our right"),
+            ("they attack on our right", "they attack on our left"),
+            opposed=False,
+        ),
+    ),
+    *_both_ways(
+        "completion",
+        ("Our passing", "Their passing"),
+        ("{we} pass securely", "{we} pass loosely"),
+        ("passes tend to arrive against {us}", "passes tend to fail against {us}"),
+    ),
+]
+
+
+class Stance(NamedTuple):
+    """One side of a meeting."""
+
+    #: Its row or column among the verdicts.
+    place: int
+    figure: str
+    confidence: str
+
+
+@dataclass(frozen=True, eq=False)
+class Card:
+    """What a plan says of a team, whoever it meets."""
+
+    team: Team
+
+    @cached_property
+    def _rows(self) -> pd.DataFrame:
+        table = self.team.field.comparisons
+        return table[(table["team"] == self.team.name) & table["level"].isin(("measure", "player"))]
+
+    def _findings(self, *panels: str | None) -> list[Any]:
+        rows = (row for row in self.team.findings if row.level != "all" and row.aspect != "sides")
+        return [row for row in rows if panel_of(row) in panels]
+
+    @property
+    def expect(self) -> list[Any]:
+        """The surest of their habits with the ball, and then one without it or at another score."""
+        own = [row for row in self._findings("build", "threat") if row.level != "player"]
+        other = self._findings("defence", None)
+        return (own[: _MOST_POINTS - bool(other)] + other)[:_MOST_POINTS]
+
+    @property
+    def press(self) -> list[Any]:
+        """Weaknesses come first."""
+        rows = self._findings("losses")
+        return sorted(
+            rows, key=lambda row: (row.difference > 0) != (row.kind == "losses in own half")
+        )[:2]
+
+    def stop(self) -> list[tuple[str, float, Any]]:
+        """Who made most of their threat, and their chief creator: a share, and any graded row."""
+        graded = {
+            row.player: row
+            for row in self._rows.query("level == 'player' and kind == 'threat'").itertuples()
+        }
+        shares = self.team.profile.portrait.threat_by_player if self.team.profile else pd.Series()
+        chief = [row.player for row in self._findings("threat") if row.level == "player"]
+        names = shares.index[shares.index.isin([*shares.index[:_MOST_POINTS], *chief])]
+        return [(name, shares[name], graded.get(name)) for name in names]
+
+    def stances(self, side: int) -> list[Stance]:
+        """For each of `MEETINGS`, as "we" (0) or as "they" (1)."""
+        rows = {
+            (row.aspect, row.kind): row
+            for row in self._rows.query("level == 'measure'").itertuples()
+        }
+        found = []
+        for meeting in MEETINGS:
+            if (row := rows.get((meeting.aspects[side], meeting.kind))) is None:
+                found.append(Stance(1, "", ""))
+                continue
+            place = 1 - int(np.sign(row.difference)) * (row.confidence in GRADES)
+            own, usual = map(WORDS[row.kind].figure, (row.events, row.expected))
+            figure = (
+                f"{WORDS[row.kind].figure(row.difference)} in 100"
+                if row.kind.startswith("completion")
+                else f"{own} (average {usual})"
+            )
+            verb = {"against": "allow"}.get(row.aspect, _VERBS.get(row.kind, "complete"))
+            found.append(Stance(place, f"{verb} {figure}", row.confidence))
+        return found
+
+
+def verdicts(ours: list[Stance], theirs: list[Stance]) -> list[str]:
+    """For each of `MEETINGS`, or "" if it is not shown. The page's script follows the same rule."""
+    found: list[str] = []
+    for meeting, we, they in zip(MEETINGS, ours, theirs, strict=True):
+        room = sum(map(bool, found)) < MOST_MEETINGS
+        found.append(meeting.verdicts[we.place][they.place] * room)
+    return found
