@@ -14,6 +14,7 @@ import pandas as pd
 from jaxtyping import Float
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from bayes_mrtensor.data.team_matches import Played
 from bayes_mrtensor.data.tensor import Tensor
@@ -28,6 +29,9 @@ USUAL_PASSES = 350
 # Sixty teams cannot rule out a difference along any axis, so each has at least this variance, in
 # units of a match's noise. Nor can they show a perfect correlation.
 _LEAST_VARIANCE, _MOST_CORRELATION = {"team": 0.03, "opponent": 0.01}, 0.8
+#: Completion and threat are blocks with axes of their own. They judge players too, so they rest
+#: on the passes' outcomes alone, and not on what teams of such a style usually achieve.
+_APART = ("completion.*", "threat( for each pass)?")
 _SCALES: dict[str, Callable] = {
     "plain": lambda v: v,
     "root": np.sqrt,
@@ -51,10 +55,31 @@ class Axes(NamedTuple):
     sampled: Float[NDArray, "axis"]
     #: The direction of each lone habit that a team may have, of length 1.
     habits: Float[NDArray, "habit axis"]
+    #: Ones that say which axes share a scale: those of style do, and each other has its own.
+    scales: Float[NDArray, "axis scale"]
 
     @classmethod
     def of(cls, kinds: pd.Index, leagues: dict[str, NDArray]) -> "Axes":
         """For some of the leagues' kinds. Any motifs are all there, and come first."""
+        block = np.select([kinds.str.fullmatch(pattern) for pattern in _APART], [1, 2])
+        blocks = [cls._of_block(kinds[block == number], leagues) for number in np.unique(block)]
+        order = np.argsort(np.argsort(block, kind="stable"))
+        centre, scores, loadings, *along, habits, ones = zip(*blocks, strict=True)
+        spreads, correlation, pairing, sampled = (np.concatenate(own, -1) for own in along)
+        maps = block_diag(*scores)[order], block_diag(*loadings)[:, order]
+        return cls(
+            np.concatenate(centre)[order],
+            *maps,
+            spreads,
+            correlation,
+            pairing,
+            sampled,
+            block_diag(*habits),
+            block_diag(ones[0], np.eye(sum(map(len, ones[1:])))),
+        )
+
+    @classmethod
+    def _of_block(cls, kinds: pd.Index, leagues: dict[str, NDArray]) -> "Axes":
         own = pd.Index(leagues["kinds"]).get_indexer(kinds)
         part = {name: v[np.ix_(own, own)] for name, v in leagues.items() if v.ndim == 2}
         size = np.sqrt(np.diag(part["noise"]))
@@ -76,6 +101,7 @@ class Axes(NamedTuple):
             along["pairing"].clip(-_MOST_CORRELATION, _MOST_CORRELATION),
             along["sampling"].clip(0, 0.9),
             habits / np.linalg.norm(habits, axis=1, keepdims=True),
+            np.ones((scores.shape[1], 1)),
         )
 
 

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 from numpy.typing import NDArray
 
 from bayes_mrtensor.measures.axes import Axes
@@ -30,6 +30,8 @@ class Schedule(NamedTuple):
     home: Float[NDArray, "row"]
     #: The noise's variance along each axis, as a multiple of that in a usual match.
     variance: Float[NDArray, "row axis"]
+    #: Which lone habits each group can have, as a team and as an opponent.
+    possible: Bool[NDArray, "2 group habit"]
 
 
 class TeamPriors(NamedTuple):
@@ -41,10 +43,11 @@ class TeamPriors(NamedTuple):
     side_freedom: float = 3.0
     #: The noise's precision is Gamma, with this shape and rate.
     noise: float = 5.0
-    #: The standard deviation of the log of how much more teams differ here than in the leagues.
+    #: The standard deviation of the log of a scale: how teams differ, over the leagues'.
     scale: float = 1.0
-    #: Each axis departs from that scale. The variance of the log is InverseGamma.
-    departure: tuple[float, float] = (3.0, 0.25)
+    #: Each axis departs from that scale. The log of the factor is Student's t.
+    departure: float = 0.3
+    departure_freedom: float = 3.0
     #: The share of teams with a lone habit is Beta, and a habit's size is normal.
     habit_share: tuple[float, float] = (1.0, 19.0)
     habit_size: float = 4.0
@@ -67,10 +70,16 @@ def teams(
         mean = numpyro.sample("mean", dist.Normal(0, priors.mean))
         side = numpyro.sample("side", dist.StudentT(priors.side_freedom, 0, priors.side))
         precision = numpyro.sample("precision", dist.Gamma(priors.noise, priors.noise))
-    scale = numpyro.sample("scale", dist.LogNormal(jnp.zeros(2), priors.scale).to_event(1))
-    departure = numpyro.sample("departure", dist.InverseGamma(*priors.departure))
-    usual = jnp.log(scale[:, None] * axes.spreads)
-    spreads = numpyro.sample("spreads", dist.LogNormal(usual, departure**0.5).to_event(2))
+    scale = numpyro.sample(
+        "scale", dist.LogNormal(jnp.zeros((2, axes.scales.shape[1])), priors.scale).to_event(2)
+    )
+    apart = dist.StudentT(priors.departure_freedom, jnp.zeros_like(axes.spreads), priors.departure)
+    spreads = (
+        scale
+        @ axes.scales.T
+        * axes.spreads
+        * jnp.exp(numpyro.sample("departures", apart.to_event(2)))
+    )
 
     size = 2, schedule.groups
     unit = dist.Normal(jnp.zeros((*size, len(axes.pairing)))).to_event(3)
@@ -82,6 +91,7 @@ def teams(
         chances = jnp.r_[1 - share, jnp.full(habits, share / habits)]
         habit = numpyro.sample("habit", dist.Categorical(chances).expand(size).to_event(2))
         reach = numpyro.sample("size", dist.Normal(jnp.zeros(size), priors.habit_size).to_event(2))
+        reach *= jnp.take_along_axis(schedule.possible, habit[..., None] - 1, -1)[..., 0]
         effects += reach[..., None] * jnp.pad(axes.habits, ((1, 0), (0, 0)))[habit]
     effects = numpyro.deterministic("effects", effects)
 

@@ -36,7 +36,8 @@ def test_value_iteration_on_the_leagues_gives_the_same(data):
     if not all(path.is_file() for path in paths):
         pytest.skip("the leagues' shots are not beside the folder BAYES_MRTENSOR_DATA")
     rows = pd.concat(map(pd.read_csv, paths))
-    rows = pd.concat([rows, rows.assign(y=100 - rows["y"], end_y=100 - rows["end_y"])]).fillna(0)
+    rows = pd.concat([rows, rows.assign(y=100 - rows["y"], end_y=100 - rows["end_y"])])
+    rows = rows.select_dtypes("number").fillna(0)
 
     def cell(x, y):
         row = 5.5 + np.where(y < 50, -1, 1) * (0.5 + np.minimum(abs(y - 50) * 12 // 100, 5))

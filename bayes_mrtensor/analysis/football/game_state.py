@@ -22,6 +22,8 @@ STATES = ("ahead", "behind")
 _CLUSTERING, _ITS_WEIGHT = 3.0, 10
 #: Two spells of 40 passes each.
 _LEAST_WEIGHT = 20
+#: In a league a change is told as a habit, which one or two matches cannot show.
+_LEAST_MATCHES = 3
 _LEAST_TEAMS_OF_A_FIELD = 4
 
 
@@ -51,7 +53,10 @@ def changes(state: str, scouting: Scouting) -> Iterator[Differences]:
         field = _pooled(level, gaps, spread_of_all * noise, weight)
         yield _rows(None, sets, field, volume.mean(), Pool.FIELD)
     for team, events_a_match in volume.items():
-        if weight[own := teams == team].sum() >= _LEAST_WEIGHT:
+        own = teams == team
+        if weight[own].sum() >= _LEAST_WEIGHT and own.sum() >= (
+            _LEAST_MATCHES if scouting.is_league else 1
+        ):
             found = _pooled(level[own], gaps[own], clustering * noise[own], weight[own])
             rows = _rows(team, sets, found, events_a_match, Pool.STATES)
             # What all teams do is no finding about one of them.

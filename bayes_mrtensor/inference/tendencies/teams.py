@@ -33,15 +33,19 @@ class TeamSampler:
             (rows := np.r_[own, own + self._groups], self._gram[:, rows])
             for own in _never_met(schedule)
         ]
+        self._possible = np.concatenate(schedule.possible).T[..., None]
         self._beta = np.zeros((size, 2 * self._groups + 2, chains))
         self._beta[:, _MEAN] = scores.mean(0)[:, None]
         #: The part of each effect that is a lone habit.
         self._habits = np.zeros_like(self._beta[:, :_MEAN])
         self._has_habit = np.zeros((2 * self._groups, chains), bool)
         self._habit_share = np.full(chains, priors.habit_share[0] / sum(priors.habit_share))
-        self._precision, self._departure = np.ones((size, chains)), np.full(chains, 0.1)
-        self._log_scale = rng.normal(0, priors.scale / 2, (2, chains))
-        self._log_spreads = np.log(axes.spreads)[..., None] + self._log_scale[:, None]
+        self._precision, self._departure = (
+            np.ones((size, chains)),
+            np.full((2, size, chains), priors.departure**2),
+        )
+        self._log_scale = rng.normal(0, priors.scale / 2, (2, axes.scales.shape[1], chains))
+        self._log_spreads = np.log(axes.spreads)[..., None] + axes.scales @ self._log_scale
 
     def sweep(self) -> None:
         prior = self._prior_precision()
@@ -61,7 +65,7 @@ class TeamSampler:
             "mean": beta[:, _MEAN].copy(),
             "side": beta[:, _SIDE].copy(),
             "precision": self._precision.T,
-            "scale": np.exp(self._log_scale).T,
+            "scale": np.moveaxis(np.exp(self._log_scale), -1, 0),
             "habit_share": self._habit_share,
         }
 
@@ -104,7 +108,9 @@ class TeamSampler:
             score, weight = _times(kept, pull), _product(kept, data)
             for own, other in ((0, 1), (1, 0)):
                 habits[own], self._has_habit[pairs[own]] = self._draw_habits(
-                    score[own] - weight[own, other] * habits[other], weight[own, own]
+                    score[own] - weight[own, other] * habits[other],
+                    weight[own, own],
+                    self._possible[:, pairs[own]],
                 )
         first, second = self._rng.standard_normal(pull.shape)
         first *= np.sqrt(variance[0, 0])
@@ -115,23 +121,27 @@ class TeamSampler:
             np.concatenate(v, 1) for v in (effects, habits)
         )
 
-    def _draw_habits(self, score: NDArray, weight: NDArray) -> tuple[NDArray, NDArray]:
+    def _draw_habits(
+        self, score: NDArray, weight: NDArray, possible: NDArray
+    ) -> tuple[NDArray, NDArray]:
         """For a habit of direction d, let P = dᵀWd + 1 / κ², where κ is its size's prior spread.
 
         p(that habit) ∝ its prior chance · exp((dᵀs)² / 2P) / (κ √P)
         its size ~ Normal(dᵀs / P, 1 / P)
         """
         directions, kappa, share = self._axes.habits, self._priors.habit_size, self._habit_share
-        precision = np.tensordot(directions**2, weight, 1) + kappa**-2
-        pull = np.tensordot(directions, score, 1)
+        precision = possible * np.tensordot(directions**2, weight, 1) + kappa**-2
+        pull = possible * np.tensordot(directions, score, 1)
         evidence = pull**2 / precision / 2
         top = evidence.max(0)
         sums = (np.exp(evidence - top) / np.sqrt(precision)).cumsum(0)
         none = np.exp(-top) * kappa * len(directions) * (1 - share) / share
         point = self._rng.random(none.shape) * (sums[-1] + none)
         any_habit, habit = point < sums[-1], (sums[:-1] < point).sum(0)
-        pull, precision = (np.take_along_axis(v, habit[None], 0)[0] for v in (pull, precision))
-        size = _normal(self._rng, pull, precision) * any_habit
+        pull, precision, possible = (
+            np.take_along_axis(v, habit[None], 0)[0] for v in (pull, precision, possible)
+        )
+        size = _normal(self._rng, pull, precision) * any_habit * possible
         return directions.T[:, habit] * size, any_habit
 
     def _draw_levels(self, prior: NDArray) -> None:
@@ -141,8 +151,7 @@ class TeamSampler:
         one half. c is normal too, by the priors alone, and drawing it saves a slow random walk.
         """
         beta, priors, rng = self._beta, self._priors, self._rng
-        rate = (priors.side_freedom * priors.side**2 + beta[:, _SIDE] ** 2) / 2
-        of_side = rng.gamma((priors.side_freedom + 1) / 2, 1 / rate)
+        of_side = _precision_of_t(rng, beta[:, _SIDE], priors.side_freedom, priors.side)
         for row, own in ((_MEAN, np.array(priors.mean**-2)), (_SIDE, of_side)):
             data = self._precision * self._gram[:, row, row, None]
             pull = self._gradient(np.array([row]))[:, 0] + data * beta[:, row]
@@ -157,13 +166,15 @@ class TeamSampler:
             beta[:, self._half(half)] -= shift[:, None]
 
     def _departures(self, half: int) -> NDArray:
-        usual = np.log(self._axes.spreads[half])[:, None] + self._log_scale[half]
+        usual = (
+            np.log(self._axes.spreads[half])[:, None] + self._axes.scales @ self._log_scale[half]
+        )
         return self._log_spreads[half] - usual
 
     def _draw_spreads(self, half: int) -> None:
         """p(log spread | styles) ∝ its normal prior · Π_teams Normal(the team's two styles).
 
-        The log of the scale is then the mean of normal departures, and is normal.
+        The log of each scale is then the mean of normal departures, and is normal.
         """
         own, rho = self._styles(half), self._axes.correlation[:, None]
         squares = (own**2).sum(1) / (1 - rho**2) / 2
@@ -173,15 +184,19 @@ class TeamSampler:
 
         def log_density(log: NDArray) -> NDArray:
             styles = np.exp(-log) * (cross - squares * np.exp(-log)) - self._groups * log
-            return styles - (log - usual) ** 2 / self._departure / 2
+            return styles - (log - usual) ** 2 / self._departure[half] / 2
 
         self._log_spreads[half] = walk(self._rng, self._log_spreads[half], log_density, (0.5, 0.2))
-        pull = (self._departures(half) + self._log_scale[half]).sum(0) / self._departure
-        precision = len(own) / self._departure + self._priors.scale**-2
+        shared, apart = (
+            self._axes.scales,
+            self._log_spreads[half] - np.log(self._axes.spreads[half, :, None]),
+        )
+        pull = shared.T @ (apart / self._departure[half])
+        precision = shared.T @ (1 / self._departure[half]) + self._priors.scale**-2
         self._log_scale[half] = _normal(self._rng, pull, precision)
 
     def _stretch(self, half: int) -> None:
-        """Multiply styles and their spread by one c: along each axis, and then along all at once.
+        """Multiply styles and their spread by one c: along each axis, and then for each scale.
 
         Where matches say little, styles pin their spread, and the step above crawls. Here they keep
         their size relative to it, and c has the likelihood exp(g δ − h δ² / 2), for δ = c − 1.
@@ -189,7 +204,7 @@ class TeamSampler:
         rows, styles = self._half(half), self._styles(half)
         slope = (styles * self._gradient(rows)).sum(1)
         curve = self._precision * (styles * (self._gram[:, rows, rows] @ styles)).sum(1)
-        departures, scale = self._departures(half), self._log_scale[half]
+        departures, scale, shared = self._departures(half), self._log_scale[half], self._axes.scales
 
         def likelihood(log: NDArray) -> NDArray:
             return np.expm1(log) * (slope - curve * np.expm1(log) / 2)
@@ -197,29 +212,31 @@ class TeamSampler:
         each = walk(
             self._rng,
             0 * departures,
-            lambda log: likelihood(log) - (departures + log) ** 2 / self._departure / 2,
+            lambda log: likelihood(log) - (departures + log) ** 2 / self._departure[half] / 2,
             (0.5, 0.2),
         )
         all_at_once = walk(
             self._rng,
             0 * scale,
             lambda log: (
-                likelihood(each + log).sum(0) - ((scale + log) / self._priors.scale) ** 2 / 2
+                shared.T @ likelihood(each + shared @ log)
+                - ((scale + log) / self._priors.scale) ** 2 / 2
             ),
         )
-        self._beta[:, rows] += np.expm1(each + all_at_once)[:, None] * styles
-        self._log_spreads[half] += each + all_at_once
+        self._beta[:, rows] += np.expm1(each + shared @ all_at_once)[:, None] * styles
+        self._log_spreads[half] += each + shared @ all_at_once
         self._log_scale[half] += all_at_once
 
     def _draw_variances(self) -> None:
-        """τ is Gamma, the departures' variance InverseGamma, and the share with a habit Beta."""
+        """τ is Gamma, as is each departure's precision. The share with a habit is Beta."""
         beta, priors, rng = self._beta, self._priors, self._rng
         misfit = (beta * (self._gram @ beta - 2 * self._moments[..., None])).sum(1)
         rate = priors.noise + (misfit + self._squares[:, None]) / 2
         self._precision = rng.gamma(priors.noise + self._rows / 2, 1 / rate)
-        shape, scale = priors.departure
-        squares = (self._departures(0) ** 2 + self._departures(1) ** 2).sum(0)
-        self._departure = 1 / rng.gamma(shape + len(beta), 1 / (scale + squares / 2))
+        departures = np.array([self._departures(half) for half in (0, 1)])
+        self._departure = 1 / _precision_of_t(
+            rng, departures, priors.departure_freedom, priors.departure
+        )
         yes, no = self._has_habit.sum(0), (~self._has_habit).sum(0)
         self._habit_share = rng.beta(priors.habit_share[0] + yes, priors.habit_share[1] + no)
 
@@ -258,6 +275,13 @@ def _never_met(schedule: Schedule) -> list[NDArray]:
 def _normal(rng: np.random.Generator, pull: NDArray, precision: NDArray) -> NDArray:
     """Normal(pull / precision, 1 / precision)."""
     return pull / precision + rng.standard_normal(pull.shape) / np.sqrt(precision)
+
+
+def _precision_of_t(
+    rng: np.random.Generator, value: NDArray, freedom: float, scale: float
+) -> NDArray:
+    """Student's t is a normal whose precision is Gamma. This is that precision's conditional."""
+    return rng.gamma((freedom + 1) / 2, 2 / (freedom * scale**2 + value**2))
 
 
 # For stacks of 2 × 2 matrices and of pairs, whose own dims come first.

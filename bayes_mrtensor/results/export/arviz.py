@@ -109,7 +109,7 @@ def _tendencies(fit: Contents) -> dict[str, xr.DataArray]:
         found[f"player_{name}"] = xr.DataArray(
             values, {"player": labels}, ("chain", "draw", "player")
         )
-    scale = own.sites["scale"]
+    scale = own.sites["scale"][..., 0]  # of the styles
     found |= {
         f"{h}_scale": xr.DataArray(scale[..., i], dims=("chain", "draw"))
         for i, h in enumerate(HALVES)

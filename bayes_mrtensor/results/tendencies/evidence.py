@@ -16,6 +16,9 @@ from bayes_mrtensor.models.tendencies import Appearances, Schedule
 
 #: The sampler holds a square table of all teams for each axis.
 MOST_TEAMS = 400
+#: A lone habit must show in at least three matches and in four of five, by two standard deviations.
+#: Real matches have freaks, and under normal noise one or two of those would pass for a habit.
+_LEAST_MATCHES, _SHOWS_IN, _SHOWS_BY = 3, 0.8, 2.0
 #: What is modelled of a player, and about how much players differ in it. `reach` is the usual
 #: threat of passes from where theirs start, and `yield` is their threat as a multiple of that.
 TYPICAL = {"completion": 0.03, "reach": 0.002, "yield": 0.3}
@@ -85,7 +88,9 @@ class Evidence:
             ["matches"]
         ].to_numpy() + self.axes.sampled * fewness
         home = np.nan_to_num(np.asarray(side, float))
-        return Schedule(len(number), team, opponent, np.array(partner), home, variance)
+        along = self.scores @ self.axes.habits.T
+        possible = np.array([_habits_shown(along, own, len(number)) for own in (team, opponent)])
+        return Schedule(len(number), team, opponent, np.array(partner), home, variance, possible)
 
     @cached_property
     def attempts(self) -> pd.DataFrame:
@@ -144,3 +149,12 @@ class Evidence:
                 gaps,
             )
         return found
+
+
+def _habits_shown(along: NDArray, group: NDArray, groups: int) -> NDArray:
+    """(group, habit), from the team-matches' scores `along` each habit's direction."""
+    shown, along = np.zeros((groups, along.shape[1]), bool), along - np.median(along, 0)
+    for own in np.flatnonzero(np.bincount(group) >= _LEAST_MATCHES):
+        beyond = [(way * along[group == own] > _SHOWS_BY).mean(0) for way in (1, -1)]
+        shown[own] = np.max(beyond, 0) >= _SHOWS_IN
+    return shown

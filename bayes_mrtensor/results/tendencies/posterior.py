@@ -30,7 +30,7 @@ DIMS = {
     "side": ("kind",),
     "effects": ("half", "club", "kind"),
     "noise": ("kind",),
-    "scale": ("half",),
+    "scale": ("half", "shared_scale"),
     "habit_share": (),
     **{f"player_{name}": ("player",) for name in ("completion", "reach", "yield")},
 }
@@ -65,8 +65,8 @@ class Tendencies:
         def in_kinds(record: dict[str, NDArray]) -> dict[str, NDArray]:
             found = {name: record[name] @ own.loadings for name in ("mean", "side", "effects")}
             found["mean"] += own.centre
-            found["noise"] = typical / record.pop("precision") @ own.loadings**2
-            return record | found
+            found["noise"] = typical / record["precision"] @ own.loadings**2
+            return found | {name: record[name] for name in ("scale", "habit_share")}
 
         sampler = TeamSampler(evidence.schedule, own, evidence.scores, chains, rng)
         sites = _run(sampler, draws, lambda sites: cls(evidence, sites).identified, in_kinds)

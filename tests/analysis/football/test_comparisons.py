@@ -89,5 +89,6 @@ def test_teams_that_do_not_differ_seldom_have_a_finding():
         options = {"effects": ("team", "opponent"), "chains": 2, "progress": False}
         fit = bm.fit_mcmc(bm.tensorize(events), prior="atlas", **options)
         assert not significance.obstacle(fit)
-        reports.append(bm.analysis.findings(fit)["team"].notna().any())
+        # Every team here has a No. 7 who creates, whoever the match is dealt to.
+        reports.append(bm.analysis.findings(fit).query("level != 'player'")["team"].notna().any())
     assert sum(reports) <= 1

@@ -7,6 +7,7 @@ from bayes_mrtensor.analysis.football import topics
 from bayes_mrtensor.analysis.football.comparisons import table_of
 from bayes_mrtensor.analysis.football.scouting import Scouting
 from bayes_mrtensor.analysis.football.sentences import of_teams
+from tests.support.settings import ALDER
 
 
 @pytest.fixture(scope="module")

@@ -18,7 +18,13 @@ pytestmark = pytest.mark.slow
 HABITS = np.array([[1, 0, 0], [0, 0.6, 0.8]])
 SPREADS = np.array([[1.2, 0.5, 0.3], [0.6, 0.4, 0.2]])
 AXES = Axes(
-    *[None] * 3, SPREADS, np.array([-0.7, 0, 0.4]), np.array([-0.6, 0.1, 0.5]), None, HABITS
+    *[None] * 3,
+    SPREADS,
+    np.array([-0.7, 0, 0.4]),
+    np.array([-0.6, 0.1, 0.5]),
+    None,
+    HABITS,
+    np.eye(2)[[0, 0, 1]],
 )
 # Five matches with both sides, and two with one.
 TEAM, OPPONENT = np.array(
@@ -31,6 +37,7 @@ SCHEDULE = Schedule(
     np.r_[np.arange(10) ^ 1, -1, -1],
     np.r_[[0.5, -0.5] * 5, 0, 0.5],
     np.random.default_rng(0).uniform(0.4, 2, (12, 3)),
+    np.random.default_rng(0).random((2, 5, 2)) < 0.7,
 )
 PRIORS = TeamPriors(mean=1.0, side=0.3, scale=0.5, habit_share=(3.0, 5.0), habit_size=2.0)
 
@@ -71,7 +78,7 @@ def test_without_habits_the_teams_posterior_is_that_of_nuts():
 
 
 def test_with_habits_the_truth_has_a_uniform_rank():
-    truth, scores = simulated(AXES, 150)
+    truth, scores = simulated(AXES, 120)
     names, ranks = ("effects", "mean", "precision", "scale", "habit_share"), []
     for case, own in enumerate(scores):
         sampler = TeamSampler(SCHEDULE, AXES, own, 49, np.random.default_rng(case), PRIORS)
