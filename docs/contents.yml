@@ -17,6 +17,8 @@ subtrees:
       - file: docs/reading
       - file: docs/atlas
       - file: docs/effects
+      - file: docs/measures
+      - file: docs/tendencies
       - file: docs/analysis
       - file: docs/report
       - file: docs/model

@@ -18,8 +18,8 @@ SCREENS = {
     "first-match": {"final-report": ("final", "findings", 640)},
     "reading-the-report": {
         "report-findings": ("world-cup", "findings", 690),
-        "report-team": ("world-cup", "team-spain", 1030),
-        "report-preview": ("world-cup", "preview-iran-v-spain", 680),
+        "report-team": ("world-cup", "team-spain", 820),
+        "report-preview": ("world-cup", "preview-iran-v-spain", 1150),
     },
 }
 
@@ -32,7 +32,7 @@ def keep(png: bytes, path: Path) -> None:
 def photograph(folder: str, view: str, height: int) -> bytes:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1000, "height": height})
+        page = browser.new_page(viewport={"width": 1120, "height": height})
         page.goto(f"{Path(folder, 'report.html').resolve().as_uri()}#{view}")
         return page.screenshot()
 

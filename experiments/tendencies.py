@@ -4,6 +4,8 @@ Within a league, the differences between teams are learned on the other two. The
 and the threat have seen all three, and know nothing of teams.
 """
 
+import json
+import tarfile
 import warnings
 from contextlib import contextmanager
 from functools import cache
@@ -13,9 +15,10 @@ import numpy as np
 import pandas as pd
 from build_atlas import LEAGUES
 from build_measures import actions_of, differences, tensor_of, vectors
-from common import OUT, run_sections
+from common import OUT, data_folder, run_sections
 
 import bayes_mrtensor as bm
+from bayes_mrtensor.datasets.wyscout_rows import action_rows
 from bayes_mrtensor.measures import axes, catalogue
 from bayes_mrtensor.measures.passes import Passes
 from bayes_mrtensor.references import atlas
@@ -60,6 +63,46 @@ def risk():
     p, done = rows["expected"], rows["completed"]
     gaps = (done - p).groupby(pd.qcut(p, 10, labels=False)).mean()
     yield {"log loss": -np.log(p.where(done, 1 - p)).mean(), "worst tenth": gaps.abs().max()}
+
+
+def results():
+    """A team's lead over its opponents in some matches, against its goal difference in the rest."""
+    for matches in (3, 17):
+        found = []
+        for name in LEAGUES:
+            passes = Passes.of(whole(name))
+            table, own = passes.played.table, catalogue.observed(passes)[["threat", "all passes"]]
+            leads = 2 * own - own.groupby(table["match_id"]).transform("sum")
+            goals, place = (
+                table["goals_for"] - table["goals_against"],
+                table.groupby("team").cumcount(),
+            )
+            for first in range(0, 38 - matches + 1, matches):
+                run = place.between(first, first + matches - 1)
+                rest = goals[~run].groupby(table["team"]).mean()
+                found.append(leads[run].groupby(table["team"]).mean().corrwith(rest))
+        yield {"matches": matches, **pd.DataFrame(found).mean()}
+
+
+def recipients():
+    """Inferred from passes and shots, against the team's next event of any kind in the source."""
+    rows = []
+    with tarfile.open(data_folder().parent / "wyscout-source.tar.xz") as archive:
+        for member in (m for m in archive if m.isfile() and "processed-v2" in m.name):
+            events = [
+                e
+                for e in json.load(archive.extractfile(member))["events"]
+                if e["matchPeriod"] != "P"
+            ]
+            for place, event in enumerate(events):
+                team, later = event["teamId"], events[place + 1 : place + 4]
+                truth = next((e["playerId"] for e in later if e["teamId"] == team), 0)
+                rows += [row | {"truth": truth} for row in action_rows([event], {team: team}, {})]
+    table = pd.DataFrame(rows).drop(columns="player")
+    read = bm.read_events(table, pitch="wyscout", direction="right", actions="all", quiet=True)
+    named = read["recipient"].notna()
+    right = read["recipient"][named].astype(int) == table["truth"][named]
+    yield {"inferred": named.sum() / read["completed"].sum(), "right": right.mean()}
 
 
 def players():
@@ -223,4 +266,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", bm.FitWarning)
     # Findings come from the tendencies, so the motifs' chains need not pass their own checks.
     mock.patch("bayes_mrtensor.analysis.groups.differences.obstacle", return_value="").start()
-    run_sections(risk, players, drift, findings, cup, shuffled, forecasts)
+    run_sections(risk, results, recipients, players, drift, findings, cup, shuffled, forecasts)

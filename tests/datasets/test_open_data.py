@@ -94,6 +94,7 @@ def test_the_advice_fits_the_trouble_and_nothing_bad_is_kept(server, cache, trou
     ]
 
 
+@pytest.mark.slow
 def test_a_released_copy_works_offline_and_gains_its_passers_online(
     data, server, cache, monkeypatch
 ):
@@ -127,6 +128,7 @@ def test_offline_it_says_where_to_put_the_files(cache, monkeypatch):
         bm.datasets.load("italy")
 
 
+@pytest.mark.slow
 def test_shots_are_fetched_when_they_are_asked_for(data, server, cache):
     for name in NAMES:
         shutil.copyfile(data / name, cache / name)

@@ -22,6 +22,8 @@ anchored = {"prior": "atlas", "chains": 2, "warmup": 20, "draws": 20, "progress"
 steps = 20
 if path.name.startswith("4"):
     data = league = bm.datasets.simulate(teams=4, rounds=6, motifs="atlas")
+if path.name.startswith("6"):
+    data = bm.datasets.simulate(teams=4, rounds=6, motifs="atlas", actions="all")
 """
 
 
