@@ -122,7 +122,8 @@ def _of_a_player(scouting: Scouting, row: Any) -> tuple[str, str]:
     who += "" if row.team == NAMELESS else f" ({isolated(row.team)})"
     if row.kind == "threat":
         times, so_far = row.events / row.expected, row.so_far / row.expected
-        return f"{who} creates more threat with each pass than the average player.", (
+        others = "the average player" + " in these matches" * (not scouting.is_league)
+        return f"{who} creates more threat with each pass than {others}.", (
             f"Expect {times:.1f} times as much ({so_far:.1f} so far). That has been "
             f"{own['threat'] / sums['threat'].sum():.0%} of the team's threat."
         )

@@ -1,7 +1,7 @@
 """Which graded differences are told, so that one thing is said once, and which come first."""
 
 from collections import Counter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from bayes_mrtensor.analysis.football.aspects import ASPECTS
 from bayes_mrtensor.analysis.football.scouting import Scouting
 from bayes_mrtensor.analysis.significance import GRADES, Pool, chance_later
 from bayes_mrtensor.measures.catalogue import ALL
+from bayes_mrtensor.results.tendencies.posterior import Tendencies
 
 #: Kinds that say much the same. Of a topic's surest, the first is told. −1 marks one that falls
 #: as the others rise.
@@ -46,7 +47,7 @@ TOPICS = {
 _OF_KIND = {kind: (topic, way) for topic, kinds in TOPICS.items() for kind, way in kinds.items()}
 #: Of what opponents do, a coach wants the sign of a press before the rest.
 _PRESSING = "completion in own third"
-_MOST_MOTIFS, _OPENING = 2, 8
+_MOST_MOTIFS, _OPENING, _DEEP = 2, 8, 0.52
 #: How many of a league's opening findings may be of one sort.
 _QUOTAS = {"own": 6, "against": 2, "change": 1, "player": 1}
 
@@ -147,8 +148,16 @@ def _players(scouting: Scouting, rows: list[Any]) -> list[Any]:
     level = (sums["completed"] - sums["expected"]).sum() / sums["attempts"].sum() if passers else 0
     for way in (1, -1):
         own = [row for row in passers if way * row.difference > max(0, way * level)]
+        # A loose passer matters most where they can be pressed.
+        own = [row for row in own if way > 0 or plays_deep(scouting, row)] or own
         chosen += [max(own, key=lambda row: way * row.difference)] if own else []
     return chosen
+
+
+def plays_deep(scouting: Scouting, row: Any) -> bool:
+    """Whether a row's player builds the play. A striker's passes fail for other reasons."""
+    sums = cast(Tendencies, scouting.tendencies).evidence.players.loc[(row.team, row.player)]
+    return sums["x"] < _DEEP * sums["attempts"]
 
 
 def _sizes(scouting: Scouting, table: pd.DataFrame) -> pd.Series:
@@ -183,6 +192,12 @@ def _opening(rows: pd.DataFrame, scouting: Scouting) -> list[bool]:
             }
             limits[f"{row.aspect} {row.topic} {row.difference > 0}"] = 1
             limits |= {"no news": 1} if row.no_news else {}
+            if row.level == "motif":  # one that a team avoids gives a reader little to picture
+                limits["motif"] = (
+                    _OPENING if scouting.sets.level == "motif" else int(row.difference > 0)
+                )
+            elif row.level == "player" and row.kind != "threat" and not plays_deep(scouting, row):
+                limits["player"] = 0
         else:
             limits[f"{row.team} {row.topic} {about == 'own'}"] = 1
         chosen.append(all(taken[key] < most for key, most in limits.items()))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_mrtensor.analysis.football.measure_words import WORDS
+from bayes_mrtensor.analysis.football.topics import plays_deep
 from bayes_mrtensor.analysis.significance import GRADES
 from bayes_mrtensor.report.football.profile import panel_of
 from bayes_mrtensor.report.football.teams import Team
@@ -150,7 +151,12 @@ class Card:
     @property
     def press(self) -> list[Any]:
         """Weaknesses come first."""
-        rows = self._findings("losses")
+        scouting = self.team.field.scouting
+        rows = [
+            row
+            for row in self._findings("losses")
+            if row.level != "player" or plays_deep(scouting, row)
+        ]
         return sorted(
             rows, key=lambda row: (row.difference > 0) != (row.kind == "losses in own half")
         )[:2]
