@@ -122,7 +122,7 @@ def pass_network(fit: Fit, team: Any, *, ax: Axes | None = None) -> Axes:
     ax.add_collection(
         LineCollection(list(lines), colors=GREY, linewidths=widths, alpha=0.5), autolim=False
     )
-    sizes = 30 + 170 * players["passes"] / max(players["passes"].max(), 1)
+    sizes = 20 + 80 * players["passes"] / max(players["passes"].max(), 1)
     ax.scatter(points["x"], points["y"], sizes, BLUE, edgecolors="white", zorder=3)
     ax.set_title(f"{short(team)}: who passes to whom", fontsize=11)
     key = (

@@ -187,7 +187,7 @@ class Illustrations:
         column = np.flatnonzero((sets.table["level"] == level) & (sets.table["kind"] == kind))[0]
         sure = pd.Series(self._scouting.motifs_of(rows) @ sets.members[:, column], rows.index)
         # Among passes that are all but certain, those that did something show it best.
-        return (sure.round(1) + rows["threat"] / 10)[sure >= _LEAST_FIT * sure.max()]
+        return (sure.round(2) + rows["threat"] / 100)[sure >= _LEAST_FIT * sure.max()]
 
     def _leaning(self, team: Any, kind: str) -> float:
         evidence = contents(self._scouting.fit).evidence

@@ -34,6 +34,9 @@ class TeamSampler:
             for own in _never_met(schedule)
         ]
         self._possible = np.concatenate(schedule.possible).T[..., None]
+        #: How far each axis follows its scale when that is stretched: less, the more the data say.
+        told = (axes.spreads**2 * self._gram[:, _MEAN, _MEAN])[..., None]
+        self._follows = 1 / (1 + told * priors.departure**2)
         self._beta = np.zeros((size, 2 * self._groups + 2, chains))
         self._beta[:, _MEAN] = scores.mean(0)[:, None]
         #: The part of each effect that is a lone habit.
@@ -209,22 +212,18 @@ class TeamSampler:
         def likelihood(log: NDArray) -> NDArray:
             return np.expm1(log) * (slope - curve * np.expm1(log) / 2)
 
-        each = walk(
-            self._rng,
-            0 * departures,
-            lambda log: likelihood(log) - (departures + log) ** 2 / self._departure[half] / 2,
-            (0.5, 0.2),
-        )
-        all_at_once = walk(
-            self._rng,
-            0 * scale,
-            lambda log: (
-                shared.T @ likelihood(each + shared @ log)
-                - ((scale + log) / self._priors.scale) ** 2 / 2
-            ),
-        )
-        self._beta[:, rows] += np.expm1(each + shared @ all_at_once)[:, None] * styles
-        self._log_spreads[half] += each + shared @ all_at_once
+        def of_axes(log: NDArray, of_scale: NDArray | float = 0.0) -> NDArray:
+            return likelihood(log) - (departures + log - of_scale) ** 2 / self._departure[half] / 2
+
+        def of_scales(log: NDArray) -> NDArray:
+            own = of_axes(each + self._follows[half] * (shared @ log), shared @ log)
+            return shared.T @ own - ((scale + log) / self._priors.scale) ** 2 / 2
+
+        each = walk(self._rng, 0 * departures, of_axes, (0.5, 0.2))
+        all_at_once = walk(self._rng, 0 * scale, of_scales)
+        each += self._follows[half] * (shared @ all_at_once)
+        self._beta[:, rows] += np.expm1(each)[:, None] * styles
+        self._log_spreads[half] += each
         self._log_scale[half] += all_at_once
 
     def _draw_variances(self) -> None:

@@ -82,8 +82,8 @@ MEETINGS = [
     *_both_ways(
         "threat",
         ("Our threat", "Their threat"),
-        ("{we} create much", "{we} create little"),
-        ("{we} concede much", "{we} concede little"),
+        ("{we} create more than most", "{we} create less than most"),
+        ("{we} concede more than most", "{we} concede less than most"),
         "Neither side stands out.",
     ),
     *_both_ways(
@@ -145,6 +145,7 @@ class Card:
     def expect(self) -> list[Any]:
         """The surest of their habits with the ball, and then one without it or at another score."""
         own = [row for row in self._findings("build", "threat") if row.level != "player"]
+        own.sort(key=lambda row: row.level == "motif" and 1 + (row.difference < 0))
         other = self._findings("defence", None)
         return (own[: _MOST_POINTS - bool(other)] + other)[:_MOST_POINTS]
 
@@ -155,7 +156,7 @@ class Card:
         rows = [
             row
             for row in self._findings("losses")
-            if row.level != "player" or plays_deep(scouting, row)
+            if row.level != "player" or (row.difference < 0 and plays_deep(scouting, row))
         ]
         return sorted(
             rows, key=lambda row: (row.difference > 0) != (row.kind == "losses in own half")

@@ -64,16 +64,11 @@ def replaced(draws: Draws, design: Design, tendencies: Tendencies) -> Draws:
     factors = _factor(gaps[..., :-1] / usual[:, :, None])
     factors /= factors @ usual[..., None]
 
-    level = tendencies.on_scale("team", [ALL])[:chains, :length, :, 0].mean(2)
-    noise = tendencies.sites["noise"][:chains, :length, columns[-1]].astype(float)
-    for half in set(HALVES) - set(design.names):  # what is no effect of the fit is noise
-        noise += (
-            tendencies.on_scale(half, [ALL])[:chains, :length, :, 0].var(2)
-            if len(tendencies.groups(half))
-            else 0
-        )
-    volume = np.exp(level + noise / 2)
-    noise += np.sum([tendencies.drift(half, [ALL]) for half in HALVES])  # forecasts are for later
+    volume, noise = (v[:chains, :length] for v in _level_and_noise(design, tendencies))
+    # The level is set so that the fitted matches are expected to have as many passes as they had.
+    logs = sum(gaps[..., term.rows, -1][..., list(term.members)] for term in design.terms)
+    expected = np.exp(logs) @ design.exposure / design.usual_exposure * volume
+    volume *= tendencies.evidence.tensor.total / expected.mean()
     sites = {
         "popularity": total * usual,
         "effects": factors,
@@ -83,6 +78,16 @@ def replaced(draws: Draws, design: Design, tendencies: Tendencies) -> Draws:
         "steadiness": 1 / np.maximum(np.expm1(noise) - 1 / volume, _LEAST_FORM),
     }
     return replace(draws, sites=draws.sites | {k: v.astype(np.float32) for k, v in sites.items()})
+
+
+def _level_and_noise(design: Design, tendencies: Tendencies) -> tuple[NDArray, NDArray]:
+    """The typical volume; and the variance of its log in a later match, given the fit's effects."""
+    logs = {half: tendencies.on_scale(half, [ALL])[..., 0] for half in HALVES}
+    noise = tendencies.sites["noise"][..., tendencies.kinds.get_loc(ALL)].astype(float)
+    for half, own in logs.items():
+        noise += tendencies.drift(half, [ALL]).item()
+        noise += own.var(2) if own.size and half not in design.names else 0
+    return np.exp(logs["team"].mean(2)), noise
 
 
 def _factor(change: NDArray) -> NDArray:
