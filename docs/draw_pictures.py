@@ -1,4 +1,4 @@
-"""Draw the guides' pictures by following them: `python -m docs.draw_pictures [GUIDE ...]`."""
+"""Draw the pictures by following the guides: `python -m docs.draw_pictures [README|GUIDE ...]`."""
 
 import contextlib
 import io
@@ -10,6 +10,7 @@ from pathlib import Path
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
+import bayes_mrtensor as bm
 from tests.support import guides
 
 PICTURES = Path(__file__).resolve().with_name("pictures")
@@ -37,7 +38,25 @@ def photograph(folder: str, view: str, height: int) -> bytes:
         return page.screenshot()
 
 
+def final_plan() -> None:
+    """The README's picture, as it is printed."""
+    cup = bm.datasets.load("world_cup_2018", actions="all")
+    tensor = bm.tensorize(cup.events).with_matches(cup.matches)
+    before = tensor.select(tensor.networks[tensor.table["date"] < "2018-07-14"])
+    fit = bm.fit_mcmc(before, prior="atlas", effects=("team", "opponent"))
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        report = bm.write_report(fit, folder, fixtures=[("Croatia", "France")], evaluate=False)
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 720, "height": 1000}, device_scale_factor=1.25)
+        page.goto(f"{report.as_uri()}#preview")
+        page.emulate_media(media="print")
+        page.evaluate("document.querySelector('.plan').style.padding = '12px 16px'")
+        keep(page.locator(".plan").first.screenshot(), PICTURES / "final-plan.png")
+
+
 def main() -> None:
+    if "README" in (sys.argv[1:] or ["README"]):
+        final_plan()
     for guide in (one for one in guides.GUIDES if one.stem in (sys.argv[1:] or [one.stem])):
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             for path, figure in guides.follow(guide)[1].items():

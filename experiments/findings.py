@@ -1,4 +1,4 @@
-"""How often the report has a finding about a team where none differs."""
+"""How often one match has a finding where its sides do not differ, and how passes cluster."""
 
 import warnings
 from functools import partial
@@ -10,44 +10,14 @@ from common import run_sections
 import bayes_mrtensor as bm
 from bayes_mrtensor.analysis.football.scouting import Scouting
 from bayes_mrtensor.references import atlas
-from bayes_mrtensor.space.source import Source
 
-EFFECTS = ("team", "opponent")
 fit = partial(bm.fit_mcmc, prior="atlas", chains=2, draws=150, progress=False)
-
-
-def dealt(events: pd.DataFrame, schedule: pd.DataFrame, rng: np.random.Generator) -> bm.Tensor:
-    """Whole matches given at random to the fixtures of a schedule, so that no team differs."""
-    sides = events[["network", "match_id"]].drop_duplicates().sample(frac=1, random_state=rng)
-    sides = sides.iloc[np.argsort(pd.factorize(sides["match_id"])[0], kind="stable")]
-    labels = schedule[["match_id", "team"]].set_axis(sides["network"][: len(schedule)])
-    chosen = events.drop(columns=labels.columns).join(labels, on="network", how="inner")
-    chosen["network"] = chosen["match_id"].astype(str) + " " + chosen["team"]
-    return bm.tensorize(Source.of(events).attach(chosen))
 
 
 def about_a_team(result: bm.Fit) -> bool:
     """Any marked row counts, a zone's too."""
     table = bm.analysis.comparisons(result)
     return bool((table["supported"] & table["team"].notna()).any())
-
-
-def tournaments():
-    real = bm.datasets.load("spain_2017", progress=False).events
-    for data, teams, rounds, effects, reports in (
-        ("simulated", 8, 7, EFFECTS, 30),
-        ("simulated", 32, 3, EFFECTS, 20),
-        ("simulated", 8, 7, (), 20),
-        ("real", 16, 4, EFFECTS, 30),
-    ):
-        found = []
-        for seed in range(reports):
-            league = bm.datasets.simulate(teams=teams, rounds=rounds, motifs="atlas", seed=seed)
-            events = real if data == "real" else league.events
-            tensor = dealt(events, league.matches, np.random.default_rng(seed))
-            found.append(about_a_team(fit(tensor, effects=effects, seed=seed)))
-        row = {"matches": data, "teams": teams, "rounds": rounds, "effects": bool(effects)}
-        yield row | {"reports": reports, "with a finding": sum(found)}
 
 
 def matches():
@@ -90,4 +60,4 @@ def clustering():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bm.FitWarning)
     warnings.simplefilter("ignore", RuntimeWarning)  # some networks have no level spell
-    run_sections(tournaments, matches, clustering)
+    run_sections(matches, clustering)

@@ -66,9 +66,10 @@ def test_reading_the_report(follow):
     follow("reading-the-report")
     page = Path("world-cup/report.html").read_text(encoding="utf-8")
     assert 'id="preview-iran-v-spain"' in page
-    france = pd.read_csv("world-cup/findings.csv").query("team == 'France' and aspect == 'style'")
-    right = france.set_index("kind").loc["right wing combinations at halfway"]
-    assert [round(right["events"]), round(right["expected"])] == [17, 9]  # the README's
+    germany = pd.read_csv("world-cup/findings.csv").query("team == 'Germany' and aspect == 'style'")
+    right = germany.set_index("kind").loc["attacks down the right"]  # the README's
+    assert right["confidence"] == "clear"
+    assert "J. Kimmich" in right["detail"] or "Led by" not in right["detail"]
 
 
 @pytest.mark.slow

@@ -32,10 +32,10 @@ FAILURE = _any_of(
 )
 NEGATION = _any_of("not no non nicht kein niet não sin sem nie не")
 STATSBOMB_FAILURES = {"incomplete", "out", "pass offside", "unknown", "injury clearance"}
-_YES = {"1", "1.0", "true", "t", "y", "yes"} | set(
+_YES = {"1", "1.0", "1,0", "true", "t", "y", "yes"} | set(
     unaccented("sí oui ja sim tak evet ano igen да vrai wahr verdadero verdadeiro vero 是").split()
 )
-_NO = {"0", "0.0", "false", "f", "n"} | set(
+_NO = {"0", "0.0", "0,0", "false", "f", "n"} | set(
     unaccented("no non nein nee não nie hayır ne nem nej нет faux falsch falso 否").split()
 )
 FLAGS = _YES | _NO

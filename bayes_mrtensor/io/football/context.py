@@ -98,11 +98,13 @@ def _read_time(cells: pd.Series, unit: float) -> pd.Series:
     """Seconds, from numbers of a unit, or from text such as "45+2", "12:30" or "00:12:30.5"."""
     if cells.dtype.kind == "m":
         return cells.dt.total_seconds()
-    values = numbers_or_nan(cells) * unit
+    values = numbers_or_nan(cells).replace([np.inf, -np.inf], np.nan) * unit
 
     def parse(cell: str) -> float:
         if found := re.fullmatch(r"(?:0 days )?(?:(\d+):)?(\d+):(\d\d(?:\.\d+)?)", cell):
             return float(np.dot([float(part or 0) for part in found.groups()], [3600, 60, 1]))
+        if found := re.fullmatch(r"(\d{1,3})([ .,'])(\d{3})(?:(?!\2)[.,](\d+))?", cell):  # 2.950,5
+            return unit * float(f"{found[1]}{found[3]}.{found[4] or 0}")
         found = re.fullmatch(r"(\d+)'? ?(?:\+ ?(\d+))?'?", cell)
         return unit * sum(int(part or 0) for part in found.groups()) if found else np.nan
 

@@ -120,6 +120,8 @@ class Actions:
             found["period"] = period[rows].astype("Int64").mask(period == 0)
             if self._clock is not None and (self._clock.dropna() % 1).any():
                 found["second"] = context.seconds(self._clock, self._spells).round(3)
+                if untimed := int(found["second"].isna().sum()):
+                    self.account.gather(_on_untimed, untimed)
         return found
 
     def rest_on_pitch(self, rest: pd.DataFrame, pitch: Provider | None) -> pd.DataFrame:
@@ -288,3 +290,7 @@ class Actions:
         stated = self.roles.get("goals_for")
         stated = None if stated is None else numbers_or_nan(stated)[spells.index]
         return context.results(spells, stated, self.account)
+
+
+def _on_untimed(actions: int) -> str:
+    return f"{actions:,} of the passes and shots have no time that can be read."

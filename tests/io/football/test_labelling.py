@@ -142,3 +142,11 @@ def test_rows_in_no_order_get_no_recipients_and_no_moves():
     read = everything(table)
     assert "recipient" not in read
     assert sequence.leads_to_a_shot(read) is None
+
+
+def test_times_with_thousands_are_read_and_others_are_counted():
+    table = match().astype({"second": object})
+    table.loc[101:105, "second"] = "1.464,5", "1,479.0", "1 493,5", "soon", np.inf
+    read = everything(table)
+    np.testing.assert_array_equal(read["second"][101:106], [1464.5, 1479, 1493.5, np.nan, np.nan])
+    assert "2 of the passes and shots have no time" in str(read.attrs)
