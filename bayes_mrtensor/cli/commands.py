@@ -156,6 +156,8 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
     from bayes_mrtensor.analysis.football.preview import check_fixtures, fixtures_in
     from bayes_mrtensor.fitting.evaluation import METHODS
     from bayes_mrtensor.report import outputs
+    from bayes_mrtensor.results.export import fit_file
+    from bayes_mrtensor.results.fit import contents
 
     preview = fixtures_in(options.fixture, tensor.table)
     if preview and "team" not in effects:
@@ -174,7 +176,8 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
             _say("Writing the report ...")
             outputs.write(result, folder, preview)
         except BaseException:
-            result.save(rescued := options.out / "fit-without-report.nc")
+            rescued = options.out / "fit-without-report.nc"
+            fit_file.write(contents(result), rescued, at_once=True)
             _say(f"The fit itself is safe in {rescued}. The command `report` takes it.")
             raise
     print(result, options.out / "report.html", sep="\n")

@@ -48,6 +48,8 @@ def _words(scouting: Scouting, row: Any) -> tuple[str, str]:
     others = scouting.styles.groups.drop(row.team, errors="ignore")
     kind = contents(fit).told(row.kind)
     what = FAMILIES.get(kind) if row.level == "family" else None
+    if row.both_flanks and what:
+        what = what.rsplit(" the ", 1)[0] + " both flanks"
     aspect = ASPECTS[row.aspect]
     headline, figures = (row.level == "all" and aspect.of_all) or aspect.of_a_kind
     fields = {
@@ -80,12 +82,14 @@ def _words(scouting: Scouting, row: Any) -> tuple[str, str]:
     ]
     flank = topics.mirror(row.kind).split()[-1] if topics.mirror(row.kind) != row.kind else ""
     if row.both_flanks:
-        detail.append(f"The same holds on the {flank}.")
+        detail.append(
+            f"That is the {row.kind.split()[-1]} alone, and the {flank} goes the same way."
+        )
     elif aspect.topic == "against" and flank:
         detail.append(f"That is on the {flank} for {isolated(row.team)}.")
     elif row.above_all and anchor and anchor.families.count(row.kind) > 1:
         detail.append(f"Above all: “{contents(fit).told(row.above_all)}”.")
-    if aspect.topic == "own" and row.difference > 0 and row.level != "all":
+    if aspect.topic == "own" and row.difference > 0 and row.level != "all" and not row.both_flanks:
         detail.append(_who(scouting, row))
     return headline.format(**fields), " ".join(filter(None, detail))
 

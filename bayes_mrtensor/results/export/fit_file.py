@@ -35,9 +35,10 @@ FORMAT_VERSION = 4
 _RANDOM = ("loadings", "tendency_effects")
 
 
-def write(fit: Contents, path: str | os.PathLike) -> None:
-    """Atomically."""
-    dataset = _to_dataset(fit)
+def write(fit: Contents, path: str | os.PathLike, *, at_once: bool = False) -> None:
+    """Atomically. `at_once` leaves out the tendencies, which a later reader then draws."""
+    with_tendencies = fit.run.method in ("gibbs", "nuts") and not at_once
+    dataset = _to_dataset(fit, fit.tendencies if with_tendencies else None)
     dataset.attrs["sha256"] = _digest(dataset)
     packed = {"zlib": True, "complevel": 1, "shuffle": True}
     large = [name for name, array in dataset.items() if array.size > 1000 and name not in _RANDOM]
@@ -68,7 +69,7 @@ def read(path: str | os.PathLike) -> Contents:
     return _from_dataset(dataset)
 
 
-def _to_dataset(fit: Contents) -> xr.Dataset:
+def _to_dataset(fit: Contents, tendencies: posterior.Tendencies | None) -> xr.Dataset:
     tensor, prior = fit.tensor, fit.prior
     arrays: dict[str, Any] = {
         name: (("chain", "draw", *DIMS[name]), value) for name, value in fit.draws.sites.items()
@@ -85,7 +86,6 @@ def _to_dataset(fit: Contents) -> xr.Dataset:
     arrays |= {f"prior_{name}": array for name, array in own.items()}
     details, own = _details_record(fit.details) if fit.details else (None, {})
     arrays |= own
-    tendencies = fit.tendencies if fit.run.method in ("gibbs", "nuts") else None
     for name, values in tendencies.sites.items() if tendencies else ():
         arrays[f"tendency_{name}"] = (
             ("tendency_chain", "tendency_draw", *posterior.DIMS[name]),

@@ -39,7 +39,8 @@ def test_a_side_is_told_once_and_so_are_both_flanks(told):
     one_side = {left: (1, "clear"), right: (-1, "clear"), "left or right": (1, "clear")}
     assert list(told("style", one_side).index) == [left]
     both = told("against", {left: (1, "clear"), right: (1, "likely")})
-    assert "The same holds on the right." in both["detail"].item()
+    assert "down both flanks" in both["headline"].item()
+    assert "That is the left alone" in both["detail"].item()
 
 
 def test_the_side_that_a_team_concedes_on_is_not_told(told, with_effects):

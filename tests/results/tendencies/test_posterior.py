@@ -102,9 +102,11 @@ def test_the_effects_are_the_tendencies(with_effects):
     row = bm.analysis.comparisons(with_effects, ALDER).query("aspect == 'style' and level == 'all'")
     usual = bm.analysis.preview(with_effects, ALDER, BIRCH).loc[(ALDER, "all passes"), "usual"]
     assert row["events"].item() == pytest.approx(usual)
-    assert usual == pytest.approx(
-        own.tendencies.measure("team", "all passes").values[..., 0].mean(), rel=0.03
-    )
+    logs = own.tendencies.on_scale("team", ["all passes"])[..., 0]
+    factors = np.log(with_effects.effects("team", on="volume", draws=True))
+    np.testing.assert_allclose(np.diff(factors), np.diff(logs[:, : factors.shape[1]]), atol=1e-5)
+    fitted = with_effects.forecast(with_effects.tensor.table).rates.sum()
+    assert float(fitted) == pytest.approx(with_effects.tensor.total, rel=1e-4)
 
 
 @pytest.mark.slow
