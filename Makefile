@@ -9,7 +9,7 @@ QUICK := tests/test_*.py tests/space tests/io tests/data tests/references tests/
 	tests/results/export/test_fit_file.py tests/analysis/test_significance.py \
 	tests/analysis/outcomes/test_inverse_regression.py
 
-.PHONY: demo docs test-quick test test-slow test-guides lint
+.PHONY: demo docs test-quick test test-slow test-long lint
 
 demo: $(VENV)/installed
 	$(BIN)/bayes-mrtensor demo --out out/demo
@@ -24,10 +24,10 @@ test: $(VENV)/installed-dev
 	$(BIN)/pytest -n 2 -m "not slow" $(TESTS)
 
 test-slow: $(VENV)/installed-dev
-	$(BIN)/pytest -n 2 -m "slow and not long_guide" $(TESTS)
+	$(BIN)/pytest -n 2 -m "slow and not long" $(TESTS)
 
-test-guides: $(VENV)/installed-dev
-	$(BIN)/pytest -n 2 tests/docs/test_guides.py
+test-long: $(VENV)/installed-dev
+	$(BIN)/pytest -n 2 -m long $(TESTS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayes_mrtensor._version import __version__
 from bayes_mrtensor.analysis.football.measure_words import WORDS, signed
+from bayes_mrtensor.analysis.football.topics import mirror
 from bayes_mrtensor.io.bidi import CLOSE, OPEN, isolated
 from bayes_mrtensor.plot.predictive import format_of, is_inside
 from bayes_mrtensor.report.football.pitches import FONT
@@ -64,7 +65,12 @@ def _environment() -> jinja2.Environment:
     }
     environment.tests |= {"known": pd.notna, "inside": is_inside}
     environment.globals |= {"format_of": format_of, "stable": STABLE, "version": __version__}
-    environment.globals |= {"isolated": isolated, "measure_words": WORDS, "pitch_font": FONT}
+    environment.globals |= {
+        "isolated": isolated,
+        "measure_words": WORDS,
+        "pitch_font": FONT,
+        "mirror": mirror,
+    }
     return environment
 
 

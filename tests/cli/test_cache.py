@@ -17,6 +17,7 @@ jax.jit(lambda x: x + int(sys.argv[1]))(1.0)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME moves the cache on Linux")
+@pytest.mark.slow
 def test_a_damaged_cache_is_mended_in_silence(tmp_path):
     env = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
     folder = tmp_path / "bayes_mrtensor" / "compiled"

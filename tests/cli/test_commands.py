@@ -37,6 +37,7 @@ def files(tournament, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_demo_uses_the_posterior_and_says_that_it_is_simulated(tmp_path, capsys):
     short = [
         "--motifs",
@@ -230,6 +231,7 @@ assert dict(dict.items(matplotlib.rcParams)) == before[1]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME moves the cache on Linux")
+@pytest.mark.slow
 def test_a_second_command_compiles_nothing(files, tmp_path):
     env = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
     env |= {"XDG_CACHE_HOME": str(tmp_path / "cache"), "JAX_EXPLAIN_CACHE_MISSES": "1"}
@@ -250,6 +252,7 @@ def test_a_second_command_compiles_nothing(files, tmp_path):
     assert any((tmp_path / "cache" / "bayes_mrtensor" / "compiled").iterdir())
 
 
+@pytest.mark.slow
 def test_six_scales_reach_the_report(files, tmp_path, monkeypatch):
     monkeypatch.setattr("bayes_mrtensor.data.tensor.MAX_DENSE_ENTRIES", 16**5)
     options = ["--pitch", "opta", "--network", "match_id", *QUICK, "--scales", 6]

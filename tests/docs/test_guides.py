@@ -32,7 +32,7 @@ def test_every_guide_is_followed_here():
 
 
 @pytest.mark.slow
-@pytest.mark.long_guide
+@pytest.mark.long
 def test_the_readme(data, tmp_path, monkeypatch):
     """Its `make` commands are only traced here. The demo has tests of its own."""
     passes = pd.read_csv(data / "world_cup_2018_passes.csv.gz")
@@ -61,7 +61,7 @@ def test_first_match(follow, capfd):
 
 
 @pytest.mark.slow
-@pytest.mark.long_guide
+@pytest.mark.long
 def test_reading_the_report(follow):
     follow("reading-the-report")
     page = Path("world-cup/report.html").read_text(encoding="utf-8")
@@ -73,14 +73,14 @@ def test_reading_the_report(follow):
 
 
 @pytest.mark.slow
-@pytest.mark.long_guide
+@pytest.mark.long
 def test_scouting(follow, capfd):
     assert follow("scouting")["fit"].converged
     assert "more use of attacking passes down the left" in capfd.readouterr().out
 
 
 @pytest.mark.slow
-@pytest.mark.long_guide
+@pytest.mark.long
 def test_choosing(follow):
     names = follow("choosing")
     scores = {name: fit.score(names["held_out"]) for name, fit in names["fits"].items()}
@@ -88,7 +88,7 @@ def test_choosing(follow):
 
 
 @pytest.mark.slow
-@pytest.mark.long_guide
+@pytest.mark.long
 def test_own_motifs(follow):
     names = follow("own-motifs")
     assert names["reference"].stability.min() >= 0.8
@@ -96,13 +96,14 @@ def test_own_motifs(follow):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_trips(follow):
     assert follow("trips")["tensor"].total == 6000
     assert Path("commuting/report.html").is_file()
 
 
 @pytest.mark.slow
-@pytest.mark.long_guide
+@pytest.mark.long
 def test_extending(follow):
     names = follow("extending")
     assert float(names["fit"].rates.sum()) == pytest.approx(names["tensor"].total, rel=0.05)

@@ -27,7 +27,10 @@ if path.name.startswith("6"):
 """
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [pytest.param(p, marks=[pytest.mark.long] * (p.name[0] != "6"), id=p.stem) for p in NOTEBOOKS],
+)
 @pytest.mark.slow
 def test_notebook(path, tmp_path, monkeypatch):
     cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]

@@ -16,6 +16,7 @@ def assert_finite(fit, tensor):
     assert fit._draws.sites["usage"].dtype == np.float32
 
 
+@pytest.mark.slow
 def test_a_given_warm_up_is_kept_and_a_fit_records_the_one_that_it_took(tensor):
     options = {"motifs": 24, "rank": 5, "chains": 1, "draws": 2, "thin": 3, "progress": False}
     assert 16 * 32 <= bm.fit_mcmc(tensor, **options).settings["warmup"] < 1000
@@ -80,6 +81,7 @@ def test_chains_that_share_a_start_claim_no_stability(small):
 )
 @pytest.mark.parametrize("totals", [[1], [300, 1, 0]], ids=["one event", "unequal networks"])
 @pytest.mark.slow
+@pytest.mark.long
 def test_extremes_stay_finite_in_float32(fit, totals):
     rng = np.random.default_rng(0)
     counts = [rng.multinomial(total, rng.dirichlet(np.full(256, 0.05))) for total in totals]
@@ -96,6 +98,7 @@ def test_extremes_stay_finite_in_float32(fit, totals):
     ],
     ids=["gibbs", "svi"],
 )
+@pytest.mark.slow
 def test_the_papers_prior_has_a_posterior_too(small, fit):
     warm = bm.fit_map(small, prior="flat", max_iter=20, **SMALL)
     result = fit(small, prior=bm.LogSum(beta_usage=2, beta_weights=8.7), init=warm)

@@ -60,6 +60,7 @@ def assert_same_distribution(ours, theirs):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_devices_and_processes_match_one_device(alone, tmp_path):
     run(devices := tmp_path / "devices", [])
     assert_same_points(devices, alone)

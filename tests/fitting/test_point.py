@@ -31,6 +31,7 @@ def test_planted_motifs_are_recovered_and_the_surplus_pruned(tournament, point):
     assert point.converged
 
 
+@pytest.mark.slow
 def test_default_beats_the_target_on_real_passes(data):
     events = bm.read_events(data / "world_cup_2018_passes.csv.gz", bounds=(0, 100, 0, 100))
     held_out = np.random.default_rng(0).random(48_086) >= 0.8

@@ -11,6 +11,7 @@ from tests.support.settings import SHORT
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_mrtensor.FitWarning")
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_with_the_same_draws(small, tmp_path):
     options = SHORT | {"draws": 400, "seed": 3}
     np.save(tmp_path / "counts.npy", small.adjacency())

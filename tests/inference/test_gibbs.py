@@ -127,6 +127,7 @@ def test_geweke(prior):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_geweke_catches_a_broken_conditional(monkeypatch):
     right = bm.Hierarchical.popularity_conditional
 
@@ -141,6 +142,7 @@ def test_geweke_catches_a_broken_conditional(monkeypatch):
 @pytest.mark.parametrize(
     "fault", ["other motifs' events are ignored", "the Gammas are reflected from too low"]
 )
+@pytest.mark.long
 def test_geweke_catches_a_broken_quick_sweep(monkeypatch, fault):
     if fault == "the Gammas are reflected from too low":
         right = random.relaxed_log_gamma
@@ -155,6 +157,7 @@ def test_geweke_catches_a_broken_quick_sweep(monkeypatch, fault):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_geweke_catches_a_broken_effect(monkeypatch):
     monkeypatch.setattr(
         conditionals, "gamma_conditional", lambda seen, due, a, b: (a + seen, 1.2 * b + due)
@@ -163,6 +166,7 @@ def test_geweke_catches_a_broken_effect(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_geweke_catches_a_broken_hamiltonian_move(monkeypatch):
     right = usage_hmc.log_prior
     monkeypatch.setattr(
@@ -182,6 +186,7 @@ def test_geweke_catches_a_broken_hamiltonian_move(monkeypatch):
     ],
     ids=["hierarchical", "anchored"],
 )
+@pytest.mark.long
 def test_gibbs_agrees_with_nuts(prior):
     rng = np.random.default_rng(0)
     factors = oracles.random_factors(rng, 2, 2, 1, 4)

@@ -18,6 +18,7 @@ BRIEF = {"num_warmup": 20, "num_samples": 20, "progress_bar": False}
 @pytest.mark.parametrize(
     ("method", "prior"), [("sequential", "hierarchical"), ("vectorized", "flat")]
 )
+@pytest.mark.slow
 def test_the_kernel_works_in_numpyros_mcmc(small, method, prior):
     options = {"motifs": 6, "rank": 3, "prior": prior}
     mcmc = MCMC(

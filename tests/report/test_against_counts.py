@@ -69,7 +69,7 @@ def test_the_busier_wing_is_ahead(passes, pages):
         if abs(lead) > 0.03 * len(own):
             shown = rows(pages[team], "gaps")
             left, right = (
-                int(re.search(r"\d+", shown[f"Attacks down the {side}"])[0])
+                float(re.search(r"[\d.]+", shown[f"Attacks down the {side}"])[0])
                 for side in ("left", "right")
             )
             agree.append(np.sign(left - right) == np.sign(lead))

@@ -63,6 +63,7 @@ class TestReading:
         again, own = with_effects.transform(with_effects.tensor), with_effects.draws()
         assert np.abs((again - with_effects.usage) / own.std(("chain", "draw"))).mean() < 0.2
 
+    @pytest.mark.slow
     def test_a_checkpoint_holds_them(self, anchored, tmp_path):
         options = BOTH | {"chains": 1, "warmup": 2, "draws": 4, "checkpoint": tmp_path}
         with pytest.warns(bm.FitWarning):

@@ -44,6 +44,7 @@ def test_questions_that_a_fit_cannot_answer(point, small, tensor):
             ask()
 
 
+@pytest.mark.slow
 def test_five_scales_need_no_dense_table(tournament):
     tensor = bm.tensorize(tournament.events[:1500], scales=5)
     options = {"motifs": 4, "rank": 3, "prior": "flat", "progress": False}

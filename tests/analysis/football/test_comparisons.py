@@ -75,6 +75,7 @@ def test_methods_without_sure_intervals_find_nothing(point, approximate):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The chains agree:bayes_mrtensor.FitWarning")
+@pytest.mark.long
 def test_teams_that_do_not_differ_seldom_have_a_finding():
     """experiments/findings.py has a hundred reports."""
     reports = []

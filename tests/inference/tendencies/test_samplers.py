@@ -69,6 +69,7 @@ def assert_alike(ours, model, names):
         assert np.abs(gaps / theirs.std(0)).max() < 0.15, name
 
 
+@pytest.mark.long
 def test_without_habits_the_teams_posterior_is_that_of_nuts():
     axes = AXES._replace(habits=HABITS[:0])
     (scores,) = simulated(axes, 1)[1]

@@ -16,6 +16,7 @@ from tests.support.settings import BOTH
 
 
 @pytest.mark.slow
+@pytest.mark.long
 class TestPlanted:
     def test_intervals_cover_the_effects_and_the_next_matches(self):
         # A smaller league says little of the shrinkage, on which all its intervals depend at once.
@@ -47,6 +48,7 @@ class TestPlanted:
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_gibbs_agrees_with_nuts(grouped):
     options = {
         "prior": bm.Anchored(joint.small_reference(motifs=2), strength=300),
@@ -67,6 +69,7 @@ def test_gibbs_agrees_with_nuts(grouped):
         np.testing.assert_allclose(ours.std(0), theirs.std(0), rtol=0.2)
 
 
+@pytest.mark.slow
 def test_numpyro_samples_and_predicts_with_them(grouped):
     options = {"motifs": 3, "rank": 2, "effects": ("team",)}
     mcmc = MCMC(bm.Gibbs(), num_warmup=50, num_samples=50, jit_model_args=True, progress_bar=False)

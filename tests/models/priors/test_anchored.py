@@ -87,6 +87,7 @@ class TestPosterior:
 
 
 class TestAnyReference:
+    @pytest.mark.slow
     def test_the_prior_is_the_scaled_counts(self):
         reference = joint.small_reference(scales=2)
         prior = bm.Anchored(reference, strength=3 * reference.events)

@@ -46,6 +46,7 @@ class TestArviz:
         az.plot_trace(data, var_names=["concentration"])
         (az.plot_ppc if az.__version__[0] == "0" else az.plot_ppc_dist)(data)
 
+    @pytest.mark.slow
     def test_loo_estimates_the_held_out_score(self, az):
         rng = np.random.default_rng(0)
         rates = oracles.rates(*oracles.random_factors(rng, 2, 1, 2, 5))

@@ -53,6 +53,7 @@ def coverage(seed, teams=10, rounds=6):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_intervals_cover_although_passes_come_in_moves_and_matches():
     found = pd.DataFrame(map(coverage, range(6))).mean()
     print(found)
