@@ -7,7 +7,7 @@ from scipy.optimize import approx_fprime, minimize
 
 from bayes_mrtensor.models.tendencies import PLAYER_MEDIANS, PLAYER_WIDTHS, Appearances
 
-_FREEDOM, _WIDENING, _STEP = 5, 1.2, 1e-3
+_FREEDOM, _WIDENING, _STEP, _WALK = 5, 1.2, 1e-3, 0.15
 
 
 class PlayerSampler:
@@ -23,18 +23,30 @@ class PlayerSampler:
         mode, self._root = self._laplace()
         self._mode = mode[:, None]
         self._logs = self._mode + 2 * self._root @ rng.standard_normal((3, chains))
-        self._weight = self._log_weight(self._logs)
+        self._density = self._log_density(self._logs)
 
     def sweep(self) -> None:
-        """Independence Metropolis, from a Student's t about the mode."""
+        """Independence Metropolis from a Student's t about the mode, and then a symmetric step.
+
+        With one match for each player, the spread and the form could as well be each other. So the
+        second step is a random walk that swaps them half of the time.
+        """
         rng, chains = self._rng, self._logs.shape[1]
         jump = rng.standard_normal((3, chains)) / np.sqrt(
             rng.chisquare(_FREEDOM, chains) / _FREEDOM
         )
-        weight = self._log_weight(proposal := self._mode + self._root @ jump)
-        accepted = weight - self._weight > -rng.standard_exponential(chains)
+        proposal = self._mode + self._root @ jump
+        self._offer(proposal, self._log_proposal(self._logs) - self._log_proposal(proposal))
+        swapped = np.where(rng.random(chains) < 0.5, self._logs[[1, 0, 2]], self._logs)
+        self._offer(swapped + _WALK * rng.standard_normal((3, chains)))
+
+    def _offer(self, proposal: NDArray, correction: NDArray | float = 0.0) -> None:
+        density = self._log_density(proposal)
+        accepted = density - self._density + correction > -self._rng.standard_exponential(
+            len(density)
+        )
         self._logs = np.where(accepted, proposal, self._logs)
-        self._weight = np.where(accepted, weight, self._weight)
+        self._density = np.where(accepted, density, self._density)
 
     def record(self) -> dict[str, NDArray]:
         """effect[j] | spreads ~ Normal(b / A, 1 / A)."""
@@ -55,9 +67,9 @@ class PlayerSampler:
         players = (pull**2 / precision - np.log(precision) - 2 * logs[0]).sum(0)
         return (rows + players - (((logs - self._prior) / PLAYER_WIDTHS[:, None]) ** 2).sum(0)) / 2
 
-    def _log_weight(self, logs: NDArray) -> NDArray:
+    def _log_proposal(self, logs: NDArray) -> NDArray:
         distance = (np.linalg.solve(self._root, logs - self._mode) ** 2).sum(0)
-        return self._log_density(logs) + (_FREEDOM + 3) / 2 * np.log1p(distance / _FREEDOM)
+        return -(_FREEDOM + 3) / 2 * np.log1p(distance / _FREEDOM)
 
     def _laplace(self) -> tuple[NDArray, NDArray]:
         """The mode, and a root of the proposal's scale matrix."""
