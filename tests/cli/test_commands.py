@@ -73,7 +73,7 @@ def test_the_demo_uses_the_posterior_and_says_that_it_is_simulated(tmp_path, cap
 
 @pytest.mark.slow
 def test_the_demo_uses_the_atlas_and_ends_without_a_warning(tmp_path, capsys, monkeypatch, league):
-    monkeypatch.setattr(bm.datasets, "simulate", lambda motifs: {"atlas": league}[motifs])
+    monkeypatch.setattr(bm.datasets, "simulate", lambda motifs, actions: {"atlas": league}[motifs])
     assert run("demo", "--out", tmp_path) == 0
     said = capsys.readouterr()
     assert "Using the atlas" in said.err

@@ -35,7 +35,9 @@ def test_value_iteration_on_the_leagues_gives_the_same(data):
     ]
     if not all(path.is_file() for path in paths):
         pytest.skip("the leagues' shots are not beside the folder BAYES_MRTENSOR_DATA")
-    rows = pd.concat(map(pd.read_csv, paths))
+    rows = pd.concat(map(pd.read_csv, paths), ignore_index=True)
+    turned = (rows["goal"] == 1) & (rows["x"] < 50)  # the source records a few at the wrong end
+    rows.loc[turned, "x"] = 100 - rows["x"]
     rows = pd.concat([rows, rows.assign(y=100 - rows["y"], end_y=100 - rows["end_y"])])
     rows = rows.select_dtypes("number").fillna(0)
 

@@ -16,9 +16,10 @@ from bayes_mrtensor.models.tendencies import Appearances, Schedule
 
 #: The sampler holds a square table of all teams for each axis.
 MOST_TEAMS = 400
-#: A lone habit must show in at least three matches and in four of five, by two standard deviations.
-#: Real matches have freaks, and under normal noise one or two of those would pass for a habit.
-_LEAST_MATCHES, _SHOWS_IN, _SHOWS_BY = 3, 0.8, 2.0
+#: Real matches have freaks, and under normal noise one or two of those would pass for a habit. So a
+#: lone habit must show in three matches or more, and in four of five. In n matches it must show by
+#: 6 / n standard deviations, and by one at least.
+_LEAST_MATCHES, _SHOWS_IN, _SHOWS_BY = 3, 0.8, 6.0
 #: What is modelled of a player, and about how much players differ in it. `reach` is the usual
 #: threat of passes from where theirs start, and `yield` is their threat as a multiple of that.
 TYPICAL = {"completion": 0.03, "reach": 0.002, "yield": 0.3}
@@ -153,8 +154,10 @@ class Evidence:
 
 def _habits_shown(along: NDArray, group: NDArray, groups: int) -> NDArray:
     """(group, habit), from the team-matches' scores `along` each habit's direction."""
-    shown, along = np.zeros((groups, along.shape[1]), bool), along - np.median(along, 0)
+    shown = np.zeros((groups, along.shape[1]), bool)
     for own in np.flatnonzero(np.bincount(group) >= _LEAST_MATCHES):
-        beyond = [(way * along[group == own] > _SHOWS_BY).mean(0) for way in (1, -1)]
+        others = along[group != own]
+        gaps = along[group == own] - (np.median(others, 0) if len(others) else along.mean(0))
+        beyond = [(way * gaps > max(_SHOWS_BY / len(gaps), 1)).mean(0) for way in (1, -1)]
         shown[own] = np.max(beyond, 0) >= _SHOWS_IN
     return shown

@@ -39,7 +39,10 @@ SCHEDULE = Schedule(
     np.random.default_rng(0).uniform(0.4, 2, (12, 3)),
     np.random.default_rng(0).random((2, 5, 2)) < 0.7,
 )
-PRIORS = TeamPriors(mean=1.0, side=0.3, scale=0.5, habit_share=(3.0, 5.0), habit_size=2.0)
+# Under the default's heavy tails, NUTS diverges and is no oracle.
+PRIORS = TeamPriors(
+    departure_freedom=10.0, mean=1.0, side=0.3, scale=0.5, habit_share=(3.0, 5.0), habit_size=2.0
+)
 
 
 def drawn(sampler, draws, thin=1):
@@ -60,7 +63,7 @@ def simulated(axes, number):
 
 def assert_alike(ours, model, names):
     mcmc = MCMC(
-        NUTS(model, target_accept_prob=0.9), num_warmup=500, num_samples=6000, progress_bar=False
+        NUTS(model, target_accept_prob=0.97), num_warmup=500, num_samples=20_000, progress_bar=False
     )
     mcmc.run(jax.random.key(0))
     for name in names:
