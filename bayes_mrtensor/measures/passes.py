@@ -69,7 +69,7 @@ class Passes:
 
     @cached_property
     def has(self) -> set[str]:
-        """Of "failures", "ends" (of those), "shots", "moves", "players" and "recipients"."""
+        """Of "failures", "ends" (of those), "shots", "moves" and "players"."""
         rows = self.rows
         known = {
             "failures": "expected" in rows,
@@ -77,7 +77,6 @@ class Passes:
             "shots": self._all_have_shots,
             "moves": self._all_have_shots and "to_shot" in rows,
             "players": "player" in rows,
-            "recipients": {"player", "recipient"} <= set(rows),
         }
         return {name for name, holds in known.items() if holds}
 
@@ -109,11 +108,7 @@ class Passes:
     @cached_property
     def teams(self) -> pd.Series:
         """Each row's team."""
-        return self.of_match("team")
-
-    def of_match(self, column: str) -> pd.Series:
-        """A column of the team-matches, for each row."""
-        return self.played.table[column].iloc[self.rows["team_match"]].set_axis(self.rows.index)
+        return self.played.table["team"].iloc[self.rows["team_match"]].set_axis(self.rows.index)
 
     def sums(self, values: pd.Series) -> pd.Series:
         """For each team-match."""

@@ -17,10 +17,9 @@ from bayes_mrtensor.models.effects.terms import Term
 from bayes_mrtensor.references import atlas
 from bayes_mrtensor.references.reference import Reference
 from bayes_mrtensor.results.draws import Draws
-from bayes_mrtensor.results.tendencies.evidence import Evidence
+from bayes_mrtensor.results.tendencies.evidence import SIDES, Evidence
 from bayes_mrtensor.results.tendencies.posterior import HALVES, Tendencies
 
-_SIDES = {"home": 0.5, "away": -0.5}
 _LEAST_FORM = 1e-3
 
 
@@ -30,7 +29,7 @@ def applies(evidence: Evidence, anchor: Reference | None, design: Design) -> boo
     own = played.table.iloc[played.place]
 
     def is_known(term: Term) -> bool:
-        usual = term.name in HALVES or (term.name == "side" and set(term.groups) <= set(_SIDES))
+        usual = term.name in HALVES or (term.name == "side" and set(term.groups) <= set(SIDES))
         members = [term.groups[member] for member in term.members]
         return usual and term.name in own and members == own[term.name].tolist()
 
@@ -47,7 +46,7 @@ def replaced(draws: Draws, design: Design, tendencies: Tendencies) -> Draws:
 
     def differences(term: Term) -> NDArray:
         if term.name == "side":
-            signs = np.array([_SIDES[side] for side in term.groups])[:, None]
+            signs = np.array([SIDES[side] for side in term.groups])[:, None]
             values = signs * tendencies.sites["side"][:, :, None, columns]
         else:
             order = tendencies.groups(term.name).get_indexer(term.labels)

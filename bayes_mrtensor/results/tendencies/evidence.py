@@ -14,6 +14,8 @@ from bayes_mrtensor.measures.axes import Axes
 from bayes_mrtensor.measures.passes import Passes
 from bayes_mrtensor.models.tendencies import Appearances, Schedule
 
+#: What each side multiplies the home effect by.
+SIDES = {"home": 0.5, "away": -0.5}
 #: The sampler holds a square table of all teams for each axis.
 MOST_TEAMS = 400
 #: Real matches have freaks, and under normal noise one or two of those would pass for a habit. So a
@@ -83,7 +85,7 @@ class Evidence:
         partner = [
             rows.get((match, other, own), -1) if own != other else -1 for match, own, other in rows
         ]
-        side = table["side"].map({"home": 0.5, "away": -0.5}) if "side" in table else 0 * team
+        side = table["side"].map(SIDES) if "side" in table else 0 * team
         fewness = axes.USUAL_PASSES / table[["events"]].to_numpy().clip(1)
         variance = (1 - self.axes.sampled) / table[
             ["matches"]
