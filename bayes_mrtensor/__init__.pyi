@@ -21,6 +21,7 @@ from .report.outputs import write_report
 from .results.fit import Fit, load
 from .results.forecast import Forecast
 from .results.status import Status
+from .updates.update import update
 
 __all__ = [
     "Anchored",
@@ -52,6 +53,7 @@ __all__ = [
     "read_tensor",
     "run_on",
     "tensorize",
+    "update",
     "write_clips",
     "write_report",
 ]

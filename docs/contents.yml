@@ -8,6 +8,7 @@ subtrees:
       - file: docs/guides/choosing
       - file: docs/guides/own-motifs
       - file: docs/guides/trips
+      - file: docs/guides/connectomes
       - file: docs/guides/extending
   - caption: Notebooks
     entries:
@@ -15,6 +16,7 @@ subtrees:
   - caption: Topics
     entries:
       - file: docs/reading
+      - file: docs/nodes
       - file: docs/atlas
       - file: docs/effects
       - file: docs/measures

@@ -1,7 +1,7 @@
 """Everything on docs/speed.md, in about an hour. Name sections as arguments to run only those."""
 
 from common import run_sections
-from speed import atlas, growth, rivals, samplers, sweeps
+from speed import atlas, growth, rivals, samplers, seasons, sweeps
 
 SECTIONS = {
     "atlas": atlas.with_and_without_effects,
@@ -11,6 +11,9 @@ SECTIONS = {
     "samplers": samplers.gibbs_against_nuts,
     "commands": growth.commands,
     "report": growth.whole_command,
+    "season": seasons.week_by_week,
+    "ten": seasons.ten_seasons,
+    "devices": seasons.over_devices,
     "scales": growth.finer_grids,
     "networks": growth.three_leagues,
     "events": growth.many_trips,

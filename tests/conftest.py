@@ -16,6 +16,7 @@ import pytest
 import bayes_mrtensor as bm
 from bayes_mrtensor.compute import products
 from bayes_mrtensor.space.source import Source
+from tests.support import brains
 from tests.support.settings import ALDER
 
 matplotlib.use("Agg")
@@ -119,6 +120,18 @@ def anchored(league, actions):
 @pytest.fixture(scope="session")
 def with_effects(anchored):
     return bm.fit_mcmc(anchored.tensor, prior="atlas", effects=("team", "opponent"), progress=False)
+
+
+@pytest.fixture(scope="session")
+def scans():
+    options = {"nodes": brains.regions(), "directed": False, "quiet": True}
+    return bm.read_tensor(brains.edges(brains.triangles()), **options).with_table(brains.subjects())
+
+
+@pytest.fixture(scope="session")
+def bundles(scans):
+    """Only slow tests use it."""
+    return bm.fit_mcmc(scans, effects="strain", slopes="age", motifs=6, rank=8, progress=False)
 
 
 @pytest.fixture(scope="session")

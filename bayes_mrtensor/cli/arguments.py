@@ -20,7 +20,8 @@ class _Parser(argparse.ArgumentParser):
 
 def parser() -> argparse.ArgumentParser:
     main = _Parser(
-        prog="bayes-mrtensor", description="Find coarse-to-fine motifs in passes or trips."
+        prog="bayes-mrtensor",
+        description="Find coarse-to-fine motifs in passes, trips or connectomes.",
     )
     main.add_argument("--version", action="version", version=__version__)
     commands = main.add_subparsers(dest="command", required=True)
@@ -40,6 +41,18 @@ def parser() -> argparse.ArgumentParser:
     fit = command("fit", "the whole analysis, on your files")
     _reading(fit)
     _fitting(fit)
+    fit.add_argument(
+        "--table",
+        type=Path,
+        metavar="FILE",
+        help="a row for each subject or day, with its groups and measurements",
+    )
+    fit.add_argument(
+        "--update",
+        type=Path,
+        metavar="FIT",
+        help="start from this earlier fit of the season, with its settings, and say what is new",
+    )
     report = command("report", "write the report again, from a saved fit")
     report.add_argument("fit", type=Path, metavar="FIT", help="a fit file, such as fit.nc")
     for each in (fit, report):
@@ -95,7 +108,8 @@ def _reading(command: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="CSV, Parquet, Excel, JSON, a provider's feed, or a folder of those",
+        help="CSV, Parquet, Excel, JSON, a provider's feed, a matrix, an edge list, .mat, GraphML, "
+        "or a folder of those",
     )
     add = command.add_argument_group("reading").add_argument
     add(
@@ -109,6 +123,18 @@ def _reading(command: argparse.ArgumentParser) -> None:
         type=_edges,
         metavar="X0,X1,Y0,Y1",
         help="only rescale; for trips, the area to keep",
+    )
+    add(
+        "--nodes",
+        metavar="FILE",
+        help="the stations or regions, with their places; none keeps trips on equal tiles",
+    )
+    add("--undirected", action="store_true", help="a pair of nodes has no order")
+    add(
+        "--thin",
+        type=int,
+        metavar="N",
+        help="keep about N events of each network between nodes; fit's default for brains: 20000",
     )
     add(
         "--network",
@@ -156,14 +182,20 @@ def _fitting(command: argparse.ArgumentParser) -> None:
         choices=("gibbs", "svi", "map", "nuts"),
         help="default: gibbs, the posterior; map is quickest",
     )
-    add("--scales", type=int, default=3, metavar="S", help="default: 3, for 8 × 8 tiles")
+    add(
+        "--scales",
+        type=int,
+        metavar="S",
+        help="default: 3, for 8 × 8 tiles, or enough to part all nodes",
+    )
     add("--motifs", type=int, metavar="H", help="the most motifs")
     add("--rank", type=int, metavar="R", help="the most components in a motif")
     add(
         "--prior",
-        choices=("atlas", "hierarchical", "log-sum", "flat"),
-        help="default: atlas (named motifs) for football, and hierarchical (the data's own) "
-        "otherwise or with --motifs, --rank or --method nuts",
+        choices=("atlas", "hierarchical", "pinned", "log-sum", "flat"),
+        help="default for football: atlas (named motifs), or hierarchical (the data's own) with "
+        "--motifs, --rank or --method nuts; otherwise pinned (the data's own, held in place) for "
+        "gibbs, and hierarchical for the rest",
     )
     add("--reference", type=Path, metavar="FIT", help="use the motifs of this saved fit")
     add(
@@ -171,7 +203,14 @@ def _fitting(command: argparse.ArgumentParser) -> None:
         action="append",
         metavar="NAME",
         help="a column whose groups get factors of their own (repeatable), or none; default for "
-        "gibbs: team, opponent and side, where the data allow",
+        "gibbs: team, opponent and side, or weekday and the groups of --table",
+    )
+    add(
+        "--slope",
+        action="append",
+        metavar="NAME",
+        help="a numeric column that gets a factor for one unit more (repeatable), or none; default "
+        "for gibbs: a temperature, a precipitation and an age in --table",
     )
     add("--seed", type=int, help="default: 0")
     add("--algorithm", choices=("em", "gauss-seidel"), help="for map; default: em")

@@ -1,15 +1,22 @@
 """What each command does. JAX and matplotlib are imported only by those that need them."""
 
+import itertools
+import shutil
 import sys
 import warnings
 from argparse import Namespace
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.cli import defaults
+from bayes_mrtensor.cli.defaults import say
 from bayes_mrtensor.io import inspection, reading, sources
-from bayes_mrtensor.io.files.atomic import replacing_outputs
+from bayes_mrtensor.io.files.atomic import replacing_file, replacing_outputs
 from bayes_mrtensor.io.files.safe_csv import to_csv
 from bayes_mrtensor.report import REPORT_FILES
 from bayes_mrtensor.space.source import Source
@@ -18,24 +25,51 @@ _MCMC = ("gibbs", "nuts")
 _ONLY_FOR: dict[str, tuple[str, ...]] = {"algorithm": ("map",)} | dict.fromkeys(
     ("chains", "warmup", "draws", "checkpoint"), _MCMC
 )
+_OF_THE_FIT = (
+    "method",
+    "motifs",
+    "rank",
+    "prior",
+    "reference",
+    "effects",
+    "slope",
+    "seed",
+    *_ONLY_FOR,
+)
 
 
 def inspect(options: Namespace) -> None:
-    table = inspection.by_network(
-        sources.listed(options.files), reading.options_of(_reading(options))
-    )
+    how = reading.options_of(_reading(options))
+    table = inspection.by_network(sources.listed(options.files, graphs=how.asks_for_nodes), how)
     sys.stdout.write(to_csv(table))
 
 
 def fit(options: Namespace) -> None:
-    prior, how = _prior(options), _reading(options)
-    tensor = bm.read_tensor(options.files, scales=options.scales, **how)
-    earlier = prior.reference.source if options.reference else tensor.source
-    if earlier.lies_elsewhere(tensor.source) and how["bounds"] is None:
-        _say("Reading again within the reference's area, to match its tiles.")
-        how["bounds"] = earlier.bounds
-        tensor = bm.read_tensor(options.files, scales=options.scales, **how)
+    if options.update is not None:
+        _update(options)
+        return
+    prior = _prior(options)
+    earlier = prior.reference.source if options.reference else None
+    tensor = defaults.tensor_for(options, _reading(options), earlier)
+    tensor = _joined(tensor, bm.Tensor.with_table, options.table)
     _analyse(tensor, options.matches, prior, options)
+
+
+def _update(options: Namespace) -> None:
+    given = [name for name in _OF_THE_FIT if getattr(options, name) not in (None, "gibbs")]
+    if given:
+        raise InputError(
+            f"--update takes its settings from the earlier fit. Leave --{given[0]} out."
+        )
+    earlier = bm.load(options.update)
+    nodes, how = earlier.tensor.source.nodes, _reading(options)
+    options.scales = options.scales or earlier.tensor.scales
+    how["thin"] = how["thin"] or (nodes.thinned if nodes else None)
+    tensor = defaults.tensor_for(options, how, earlier.tensor.source)
+    tensor = _joined(tensor, bm.Tensor.with_table, options.table)
+    tensor = _joined(tensor, bm.Tensor.with_matches, options.matches)
+    terms = earlier.settings.get("effects", ())
+    _fit_and_report(partial(bm.update, earlier, tensor), tensor, terms, options, options.update)
 
 
 def demo(options: Namespace) -> None:
@@ -46,7 +80,7 @@ def demo(options: Namespace) -> None:
         anchored = prior == "atlas" or options.reference or _left_open(options)
         data = bm.datasets.simulate(motifs="atlas" if anchored else "planted", actions="all")
     source = Source.of(data.events)
-    _say(*source.notes, source.caption)
+    say(*source.notes, source.caption)
     _analyse(bm.tensorize(data.events, scales=options.scales), data.matches, prior, options)
 
 
@@ -56,7 +90,9 @@ def report(options: Namespace) -> None:
     saved = bm.load(options.fit)
     _draw_off_screen()
     if options.matches is not None:  # so that a wrong table is found before any refit
-        saved = replace(saved, tensor=_with_matches(saved.tensor, options.matches))
+        saved = replace(
+            saved, tensor=_joined(saved.tensor, bm.Tensor.with_matches, options.matches)
+        )
     preview.check_fixtures(saved, preview.fixtures_in(options.fixture, saved.tensor.table))
     _evaluate(saved, options)
     print(bm.write_report(saved, options.out, fixtures=options.fixture, evaluate=False))
@@ -70,7 +106,7 @@ def clips(options: Namespace) -> None:
         raise InputError("--kickoff names a period twice. Give each one once.")
     passes = illustrations.for_the_video(saved, options.team, options.match, options.kind)
     written = bm.write_clips(passes, options.out, kickoffs=kickoffs)
-    _say(
+    say(
         *(
             f"{count:,} clips: {kind}"
             for kind, count in passes["kind"].value_counts(sort=False).items()
@@ -79,12 +115,12 @@ def clips(options: Namespace) -> None:
     print(written)
 
 
-def _with_matches(read: "bm.Tensor", matches: Any) -> "bm.Tensor":
+def _joined(read: "bm.Tensor", join: Callable, table: Any) -> "bm.Tensor":
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bm.InputWarning)  # the notes have them
-        tensor = read if matches is None else read.with_matches(matches)
+        tensor = read if table is None else join(read, table)
     for note in tensor.source.notes[len(read.source.notes) :]:
-        _say(note)
+        say(note)
     return tensor
 
 
@@ -92,7 +128,7 @@ def _evaluate(result: "bm.Fit", options: Namespace) -> None:
     from bayes_mrtensor.fitting.evaluation import is_due
 
     if is_due(result) and not options.no_refit:
-        _say(
+        say(
             f"Refitting without a fifth of the {result.tensor.source.noun}, as a check that "
             "--no-refit skips ..."
         )
@@ -103,7 +139,9 @@ def _reading(options: Namespace) -> dict[str, Any]:
     """Most flags have the names of `read_events`'s options."""
     names = reading.read_events.__kwdefaults__ or {}
     same = {name: value for name, value in vars(options).items() if name in names}
-    return same | {"columns": dict(options.column or ()), "set_pieces": not options.open_play}
+    same |= {"columns": dict(options.column or ()), "set_pieces": not options.open_play}
+    nodes = None if options.nodes == "none" else options.nodes
+    return same | {"nodes": nodes, "directed": not options.undirected}
 
 
 def _prior(options: Namespace) -> Any:
@@ -121,18 +159,6 @@ def _left_open(options: Namespace) -> bool:
     return asked == (None,) * len(asked) and options.method != "nuts"
 
 
-def _effects(tensor: "bm.Tensor", options: Namespace) -> tuple[str, ...]:
-    from bayes_mrtensor.models.effects.design import allowed
-
-    if options.effects is not None:
-        return () if options.effects == ["none"] else tuple(options.effects)
-    if options.method != "gibbs" or options.prior in ("log-sum", "flat"):
-        return ()
-    if names := allowed(tensor.table):
-        _say(f"With effects for {', '.join(names)}. --effects none leaves them out.")
-    return names
-
-
 def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) -> None:
     """Everything that can be wrong with the input is found before the fit starts."""
     names = ("motifs", "rank", "seed", *_ONLY_FOR)
@@ -143,18 +169,34 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
                 f"--{name} is for --method {' or '.join(methods)}, not {options.method}. Change "
                 "one of them."
             )
-    tensor = _with_matches(read, matches)
+    tensor = _joined(read, bm.Tensor.with_matches, matches)
 
     if _left_open(options) and tensor.source.frame.is_football:
         prior = "atlas"
-        _say("Using the atlas of named football motifs. --prior hierarchical finds the data's own.")
+        say("Using the atlas of named football motifs. --prior hierarchical finds the data's own.")
+    elif prior is None and options.method == "gibbs" and not tensor.source.frame.is_football:
+        prior = "pinned"
     settings |= {} if prior is None else {"prior": prior}
-    if effects := _effects(tensor, options):
-        settings["effects"] = effects
+    terms = defaults.terms_for(tensor, options)
+    if terms["slopes"] and options.method not in _MCMC:
+        raise InputError(f"--slope is for --method gibbs or nuts, not {options.method}.")
+    settings |= {name: own for name, own in terms.items() if own}
 
+    from bayes_mrtensor.fitting.evaluation import METHODS
+
+    fitting = partial(METHODS[options.method], tensor, **settings)
+    _fit_and_report(fitting, tensor, terms["effects"], options)
+
+
+def _fit_and_report(
+    fitting: Callable,
+    tensor: "bm.Tensor",
+    effects: Sequence[str],
+    options: Namespace,
+    earlier: Path | None = None,
+) -> None:
     _draw_off_screen()
     from bayes_mrtensor.analysis.football.preview import check_fixtures, fixtures_in
-    from bayes_mrtensor.fitting.evaluation import METHODS
     from bayes_mrtensor.report import outputs
     from bayes_mrtensor.results.export import fit_file
     from bayes_mrtensor.results.fit import contents
@@ -167,27 +209,32 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
         )
     progress = sys.stderr.isatty()
     with replacing_outputs(options.out, ("fit.nc", *REPORT_FILES)) as folder:
-        _say(f"Fitting by {options.method} ...")
-        result = METHODS[options.method](tensor, progress=progress, **settings)
+        say(f"Fitting {f'from {earlier}' if earlier else f'by {options.method}'} ...")
+        result = fitting(progress=progress)
         try:
             check_fixtures(result, preview)
             _evaluate(result, options)
             result.save(folder / "fit.nc")
-            _say("Writing the report ...")
+            say("Writing the report ...")
             outputs.write(result, folder, preview)
+            if earlier and (options.out / "fit.nc").exists():
+                say(f"The fit that was here is kept as {_set_aside(options.out / 'fit.nc')}.")
         except BaseException:
             rescued = options.out / "fit-without-report.nc"
             fit_file.write(contents(result), rescued, at_once=True)
-            _say(f"The fit itself is safe in {rescued}. The command `report` takes it.")
+            say(f"The fit itself is safe in {rescued}. The command `report` takes it.")
             raise
     print(result, options.out / "report.html", sep="\n")
+
+
+def _set_aside(path: Path) -> Path:
+    names = (path.with_name(f"fit-before-update-{number}.nc") for number in itertools.count(1))
+    with replacing_file(kept := next(name for name in names if not name.exists())) as scratch:
+        shutil.copyfile(path, scratch)
+    return kept
 
 
 def _draw_off_screen() -> None:
     import matplotlib
 
     matplotlib.use("Agg")
-
-
-def _say(*remarks: str) -> None:
-    print(*remarks, sep="\n", file=sys.stderr)

@@ -1,6 +1,6 @@
 """The hierarchical model with its factors integrated out, given which component made each event.
 
-All but `gamma_evidence` take NumPy or JAX arrays, and answer in kind.
+The first two take NumPy or JAX arrays, and answer in kind.
 """
 
 from typing import Any
@@ -36,3 +36,10 @@ def gamma_evidence(counts: Array, exposure: Array, shape: Array) -> Array:
     exact = log_rising(small, counts) - counts * jnp.log(small)
     series = (total - 0.5) * jnp.log1p(counts / shape) - counts + (1 / total - 1 / shape) / 12
     return jnp.where(shape < 20, exact, series) - total * jnp.log1p(exposure / shape)
+
+
+def stirling(shape: Array) -> Array:
+    """k log k − k − log Γ(k), without cancellation."""
+    small = jnp.minimum(shape, 20.0)
+    exact = small * (jnp.log(small) - 1) - jax.scipy.special.gammaln(small)
+    return jnp.where(shape < 20, exact, jnp.log(shape / (2 * jnp.pi)) / 2 - 1 / (12 * shape))

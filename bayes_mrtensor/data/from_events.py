@@ -1,23 +1,24 @@
 """From a table of events to a tensor."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_mrtensor.checks import InputError, listing, whole_number
+from bayes_mrtensor.checks import InputError, InputWarning, listing
 from bayes_mrtensor.data import actions, match_length
 from bayes_mrtensor.data.event_columns import Details
 from bayes_mrtensor.data.labels import plain_labels, positions
-from bayes_mrtensor.data.tensor import MAX_SCALES, Tensor, check_counts, with_counts
+from bayes_mrtensor.data.tensor import Tensor, check_counts, flat_between, scales_for, with_counts
 from bayes_mrtensor.io.columns.by_name import GOALS
 from bayes_mrtensor.io.football.labelling import OF_ALL_ACTIONS, counted, is_labelled
-from bayes_mrtensor.space.source import COORDINATES, MOST_COUNT, Source
+from bayes_mrtensor.space.source import COORDINATES, ENDS, MOST_COUNT, Source
 from bayes_mrtensor.space.tiles import Integers, cell_of, tally, unflattened
 
 
-def tensorize(events: pd.DataFrame, *, scales: int = 3) -> Tensor:
+def tensorize(events: pd.DataFrame, *, scales: int | None = None) -> Tensor:
     """Count events into the multiresolution adjacency tensor.
 
     Args:
@@ -27,7 +28,8 @@ def tensorize(events: pd.DataFrame, *, scales: int = 3) -> Tensor:
             `station` and `end_station` are kept for the report. Without `minutes`, a
             `minute` that runs into extra time gives each match's length. With the columns `action`
             and `completed`, only completed passes are counted, and the rest are carried.
-        scales: The paper's S. The finest grid has 2^S × 2^S tiles.
+        scales: The paper's S. The finest grid has 2^S × 2^S tiles. By default it is 3, or for
+            events that were read with `nodes` the least that parts all of those.
 
     Returns:
         A `Tensor` with one network for each value of `network`.
@@ -36,19 +38,20 @@ def tensorize(events: pd.DataFrame, *, scales: int = 3) -> Tensor:
         >>> bm.tensorize(events, scales=2).adjacency().shape
         (24, 16, 16)
     """
-    scales = whole_number("scales", scales, high=MAX_SCALES)
     everything, events = events, _counted(events)
-    points = _unit_coordinates(events)
+    points, source = _unit_coordinates(events), Source.of(events)
+    scales = scales_for(source, scales)
     network, labels = pd.factorize(events["network"])
     if (network < 0).any():
         raise InputError("Some events have no `network`. Label those rows or drop them.")
     minutes = None if "minutes" in events else match_length.from_the_clock(events)
     timed = events if minutes is None else events.assign(minutes=minutes)
-    table = _network_table(timed, network, labels)
+    table = _network_table(timed.drop(columns=list(ENDS) if source.nodes else []), network, labels)
     order = _natural_order(table)
-    flat, weights = cell_of(np.argsort(order)[network], points, scales), _row_counts(events)
+    flat = _flat(np.argsort(order)[network], events, points, source, scales)
+    weights = _row_counts(events)
     indices, counts = tally(flat, weights, scales)
-    tensor = Tensor(scales, indices, counts, table.iloc[order], Source.of(events))
+    tensor = Tensor(scales, indices, counts, table.iloc[order], source)
     carried = (
         actions.table_of(everything, tensor.networks) if tensor.source.frame.is_football else None
     )
@@ -63,9 +66,8 @@ def with_details(
     carried: pd.DataFrame | None = None,
 ) -> Tensor:
     """The tensor with what some events, in these flat cells, say beyond them."""
-    points = events[: 0 if tensor.source.frame.markings else None][list(COORDINATES)].to_numpy(
-        float
-    )
+    has_ground = tensor.source.frame.markings or tensor.source.nodes
+    points = events[: 0 if has_ground else None][list(COORDINATES)].to_numpy(float)
     weights = np.ones(len(events)) if weights is None else weights
     details = Details.of(events, unflattened(flat, tensor.scales), points, weights, tensor.scales)
     return replace(tensor, _details=replace(details, actions=carried))
@@ -75,8 +77,32 @@ def cells_of(events: pd.DataFrame, tensor: Tensor) -> tuple[Integers, NDArray]:
     """Each event's cell (3, event) among a tensor's networks, and how many events it stands for."""
     points, weights = _unit_coordinates(events), _row_counts(events)
     codes, labels = pd.factorize(events["network"], use_na_sentinel=False)
-    flat = cell_of(positions(tensor.networks, labels)[codes], points, tensor.scales)
+    network = positions(tensor.networks, labels)[codes]
+    flat = _flat(network, events, points, tensor.source, tensor.scales)
     return unflattened(flat, tensor.scales), np.ones(len(flat)) if weights is None else weights
+
+
+def _flat(
+    network: Integers, events: pd.DataFrame, points: NDArray, source: Source, scales: int
+) -> Integers:
+    if source.nodes is None:
+        read = [isinstance(events[e].dtype, pd.CategoricalDtype) for e in ENDS if e in events]
+        if read == [True, True] and not source.notes:
+            warnings.warn(
+                "These events name two nodes, but have lost the table of nodes that read_events "
+                "attached, as in a merge, so they are counted on tiles. Add columns with assign, "
+                "or read them again with nodes=.",
+                InputWarning,
+                stacklevel=3,
+            )
+        return cell_of(network, points, scales)
+    if missing := [end for end in ENDS if end not in events]:
+        raise InputError(f"Events between nodes need the columns {listing(missing)}. Keep them.")
+    ends = np.stack([source.nodes.index.get_indexer(events[end]) for end in ENDS])
+    if (ends < 0).any():
+        unknown = pd.unique(events[list(ENDS)].to_numpy(object).T[ends < 0])
+        raise InputError(f"There are no nodes {listing(unknown)}. Read the events with them.")
+    return flat_between(network, ends, source, scales)
 
 
 def _counted(events: pd.DataFrame) -> pd.DataFrame:

@@ -7,16 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_mrtensor.checks import whole_number
 from bayes_mrtensor.data.from_events import tensorize, with_details
 from bayes_mrtensor.data.labels import plain_labels
-from bayes_mrtensor.data.tensor import MAX_SCALES, Tensor
+from bayes_mrtensor.data.tensor import MAX_SCALES, Tensor, flat_between, scales_for
 from bayes_mrtensor.io import reading, sources, streaming
-from bayes_mrtensor.space.source import COORDINATES
-from bayes_mrtensor.space.tiles import cell_of, summed, tally
+from bayes_mrtensor.space.source import COORDINATES, ENDS, Source
+from bayes_mrtensor.space.tiles import cell_of, flat_index, summed, tally, unflattened
 
 
-def read_tensor(source: Any, *, scales: int = 3, **options: Any) -> Tensor:
+def read_tensor(source: Any, *, scales: int | None = None, **options: Any) -> Tensor:
     """`tensorize(read_events(source, **options), scales=scales)`, for files of any size.
 
     Unless you give `actions="completed"`, it also carries the failed passes and shots.
@@ -32,26 +31,33 @@ def read_tensor(source: Any, *, scales: int = 3, **options: Any) -> Tensor:
         >>> bm.read_tensor("passes.csv", pitch=(0, 1, 0, 1), quiet=True).total == len(events)
         True
     """
-    scales, checked = (
-        whole_number("scales", scales, high=MAX_SCALES),
-        reading.options_of({"actions": "all"} | options),
-    )
-    inputs, running = sources.listed(source), _RunningCounts()
-    scanned = streaming.scan(
-        inputs,
-        lambda row, points, counts: running.add(cell_of(row, points, scales), counts),
-        checked,
-    )
+    checked = reading.options_of({"actions": "all"} | options)
+    inputs, running = sources.listed(source, graphs=checked.asks_for_nodes), _RunningCounts()
+    # Until all is read, nodes are counted by their positions, for which the most scales have room.
+    finest = scales_for(Source(), MAX_SCALES if checked.asks_for_nodes else scales)
+
+    def cells(row: NDArray, events: pd.DataFrame) -> NDArray:
+        if checked.asks_for_nodes:
+            return flat_index(row, events[ENDS[0]].to_numpy(), events[ENDS[1]].to_numpy(), finest)
+        return cell_of(row, events[list(COORDINATES)].to_numpy(float), finest)
+
+    scanned = streaming.scan(inputs, lambda r, rows, n: running.add(cells(r, rows), n), checked)
     if scanned is None:
         return tensorize(reading.read(inputs, checked), scales=scales)
     distinct, sample = scanned
     outline = tensorize(distinct, scales=scales)
     network = outline.networks.get_indexer(plain_labels(pd.Index(distinct["network"])))
+
+    def settled(flat: NDArray) -> NDArray:
+        row, origin, destination = found = unflattened(flat, finest)
+        if outline.source.nodes:
+            return flat_between(network[row], found[1:], outline.source, outline.scales)
+        return flat_index(network[row], origin, destination, finest)
+
     flat, counts = running.total()
-    row, pair = np.divmod(flat, 16**scales)
-    indices, counts = tally(network[row] * 16**scales + pair, counts, scales)
-    flat = cell_of(network[sample["row"]], sample[list(COORDINATES)].to_numpy(float), scales)
+    indices, counts = tally(settled(flat), counts, outline.scales)
     tensor = replace(outline, indices=indices, counts=counts)
+    flat = settled(cells(sample["row"].to_numpy(), sample))
     return with_details(tensor, sample, flat, sample["count"].to_numpy())
 
 

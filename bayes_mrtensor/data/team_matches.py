@@ -59,6 +59,8 @@ class Played(NamedTuple):
 def why_no_teams(tensor: Tensor) -> str:
     """Why the networks cannot be put together as teams' matches, if they cannot."""
     table, remedy = tensor.table, "--network match_id --network team would make them so"
+    if tensor.source.nodes:
+        return "these events are between nodes, and not on a pitch"
     if "team" not in table:
         whole = set(table) <= {"match_id", "file", "matches", *_DESCRIPTIVE, "result", "state"}
         if tensor.source.frame.is_football and whole and {"match_id", "file"} & set(table):

@@ -20,10 +20,13 @@ from bayes_mrtensor.checks import (
 )
 from bayes_mrtensor.data.event_columns import Details
 from bayes_mrtensor.data.labels import plain_column, plain_labels, positions
+from bayes_mrtensor.data.node_arrays import by_nodes, events_in
+from bayes_mrtensor.io import covariates
 from bayes_mrtensor.io.account import WARNING
-from bayes_mrtensor.io.matches import join
+from bayes_mrtensor.io.matches import Joined, join
 from bayes_mrtensor.space import tiles
-from bayes_mrtensor.space.source import Source
+from bayes_mrtensor.space.nodes import Pairs
+from bayes_mrtensor.space.source import ENDS, Source
 from bayes_mrtensor.space.tiles import Integers, flat_index, tally
 
 # With more scales, a cell's flat index could overflow 64 bits.
@@ -49,8 +52,20 @@ class Tensor:
     _details: Details | None = None
 
     @classmethod
-    def from_adjacency(cls, counts: ArrayLike, *, networks: Iterable | None = None) -> "Tensor":
+    def from_adjacency(
+        cls,
+        counts: ArrayLike,
+        *,
+        networks: Iterable | None = None,
+        nodes: Any = None,
+        directed: bool = True,
+        thin: int | None = None,
+        scales: int | None = None,
+    ) -> "Tensor":
         """The tensor of dense counts (network, origin, destination), as `adjacency` gives them.
+
+        With `nodes`, rows and columns follow that table, or their own labels if they have any.
+        `nodes`, `directed` and `thin` are as in `read_events`, and `scales` as in `tensorize`.
 
         Returns:
             A `Tensor` whose networks have these labels, or are numbered from 0.
@@ -59,22 +74,31 @@ class Tensor:
             >>> bm.Tensor.from_adjacency(tensor.adjacency()).equals(tensor)
             True
         """
-        dense = np.asarray(counts)
+        dense, between_nodes = np.asarray(counts), nodes is not None or not directed or thin
         shapes = {(4**scale, 4**scale): scale for scale in range(1, MAX_SCALES + 1)}
-        if dense.shape[1:] not in shapes:
+        if dense.ndim != 3 or not (between_nodes or dense.shape[1:] in shapes):
             raise InputError(
                 "Counts must have the shape (networks, 4^S, 4^S), such as (N, 64, 64) for three "
-                f"scales, not {dense.shape}."
+                f"scales, or with nodes= (networks, nodes, nodes), not {dense.shape}."
             )
-        check_counts(dense)
         if networks is None and isinstance(counts, xr.DataArray):
             networks = counts[counts.dims[0]].values
         labels = pd.Index(range(len(dense)) if networks is None else list(networks))
         if len(labels) != len(dense) or labels.has_duplicates:
             raise InputError(f"Give {len(dense)} different labels in `networks`, one a network.")
-        indices = np.stack(np.nonzero(dense))
         table = pd.DataFrame(index=plain_labels(labels).rename("network"))
-        return cls(shapes[dense.shape[1:]], indices, dense[tuple(indices)].astype(np.int64), table)
+        if not between_nodes:
+            check_counts(dense)
+            indices = np.stack(np.nonzero(dense))
+            values = dense[tuple(indices)].astype(np.int64)
+            return cls(shapes[dense.shape[1:]], indices, values, table).coarsen(scales)
+        events, source = events_in(counts, labels, nodes=nodes, directed=directed, thin=thin)
+        check_counts(values := events["count"].to_numpy())
+        scales = scales_for(source, scales)
+        flat = flat_between(
+            events["network"].to_numpy(), events[list(ENDS)].to_numpy().T, source, scales
+        )
+        return cls(scales, *tally(flat, values, scales), table, source)
 
     @property
     def networks(self) -> pd.Index:
@@ -97,7 +121,7 @@ class Tensor:
         totals = np.bincount(self.indices[0], self.counts, len(self.table))
         return pd.Series(totals.astype(np.int64), self.networks, name="events")
 
-    def coarsen(self, scale: int) -> "Tensor":
+    def coarsen(self, scale: int | None) -> "Tensor":
         """The tensor at a coarser scale: each cell is the sum of its children.
 
         Returns:
@@ -119,6 +143,7 @@ class Tensor:
         """Dense counts with dims (network, origin, destination), by default at the finest scale.
 
         The children of node v are 4v to 4v + 3. Coordinates give each node's x and y tiles.
+        Named nodes are labelled, and a pair without an order is above the diagonal.
 
         Returns:
             A labelled array of whole numbers, with 4^scale nodes at each end.
@@ -128,8 +153,13 @@ class Tensor:
             (24, 4, 4)
         """
         scale = check_scale(scale, self.scales)
-        check_dense(len(self.table) * 16**scale)
+        check_dense(len(self.table) * side_of(self, scale) ** 2)
         coarse = self.coarsen(scale)
+        if named := self.source.nodes:
+            numbers = named.blocks(scale).numbers
+            dense = np.zeros((len(self.table), len(numbers), len(numbers)), dtype=np.int64)
+            dense[coarse.indices[0], *np.searchsorted(numbers, coarse.indices[1:])] = coarse.counts
+            return by_nodes("counts", dense, named, scale, {"network": self.networks})
         dense = np.zeros((len(self.table), 4**scale, 4**scale), dtype=np.int64)
         dense[tuple(coarse.indices)] = coarse.counts
         nodes = np.arange(4**scale)
@@ -196,9 +226,29 @@ class Tensor:
             >>> "result" in bm.tensorize(events).with_matches(league.matches).table
             True
         """
-        table, found, spare, doubts = join(self.table, matches)
+        return self._with(join(self.table, matches))
+
+    def with_table(self, table: Any) -> "Tensor":
+        """The same tensor, with a table's columns added to its own, for effects and slopes.
+
+        The table, or its file, has a row for each network, or for each subject or day that several
+        networks share. It is joined by a column that both have, or else by its column of ids or
+        dates. `source.notes` says which.
+
+        Returns:
+            A new `Tensor`. A network without a row, or with two, raises an `InputError`.
+
+        Examples:
+            >>> coaches = tensor.table[["team"]].drop_duplicates().assign(age=[41, 52, 38, 60])
+            >>> "age" in tensor.with_table(coaches.reset_index(drop=True)).table
+            True
+        """
+        return self._with(covariates.join(self.table, table))
+
+    def _with(self, joined: Joined) -> "Tensor":
+        table, found, spare, doubts = joined
         for doubt in doubts:
-            warnings.warn(doubt, InputWarning, stacklevel=2)
+            warnings.warn(doubt, InputWarning, stacklevel=3)
         # A tensor that was never read has no account to add to.
         notes = [*found * bool(self.source.notes), *spare, *(WARNING + doubt for doubt in doubts)]
         columns = {str(name): plain_column(column) for name, column in table.items()}
@@ -223,11 +273,16 @@ class Tensor:
         )
 
     def __repr__(self) -> str:
-        side, cells = 2**self.scales, len(self.table) * 16**self.scales
+        finest, pairs = f"{2**self.scales} × {2**self.scales} tiles", pairs_in(self)
+        cells = len(self.table) * int(pairs.counts(1).sum() if pairs else 16**self.scales)
+        if pairs:
+            whole = self.scales >= pairs.nodes.scales
+            finest = f"{side_of(self, self.scales)} {'sets of ' * (not whole)}nodes"
+            finest += ", undirected" * (not pairs.nodes.directed)
         simulated = " (simulated)" if self.source.simulated else ""
         return (
             f"Tensor of {self.total:,} events{simulated} in {len(self.table):,} networks\n"
-            f"  scales    {self.scales}, down to {side} × {side} tiles\n"
+            f"  scales    {self.scales}, down to {finest}\n"
             f"  non-zero  {self.nnz:,} of {cells:,} cells ({self.nnz / cells:.1%})\n"
             f"  networks  {listing(self.networks, most=3)}"
         )
@@ -236,6 +291,30 @@ class Tensor:
 def details_of(tensor: Tensor) -> Details | None:
     """What it knows of its events beyond their cells."""
     return tensor._details  # noqa: SLF001
+
+
+def pairs_in(tensor: Tensor) -> Pairs | None:
+    """Which of its cells can occur, if it is between nodes."""
+    return Pairs(tensor.source.nodes, tensor.scales) if tensor.source.nodes else None
+
+
+def side_of(tensor: Tensor, scale: int) -> int:
+    """How many origins a dense result has."""
+    return len(tensor.source.nodes.blocks(scale).numbers) if tensor.source.nodes else 4**scale
+
+
+def scales_for(source: Source, scales: int | None) -> int:
+    """Those that were asked for; or else three, or the least that part all nodes."""
+    if scales is None:
+        scales = source.nodes.scales if source.nodes else 3
+    return whole_number("scales", scales, high=MAX_SCALES)
+
+
+def flat_between(network: Integers, ends: Integers, source: Source, scales: int) -> Integers:
+    """The flat cells of events, given the positions (2, event) of their nodes."""
+    assert source.nodes is not None
+    origin, destination = source.nodes.cells(ends, scales)
+    return flat_index(network, origin, destination, scales)
 
 
 def with_counts(tensor: Tensor, counts: Integers) -> Tensor:

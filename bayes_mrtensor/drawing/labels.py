@@ -50,7 +50,7 @@ def leader_end(point: NDArray, box: NDArray) -> NDArray:
     return np.clip(point, box[:2], box[2:])
 
 
-def cut(name: Any) -> str:
+def cut(name: Any, most: int = 28) -> str:
     """A user's name for something, on one line and cut to fit a label."""
     text = " ".join(str(name).removesuffix(" 00:00:00").split())
-    return text if len(text) <= 28 else f"{text[:27]}…"
+    return text if len(text) <= most else f"{text[: most - 1]}…"

@@ -3,10 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.space import tiles
 from bayes_mrtensor.space.source import Source
@@ -25,6 +23,8 @@ class Route(NamedTuple):
     strength: float
     #: For a route within one tile, the width of its ring. Otherwise 0.
     ring: float
+    #: Whether it is an arrow, and not a plain line.
+    directed: bool = True
 
 
 class Marks(NamedTuple):
@@ -34,6 +34,8 @@ class Marks(NamedTuple):
     discs: NDArray
     widths: NDArray
     routes: list[Route]
+    #: Between nodes, the same for the discs at origins, in place of shades.
+    starts: tuple[NDArray, NDArray] = (np.empty((0, 2)), np.empty(0))
 
 
 class Flow(NamedTuple):
@@ -87,31 +89,18 @@ class Flow(NamedTuple):
         return found
 
 
-def places(fit: Contents) -> pd.DataFrame:
-    """Where events start and end, as drawn: `x`, `y`, any `name`, and the `radius` of a dot."""
-    tensor = fit.tensor
-    if fit.details is not None and len(fit.details.places):
-        found = fit.details.places
-    else:  # only the tiles are known
-        coarse = tensor.coarsen(min(tensor.scales, 5))
-        ends = pd.Series(np.tile(coarse.counts, 2)).groupby(coarse.indices[1:].ravel()).sum()
-        x, y = tiles.centres(ends.index, coarse.scales).T
-        found = pd.DataFrame({"x": x, "y": y, "name": "", "count": ends.to_numpy()})
-    width, height = tensor.source.extent
-    radius = 0.15 + 0.6 * np.sqrt(found["count"] / found["count"].max())
-    return found.assign(x=found["x"] * width, y=found["y"] * height, radius=radius)
+def fineness(source: Source, scale: int) -> str:
+    """What a scale parts the ground into."""
+    if source.nodes is None:
+        return f"{2**scale} × {2**scale}"
+    blocks = source.nodes.blocks(scale)
+    return f"{len(blocks.numbers)} {source.frame.node if blocks.sizes.max() == 1 else 'set'}s"
 
 
-def landmarks(found: pd.DataFrame, flow: Flow | None, size: NDArray, most: int) -> pd.DataFrame:
-    """The named places to label: the busiest of each tile, where the flow is strongest."""
-    named = found[found["name"] != ""].sort_values("count", ascending=False, kind="stable")
-    side = 4 if flow is None else len(flow.origins)
-    x, y = np.minimum(named[["x", "y"]].to_numpy() / size * side, side - 1).astype(int).T
-    named = named.assign(tile=x * side + y)
-    if flow is None:
-        return named.drop_duplicates("tile")[:most]
-    named = named.assign(flow=(flow.origins + flow.destinations)[x, y]).drop_duplicates("tile")
-    return named[named["flow"] > 0.25 * named["flow"].max()].nlargest(most, "flow")
+def captions(source: Source) -> list[tuple[float, str]]:
+    """The words under each view, with the x of their middle."""
+    words = source.frame.captions
+    return [((i + 0.5) * source.extent[0] / len(words), own) for i, own in enumerate(words)]
 
 
 def scale_bar(source: Source) -> tuple[float, str]:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,13 @@ METHODS: dict[str, Callable[..., Fit]] = {
     "nuts": partial(fit_mcmc, sampler="nuts"),
 }
 _LEAST_EVENTS = 100
+#: Anchored chains start from the fit, and forget the held-out events within so many sweeps.
+_FORGETS, _DRAWS = 20, 32
+
+
+def arguments_of(fit: Fit) -> dict[str, Any]:
+    """Its settings, less those that only say how it went."""
+    return {k: v for k, v in fit.settings.items() if k not in ("warm_start", "until_converged")}
 
 
 def can_evaluate(fit: Fit) -> bool:
@@ -39,7 +47,8 @@ def evaluate(fit: Fit, *, seed: int = 0, progress: bool = True) -> pd.DataFrame:
 
     The error treats networks as the independent units, and is never less than the events alone
     would give. MCMC is repeated with two chains of half the length, which understates its gain a
-    little. The fit keeps the result, so that `save` and `write_report` need no further refit.
+    little. Anchored chains are shorter still, and start from the fit.
+    The fit keeps the result, so that `save` and `write_report` need no further refit.
 
     Args:
         fit: From `fit_map`, `fit_svi` or `fit_mcmc`.
@@ -77,14 +86,23 @@ def evaluate(fit: Fit, *, seed: int = 0, progress: bool = True) -> pd.DataFrame:
 
 def _held_out(fit: Fit, seed: int, progress: bool) -> dict[str, float]:
     train, held_out = fit.tensor.split(0.8, seed=seed)
-    settings = {name: value for name, value in fit.settings.items() if name != "warm_start"}
+    settings, prior = arguments_of(fit), cast(Any, fit.prior)
+    if "most_motifs" in settings:  # its reference has seen the events that are now held out
+        prior, settings["motifs"] = "pinned", settings.pop("most_motifs")
     if "chains" in settings:
         settings["chains"] = min(settings["chains"], 2)
         settings |= {name: -(-settings[name] // 2) for name in ("warmup", "draws")}
+    if (
+        fit.method == "gibbs"
+        and prior != "pinned"
+        and prior.anchor
+        and settings["warmup"] >= _FORGETS
+    ):
+        settings |= {"init": fit, "warmup": _FORGETS, "draws": min(settings["draws"], _DRAWS)}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
         warnings.simplefilter("ignore", InputWarning)  # the fit itself has given them
-        refit = METHODS[fit.method](train, prior=fit.prior, progress=progress, **settings)
+        refit = METHODS[fit.method](train, prior=prior, progress=progress, **settings)
     again = contents(refit).draws
     ours = log_probabilities(again, train, held_out)
     pooled = pooled_log_probabilities(train, held_out)

@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from bayes_mrtensor.checks import FitWarning, InputError, whole_number
-from bayes_mrtensor.data.tensor import Tensor
+from bayes_mrtensor.data.tensor import Tensor, pairs_in
 from bayes_mrtensor.fitting.mcmc import fit_mcmc
 from bayes_mrtensor.fitting.recurrence import recurring_groups
 from bayes_mrtensor.models.priors import Anchored
 from bayes_mrtensor.results.fit import Fit, contents, fit_of
 from bayes_mrtensor.results.to_reference import joined
-from bayes_mrtensor.space.motif_names import names_of
+from bayes_mrtensor.space.motif_names import names_of, names_on_nodes
 from bayes_mrtensor.space.tiles import to_grid
 
 # Enough to keep the motifs' labels while they settle, and slight beside the archive.
@@ -59,7 +59,9 @@ def find_reference(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # what the chains disagree on is joined
         own = (
-            archive if isinstance(archive, Fit) else fit_mcmc(archive, seed=seed, progress=progress)
+            archive
+            if isinstance(archive, Fit)
+            else fit_mcmc(archive, prior="hierarchical", seed=seed, progress=progress)
         )
         if own.prior.anchor or contents(own).draws.stability is None:
             raise InputError(
@@ -69,13 +71,17 @@ def find_reference(
         groups, stability = recurring_groups(contents(own).draws, motifs)
         rank = rank or min(-(-3 * own.settings["rank"] // 2), 100)
         merged, source = (
-            joined(contents(own).reference, contents(own).draws, groups, rank),
+            joined(contents(own).reference, replace(contents(own).draws, pairs=None), groups, rank),
             own.tensor.source,
         )
-        scale = min(merged.scales, 4)
-        merged = replace(
-            merged, names=tuple(names_of(list(to_grid(merged.flows(scale), scale)), source))
-        )
+        if pairs := pairs_in(own.tensor):
+            each = zip(*merged.profiles(pairs.scales), strict=True)
+            flows = (pairs.sums(origins, ends, pairs.scales) for origins, ends in each)
+            names = names_on_nodes(flows, pairs.nodes, pairs.scales)
+        else:
+            scale = min(merged.scales, 4)
+            names = names_of(list(to_grid(merged.flows(scale), scale)), source)
+        merged = replace(merged, names=tuple(names))
         strength = min(_MOST_STRENGTH, _SHARE_OF_STRENGTH * own.tensor.total)
         prior = Anchored(merged, strength=strength)
         fit = fit_mcmc(own.tensor, prior=prior, seed=seed, progress=progress, **_SETTLING)

@@ -3,8 +3,9 @@
 import os
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,22 +16,26 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from bayes_mrtensor.checks import FitWarning, InputError, one_of, whole_number
-from bayes_mrtensor.data.tensor import Tensor
-from bayes_mrtensor.fitting.from_samples import LIKELIHOOD, judged, outcome, total_log_likelihood
+from bayes_mrtensor.data.tensor import Tensor, check_tensor
+from bayes_mrtensor.fitting.from_samples import judged, outcome
 from bayes_mrtensor.fitting.placement import digest
-from bayes_mrtensor.fitting.problem import DIFFERENT, MAX_STORED, Problem
+from bayes_mrtensor.fitting.problem import DIFFERENT, MAX_STORED, Problem, refuse_pinned
 from bayes_mrtensor.fitting.samplers import of_gibbs, of_nuts
 from bayes_mrtensor.inference import gibbs
-from bayes_mrtensor.inference.chains import Sampler, Schedule, run, stacked
+from bayes_mrtensor.inference.chains import Sampler, Schedule, halved, run, stacked
 from bayes_mrtensor.inference.checkpoint import Checkpoint
 from bayes_mrtensor.inference.loop import progress_bar
+from bayes_mrtensor.models.effects.design import design_for
 from bayes_mrtensor.models.model import MOTIFS, RANK
 from bayes_mrtensor.models.parameters import on_device
 from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.models.priors.pinned import Pinned
 from bayes_mrtensor.results.diagnostics import convergence
 from bayes_mrtensor.results.draws import Draws
-from bayes_mrtensor.results.fit import Fit, contents
+from bayes_mrtensor.results.fit import Fit, contents, fit_of
 from bayes_mrtensor.results.run import Run
+from bayes_mrtensor.results.tendencies.posterior import Saved
+from bayes_mrtensor.space.frames import BRAIN
 
 DEFAULTS = {
     "gibbs": {"motifs": MOTIFS, "rank": RANK, "warmup": 1000, "draws": 125, "thin": 52},
@@ -39,8 +44,20 @@ DEFAULTS = {
 # The log-sum and flat priors have no quick sweeps.
 _PLAIN = {"warmup": 700, "draws": 125, "thin": 8}
 _ANCHORED = {"warmup": 40, "draws": 125, "thin": 2}
+# The chain that finds motifs to pin. More would predict better, but be slighter, and slow to mix.
+_SEARCH: dict[str, Any] = {
+    "motifs": 24,
+    "rank": 24,
+    "chains": 1,
+    "warmup": 360,
+    "draws": 20,
+    "thin": 4,
+}
+# Scans are few and alike, so a motif of high rank would join unrelated bundles.
+_OF_BRAINS = {"motifs": 48, "rank": 6}
+_SEARCHED_EVENTS = 200_000
 # Anchored chains go on until they converge, up to so many times the first draws.
-_MOST_GROWTH = 5
+_MOST_GROWTH, _HELD = 5, 2**28
 
 
 def fit_mcmc(
@@ -53,8 +70,9 @@ def fit_mcmc(
     thin: int | None = None,
     motifs: int | None = None,
     rank: int | None = None,
-    prior: str | Prior = "hierarchical",
+    prior: str | Prior | None = None,
     effects: Sequence[str] = (),
+    slopes: Sequence[str] = (),
     seed: int = 0,
     init: Fit | None = None,
     checkpoint: str | os.PathLike | None = None,
@@ -79,8 +97,12 @@ def fit_mcmc(
         motifs: The bound H: by default 64, or 4 for NUTS. The number in use is inferred.
         rank: The bound R: by default 16, or 2 for NUTS.
         prior: "hierarchical", "atlas", "log-sum", "flat", or a prior object with other settings.
+            "pinned" first finds motifs of the data's own and then holds them fixed, so
+            that the rest converges. It is the default for brains, and "hierarchical" otherwise.
         effects: Columns of `tensor.table`, such as ("team", "opponent", "side"). Each group gets a
             factor on each motif and on the volume, which `Fit.effects` and `Fit.forecast` read.
+        slopes: Numeric columns of `tensor.table`, such as an age or a temperature. Each gets a
+            factor for one unit more, on each motif and on the volume.
         seed: The same seed gives the same draws.
         init: An earlier fit to start from. Unless it has a chain of its own for each, `stability`
             is not measured.
@@ -102,6 +124,15 @@ def fit_mcmc(
     defaults = DEFAULTS[one_of("sampler", sampler, DEFAULTS)]
     if devices is not None and sampler == "nuts":
         raise InputError("NUTS runs on one device. Leave devices out, or use the Gibbs sampler.")
+    of_brain = _is_of_brains(check_tensor(tensor)) and sampler == "gibbs"
+    prior, pinned = prior or ("pinned" if of_brain else "hierarchical"), dict[str, Any]()
+    if sampler != "gibbs":
+        refuse_pinned(prior)
+    if prior == "pinned":
+        with warnings.catch_warnings(action="ignore"):  # what is wrong is found before the search
+            design_for(tensor.table, effects, slopes)
+        prior, pinned = _pinned(tensor, motifs, rank, seed, init, progress)
+        motifs = None
     problem = Problem.checked(
         tensor,
         bounds=(motifs, rank),
@@ -111,6 +142,7 @@ def fit_mcmc(
         init=init,
         devices=devices,
         effects=effects,
+        slopes=slopes,
     )
     anchored = sampler == "gibbs" and problem.prior.anchor is not None
     if sampler == "gibbs" and not problem.prior.relaxes:
@@ -123,7 +155,9 @@ def fit_mcmc(
     )
     problem.check_storage(schedule.chains * schedule.draws)
     open_ended = anchored and draws is None
-    settings = problem.settings | schedule._asdict() | ({"draws": None} if open_ended else {})
+    settings = (
+        problem.settings | pinned | schedule._asdict() | ({"draws": None} if open_ended else {})
+    )
     if sampler == "gibbs" and not anchored and warmup is None:
         settings["warmup"] = None
     problem.placement.require_same((settings, checkpoint is None), DIFFERENT)
@@ -132,7 +166,8 @@ def fit_mcmc(
     engine = engine if warmup is None else engine._replace(watch=None)
     with progress_bar("Sampling", schedule.chains * schedule.sweeps, progress) as bar:
         if open_ended:
-            found, checks = _until_converged(problem, engine, schedule, saving, bar)
+            found, checks, schedule = _until_converged(problem, engine, schedule, saving, bar)
+            settings["thin"] = schedule.thin
         else:
             ended = run(engine, schedule, saving, bar)
             settings["warmup"] = max(chain.warmup for chain in ended)
@@ -141,8 +176,13 @@ def fit_mcmc(
         contents(init).draws.stability is None or contents(init).draws.shape[0] < schedule.chains
     ):
         found = replace(found, stability=None)  # chains that share a start agree for no good reason
-    settings["draws"] = found.shape[1]
-    return _finished(problem, found, outcome(found, checks, sampler, settings, began))
+    settings |= {"draws": found.shape[1]} | ({"until_converged": True} if open_ended else {})
+    return _finished(
+        problem,
+        found,
+        checks,
+        partial(outcome, found, method=sampler, settings=settings, began=began),
+    )
 
 
 def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
@@ -189,11 +229,47 @@ def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
     found, checks = _judged(records, problem)
     found = found if contents(fit).draws.stability is not None else replace(found, stability=None)
     settings["draws"] = earlier + added
-    return _finished(problem, found, outcome(found, checks, "gibbs", settings, began - fit.seconds))
+    verdict = partial(outcome, found, method="gibbs", settings=settings, began=began - fit.seconds)
+    return _finished(problem, found, checks, verdict)
 
 
-def _finished(problem: Problem, draws: Draws, run: Run) -> Fit:
-    fit = problem.fit(draws, run)
+def _is_of_brains(tensor: Tensor) -> bool:
+    return tensor.source.frame is BRAIN
+
+
+def _pinned(
+    tensor: Tensor,
+    motifs: int | None,
+    rank: int | None,
+    seed: int,
+    init: Fit | None,
+    progress: bool,
+) -> tuple[Prior, dict[str, Any]]:
+    """The motifs of one chain, which sees no groups; and the setting that would repeat that."""
+    if isinstance(init, Fit) and init.prior.is_pinned:
+        return init.prior, {"most_motifs": init.settings.get("most_motifs")}
+    if tensor.total > _SEARCHED_EVENTS:
+        tensor = tensor.split(_SEARCHED_EVENTS / tensor.total, seed=seed)[0]
+    asked = {"motifs": motifs, "rank": rank}
+    usual = _SEARCH | (_OF_BRAINS if _is_of_brains(tensor) else {})
+    search: dict[str, Any] = usual | {name: own for name, own in asked.items() if own is not None}
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        own = fit_mcmc(tensor, prior="hierarchical", seed=seed, progress=progress, **search)
+    return Pinned(own, strength=contents(own).reference.events), {"most_motifs": search["motifs"]}
+
+
+def _finished(
+    problem: Problem, draws: Draws, checks: pd.DataFrame, verdict: Callable[[pd.DataFrame], Run]
+) -> Fit:
+    fit = problem.fit(draws, verdict(checks))
+    if problem.design and not problem.checked_design:  # the effects that it gives are checked
+        own = contents(fit)
+        checks = pd.concat(
+            [checks, convergence.of_effects(own.effects, problem.design, shares=True)]
+        )
+        assert own.tendencies is not None
+        saved = Saved(own.tendencies.evidence.signature, own.tendencies.sites)
+        fit = fit_of(replace(own, run=verdict(checks), saved=saved))
     if not fit.converged:
         warnings.warn(fit.stop_reason, FitWarning, stacklevel=3)
     return fit
@@ -201,28 +277,33 @@ def _finished(problem: Problem, draws: Draws, run: Run) -> Fit:
 
 def _until_converged(
     problem: Problem, engine: Sampler, schedule: Schedule, saving: Checkpoint | None, bar: tqdm
-) -> tuple[Draws, pd.DataFrame]:
-    """Lengthen the chains by what the checks say is lacking, as far as memory allows."""
+) -> tuple[Draws, pd.DataFrame, Schedule]:
+    """Lengthen the chains by what the checks say is lacking, and give the schedule as it ended.
 
-    def record(state: gibbs.State) -> dict[str, Any]:
-        likelihood = total_log_likelihood(state.parameters.factors, problem.cells)
-        return engine.record(state) | {LIKELIHOOD: likelihood}  # once, and not at every check
-
+    Where the draws would outgrow their memory, every second one is dropped, and the run goes on.
+    A checkpoint could not follow that, so a run with one stops there.
+    """
     # The chains' records are held beside the copy that is judged.
-    most = min(_MOST_GROWTH * schedule.draws, MAX_STORED // (2 * schedule.chains * problem.size))
-    chains = None
+    room = (MAX_STORED // 2 if saving else _HELD) // (schedule.chains * problem.size)
+    longest, chains = _MOST_GROWTH * schedule.draws * schedule.thin, None
     while True:
-        chains = run(engine._replace(record=record), schedule, saving, bar, chains)
+        chains = run(engine, schedule, saving, bar, chains)
         found, checks = _judged(stacked(chains, schedule.draws, keep=True), problem)
-        wanted = min(round(schedule.draws * convergence.growth(checks)), most)
-        if wanted <= schedule.draws:
-            return found, checks
-        schedule = schedule._replace(draws=wanted)
+        wanted = min(round(schedule.draws * convergence.growth(checks)), longest // schedule.thin)
+        if wanted > max(room, schedule.draws) and not saving:
+            schedule, chains = halved(schedule, chains)
+            wanted //= 2
+        elif saving:
+            wanted = min(wanted, room)
+        if wanted <= schedule.draws and found.shape[1] == schedule.draws:
+            return found, checks, schedule
+        del found
+        schedule = schedule._replace(draws=max(wanted, schedule.draws))
         bar.total = schedule.chains * schedule.sweeps
 
 
 def _judged(records: dict[str, NDArray], problem: Problem) -> tuple[Draws, pd.DataFrame]:
-    return judged(records, problem.cells, problem.prior, problem.teams, problem.design)
+    return judged(records, problem.cells, problem.prior, problem.teams, problem.checked_design)
 
 
 def _checkpoint(

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_mrtensor.checks import InputError, one_of, real_number, whole_number
 from bayes_mrtensor.data.tensor import Tensor
-from bayes_mrtensor.fitting.problem import DIFFERENT, Problem, refuse_effects
+from bayes_mrtensor.fitting.problem import DIFFERENT, Problem, refuse_effects, refuse_pinned
 from bayes_mrtensor.inference import em, gauss_seidel, selection
 from bayes_mrtensor.inference.loop import Descent, descend, progress_bar
 from bayes_mrtensor.models.priors import Prior
@@ -78,6 +78,7 @@ def fit_map(
     """
     began = time.perf_counter()
     refuse_effects(effects, "fit_map")
+    refuse_pinned(prior)
     one_of("algorithm", algorithm, _MAX_ITER)
     max_iter = whole_number("max_iter", _MAX_ITER[algorithm] if max_iter is None else max_iter)
     tol, restarts = real_number("tol", tol, zero=True), whole_number("restarts", restarts)

@@ -27,6 +27,8 @@ from bayes_mrtensor.models.priors import Prior, Sizes, name_of, resolve
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.results.run import Run
+from bayes_mrtensor.results.tendencies import as_effects
+from bayes_mrtensor.results.tendencies.evidence import Evidence
 
 MAX_STORED, MAX_TABLE = 2**30, 2**26
 DIFFERENT = "The processes differ in their scales or settings. Make the same call in each."
@@ -60,6 +62,7 @@ class Problem:
         whole_beta: bool = False,
         devices: Sequence[Any] | None = None,
         effects: Any = (),
+        slopes: Any = (),
     ) -> "Problem":
         """`bounds` are the motifs and the rank that were asked for, if any were."""
         tensor, placement = check_tensor(tensor), Placement.on(devices)
@@ -72,11 +75,11 @@ class Problem:
             defaults = _bounds_of(init, tensor, bounds, prior)
         motifs, rank = bounds_for(prior, bounds, defaults)
         seed, earlier = seed_number(seed), init and contents(init).draws.sites["loadings"]
-        names = names_in(effects)
+        names = names_in(effects), names_in(slopes, "slopes")
         placement.require_same(
             (tensor.scales, repr(prior), motifs, rank, seed, earlier, names), DIFFERENT
         )
-        design = Design.of(placement.table(tensor.table), names) if names else None
+        design = Design.of(placement.table(tensor.table), *names) if any(names) else None
         with_effects(prior, design)
         _check_memory(tensor.scales, networks, motifs, rank)
         data = placement.put(Cells, tensor)
@@ -102,7 +105,10 @@ class Problem:
         """What a fit records of the problem."""
         warm = self.init is not None
         settings = {"motifs": self.motifs, "rank": self.rank, "seed": self.seed, "warm_start": warm}
-        return settings | ({"effects": list(self.design.names)} if self.design else {})
+        terms = (
+            {"effects": self.design.names, "slopes": self.design.slope_names} if self.design else {}
+        )
+        return settings | {name: list(own) for name, own in terms.items() if own}
 
     @property
     def continues(self) -> bool:
@@ -114,7 +120,7 @@ class Problem:
     def size(self) -> int:
         """How many numbers one draw of the factors holds."""
         component = 2 * self.cells.scales * LEVELS + 1
-        groups = self.design.terms[-1].rows.stop if self.design else 0
+        groups = sum(len(term.groups) for term in self.design.terms) if self.design else 0
         return self.motifs * (self.rank * component + self.cells.networks + groups)
 
     def check_storage(self, draws: int) -> None:
@@ -133,6 +139,14 @@ class Problem:
         return self.placement.joined(
             hash_array(self.tensor.table["team"].to_numpy(str).astype(object))
         )
+
+    @cached_property
+    def checked_design(self) -> Design | None:
+        """The design, unless the effects that results give are not the sampler's but tendencies."""
+        if not self.design or self.placement.shared:
+            return self.design
+        replaced = as_effects.applies(Evidence.of(self.tensor), self.prior.anchor, self.design)
+        return None if replaced else self.design
 
     def fit(self, draws: Draws, run: Run, trace: Sequence[float] = ()) -> Fit:
         """The fit of this process's networks. It warns if they are unlike its reference."""
@@ -181,6 +195,13 @@ def refuse_effects(effects: Any, function: str) -> None:
         raise InputError(
             f"{function} cannot learn how far to shrink effects. Use fit_mcmc (--method gibbs), or "
             "leave effects out."
+        )
+
+
+def refuse_pinned(prior: Any) -> None:
+    if prior == "pinned" or getattr(prior, "is_pinned", False):
+        raise InputError(
+            "Only fit_mcmc's Gibbs sampler can hold motifs pinned. Use that, or another prior."
         )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from bayes_mrtensor.checks import FitWarning, real_number, whole_number
 from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.fitting.from_samples import with_statistics
-from bayes_mrtensor.fitting.problem import Problem, refuse_effects
+from bayes_mrtensor.fitting.problem import Problem, refuse_effects, refuse_pinned
 from bayes_mrtensor.inference import em, selection, svi
 from bayes_mrtensor.inference.loop import ascend, progress_bar
 from bayes_mrtensor.models.parameters import Parameters, on_device
@@ -71,6 +71,7 @@ def fit_svi(
     """
     began = time.perf_counter()
     refuse_effects(effects, "fit_svi")
+    refuse_pinned(prior)
     max_iter, draws = whole_number("max_iter", max_iter), whole_number("draws", draws)
     tol = real_number("tol", tol, zero=True)
     problem = Problem.checked(

@@ -21,7 +21,7 @@ from bayes_mrtensor.compute.products import Index, apart, sum_of_products, take
 from bayes_mrtensor.data.tensor import Tensor
 
 MAX_EVENTS = 10_000_000
-_NO_NETWORK = 2**31 - 1
+_NO_NETWORK, _LIKE = 2**31 - 1, 1.3
 # More events at once outgrow the caches, and their scratch memory is mapped anew in every call.
 _CHUNK = 2**16
 
@@ -39,9 +39,14 @@ class Events:
     scales: int = field(metadata={"static": True})
 
     @classmethod
-    def of(cls, tensor: Tensor) -> "Events":
+    def of(cls, tensor: Tensor, like: Tensor | None = None) -> "Events":
+        """With the room of `like` if that is a little larger, whose code is then at hand."""
         events = cls.on_host(tensor)
-        return jax.device_put(events.padded(jax.tree.map(room_for, events)))
+        shapes = jax.tree.map(room_for, events)
+        if like is not None and tensor.total <= like.total <= _LIKE * tensor.total:
+            wider = jax.tree.map(room_for, cls.on_host(like))
+            shapes = jax.tree.map(lambda _, *both: max(both), events, shapes, wider)
+        return jax.device_put(events.padded(shapes))
 
     @classmethod
     def on_host(cls, tensor: Tensor) -> "Events":
@@ -49,7 +54,7 @@ class Events:
             raise InputError(
                 f"The Gibbs sampler visits every event, and takes up to {MAX_EVENTS:,} on a "
                 f"device, not {tensor.total:,}. Use fit_svi or fit_map, whose cost follows the "
-                "non-zero cells."
+                "non-zero cells, or read fewer with thin= (--thin)."
             )
         pair, origin, destination = (index.astype(np.int32) for index in pairs_of(tensor))
         network = np.repeat(tensor.indices[0].astype(np.int32), tensor.counts)
@@ -83,6 +88,19 @@ def allocate(key: PRNGKeyArray, factors: Factors, events: Events) -> Factors:
     ]
     loadings = pieces.level_totals(counts, events.scales).swapaxes(0, 1)
     return Factors(loadings, loadings[:, :, 0].sum(-1), usage_counts(motif, factors, events))
+
+
+def allocate_to_motifs(key: PRNGKeyArray, factors: Factors, events: Events) -> Factors:
+    """The same for motifs that are fixed, whose own counts are then not needed, and are 0."""
+    choose = _motif_chooser(factors, events)
+
+    def draw(key: PRNGKeyArray, network: Array, pair: Array) -> tuple[Array]:
+        return (choose(jax.random.uniform(key, (2, len(pair))), network, pair),)
+
+    (motif,) = _in_chunks(draw, key, events)
+    return jax.tree.map(jnp.zeros_like, factors)._replace(
+        usage=usage_counts(motif, factors, events)
+    )
 
 
 def draw_motifs(uniform: Float[Array, "2 event"], factors: Factors, events: Events) -> Array:

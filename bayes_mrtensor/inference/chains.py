@@ -64,6 +64,19 @@ def stacked(chains: list[Progress], draws: int, *, keep: bool = False) -> dict[s
     return {name: np.array([take(c.records, name, [])[:draws] for c in chains]) for name in names}
 
 
+def halved(schedule: Schedule, chains: list[Progress]) -> tuple[Schedule, list[Progress]]:
+    """Finished chains with every second draw, counted from the last, and twice the thinning."""
+    odd = schedule.draws % 2
+    kept = [
+        chain._replace(
+            records={name: values[1 + odd :: 2] for name, values in chain.records.items()},
+            sweeps=chain.sweeps - odd * schedule.thin,
+        )
+        for chain in chains
+    ]
+    return schedule._replace(draws=schedule.draws // 2, thin=2 * schedule.thin), kept
+
+
 def run(
     sampler: Sampler,
     schedule: Schedule,

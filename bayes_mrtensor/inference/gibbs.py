@@ -5,6 +5,9 @@
 2. if the usages' Gamma shapes are learned, the tables l[n, h] that z[n, h] customers open in a
    Chinese restaurant of that shape;
 3. all parameters given z and l. Each prior's `draw` states those conditionals.
+
+With effects, only the last sweep before a draw and every second one before it are *thorough*, and
+add the dearer moves that sum the events' motifs out.
 """
 
 from functools import partial
@@ -19,12 +22,13 @@ from bayes_mrtensor.compute.factors import Factors
 from bayes_mrtensor.compute.random import table_counts
 from bayes_mrtensor.compute.shards import COUNTS_BY_NETWORK, ByNetwork, Shards, on_each
 from bayes_mrtensor.inference import overrelaxation, usage_hmc
-from bayes_mrtensor.inference.allocation import Events, allocate
+from bayes_mrtensor.inference.allocation import Events, allocate, allocate_to_motifs
 from bayes_mrtensor.models.parameters import Parameters
 from bayes_mrtensor.models.priors import Prior
-from bayes_mrtensor.models.priors.base import Acceptance
+from bayes_mrtensor.models.priors.base import Acceptance, Move
 
-_STEPS = "concentration weights overrelaxation shrinkage rescaling steadiness".split()
+_STEPS = "concentration weights overrelaxation shrinkage rescaling steadiness slopes".split()
+_STEPS += ["interweaving", "alikeness"]
 #: The steps that can refuse a proposal, and what ArviZ calls each one's rate.
 STEPS = {"usage": "acceptance_rate"} | {name: f"{name}_acceptance_rate" for name in _STEPS}
 
@@ -61,25 +65,40 @@ def step(state: State, events: Events | Shards, prior: Prior, *, portable: bool 
 
 
 def advance(
-    state: State, sweeps: int, events: Events | Shards, prior: Prior, period: int = 1
+    state: State,
+    sweeps: int,
+    events: Events | Shards,
+    prior: Prior,
+    period: int = 1,
+    groups: Any = None,
 ) -> State:
-    """Several sweeps. One in `period` is full, and the others are quick ones."""
+    """Several sweeps. One in `period` is full, and the others are quick ones.
+
+    `groups` are the networks' groups as data, if the prior is without them: see `room`.
+    """
     if period == 1:
-        return _fulls(state, sweeps, events, prior)[0]
+        return _fulls(state, sweeps, events, prior, groups)[0]
     # The two kinds are compiled apart, so that another size costs little.
     size = int(state.size)
     for done in range(0, sweeps, period):
-        state, held = _fulls(state, 1, events, prior)
+        state, held = _fulls(state, 1, events, prior, groups)
         if quick := min(period, sweeps - done) - 1:
             state = _quicks(state, held, quick, events, prior, size)
     return state
 
 
 @partial(jax.jit, static_argnames="prior")
-def _fulls(state: State, sweeps: int, events: Events | Shards, prior: Prior) -> tuple[State, Array]:
+def _fulls(
+    state: State, sweeps: int, events: Events | Shards, prior: Prior, groups: Any
+) -> tuple[State, Array]:
     """Their number is not compiled in."""
+    prior = prior if groups is None else prior.with_groups(groups)
     start = state, jnp.zeros_like(state.parameters.factors.weights[:, 0])
-    return jax.lax.fori_loop(0, sweeps, lambda _, now: _full(now[0], events, prior), start)
+
+    def sweep(done: Array, now: tuple[State, Array]) -> tuple[State, Array]:
+        return _full(now[0], events, prior, thorough=(sweeps - done) % 2 == 1)
+
+    return jax.lax.fori_loop(0, sweeps, sweep, start)
 
 
 @partial(jax.jit, static_argnames=("prior", "size"))
@@ -105,7 +124,11 @@ def _keys(state: State, portable: bool) -> tuple[PRNGKeyArray, PRNGKeyArray]:
 
 
 def _full(
-    state: State, events: Events | Shards, prior: Prior, portable: bool = False
+    state: State,
+    events: Events | Shards,
+    prior: Prior,
+    portable: bool = False,
+    thorough: Any = True,
 ) -> tuple[State, Float[Array, "motif"]]:
     """One sweep, and how many events it gave each motif."""
     key, own = _keys(state, portable or isinstance(events, Shards))
@@ -113,24 +136,24 @@ def _full(
     old, shapes = state.parameters, prior.usage_shapes(state.parameters)
     given = events, allocation_key, None if shapes is None else ByNetwork(shapes)
     counts, tables = on_each(
-        _draw_counts, old.factors, *given, by_network=(COUNTS_BY_NETWORK, True)
+        partial(_draw_counts, pinned=prior.is_pinned),
+        old.factors,
+        *given,
+        by_network=(COUNTS_BY_NETWORK, True),
     )
 
-    def move(factors: Factors, shape: Array, rate: Array) -> tuple[Array, Array]:
-        gamma = ByNetwork(shape), ByNetwork(rate)
-        moved = on_each(usage_hmc.move, factors, events, move_key, *gamma, by_network=(True, True))
-        return moved[0], moved[1].mean()
-
+    at = partial(usage_hmc.SummedOut, move_key, events)
+    move = Move(at, thorough) if usage_hmc.pays(len(old.factors.usage), events) else None
     new, accepted = prior.draw(update_key, old, counts, tables, move)
     return _next(state, new, key, accepted), counts.usage.sum(0)
 
 
 def _draw_counts(
-    factors: Factors, events: Events, key: PRNGKeyArray, shapes: Array | None
+    factors: Factors, events: Events, key: PRNGKeyArray, shapes: Array | None, pinned: bool
 ) -> tuple[Factors, Float[Array, "network motif"]]:
     """All that visits the events."""
     keys = jax.random.split(key)
-    counts = allocate(keys[0], factors, events)
+    counts = (allocate_to_motifs if pinned else allocate)(keys[0], factors, events)
     if shapes is None:
         return counts, counts.usage
     return counts, table_counts(keys[1], counts.usage.astype(int), shapes, len(events.pair))

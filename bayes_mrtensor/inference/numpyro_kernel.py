@@ -16,7 +16,7 @@ from bayes_mrtensor.compute.cells import Cells
 from bayes_mrtensor.data.tensor import Tensor, check_tensor
 from bayes_mrtensor.inference import gibbs
 from bayes_mrtensor.inference.allocation import Events
-from bayes_mrtensor.models.effects.design import Design, names_in
+from bayes_mrtensor.models.effects.design import design_for
 from bayes_mrtensor.models.effects.prior import WithEffects, with_effects
 from bayes_mrtensor.models.model import bounds_for
 from bayes_mrtensor.models.model import model as built_in
@@ -68,8 +68,8 @@ class Gibbs(MCMCKernel):
         model_kwargs: dict[str, Any],
     ) -> GibbsState:
         tensor, motifs, rank, prior = _read_arguments(*self._all(model_args, model_kwargs))
-        if {"prior", "effects"} & set(model_kwargs):  # compiled code cannot carry strings
-            model_kwargs |= {"prior": prior, "effects": ()}
+        if {"prior", "effects", "slopes"} & set(model_kwargs):  # compiled code cannot carry strings
+            model_kwargs |= {"prior": prior, "effects": (), "slopes": ()}
         with jax.ensure_compile_time_eval():  # parallel chains call this under a trace
             cells = Cells.of(tensor, groups=False)
             shared = prior.start(np.random.default_rng(0), cells, motifs, rank)
@@ -115,8 +115,7 @@ def _read_arguments(args: tuple, kwargs: dict[str, Any]) -> tuple[Tensor, int, i
     prior = resolve(options["prior"], Sizes.of(tensor))
     name_of(prior.base if isinstance(prior, WithEffects) else prior)
     prior.check_source(tensor.source)
-    if names_in(options["effects"]):
-        prior = with_effects(prior, Design.of(tensor.table, options["effects"]))
+    prior = with_effects(prior, design_for(tensor.table, options["effects"], options["slopes"]))
     return tensor, *bounds_for(prior, (options["motifs"], options["rank"])), prior
 
 
@@ -132,7 +131,8 @@ def _check_start(given: dict[str, Array], wanted: dict[str, Array]) -> None:
                 f"init_params[{name!r}] needs the shape {wanted[name].shape} for each chain, not "
                 f"{np.shape(value)}."
             )
-        if not isinstance(value, jax.core.Tracer) and not (np.asarray(value) >= 0).all():
+        least = -np.inf if name.endswith("slopes") else 0
+        if not isinstance(value, jax.core.Tracer) and not (np.asarray(value) >= least).all():
             raise InputError(
                 f"init_params[{name!r}] is negative or NaN. Give it on the constrained scale."
             )

@@ -9,6 +9,10 @@ For one network, with counts x and a Gamma(shape, rate) prior on each usage, the
     p(υ | x, D) ∝ Π_cell (Σ_h υ_h D_h[cell])^x[cell] · Π_h υ_h^(shape_h − 1) exp(−(1 + rate) υ_h).
 """
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
@@ -17,6 +21,7 @@ from bayes_mrtensor.compute import pieces
 from bayes_mrtensor.compute.factors import Factors
 from bayes_mrtensor.compute.likelihood import RATE_FLOOR, pair_probabilities
 from bayes_mrtensor.compute.products import Index, take
+from bayes_mrtensor.compute.shards import ByNetwork, Shards, on_each
 from bayes_mrtensor.inference.allocation import Events
 
 _STEPS, _STEP_SIZE = 6, 0.65
@@ -28,34 +33,109 @@ _LEAST_USAGE = 1e-30
 Usage = Float[Array, "network motif"]
 
 
-def pays(networks: int, events: Events) -> bool:
+def pays(networks: int, events: Events | Shards) -> bool:
     """Whether the grid is coarse enough for its matrix products."""
-    size = networks * len(events.origin)
-    return size <= max(_ALWAYS, min(_DENSE_UP_TO * len(events.pair), _LARGEST_TABLE))
+    if isinstance(events, Shards):
+        return pays(events.place.shape[1], events.parts)
+    size = networks * events.origin.shape[-1]
+    return size <= max(_ALWAYS, min(_DENSE_UP_TO * events.pair.shape[-1], _LARGEST_TABLE))
+
+
+class Dense(NamedTuple):
+    """The motifs and the counts at the pairs that occur, for the likelihood of the usages."""
+
+    flows: Float[Array, "pair motif"]
+    counts: Float[Array, "network pair"]
+    events: Events
+
+    @classmethod
+    def of(cls, factors: Factors, events: Events) -> "Dense":
+        ends = pieces.rows(events.origin, events.destination, events.scales)
+        flows = pair_probabilities(factors, [*map(Index, ends)])
+        counts = jnp.zeros((len(factors.usage), len(flows)))
+        counts = counts.at[events.network, events.pair].add(1, mode="drop")
+        return cls(jnp.where(flows > RATE_FLOOR, flows, 0), counts, events)
+
+    def rates(self, usage: Usage) -> Float[Array, "network pair"]:
+        return usage @ self.flows.T + RATE_FLOOR
+
+    def slope(self, rates: Array) -> Usage:
+        """The gradient of Σ x log λ in the usages."""
+        return (self.counts / rates) @ self.flows
+
+    def at_events(self, rates: Array) -> Float[Array, "event"]:
+        network = jnp.minimum(self.events.network, len(rates) - 1)
+        return take(rates.ravel(), network * len(self.flows) + self.events.pair)
+
+    def summed_logs(self, ratios: Float[Array, "event"]) -> Float[Array, "network"]:
+        """Float32 keeps the digits of such a sum only if its terms are near 0."""
+        return jax.ops.segment_sum(jnp.log(ratios), self.events.network, len(self.counts))
+
+
+class SummedOut:
+    """What a prior may ask of the likelihood at some motifs, on one device or several."""
+
+    def __init__(self, key: PRNGKeyArray, events: Events | Shards, factors: Factors) -> None:
+        self._key, self._events, self._factors = key, events, factors
+        self._dense = None if isinstance(events, Shards) else Dense.of(factors, events)
+
+    def move(
+        self, usage: Usage, shape: Usage, rate: Array, steps: int = _STEPS
+    ) -> tuple[Usage, Array]:
+        """New usages, and the share of the networks that accepted them."""
+        gamma = ByNetwork(shape), ByNetwork(rate)
+        moved, accepted = self._each(
+            partial(move, steps=steps), usage, self._key, *gamma, by_network=(True, True)
+        )
+        return moved, accepted.mean(where=usage.any(1))
+
+    def likelihood(self, shares: Usage, usual: Array) -> tuple[Float[Array, "network"], Usage]:
+        """Each network's log-likelihood over that of the `usual` shares, and its gradient."""
+
+        def own(dense: Dense, shares: Usage, usual: Array) -> tuple[Array, Usage]:
+            rates, pooled = dense.rates(shares), dense.flows @ usual + RATE_FLOOR
+            ratios = dense.at_events(rates) / take(pooled, dense.events.pair)
+            return dense.summed_logs(ratios), dense.slope(rates)
+
+        return self._each(own, shares, usual, by_network=(True, True))
+
+    def information(self, usual: Array) -> Float[Array, "motif motif"]:
+        """Minus the Hessian of the log-likelihood of all events, at the `usual` shares."""
+
+        def own(dense: Dense, _: Usage, usual: Array) -> Array:
+            relative = dense.flows / (dense.flows @ usual + RATE_FLOOR)[:, None]
+            events = (
+                jnp.zeros(len(relative))
+                .at[dense.events.pair]
+                .add(dense.events.network < len(dense.counts))
+            )
+            return relative.T @ (events[:, None] * relative)
+
+        return self._each(own, self._factors.usage, usual, by_network=False)
+
+    def _each(self, function: Callable, usage: Usage, *rest: Any, by_network: Any) -> Any:
+        def own(factors: Factors, events: Events, *rest: Any) -> Any:
+            return function(self._dense or Dense.of(factors, events), factors.usage, *rest)
+
+        return on_each(
+            own, self._factors._replace(usage=usage), self._events, *rest, by_network=by_network
+        )
 
 
 def move(
-    factors: Factors,
-    events: Events,
+    dense: Dense,
+    old: Usage,
     key: PRNGKeyArray,
     shape: Usage,
     rate: Float[Array, "network 1"],
+    steps: int = _STEPS,
 ) -> tuple[Usage, Float[Array, "network"]]:
-    """New usages, and 1 for each network that accepted them. NaN says that none was tried."""
-    networks, motifs = factors.usage.shape
-    if not pays(networks, events):
-        return factors.usage, jnp.full(networks, jnp.nan)
-    ends = pieces.rows(events.origin, events.destination, events.scales)
-    flows = pair_probabilities(factors, [*map(Index, ends)])
-    flows = jnp.where(flows > RATE_FLOOR, flows, 0)
-    counts = jnp.zeros((networks, len(flows))).at[events.network, events.pair].add(1, mode="drop")
-
-    def rates(u: Array) -> Array:
-        return _usage(u) @ flows.T + RATE_FLOOR
+    """New usages, and 1 for each network that accepted them."""
+    networks, motifs = old.shape
 
     def slope(u: Array) -> Array:
         root, rise = jax.nn.softplus(u), jax.nn.sigmoid(u)
-        by_usage = (counts / rates(u)) @ flows - 1 - rate
+        by_usage = dense.slope(dense.rates(_usage(u))) - 1 - rate
         return (by_usage * root / 2 + (2 * shape - 1) / root) * rise + 1 - rise
 
     uniform = jax.random.uniform(key, (networks, motifs + 2), minval=1e-7)
@@ -68,20 +148,25 @@ def move(
         momentum = state[1] + size * slope(middle)
         return middle + size / 2 * momentum, momentum
 
-    root = 2 * jnp.sqrt(jnp.maximum(factors.usage, _LEAST_USAGE))
+    root = 2 * jnp.sqrt(jnp.maximum(old, _LEAST_USAGE))
     start = root + jnp.log(-jnp.expm1(-root))
-    end, last = jax.lax.fori_loop(0, _STEPS, leap, (start, momentum))
+    end, last = jax.lax.fori_loop(0, steps, leap, (start, momentum))
 
-    cell = jnp.minimum(events.network, networks - 1) * len(flows) + events.pair
-    ratios = take((rates(end) / rates(start)).ravel(), cell)
-    gain = jax.ops.segment_sum(jnp.log(ratios), events.network, networks)
+    after, before = (dense.at_events(dense.rates(_usage(u))) for u in (end, start))
+    gain = dense.summed_logs(after / before)
     gain += (
         log_prior(end, shape, rate) - log_prior(start, shape, rate) + (momentum**2 - last**2) / 2
     ).sum(1)
     usage = _usage(end)
-    in_range = (jnp.minimum(usage, factors.usage) > _LEAST_USAGE).all(1)
+    in_range = (jnp.minimum(usage, old) > _LEAST_USAGE).all(1)
     accepted = (jnp.log(uniform[:, 1]) < gain) & in_range
-    return jnp.where(accepted[:, None], usage, factors.usage), accepted.astype(float)
+    return jnp.where(accepted[:, None], usage, old), accepted.astype(float)
+
+
+@jax.jit
+def log_rates(factors: Factors, events: Events) -> Float[Array, "event"]:
+    dense = Dense.of(factors, events)
+    return jnp.log(dense.at_events(dense.rates(factors.usage)))
 
 
 def log_prior(u: Array, shape: Array, rate: Array) -> Array:

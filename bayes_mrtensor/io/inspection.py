@@ -15,14 +15,14 @@ def by_network(inputs: list[Input], options: Options) -> pd.DataFrame:
     """Each network's number of events, and their mean coordinates."""
     sums: list[pd.DataFrame] = []
 
-    def add(row: Any, points: Any, counts: Any) -> None:
-        table = pd.DataFrame(points, columns=COORDINATES).assign(events=1)
+    def add(row: Any, events: pd.DataFrame, counts: Any) -> None:
+        table = events[list(COORDINATES)].assign(events=1)
         table = table if counts is None else table.mul(np.asarray(counts), axis=0)
         sums.append(table.groupby(np.asarray(row), sort=False).sum())
 
     if (scanned := streaming.scan(inputs, add, options)) is None:
         whole = reading.read(inputs, options)
-        add(whole["network"], whole[list(COORDINATES)], whole.get("count"))
+        add(whole["network"], whole, whole.get("count"))
         table = sums[0]
     else:
         table = pd.concat(sums)

@@ -13,7 +13,7 @@ from bayes_mrtensor.io.football.spells import Signs
 from bayes_mrtensor.io.one_table import Part
 from bayes_mrtensor.io.options import Options
 from bayes_mrtensor.io.values import labels, one_spelling, text
-from bayes_mrtensor.space.source import COORDINATES, mixed_grids
+from bayes_mrtensor.space.source import COORDINATES, ENDS, mixed_grids
 
 _LEAST_COPIED = 50
 
@@ -28,7 +28,8 @@ def joined(parts: list[Part], options: Options, account: Account) -> Part:
             "separately."
         )
     frame, tables = frames.pop(), _attacking_right(parts, options, account)
-    if len(tables) > 1 and not frame.is_geographic and (not options.network or "team" in tables[0]):
+    of_matches = not frame.is_geographic and not set(ENDS) <= set(tables[0])
+    if len(tables) > 1 and of_matches and (not options.network or "team" in tables[0]):
         if any("match_id" not in table for table in tables):
             account.notes.append("A file with no match column was taken to be one match.")
         tables = [table.assign(match_id=table.get("match_id", table["file"])) for table in tables]
@@ -47,7 +48,7 @@ def _attacking_right(parts: list[Part], options: Options, account: Account) -> l
     """Each part's events, turned. Parts that follow one custom are judged together."""
     tables = [part.events for part in parts]
     alike: dict[Any, dict[int, pd.DataFrame]] = defaultdict(dict)
-    for place, (events, _, _, signs) in enumerate(parts):
+    for place, (events, _, _, signs, _) in enumerate(parts):
         if signs is not None:
             rows, file = signs.rows, events["file"].iloc[0] if len(parts) > 1 else 1
             keys = {"match_id": rows.get("match_id", file), "team": rows.get("team", "")}
@@ -85,7 +86,7 @@ def _doubt_copies(events: pd.DataFrame, account: Account) -> None:
 
 
 def labelled(events: pd.DataFrame, network: tuple[str, ...], account: Account) -> pd.DataFrame:
-    defaults = (["network"], ["match_id", "team"], ["day"], ["file"])
+    defaults = (["network"], ["match_id", "team"], ["subject"], ["day"], ["file"])
     keys = list(network) or next(
         found for names in defaults if (found := [name for name in names if name in events])
     )

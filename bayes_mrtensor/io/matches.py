@@ -70,7 +70,7 @@ def join(networks: pd.DataFrame, matches: Any) -> Joined:
     if lacking:  # in goals that only came from another column
         account.doubt(f"No goals were taken. {lacking}")
         added = added.drop(columns=list(GOALS))
-    added = added.apply(_numbers_if_all_are).set_axis(networks.index)
+    added = added.apply(numbers_if_all_are).set_axis(networks.index)
     joined = pd.concat([networks.drop(columns=added.columns, errors="ignore"), added], axis=1)
     joined = completed(joined, anew=added.columns)
     if is_football:
@@ -238,7 +238,7 @@ def _comparable(table: pd.DataFrame, keys: list[str]) -> pd.MultiIndex:
     return pd.MultiIndex.from_arrays(list(map(folded, keys)))
 
 
-def _numbers_if_all_are(column: pd.Series) -> pd.Series:
+def numbers_if_all_are(column: pd.Series) -> pd.Series:
     if column.dtype.kind in "biuM":
         return column
     try:

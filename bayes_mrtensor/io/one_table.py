@@ -29,6 +29,7 @@ from bayes_mrtensor.io.values import (
     text,
 )
 from bayes_mrtensor.space.frames import MAP, PITCH, PLANE, Frame
+from bayes_mrtensor.space.nodes import Nodes
 from bayes_mrtensor.space.source import COORDINATES, MOST_COUNT, STATIONS
 
 _OF_TRIPS = ("network", "time", "count", *STATIONS)
@@ -64,6 +65,7 @@ class Part(NamedTuple):
     grid: str = ""
     #: On a pitch, the events are not yet turned: a match may go on in another source.
     signs: Signs | None = None
+    nodes: Nodes | None = None
 
 
 @dataclass
@@ -132,9 +134,9 @@ def read(table: Table, options: Options, account: Account, settled: Settled) -> 
             roles["time"].loc[rows], options.time_format, settled.time_formats, account
         )
 
-    known = _keys(cells, roles, rows, options, on_map, clock)
+    known = keys_of(cells, roles, rows, options, on_map, clock)
     if on_map:
-        described = _of_trips(cells, roles, rows, clock, settled, account)
+        described = of_trips(cells, roles, rows, clock, settled, account)
     else:
         described = actions.described(rows)
         described = described.join(actions.timed(rows)) if whole else described
@@ -179,12 +181,6 @@ def _guesses(
         taken = [*options.network, *filter(None, found.values())]
         return by_values.spare(cells, {k: v for k, v in unused.items() if k != "side"}, taken)
 
-    def could_be_flows() -> bool:
-        single = any(role in roles for role in ("type", "completed", "minute", "second"))
-        if "time" in roles:  # a trip's own time has minutes, and a table of flows has days or hours
-            single |= roles["time"][:200].astype(str).str.contains(r"\d:(?!00|15|30|45)\d\d").any()
-        return not single
-
     if way != DEGREES and "network" not in roles:
         # With networks of the user's own, these only help to tell the direction.
         account = Account() if options.network else account
@@ -200,8 +196,15 @@ def _guesses(
             teams = cells[name] if (name := found.get("team")) else roles.get("team")
             found["match_id"] = by_values.match(spare(), teams, account)
     if "count" not in closed:
-        found["count"] = by_values.count(spare(), could_be_flows, account)
+        found["count"] = by_values.count(spare(), lambda: could_be_flows(roles), account)
     return {role: column for role, column in found.items() if column}
+
+
+def could_be_flows(roles: Roles) -> bool:
+    single = any(role in roles for role in ("type", "completed", "minute", "second"))
+    if "time" in roles:  # a trip's own time has minutes, and a table of flows has days or hours
+        single |= roles["time"][:200].astype(str).str.contains(r"\d:(?!00|15|30|45)\d\d").any()
+    return not single
 
 
 def _say_what_is_what(
@@ -234,7 +237,7 @@ def counts(cells: pd.Series) -> pd.Series:
     return values.astype(np.int64)
 
 
-def _keys(
+def keys_of(
     table: pd.DataFrame,
     roles: Roles,
     rows: pd.Index,
@@ -265,7 +268,7 @@ def _keys(
     return keys
 
 
-def _of_trips(
+def of_trips(
     table: pd.DataFrame,
     roles: Roles,
     rows: pd.Index,

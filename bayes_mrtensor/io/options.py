@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bayes_mrtensor.checks import InputError, one_of
+import numpy as np
+
+from bayes_mrtensor.checks import InputError, one_of, whole_number
 from bayes_mrtensor.io.columns.by_name import known_names
 from bayes_mrtensor.io.coordinates import System, four_edges
+from bayes_mrtensor.space.source import ENDS
 
 #: The values of `actions`.
 ACTIONS = ("completed", "all")
@@ -29,6 +32,9 @@ class Options:
     bounds: System | None
     network: tuple[str, ...]
     columns: Mapping[str, str | None]
+    nodes: Any
+    directed: bool
+    thin: int | None
     actions: str
     passes: Any
     completed: Any
@@ -45,6 +51,10 @@ class Options:
         pitch, bounds, network = given["pitch"], given["bounds"], given["network"]
         if pitch is not None and bounds is not None:
             raise InputError("Give pitch or bounds, not both: a pitch already has its bounds.")
+        if not isinstance(given["directed"], bool | np.bool_):
+            raise InputError(f"directed must be True or False, not {given['directed']!r}.")
+        given["directed"] = bool(given["directed"])
+        given["thin"] = None if given["thin"] is None else whole_number("thin", given["thin"])
         one_of("actions", given["actions"], ACTIONS)
         one_of("placeholders", given["placeholders"], ("auto", "drop", "keep"))
         given["bounds"] = None if bounds is None else four_edges("bounds", bounds)
@@ -52,12 +62,24 @@ class Options:
             (network,) if isinstance(network, str) else tuple(map(str, network or ()))
         )
         given["columns"] = dict(given["columns"] or {})
-        return cls(**given)
+        options = cls(**given)
+        of_tiles = [n for n in ("pitch", "bounds", "passes", "completed") if given[n] is not None]
+        if options.asks_for_nodes and of_tiles:
+            raise InputError(
+                f"nodes, directed and thin are for events between nodes, and {of_tiles[0]} is not. "
+                "Leave one out."
+            )
+        return options
+
+    @property
+    def asks_for_nodes(self) -> bool:
+        return self.nodes is not None or not self.directed or self.thin is not None
 
     @property
     def known(self) -> set[str]:
         """The column names that help to find a header."""
-        return known_names([*self.network, *filter(None, self.columns.values())])
+        ends = ("source", "target", *ENDS) if self.nodes is not None else ()
+        return known_names([*ends, *self.network, *filter(None, self.columns.values())])
 
     def unused(self, used: set[str]) -> list[str]:
         """A sentence for each option that was given, and had no effect."""

@@ -22,12 +22,13 @@ from bayes_mrtensor.io.football.feeds import Feeds
 from bayes_mrtensor.io.football.labelling import SHOT, counted, is_labelled
 from bayes_mrtensor.io.football.pitches import pitch_system
 from bayes_mrtensor.io.football.providers import Table, kloppy
+from bayes_mrtensor.io.nodes import folders
 from bayes_mrtensor.io.one_table import Part, Settled
 from bayes_mrtensor.io.options import Options
 from bayes_mrtensor.io.sources import Input
 from bayes_mrtensor.io.trips import area
 from bayes_mrtensor.space.frames import PLANE
-from bayes_mrtensor.space.source import Source
+from bayes_mrtensor.space.source import ENDS, Source
 
 
 def read_events(
@@ -37,6 +38,9 @@ def read_events(
     bounds: Sequence[float] | None = None,
     network: str | Sequence[str] | None = None,
     columns: Mapping[str, str | None] | None = None,
+    nodes: Any = None,
+    directed: bool = True,
+    thin: int | None = None,
     actions: str = "completed",
     passes: Any = None,
     completed: Any = None,
@@ -48,7 +52,7 @@ def read_events(
     time_format: str | None = None,
     quiet: bool = False,
 ) -> pd.DataFrame:
-    """Read completed passes, or trips, into a tidy table for `tensorize`.
+    """Read completed passes, trips or connectomes into a tidy table for `tensorize`.
 
     What was recognised and dropped is printed to standard error, and travels on to the report. What
     is ambiguous raises an `InputError`, or gets a warning, that names the option which settles it.
@@ -62,6 +66,12 @@ def read_events(
         network: The column or columns that make one replicate: by default match and team, or the
             day of a trip. "day", "hour", "weekday", "month" and "file" need no column.
         columns: Your names by role, such as {"x": "from_x", "completed": "ok"}. None ignores one.
+        nodes: A table or a file of stations or regions: an id or a name, and x, y and perhaps z, or
+            a longitude and a latitude. The events then name two of them, in the columns of the
+            roles "origin" and "destination", or are matrices, edge lists, `.mat` or GraphML files.
+        directed: With False, a pair of nodes has no order, and counts once.
+        thin: Keep about so many events of each network between nodes, by a seeded draw. Weights
+            that are not counts need it.
         actions: "all" also returns the failed passes and the shots, which `tensorize` carries
             and does not count. A missing recipient is then inferred where that is safe.
         passes: The values of the type column that mean a pass.
@@ -81,7 +91,8 @@ def read_events(
         columns. Where the source gives them, it also has `player`, `recipient`, `minute`,
         `score_difference` (the passer's lead), `state` (ahead, level or behind) and `count` (how
         many events a row stands for). Trips have `hour`, `weekday`, `station` and `end_station`
-        likewise. With all actions there are also `action` ("pass" or "shot"), `completed`, and any
+        likewise, and events between nodes have `origin` and `destination`.
+        With all actions there are also `action` ("pass" or "shot"), `completed`, and any
         `period` and `second` within it. A shot is not completed, and an unknown end is NaN.
 
     Examples:
@@ -91,7 +102,7 @@ def read_events(
         [[0.2, 0.9, 0.6, 0.8]]
     """
     options = options_of({name: value for name, value in locals().items() if name != "source"})
-    return read(sources.listed(source), options)
+    return read(sources.listed(source, graphs=options.asks_for_nodes), options)
 
 
 def options_of(given: Mapping[str, Any]) -> Options:
@@ -111,10 +122,16 @@ def options_of(given: Mapping[str, Any]) -> Options:
 def read(inputs: list[Input], options: Options) -> pd.DataFrame:
     """The events of sources that are read whole."""
     account, system = Account(), options.bounds
-    part = many_tables.joined(list(_parts(inputs, options, account)), options, account)
-    if part.frame.is_geographic and not part.events.empty:
-        events, system = area.on_map(part.events, system, account)
-        part = part._replace(events=events)
+    if folders.applies(inputs, options):
+        part, reader = folders.read(inputs, options, account)
+        part, system = part._replace(nodes=reader.nodes()), reader.table.system
+    else:
+        part = many_tables.joined(list(_parts(inputs, options, account)), options, account)
+        if part.frame.is_geographic and not part.events.empty:
+            events, system = area.on_map(part.events, system, account)
+            part = part._replace(events=events)
+        if not part.events.empty:
+            part = part._replace(events=many_tables.labelled(part.events, options.network, account))
     kept = counted(part.events)
     total = int(kept["count"].sum()) if "count" in kept else len(kept)
     return finished(part, system, inputs, options, account, (len(kept), total))
@@ -128,22 +145,25 @@ def finished(
     account: Account,
     kept: tuple[int, int],
 ) -> pd.DataFrame:
-    """Label the networks, and attach the account. `kept` counts rows, and events."""
+    """Attach the account to events that have their networks. `kept` counts rows, and events."""
     if part.events.empty:
         raise InputError(
             f"There are no events to model. {' '.join(account.sentences())} Check the file and the "
             "options."
         )
-    events = many_tables.labelled(part.events, options.network, account)
+    events = part.events
+    if part.nodes:
+        named = {end: pd.Categorical.from_codes(events[end], part.nodes.index) for end in ENDS}
+        events = events.assign(**named).astype(dict.fromkeys(events.filter(["count"]), "int64"))
     if part.frame.is_football and is_labelled(events):
         events = sequence.with_recipients(events, account)
 
     origin, first = (
-        Source(frame=part.frame, bounds=tuple(system or UNIT), grid=part.grid),
+        Source(frame=part.frame, bounds=tuple(system or UNIT), grid=part.grid, nodes=part.nodes),
         inputs[0].source,
     )
     one_frame = len(inputs) == 1 and isinstance(first, pd.DataFrame)
-    if one_frame and part.frame is PLANE and Source.of(first) != Source():
+    if one_frame and part.frame is PLANE and not part.nodes and Source.of(first) != Source():
         origin = Source.of(first)  # these events were read before
     elif names := [path.name for path in sources.paths_of(inputs)]:
         more = f" and {len(names) - 1:,} more" if names[1:] else ""
@@ -202,14 +222,7 @@ def _parts(inputs: list[Input], options: Options, account: Account) -> Iterator[
             f"{listing(path.name for path in feeds.companions)} holds line-ups or other facts "
             "about matches, but no events. Name the file of events too."
         )
-    note_left_out(left_out, account)
-
-
-def note_left_out(files: list[tuple[str, str]], account: Account) -> None:
-    """Each file comes with what it lacks."""
-    for lacking in dict.fromkeys(what for _, what in files):
-        names = listing((name for name, what in files if what == lacking), most=10)
-        account.notes.append(f"Left out the files without {lacking}: {names}.")
+    sources.note_left_out(left_out, account)
 
 
 def _table(source: Any, name: str, feeds: Feeds, options: Options, account: Account) -> Table:

@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.files.opening import existing_file
 
 _SUFFIXES = set(
     ".csv .tsv .parquet .pq .xlsx .xlsm .xls .json .jsonl .ndjson .xml .gz .bz2 .xz .zip".split()
 )
+#: Connectomes end in these too. A folder of tables has them only by chance.
+_OF_GRAPHS = set(".txt .mat .npy .graphml .edgelist .edges .ncol .node".split())
 
 
 class Input(NamedTuple):
@@ -24,7 +26,8 @@ class Input(NamedTuple):
     found: bool = False
 
 
-def listed(source: Any) -> list[Input]:
+def listed(source: Any, *, graphs: bool = False) -> list[Input]:
+    """A folder stands for its tables; or with `graphs`, or if it has none, for all its data."""
     given = list(source) if isinstance(source, list | tuple | Iterator) else [source]
     if not given:
         raise InputError(
@@ -35,7 +38,9 @@ def listed(source: Any) -> list[Input]:
         if not isinstance(one, str | os.PathLike):
             inputs.append(Input(one))
         elif Path(one).expanduser().is_dir():
-            inputs += [Input(path, found=True) for path in _files_in(Path(one).expanduser())]
+            inputs += [
+                Input(path, found=True) for path in _files_in(Path(one).expanduser(), graphs)
+            ]
         else:
             inputs.append(Input(existing_file(one)))
     paths = pd.Index([path.resolve() for path in paths_of(inputs)])
@@ -51,12 +56,12 @@ def paths_of(inputs: list[Input]) -> list[Path]:
     return [one.source for one in inputs if isinstance(one.source, Path)]
 
 
-def _files_in(folder: Path) -> list[Path]:
+def _files_in(folder: Path, graphs: bool) -> list[Path]:
     """The data files in a folder and below it, without hidden files and Excel's locks."""
     files = [
         path
         for path in sorted(folder.rglob("*"))
-        if path.suffix.lower() in _SUFFIXES
+        if path.suffix.lower() in _SUFFIXES | _OF_GRAPHS
         and path.is_file()
         and not any(
             part.startswith((".", "~$", "__MACOSX")) for part in path.relative_to(folder).parts
@@ -64,10 +69,11 @@ def _files_in(folder: Path) -> list[Path]:
     ]
     if not files:
         raise InputError(
-            f"The folder {folder} has no CSV, Parquet, Excel, JSON or XML files. Name your files "
-            "themselves if they end otherwise."
+            f"The folder {folder} has no CSV, Parquet, Excel, JSON or XML files, and no matrices. "
+            "Name your files themselves if they end otherwise."
         )
-    return files
+    tables = [path for path in files if path.suffix.lower() in _SUFFIXES]
+    return files if graphs or not tables else tables
 
 
 def distinct_names(sources: list[Any]) -> list[str]:
@@ -98,3 +104,10 @@ def blaming(name: str | None, account: Account) -> Iterator[None]:
         raise InputError(
             f"{f'In {name}: ' if name else ''}{error} {account.hint}".strip()
         ) from error
+
+
+def note_left_out(files: list[tuple[str, str]], account: Account) -> None:
+    """Each file comes with what it lacks."""
+    for lacking in dict.fromkeys(what for _, what in files):
+        names = listing((name for name, what in files if what == lacking), most=10)
+        account.notes.append(f"Left out the files without {lacking}: {names}.")

@@ -1,7 +1,8 @@
 """Large files of trips, to events a chunk at a time.
 
 Each chunk goes through the same reader as a whole table. That is sound only where rows do not
-depend on each other, which rules out a pitch, teams, and filters on type or outcome.
+depend on each other, which rules out a pitch, teams, filters on type or outcome, thinning, and
+pairs without an order.
 """
 
 from collections.abc import Callable, Iterator
@@ -19,12 +20,15 @@ from bayes_mrtensor.io.columns.positions import DEGREES, NoEvents
 from bayes_mrtensor.io.coordinates import System
 from bayes_mrtensor.io.files.chunks import LargeFile
 from bayes_mrtensor.io.football.providers import UNKNOWN, Table
+from bayes_mrtensor.io.nodes import folders
+from bayes_mrtensor.io.nodes.edges import Edges
+from bayes_mrtensor.io.nodes.table import NodeTable
 from bayes_mrtensor.io.one_table import Part, Settled
 from bayes_mrtensor.io.options import Options
 from bayes_mrtensor.io.sources import Input
 from bayes_mrtensor.io.trips import area
 from bayes_mrtensor.space.frames import PLANE
-from bayes_mrtensor.space.source import COORDINATES, STATIONS
+from bayes_mrtensor.space.source import COORDINATES, ENDS, STATIONS
 
 #: Sources that are smaller than this in all are read whole.
 LARGE_BYTES = 2**24
@@ -34,7 +38,7 @@ DETAILED_ROWS = 250_000
 _FIRST_ROWS = 2000
 _FOOTBALL = {"team", "type", "completed", "player", "recipient", "minute", "second"}
 
-Visit = Callable[[NDArray, NDArray, NDArray | None], object]
+Visit = Callable[[NDArray, pd.DataFrame, NDArray | None], object]
 
 
 class _Stream(NamedTuple):
@@ -77,33 +81,45 @@ class _Sample:
 def scan(inputs: list[Input], visit: Visit, options: Options) -> Scanned | None:
     """Pass every row to `visit`.
 
-    `visit` gets the place in `distinct` of an event of the row's network, the row's point in the
-    unit square, and any counts. The result is None, and nothing is visited, if the sources are
-    small or must be read whole.
+    `visit` gets the place in `distinct` of an event of each row's network; the rows, with their
+    points in the unit square and the positions of any nodes; and any counts. The result is None,
+    and nothing is visited, if the sources are small or must be read whole.
     """
     account, options = Account(), replace(options, actions="completed")
-    streams = _streams(inputs, options, account)
+    if not _may_stream(inputs, options):
+        return None
+    edges = None
+    if options.nodes is not None:
+        edges = Edges(NodeTable.of(options.nodes, options.encoding, account), options, account)
+    streams = _streams(inputs, options, account, edges)
     if streams is None:
         return None
     system = (options.bounds or _area(streams, account)) if streams[0].on_map else None
     parts: list[Part] = []
     kept = total = 0
     sample, aside = _Sample(), {"hour", "weekday"} - set(options.network)
-    loose = set(STATIONS) - set(options.network)
+    loose, ends = set(STATIONS) - set(options.network), [*COORDINATES, *(ENDS if edges else ())]
     for stream in streams:
         first, distinct, settled = sum(len(part.events) for part in parts), None, Settled()
         with sources.blaming(stream.name if len(streams) > 1 else None, account):
             for table in stream.tables(account.notes):
-                chunk, frame, *_ = one_table.read(Table(table), options, account, settled)
+                chunk, frame, *_ = (
+                    edges.read(table, settled)
+                    if edges
+                    else one_table.read(Table(table), options, account, settled)
+                )
                 if system is not None:
                     chunk = area.within(area.possible(chunk, account), system, account)
                 if len(chunk):
                     counts = chunk.pop("count").to_numpy() if "count" in chunk else None
-                    distinct, rows = _extended(distinct, chunk.drop(columns=loose, errors="ignore"))
+                    distinct, rows = _extended(
+                        distinct, chunk.drop(columns=loose, errors="ignore"), ends
+                    )
                     # Counting by the hour too would take many times the memory.
-                    alike, leaders = _groups(distinct.drop(columns=aside, errors="ignore"))
-                    points = chunk[list(COORDINATES)].to_numpy(float)
-                    visit(first + leaders[alike][rows], points, counts)
+                    alike, leaders = _groups(
+                        distinct.drop(columns=[*aside, *ends], errors="ignore")
+                    )
+                    visit(first + leaders[alike][rows], chunk, counts)
                     weights = 1 if counts is None else counts
                     sample.add(chunk.assign(row=first + rows, count=weights))
                     kept += len(chunk)
@@ -113,18 +129,29 @@ def scan(inputs: list[Input], visit: Visit, options: Options) -> Scanned | None:
     if system is not None:
         area.confirm(system, kept, account, given=options.bounds is not None)
     found = many_tables.joined(parts or [Part(pd.DataFrame(), PLANE)], options, account)
+    if not found.events.empty:
+        found = found._replace(events=many_tables.labelled(found.events, options.network, account))
+    if edges:
+        found, system = found._replace(nodes=edges.nodes()), edges.table.system
     whole = reading.finished(
         found, system or options.bounds, inputs, options, account, (kept, total)
     )
     return Scanned(whole, sample.rows.assign(count=sample.rows["count"] / sample.share))
 
 
-def _streams(inputs: list[Input], options: Options, account: Account) -> list[_Stream] | None:
-    if any(option is not None for option in (options.pitch, options.passes, options.completed)):
-        return None
+def _may_stream(inputs: list[Input], options: Options) -> bool:
+    whole = options.pitch, options.passes, options.completed, options.thin
     paths = sources.paths_of(inputs)
-    if len(paths) < len(inputs) or sum(path.stat().st_size for path in paths) < LARGE_BYTES:
-        return None
+    if any(option is not None for option in whole) or not options.directed:
+        return False
+    large = len(paths) == len(inputs) and sum(path.stat().st_size for path in paths) >= LARGE_BYTES
+    return large and not folders.applies(inputs, replace(options, nodes=None))
+
+
+def _streams(
+    inputs: list[Input], options: Options, account: Account, edges: Edges | None
+) -> list[_Stream] | None:
+    paths = sources.paths_of(inputs)
     streams, left_out = [], []
     for (path, found), name in zip(inputs, sources.distinct_names(paths), strict=True):
         with sources.blaming(name if len(paths) > 1 else None, account):
@@ -133,6 +160,11 @@ def _streams(inputs: list[Input], options: Options, account: Account) -> list[_S
             if file is None or head is None or head.empty:
                 return None
             try:
+                if edges:  # rows without times may be the two halves of a matrix
+                    if "time" not in replace(edges, account=Account()).roles(head, Settled()):
+                        return None
+                    streams.append(_Stream(file, name, {}))
+                    continue
                 actions = one_table.understood(Table(head), options, Account(), Settled())
             except NoEvents as error:
                 if not found:
@@ -147,7 +179,7 @@ def _streams(inputs: list[Input], options: Options, account: Account) -> list[_S
         streams.append(
             _Stream(file, name, {r: str(roles[r].name) for r in (*way, "count") if r in roles})
         )
-    reading.note_left_out(left_out, account)
+    sources.note_left_out(left_out, account)
     return streams if len({stream.on_map for stream in streams}) == 1 else None
 
 
@@ -179,18 +211,20 @@ def _area(streams: list[_Stream], account: Account) -> System:
     )
 
 
-def _extended(distinct: pd.DataFrame | None, chunk: pd.DataFrame) -> tuple[pd.DataFrame, NDArray]:
+def _extended(
+    distinct: pd.DataFrame | None, chunk: pd.DataFrame, ends: list[str]
+) -> tuple[pd.DataFrame, NDArray]:
     """Add the chunk's first event of each new set of keys, and give each event's row."""
-    own, first = _groups(chunk)
+    own, first = _groups(chunk.drop(columns=ends))
     both = chunk.iloc[first] if distinct is None else pd.concat([distinct, chunk.iloc[first]])
-    rows, kept = _groups(both)
+    rows, kept = _groups(both.drop(columns=ends))
     return both.iloc[kept], rows[-len(first) :][own]
 
 
 def _groups(table: pd.DataFrame) -> tuple[NDArray, NDArray]:
     """Each row's group by its keys, numbered as they first occur, and each group's first row."""
     group = np.zeros(len(table), np.int64)
-    for key in table.columns.drop(list(COORDINATES)):
+    for key in table.columns:
         codes, values = pd.factorize(table[key])  # a missing key has the code -1
         group = pd.factorize(group * (len(values) + 1) + codes)[0]
     return group, np.flatnonzero(np.diff(np.maximum.accumulate(group), prepend=-1))

@@ -29,6 +29,7 @@ def model(
     rank: int | None = None,
     prior: str | Prior = "hierarchical",
     effects: Sequence[str] = (),
+    slopes: Sequence[str] = (),
     networks: int | pd.DataFrame | None = None,
     scales: int | None = None,
 ) -> None:
@@ -43,6 +44,7 @@ def model(
         rank: The bound R on each motif's rank, by default 16. Rank 1 gives Poisson CP.
         prior: "hierarchical", "atlas", "log-sum", "flat", or a prior object.
         effects: Columns of the networks' table whose groups each get factors of their own.
+        slopes: Numeric columns of that table, each with a slope on every motif and on the volume.
         networks: How many networks to draw, or a table of them with the effects' columns.
         scales: How many scales to draw.
 
@@ -59,10 +61,10 @@ def model(
     table = networks if isinstance(networks, pd.DataFrame) else getattr(tensor, "table", None)
     count = len(networks) if isinstance(networks, pd.DataFrame) else networks
     networks, scales, prior = _complete(tensor, count, scales, prior)
-    if names_in(effects):
+    if names_in(effects) or names_in(slopes, "slopes"):
         if table is None:
-            raise InputError("Effects need the networks' groups. Give a table as networks=.")
-        prior = with_effects(prior, Design.of(table, effects))
+            raise InputError("Effects need the networks' columns. Give a table as networks=.")
+        prior = with_effects(prior, Design.of(table, effects, slopes))
     motifs, rank = bounds_for(prior, (motifs, rank))
 
     loadings = prior.loadings(motifs, rank, scales)

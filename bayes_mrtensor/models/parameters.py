@@ -39,9 +39,13 @@ class Grouped(NamedTuple):
     volume_shrinkage: Float[Values, "effect"]
     base_volume: Float[Values, ""]
     steadiness: Float[Values, ""]
+    #: β and γ. A model without slopes has None for them, as one without groups has for those.
+    slopes: Float[Values, "slope motif"] = None
+    volume_slopes: Float[Values, "slope"] = None
 
     def take(self, motifs: Int[Values, "kept"]) -> "Grouped":
-        return self._replace(popularity=self.popularity[motifs], effects=self.effects[:, motifs])
+        effects, slopes = jax.tree.map(lambda rows: rows[:, motifs], (self.effects, self.slopes))
+        return self._replace(popularity=self.popularity[motifs], effects=effects, slopes=slopes)
 
 
 class Parameters(NamedTuple):
@@ -56,12 +60,13 @@ class Parameters(NamedTuple):
 
     def sites(self) -> dict[str, Array]:
         """The values by the names that they have in the NumPyro model."""
-        return self.factors._asdict() | (self.hyper._asdict() if self.hyper else {})
+        own = self.hyper._asdict() if self.hyper else {}
+        return self.factors._asdict() | {k: value for k, value in own.items() if value is not None}
 
     @classmethod
     def from_sites(cls, sites: Mapping[str, Any]) -> "Parameters":
-        kind = Grouped if "effects" in sites else Hyper
-        hyper = kind(*(sites[name] for name in kind._fields)) if "volume" in sites else None
+        kind: Any = Grouped if "steadiness" in sites else Hyper
+        hyper = kind._make(map(sites.get, kind._fields)) if "volume" in sites else None
         return cls(Factors(*(sites[name] for name in Factors._fields)), hyper)
 
 

@@ -9,8 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
+from bayes_mrtensor.drawing import links
 from bayes_mrtensor.plot import ground
-from bayes_mrtensor.plot.theme import BLUE, GREY, INK, RED, literal
+from bayes_mrtensor.plot.theme import BLUE, FAINT, GREY, INK, RED, literal
 from bayes_mrtensor.space.source import Source
 
 KEY = "Lines are 90% intervals. Hollow marks may be chance."
@@ -35,6 +36,9 @@ def draw_ranges(
 def draw_zones(ax: Axes, rows: pd.DataFrame, source: Source) -> None:
     """Shade the zones among one group's comparisons, with the supported ones in bold."""
     zones = rows[rows["level"] == "zone"]
+    if source.nodes:
+        _draw_nodes(ax, zones, source)
+        return
     side = round(len(zones) ** 0.5)
     gaps = (zones["difference"] / zones["events"].sum()).to_numpy().reshape(side, side)
     size, limit = ground.draw(ax, source), max(np.abs(gaps).max(), 0.04)
@@ -44,4 +48,31 @@ def draw_zones(ax: Axes, rows: pd.DataFrame, source: Source) -> None:
         style: dict[str, Any] = {"weight": "bold", "color": INK} if supported else {"color": GREY}
         ax.text(x, y, f"{100 * gaps[zone]:+z.1f}", ha="center", va="center", fontsize=9, **style)
     title = f"Where {source.noun} start: points of share\n(bold where it is beyond chance)"
+    ax.set_title(title, fontsize=10)
+
+
+def _draw_nodes(ax: Axes, zones: pd.DataFrame, source: Source) -> None:
+    """Each node in the colour of its zone, which is a block at the first or the second scale."""
+    assert source.nodes is not None
+    gaps, points = (zones["difference"] / zones["events"].sum()).to_numpy(), links.points_of(source)
+    member = source.nodes.blocks(1 if len(zones) <= 4 else 2).member
+    ground.draw(ax, source)
+    limit, edges = max(np.abs(gaps).max(), 0.04), np.where(zones["supported"], INK, FAINT)
+    style: dict[str, Any] = {
+        "cmap": _LESS_TO_MORE,
+        "vmin": -limit,
+        "vmax": limit,
+        "linewidths": 0.6,
+    }
+    for view in points:
+        dots = ax.scatter(
+            view[:, 0],
+            view[:, 1],
+            c=gaps[member],
+            edgecolors=edges[member],
+            s=40 / len(points),
+            **style,
+        )
+    ax.figure.colorbar(dots, ax=ax, shrink=0.6, format=lambda gap, _: f"{100 * gap:+z.0f}")
+    title = f"Each part's {source.noun}: points of share\n(ringed where it is beyond chance)"
     ax.set_title(title, fontsize=10)

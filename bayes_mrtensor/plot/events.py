@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.drawing import links
 from bayes_mrtensor.io.football.labelling import counted
 from bayes_mrtensor.plot import ground
 from bayes_mrtensor.plot.theme import BLUE, GREY, ORANGE, literal, sign, single
-from bayes_mrtensor.space.source import COORDINATES, Source
+from bayes_mrtensor.space.source import COORDINATES, ENDS, Source
 
 
 def passes(events: pd.DataFrame, network: Any = None, *, ax: Axes | None = None) -> Axes:
@@ -33,6 +34,9 @@ def passes(events: pd.DataFrame, network: Any = None, *, ax: Axes | None = None)
         )
     ax = single(ax, (7, 5.4))
     lines = chosen[list(COORDINATES)].to_numpy(float).reshape(-1, 2, 2) * ground.draw(ax, source)
+    if source.nodes:  # a brain's are drawn from above
+        ends = [source.nodes.index.get_indexer(chosen[end]) for end in ENDS]
+        lines = links.points_of(source)[-1][np.transpose(ends)]
     faint = float(np.clip(150 / len(lines), 0.03, 0.7))
     ax.add_collection(
         LineCollection(list(lines), colors=GREY, linewidths=0.6, alpha=faint), autolim=False

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.lines import Line2D
 from matplotlib.patches import Arc, FancyArrowPatch
 from numpy.typing import NDArray
 
@@ -14,6 +15,8 @@ from bayes_mrtensor import analysis
 from bayes_mrtensor.checks import InputError, one_of, whole_number
 from bayes_mrtensor.data.tensor import check_scale
 from bayes_mrtensor.drawing import marks
+from bayes_mrtensor.drawing import motifs as drawn
+from bayes_mrtensor.drawing.links import Links
 from bayes_mrtensor.drawing.marks import ROUTES, Flow
 from bayes_mrtensor.plot import ground, labels
 from bayes_mrtensor.plot.theme import INK, SKY, grid, literal, short, sign, single
@@ -46,10 +49,10 @@ def motif(
     scale, routes = check_scale(scale, fit.tensor.scales), whole_number("routes", routes, low=0)
     h = contents(fit).number(h)
     heading = title(fit, h)
-    ax = single(ax, (6.2, 4.9))
+    ax = single(ax, (6.2, 4.9) if len(fit.tensor.source.frame.views) == 1 else (9, 4))
     draw_flow(ax, fit, h, scale, routes)
     ax.set_title(heading, fontsize=10)
-    sign(ax, fit.tensor.source, KEY)
+    sign(ax, fit.tensor.source, key_for(fit.tensor.source))
     _name_places([ax], fit, [h], scale)
     return ax
 
@@ -90,7 +93,7 @@ def motifs(
 
     Args:
         fit: Any fit.
-        which: The motifs' numbers or names; by default the five most used.
+        which: The motifs' numbers or names; by default the five most used, or three of a brain's.
         scales: The scales to show; by default all.
         routes: The most arrows in a panel.
         axes: One for each scale and motif.
@@ -103,22 +106,26 @@ def motifs(
         (3, 2)
     """
     source, finest = fit.tensor.source, fit.tensor.scales
-    chosen = [contents(fit).number(h) for h in (most_used(fit, 5) if which is None else which)]
+    usual, wide = (5, 1.0) if len(source.frame.views) == 1 else (3, 1.9)
+    chosen = [contents(fit).number(h) for h in (most_used(fit, usual) if which is None else which)]
     shown = [check_scale(s, finest) for s in (range(1, finest + 1) if scales is None else scales)]
     if not chosen or not shown:
         raise InputError("There is nothing to draw. Name at least one motif and one scale.")
     routes = whole_number("routes", routes, low=0)
     titles = [title(fit, h) for h in chosen]
     width, height = source.extent
-    size = max(2.7 * len(chosen) + 0.3, 5.8), (2.55 * height / width + 0.25) * len(shown) + 1.0
+    size = (
+        max(2.7 * wide * len(chosen) + 0.3, 5.8),
+        (2.55 * wide * height / width + 0.25) * len(shown) + 1.0,
+    )
     axes = grid(axes, len(shown), len(chosen), size)
     for row, scale in zip(axes, shown, strict=True):
         for ax, h in zip(row, chosen, strict=True):
             draw_flow(ax, fit, h, scale, routes)
-        row[0].set_ylabel(f"Scale {scale}: {2**scale} × {2**scale}", fontsize=10)
+        row[0].set_ylabel(f"Scale {scale}: {marks.fineness(source, scale)}", fontsize=10)
     for ax, text in zip(axes[0], titles, strict=True):
         ax.set_title(text, fontsize=10)
-    sign(axes[0, 0], source, KEY)
+    sign(axes[0, 0], source, key_for(source))
     _name_places(list(axes[-1]), fit, chosen, shown[-1])
     return axes
 
@@ -135,7 +142,8 @@ def title(fit: Fit, h: int) -> str:
     )
     if fit.prior.anchor:
         facts = literal(textwrap.fill(contents(fit).told(contents(fit).names[h]), 32))
-    return f"Motif {h}: {used[h] / used.sum():.1%} of {fit.tensor.source.noun}\n{facts}"
+    called = fit.tensor.source.frame.motif.capitalize()
+    return f"{called} {h}: {used[h] / used.sum():.1%} of {fit.tensor.source.noun}\n{facts}"
 
 
 def unexplained(fit: Fit, *, ax: Axes | None = None) -> Axes:
@@ -150,54 +158,65 @@ def unexplained(fit: Fit, *, ax: Axes | None = None) -> Axes:
     table, source = analysis.unexplained(fit), fit.tensor.source
     flow = contents(fit).misfit.flow
     ax = single(ax, (6.2, 4.9))
-    draw_table(ax, flow, source)
+    if flow.any():
+        _draw(ax, drawn.unexplained(contents(fit)), source, ROUTES)
+    else:
+        ground.draw(ax, source)
     found = f"{flow.sum():,.0f} of {table['events'].sum():,} {source.noun} are unexplained"
     ax.set_title(found if flow.any() else "No route is unexplained", fontsize=10)
-    sign(ax, source, KEY)
+    sign(ax, source, key_for(source))
     return ax
 
 
 def draw_flow(ax: Axes, fit: Fit, h: int, scale: int, routes: int = ROUTES) -> None:
     """Shade a motif's origins, and mark where it goes."""
-    _draw(ax, Flow.of_motif(contents(fit).draws, h, scale), fit.tensor.source, routes)
+    _draw(ax, drawn.flow_of(contents(fit), h, scale), fit.tensor.source, routes)
     if not fit.tensor.source.frame.markings:
-        ground.draw_places(ax, marks.places(contents(fit)))
+        ground.draw_places(ax, drawn.places(contents(fit)))
 
 
 def draw_table(ax: Axes, flow: NDArray, source: Source, routes: int = ROUTES) -> None:
     """The same for any flow (origin x, y, destination x, y)."""
-    if flow.any():
-        _draw(ax, Flow.of_table(flow), source, routes)
-    else:
-        ground.draw(ax, source)
+    _draw(ax, Flow.of_table(flow), source, routes)
+
+
+def key_for(source: Source) -> str:
+    if source.nodes and not source.nodes.directed:
+        return f"Discs: the {source.frame.node}s that it joins.  Lines: its strongest connections."
+    return KEY.replace("tile", source.frame.node) if source.nodes else KEY
 
 
 def _name_places(axes: Sequence[Axes], fit: Fit, motifs: Sequence[int], scale: int) -> None:
     """Once the figure is complete, since labels are placed by the pixel."""
     tensor = fit.tensor
-    if tensor.source.frame.markings or not (places := marks.places(contents(fit)))["name"].any():
+    if tensor.source.frame.markings or not (places := drawn.places(contents(fit)))["name"].any():
         return
     labels.settle(axes[0])
     for ax, h in zip(axes, motifs, strict=True):
-        flow = Flow.of_motif(contents(fit).draws, h, scale)
-        named = marks.landmarks(places, flow, tensor.source.extent, _NAMES)
+        flow = drawn.flow_of(contents(fit), h, scale)
+        named = drawn.landmarks(places, flow, tensor.source.extent, _NAMES)
         names = [short(name) for name in named["name"]]
         labels.place(ax, named[["x", "y"]].to_numpy(), range(len(named)), names)
 
 
-def _draw(ax: Axes, flow: Flow, source: Source, routes: int) -> None:
+def _draw(ax: Axes, flow: Flow | Links, source: Source, routes: int) -> None:
     size = ground.draw(ax, source)
-    found, fine = flow.marks(size, routes), len(flow.origins) > 16
-    edges = "none" if fine else "#E9ECF0"
-    ground.draw_tiles(ax, found.shades, size, cmap=_ORIGINS, vmin=0, edgecolors=edges, lw=0.3)
+    found = flow.marks(size, routes)
+    fine = len(found.shades) > 16
+    if isinstance(flow, Flow):
+        edges = "none" if fine else "#E9ECF0"
+        ground.draw_tiles(ax, found.shades, size, cmap=_ORIGINS, vmin=0, edgecolors=edges, lw=0.3)
+    else:
+        ground.draw_discs(ax, *found.starts, fc="#F2B544", lw=0, zorder=1.55)
     outline, layer = 0 if fine else 0.5, 2 if source.frame.markings else 1.6
     ground.draw_discs(ax, found.discs, found.widths, fc=SKY, ec="white", lw=outline, zorder=layer)
-    for start, end, strength, ring in found.routes:
-        width = 0.4 + strength * (1.6 if len(flow.routes) < 8 else 0.8)
+    for start, end, strength, ring, directed in found.routes:
+        width = 0.4 + strength * (1.6 if 1 < len(found.shades) < 8 else 0.8)
         line: dict[str, Any] = {"color": INK, "linewidth": width, "zorder": 3, "in_layout": False}
         arrow: Any = _ARROW | {"mutation_scale": 6 + 4 * strength, "shrinkA": 0, "shrinkB": 0}
-        ax.add_artist(
-            Arc(tuple(start), ring, ring, **line)
-            if ring
-            else FancyArrowPatch(tuple(start), tuple(end), **arrow, **line)
-        )
+        if ring:
+            ax.add_artist(Arc(tuple(start), ring, ring, **line))
+        elif directed:
+            ax.add_artist(FancyArrowPatch(tuple(start), tuple(end), **arrow, **line))
+        else:
+            ax.add_artist(Line2D(*np.c_[start, end], alpha=0.25 + 0.6 * strength, **line))

@@ -9,7 +9,7 @@ from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.patches import Rectangle
 from numpy.typing import NDArray
 
-from bayes_mrtensor.drawing import marks
+from bayes_mrtensor.drawing import links, marks
 from bayes_mrtensor.plot.theme import GREY, INK
 from bayes_mrtensor.space.source import Source
 
@@ -17,10 +17,11 @@ from bayes_mrtensor.space.source import Source
 def draw(ax: Axes, source: Source) -> NDArray:
     """Draw the ground, and return its extent."""
     width, height = size = source.extent
-    if source.frame.markings:
-        lines = LineCollection(source.frame.markings, colors="#9AA1AB", linewidths=0.7, zorder=1.5)
+    if outlines := links.outlines(source):
+        lines = LineCollection(outlines, colors="#9AA1AB", linewidths=0.7, zorder=1.5)
         ax.add_collection(lines, autolim=False)
-        ax.text(width / 2, -4.2, "attack →", ha="center", va="center", fontsize=8, color=GREY)
+        for x, words in marks.captions(source):
+            ax.text(x, -4.2, words, ha="center", va="center", fontsize=8, color=GREY)
     else:
         ax.add_patch(Rectangle((0, 0), width, height, fill=False, ec=GREY, lw=0.8, zorder=1.5))
         length, label = marks.scale_bar(source)

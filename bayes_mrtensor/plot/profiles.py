@@ -101,12 +101,12 @@ def contrast(fit: Fit, first: Any, second: Any, *, by: str = "team", axes: Any =
     for ax in motif_axes[len(more) + len(less) :]:
         ax.axis("off")
     for ax, (h, row) in zip(motif_axes, pd.concat([more, less]).iterrows(), strict=False):
-        flows.draw_flow(ax, fit, h, min(fit.tensor.scales, 3))
+        flows.draw_flow(ax, fit, h, min(fit.tensor.scales, 6 if source.nodes else 3))
         word = "More" if row["difference"] > 0 else "Less"
         verdict = f"{word}: {row['first']:.1%} against {row['second']:.1%}"
         name = literal(textwrap.fill(row["description"], 38)) if fit.prior.anchor else _name(fit, h)
         ax.set_title(f"{verdict}\n{name}", fontsize=10)
-    sign(interval_ax, source, f"{KEY}\n{flows.KEY}")
+    sign(interval_ax, source, f"{KEY}\n{flows.key_for(source)}")
     return axes
 
 

@@ -60,10 +60,15 @@ class Reference:
 
     def flows(self, scale: int) -> Float[NDArray, "motif origin destination"]:
         """Each motif's probabilities, at a scale small enough for a dense table."""
+        origins, destinations = self.profiles(scale)
+        return origins.swapaxes(1, 2) @ destinations
+
+    def profiles(self, scale: int) -> tuple[NDArray, NDArray]:
+        """Each component's share of its motif by origin, and its distribution over destinations."""
         counts = self.counts[:, :, : 2 * scale] + self.concentration[:scale].repeat(2)[:, None]
         origins, destinations = node_profiles(counts / counts.sum(-1, keepdims=True, dtype=float))
         weights = self.by_component / self.by_component.sum(1, keepdims=True)
-        return (weights[..., None] * origins).swapaxes(1, 2) @ destinations
+        return weights[..., None] * origins, destinations
 
     @property
     def title(self) -> str:

@@ -5,19 +5,21 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_mrtensor.analysis import significance
+from bayes_mrtensor.analysis import significance, without_teams
 from bayes_mrtensor.analysis.football.preview import why_no_preview
 from bayes_mrtensor.analysis.football.scouting import Scouting
+from bayes_mrtensor.analysis.groups.contrasts import Contrasts
 from bayes_mrtensor.analysis.motifs.attribution import Attribution
-from bayes_mrtensor.analysis.trips import time_of_day
 from bayes_mrtensor.data.team_matches import why_no_teams
 from bayes_mrtensor.models.priors import summary_of
 from bayes_mrtensor.references import atlas
 from bayes_mrtensor.report import verdicts
 from bayes_mrtensor.report.football.previews import Previews
 from bayes_mrtensor.report.football.teams import Teams
+from bayes_mrtensor.report.groups import Groups
 from bayes_mrtensor.report.motifs import Gallery
 from bayes_mrtensor.results.fit import Fit, contents
+from bayes_mrtensor.updates import news
 
 
 class Material:
@@ -41,7 +43,12 @@ class Material:
         self.previews = Previews(teams, fixtures) if teams and several else None
         self.events = None if teams else Attribution.of_fitted(fit)
         self.profiles = self.gallery.profiles(self.events)
-        self.findings = teams.findings if teams else time_of_day.findings(fit, self.events)
+        contrasts = None if teams else Contrasts.of(fit)
+        self.findings = (
+            teams.findings if teams else without_teams.findings(fit, contrasts, self.events)
+        )
+        self.news = news.of(fit, self.findings)
+        self.groups = contrasts and Groups(contrasts, self.findings)
         #: These are slow, so `outputs` computes them meanwhile, and fills them in.
         self.checks: pd.DataFrame | None = None
         self.results: dict[str, Any] | None = None
@@ -49,4 +56,5 @@ class Material:
 
 def is_football(fit: Fit) -> bool:
     """Other flows get no word of teams or results, unless they have some."""
-    return fit.tensor.source.frame.is_football or "team" in fit.tensor.table
+    source = fit.tensor.source
+    return source.frame.is_football or ("team" in fit.tensor.table and not source.nodes)

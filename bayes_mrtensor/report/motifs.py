@@ -7,7 +7,9 @@ import pandas as pd
 
 from bayes_mrtensor import analysis
 from bayes_mrtensor.analysis.motifs.attribution import Attribution
-from bayes_mrtensor.drawing import marks
+from bayes_mrtensor.analysis.motifs.courses import blocks_of
+from bayes_mrtensor.drawing import links, marks
+from bayes_mrtensor.drawing import motifs as drawn
 from bayes_mrtensor.drawing.marks import Flow
 from bayes_mrtensor.report import svg
 from bayes_mrtensor.results.fit import Fit, contents
@@ -17,7 +19,7 @@ MOST_MOTIFS = 64
 # Finer tiles are too small to see.
 _FINEST_SCALE = 6
 _NAMES_ON_A_MOTIF, _NAMES_ON_THE_MAP, _FONT = 4, 14, 3.4
-_MOST_NETWORKS = 400
+_MOST_NETWORKS, _PAIRS_OF_A_MOTIF, _BUSIEST = 400, 5, 10
 
 
 class Profile(NamedTuple):
@@ -37,11 +39,11 @@ class Gallery:
         self.fit, self.described = fit, analysis.describe(fit)
         source, finest = fit.tensor.source, min(fit.tensor.scales, _FINEST_SCALE)
         self.shown, self.size = self.described[:MOST_MOTIFS], source.extent
-        self.scales = sorted({*range(1, min(finest, 3) + 1), finest})
+        self.scales = sorted({*range(1, min(finest, 2 if source.nodes else 3) + 1), finest})
         #: The scale of a motif that is shown once.
         self.scale = min(finest, source.frame.clearest_scale)
-        self.flows = {
-            f"m{h}-{scale}": Flow.of_motif(contents(fit).draws, h, scale)
+        self.flows: dict[str, Any] = {
+            f"m{h}-{scale}": drawn.flow_of(contents(fit), h, scale)
             for h in self.shown.index
             for scale in self.scales
         }
@@ -55,24 +57,45 @@ class Gallery:
             flows = [self.flows[f"m{h}-{self.scale}"] for h in members.index]
             self.flows[f"f{number}"] = Flow.mixed(flows, members["share"].to_numpy())
             self.ids["family", name] = f"f{number}"
-        if (misfit := contents(fit).misfit).is_worth_drawing:
-            self.flows["unexplained"] = Flow.of_table(misfit.flow)
+        if contents(fit).misfit.is_worth_drawing:
+            self.flows["unexplained"] = drawn.unexplained(contents(fit))
         self.pictures = {key: svg.picture(flow, self.size) for key, flow in self.flows.items()}
-        self.places = None if source.frame.markings else marks.places(contents(fit))
+        self.places = None if source.frame.markings else drawn.places(contents(fit))
 
     @property
     def ground(self) -> dict[str, Any]:
+        source = self.fit.tensor.source
+        lines = "".join(map(svg.line, links.outlines(source)))
         if self.places is None:
-            return {"lines": "".join(map(svg.line, self.fit.tensor.source.frame.markings))}
+            return {"lines": lines}
         centres, radii = self.places[["x", "y"]].to_numpy(), self.places["radius"].to_numpy()
-        return {"dots": svg.dots(centres, radii), "bar": marks.scale_bar(self.fit.tensor.source)}
+        found = {"dots": svg.dots(centres, radii), "bar": marks.scale_bar(source)}
+        return found | {"outlines": lines, "captions": marks.captions(source)}
+
+    def fineness(self, scale: int) -> str:
+        source = self.fit.tensor.source
+        return marks.fineness(source, scale) + " tiles" * (not source.nodes)
+
+    def strongest(self, motif: int) -> list[tuple[str, str, float]]:
+        """Between nodes, a motif's main pairs by name, each with its share."""
+        flow = self.flows[f"m{motif}-{self.scale}"]
+        pairs = flow.strongest(_PAIRS_OF_A_MOTIF) if isinstance(flow, links.Links) else []
+        return [(flow.names[a], flow.names[b], share) for a, b, share in pairs]
+
+    def busiest(self) -> list[tuple[str, str, int]]:
+        """Between nodes, the pairs with most events in all networks together."""
+        tensor = self.fit.tensor
+        assert tensor.source.nodes is not None
+        names = tensor.source.nodes.blocks(tensor.scales).called(tensor.source.nodes.names)
+        sums = pd.Series(tensor.counts).groupby([*blocks_of(tensor)]).sum().nlargest(_BUSIEST)
+        return [(names[a], names[b], count) for (a, b), count in sums.items()]
 
     def names(self, key: str | None) -> list[svg.Label]:
         """The stations to name on a picture, or on the bare map."""
         if self.places is None:
             return []
         flow, most = (self.flows[key], _NAMES_ON_A_MOTIF) if key else (None, _NAMES_ON_THE_MAP)
-        named = marks.landmarks(self.places, flow, self.size, most)
+        named = drawn.landmarks(self.places, flow, self.size, most)
         points = np.c_[named["x"], self.size[1] - named["y"]]
         font = self.font * (1 if key else 0.85)
         return svg.labelled(

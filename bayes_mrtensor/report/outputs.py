@@ -14,18 +14,22 @@ import pandas as pd
 from bayes_mrtensor import analysis, plot
 from bayes_mrtensor.analysis.football.observed import measures_of
 from bayes_mrtensor.analysis.football.preview import check_fixtures, fixtures_in
+from bayes_mrtensor.analysis.trips import flow_map
 from bayes_mrtensor.fitting import evaluation
 from bayes_mrtensor.io.files.atomic import replacing_outputs
 from bayes_mrtensor.io.files.safe_csv import to_csv
 from bayes_mrtensor.plot.groups import draw_distances
 from bayes_mrtensor.plot.predictive import draw_checks
-from bayes_mrtensor.report import REPORT_FILES
+from bayes_mrtensor.report import FLOW_MAP_FILES, REPORT_FILES
 from bayes_mrtensor.report.football import outcomes
 from bayes_mrtensor.report.football.teams import MOST_TEAMS
 from bayes_mrtensor.report.images import png
 from bayes_mrtensor.report.material import Material, is_football
 from bayes_mrtensor.report.page import html
 from bayes_mrtensor.results.fit import Fit, contents
+
+#: Beyond so many, replicates are dear, and nearly alike.
+_MANY_EVENTS = 100_000
 
 
 def write_report(
@@ -74,7 +78,8 @@ def write(fit: Fit, folder: Path, fixtures: Sequence[tuple[Any, Any]] = ()) -> N
     # The long sums let go of the interpreter, so they can run while the figures are drawn.
     pool = ThreadPoolExecutor(1)
     try:
-        checks = pool.submit(analysis.predictive_checks, fit)
+        replicates = 100 if fit.tensor.total <= _MANY_EVENTS else 30
+        checks = pool.submit(analysis.predictive_checks, fit, replicates=replicates)
         embedding, validation = (
             pool.submit(job, fit) if with_results else None
             for job in (analysis.embed, analysis.validate)
@@ -127,6 +132,9 @@ def _write_tables(page: Material, folder: Path) -> None:
     for name, table in tables.items():
         table = table.assign(**({"data": "simulated"} if fit.tensor.source.simulated else {}))
         (folder / f"{name}.csv").write_text(to_csv(table), encoding="utf-8")
+    if fit.tensor.source.frame.is_geographic:
+        for name, table in zip(FLOW_MAP_FILES, flow_map.tables(fit.tensor), strict=True):
+            (folder / name).write_text(to_csv(table, digits=9), encoding="utf-8")
 
 
 def _shares_table(fit: Fit) -> pd.DataFrame:

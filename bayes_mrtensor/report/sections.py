@@ -45,6 +45,14 @@ def _preview_lacks(page: Material) -> Iterator[str]:
         yield f"A match plan: left out, because {why}."
 
 
+def _groups_lack(page: Material) -> Iterator[str]:
+    if not (page.is_football or page.groups):
+        yield (
+            "Differences between groups, or with a measurement such as age or rain: --table FILE "
+            "with --effects NAME or --slope NAME would bring them, under --method gibbs."
+        )
+
+
 def _motifs_lack(page: Material) -> Iterator[str]:
     if page.is_football or not page.fit.tensor.source.frame.is_geographic:
         return
@@ -64,10 +72,13 @@ def _results_lack(page: Material) -> Iterator[str]:
 
 SECTIONS: tuple[Section, ...] = (
     Section("findings.html", ("findings", "Findings")),
+    Section("news.html", ("news", "New"), lambda page: page.news),
     Section("league.html", ("teams", "Teams"), lambda page: page.league, _teams_lack),
     Section("sides.html", None, lambda page: page.teams and not page.league),
     Section("teams.html", None, lambda page: page.league, own_view=True),
     Section("preview.html", ("preview", "Match plan"), lambda p: p.previews, _preview_lacks, True),
+    Section("groups.html", ("groups", "Groups"), lambda page: page.groups, _groups_lack),
+    Section("pairs.html", None, lambda page: page.source.nodes),
     Section("motifs.html", ("motifs", "Motifs"), lacks=_motifs_lack),
     Section("results.html", ("results", "Results"), lambda p: p.results, _results_lack, True),
     Section("missing.html", None, missing),

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayes_mrtensor.drawing import labels, marks
 from bayes_mrtensor.drawing.labels import cut
+from bayes_mrtensor.drawing.links import Links
 from bayes_mrtensor.drawing.marks import Flow, Route
 
 _SHADES = 12
@@ -28,6 +29,8 @@ class Picture(NamedTuple):
     discs: str
     #: Each route's line, its head and its width.
     routes: list[tuple[str, str, float]]
+    #: Between nodes, the discs at origins.
+    starts: str
 
 
 class Label(NamedTuple):
@@ -62,8 +65,8 @@ def dots(centres: NDArray, radii: NDArray) -> str:
     )
 
 
-def picture(flow: Flow, size: NDArray) -> Picture:
-    found = flow.marks(size)
+def picture(flow: Flow | Links, size: NDArray) -> Picture:
+    found = flow.marks(size, marks.ROUTES)
     width, height = size / len(found.shades)
     levels = np.round(found.shades * _SHADES).astype(int)
     tiles = {
@@ -73,14 +76,21 @@ def picture(flow: Flow, size: NDArray) -> Picture:
         )
         for level in np.unique(levels[levels > 0]).tolist()
     }
-    return Picture(tiles, dots(found.discs, found.widths / 2), [*map(_route, found.routes)])
+    return Picture(
+        tiles,
+        dots(found.discs, found.widths / 2),
+        [*map(_route, found.routes)],
+        dots(found.starts[0], found.starts[1] / 2),
+    )
 
 
 def _route(route: Route) -> tuple[str, str, float]:
-    start, end, strength, ring = route
+    start, end, strength, ring, directed = route
     width = round(0.3 + 0.6 * strength, 2)
     if ring:
         return dots(start[None], np.array([ring / 2])), "", width
+    if not directed:
+        return line([start, end]), "", round(0.08 + 0.6 * strength, 2)
     control = (start + end) / 2 + marks.BEND * (end - start)[::-1] * [1, -1]
     way = (end - control) / np.linalg.norm(end - control)
     base, wing = end - (2 + 1.5 * strength) * way, (0.9 + 0.7 * strength) * way[::-1] * [1, -1]

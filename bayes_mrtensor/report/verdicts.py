@@ -103,7 +103,13 @@ def on_baseline(fit: Fit) -> Verdict:
     advice = " Differences between networks in this report may be noise."
     if len(fit.tensor.networks) == 1:
         return Verdict("mixed", "One network has no other to differ from", detail)
-    if overall < -2 * check["error"]:
+    if overall < -2 * check["error"] and fit.tensor.source.nodes:
+        # With few nodes and many events the histogram is nearly exact, and findings rest on counts.
+        detail += (
+            f" So the {fit.tensor.source.frame.motif}s summarise these {noun}, and plain counts "
+            "predict a single pair better."
+        )
+    elif overall < -2 * check["error"]:
         return Verdict("bad", "It predicts worse than the pooled baseline", detail + advice)
     if gain > 2 * error:
         return Verdict("good", f"The networks differ, and it shows in held-out {noun}", detail)
@@ -116,6 +122,15 @@ def on_reference(fit: Fit) -> Verdict | None:
     anchor, noun = fit.prior.anchor, fit.tensor.source.noun
     if anchor is None:
         return None
+    if fit.prior.is_pinned:
+        called = fit.tensor.source.frame.motif
+        return Verdict(
+            "good",
+            f"The {called}s are the data's own, and were held in place",
+            f"They were found first, without regard to any group, and the {noun} were not used for "
+            f"them again. Another seed would group the {noun} somewhat differently, so read a "
+            f"{called} as one way to summarise them.",
+        )
     title = anchor.title.capitalize()
     if contents(fit).misfit.remarks:
         return Verdict(

@@ -1,6 +1,6 @@
 """What a fit is made of. It is the package's own view of a fit, and is not public."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, one_of, whole_number
 from bayes_mrtensor.data.event_columns import Details
-from bayes_mrtensor.data.tensor import Tensor, details_of
-from bayes_mrtensor.measures.passes import Passes
+from bayes_mrtensor.data.tensor import Tensor, details_of, pairs_in
 from bayes_mrtensor.models.effects.design import Design
 from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.references import atlas
@@ -23,8 +22,10 @@ from bayes_mrtensor.results.tendencies import as_effects
 from bayes_mrtensor.results.tendencies.evidence import MOST_TEAMS, Evidence
 from bayes_mrtensor.results.tendencies.posterior import Saved, Tendencies
 from bayes_mrtensor.results.to_reference import condensed
-from bayes_mrtensor.space.motif_names import names_of
+from bayes_mrtensor.space.motif_names import names_of, names_on_nodes
 from bayes_mrtensor.space.tiles import to_grid
+
+_DRAWS_OF_A_NAME = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,10 @@ class Contents:
     design: Design | None
     saved: Saved | None = None
 
+    def __post_init__(self) -> None:
+        if self.tensor.source.nodes:
+            object.__setattr__(self, "draws", replace(self.draws, pairs=pairs_in(self.tensor)))
+
     @property
     def details(self) -> Details | None:
         """Who made the events, when and at which stations, if the tensor knows."""
@@ -60,8 +65,7 @@ class Contents:
     @cached_property
     def evidence(self) -> Evidence | None:
         """Its passes and their measures, if it keeps those of teams on a pitch."""
-        passes = Passes.of(self.tensor)
-        return Evidence(self.tensor, passes) if passes else None
+        return Evidence.of(self.tensor)
 
     @cached_property
     def tendencies(self) -> Tendencies | None:
@@ -75,10 +79,7 @@ class Contents:
 
     @cached_property
     def effects_are_tendencies(self) -> bool:
-        if not (self.design and self.evidence):
-            return False
-        applies = as_effects.applies(self.evidence, self.prior.anchor, self.design)
-        return applies and self.tendencies is not None
+        return as_effects.applies(self.evidence, self.prior.anchor, self.design)
 
     @cached_property
     def effects(self) -> Draws:
@@ -92,6 +93,10 @@ class Contents:
         """The listed motifs in words: their reference's, or else computed from their flows."""
         if self.prior.anchor:
             return self.prior.anchor.names
+        if nodes := self.tensor.source.nodes:
+            some, scale = self.draws.thinned(_DRAWS_OF_A_NAME), self.tensor.scales
+            each = (some.motif(h, scale) for h in range(some.in_use))
+            return tuple(names_on_nodes(each, nodes, scale))
         scale = min(self.tensor.scales, 4)
         flows = [to_grid(self.draws.motif(h, scale), scale) for h in range(self.draws.in_use)]
         return tuple(names_of(flows, self.tensor.source))
@@ -120,12 +125,15 @@ class Contents:
     @cached_property
     def reference(self) -> Reference:
         """What `Anchored` takes from this fit."""
-        return condensed(self.draws, self.prior, self.names, self.tensor.source, self.design)
+        whole = replace(self.draws, pairs=None)
+        return condensed(whole, self.prior, self.names, self.tensor.source, self.design)
 
     @cached_property
     def misfit(self) -> Misfit:
         """What an anchored fit's reference leaves unexplained. Without one, it is empty."""
-        return misfit(self.tensor, self.mean_usage, self.prior.anchor)
+        return misfit(
+            self.tensor, self.mean_usage, None if self.prior.is_pinned else self.prior.anchor
+        )
 
     def told(self, name: str) -> str:
         """A motif's or a family's name as a reader should see it. Programs keep the saved one."""
@@ -140,7 +148,7 @@ class Contents:
 
     def design_with(self, effect: str) -> Design:
         """The design, which must have this effect."""
-        if self.design is None:
+        if self.design is None or not self.design.terms:
             raise InputError(
                 f"This fit has no effects. Give fit_mcmc effects=({effect!r},) (--effects)."
             )

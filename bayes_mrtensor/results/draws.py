@@ -7,13 +7,14 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_mrtensor.compute.cells import Cells
+from bayes_mrtensor.compute.cells import Cells, pad, room_for
 from bayes_mrtensor.compute.factors import LEVELS, Factors
 from bayes_mrtensor.compute.likelihood import node_profiles, rates
 from bayes_mrtensor.data.tensor import MAX_SCALES, Tensor
 from bayes_mrtensor.models.effects.prior import WithEffects
 from bayes_mrtensor.models.parameters import LEAST_POPULARITY, Parameters
 from bayes_mrtensor.models.priors import PRIORS, Prior
+from bayes_mrtensor.space.nodes import Pairs
 
 _KINDS: list[type[Prior]] = [*PRIORS.values(), WithEffects]
 #: The dims of each parameter, after chain and draw.
@@ -36,6 +37,8 @@ class Draws:
     statistics: dict[str, NDArray] = field(default_factory=dict)
     #: For each motif in use, how well the chains agree on it, if there are several.
     stability: NDArray | None = None
+    #: Between nodes, the pairs that can occur. Tables then have a row for each block of nodes.
+    pairs: Pairs | None = None
 
     @classmethod
     def of_point(cls, state: Parameters, prior: Prior) -> "Draws":
@@ -81,18 +84,19 @@ class Draws:
 
     def motif(self, motif: int, scale: int) -> NDArray:
         """The mean of D_h (origin, destination) over the draws, each weighted by its usage of h."""
-        loadings, weights = self.components(motif, scale)
-        total = np.zeros((4**scale, 4**scale))
-        chunk = max(_CHUNK_ENTRIES // 4**scale, 1)
+        finest, pairs = self.pairs.scales if self.pairs else scale, self.pairs
+        (loadings, weights), total = self.components(motif, finest), np.zeros(1)
+        chunk = max(_CHUNK_ENTRIES // 4**finest, 1)
         for first in range(0, len(weights), chunk):
-            origins, destinations = node_profiles(loadings[first : first + chunk])
-            total += (weights[first : first + chunk, None] * origins).T @ destinations
-        return total
+            origins, ends = node_profiles(loadings[first : first + chunk])
+            origins = weights[first : first + chunk, None] * origins
+            total = total + (pairs.sums(origins, ends, scale) if pairs else origins.T @ ends)
+        return _as_shares(total) if pairs else total
 
     def ends(self, motif: int, scale: int) -> tuple[NDArray, NDArray]:
         """`motif` summed over destinations, and over origins, without its 16^scale cells."""
-        if scale == 1:
-            whole = self.motif(motif, 1)
+        if scale == 1 or self.pairs:
+            whole = self.motif(motif, scale)
             return whole.sum(1), whole.sum(0)
         loadings, weights = self.components(motif, scale)
         halves = map(node_profiles, np.split(loadings, [2 * (scale // 2)], 1))
@@ -109,16 +113,21 @@ class Draws:
     def intensities(self, scale: int, networks: NDArray | slice) -> Iterator[NDArray]:
         """λ (network, origin, destination) in each draw."""
         for draw in self:
-            yield intensity_of(draw.factors, scale, networks)
+            yield intensity_of(draw.factors, scale, networks, self.pairs)
 
     def probabilities(self, tensor: Tensor, networks: NDArray) -> Iterator[NDArray]:
         """In each draw, each cell's probability within the network that it belongs to.
 
         `networks` gives the position, among the fitted networks, of each network of `tensor`.
         """
-        cells = Cells.of(tensor, groups=False)
+        cells, room = Cells.of(tensor, groups=False), room_for(networks)
+        cells = replace(cells, totals=np.zeros(room))
         for draw in self:
             shares = shares_of(draw.factors.usage)[networks]
+            if self.pairs:
+                possible = _on_pairs(draw.factors, 1, self.pairs).sum((1, 2))
+                shares = shares / possible.clip(1e-12).astype(shares.dtype)
+            shares = pad(shares, (*room, shares.shape[1]))
             yield np.asarray(_rates(draw.factors._replace(usage=shares), cells))[: tensor.nnz]
 
     def of_networks(self, networks: slice) -> "Draws":
@@ -164,8 +173,14 @@ class Draws:
         return replace(self, sites=sites, statistics=statistics)
 
 
-def intensity_of(factors: Factors, scale: int, networks: NDArray | slice) -> NDArray:
+def intensity_of(
+    factors: Factors, scale: int, networks: NDArray | slice, pairs: Pairs | None = None
+) -> NDArray:
     """λ (network, origin, destination) of one draw, in whichever order of products is smaller."""
+    if pairs:
+        return np.tensordot(
+            factors.usage[networks], _as_shares(_on_pairs(factors, scale, pairs)), 1
+        )
     origins, destinations = node_profiles(factors.loadings[:, :, : 2 * scale])
     origins, usage = factors.weights[..., None] * origins, factors.usage[networks]
     origins, destinations, usage = map(flushed, (origins, destinations, usage))
@@ -175,6 +190,16 @@ def intensity_of(factors: Factors, scale: int, networks: NDArray | slice) -> NDA
         return (usage @ motifs.reshape(-1, nodes**2)).reshape(-1, nodes, nodes)
     ends = destinations.reshape(-1, nodes)
     return np.stack([(row[:, None, None] * origins).reshape(-1, nodes).T @ ends for row in usage])
+
+
+def _on_pairs(factors: Factors, scale: int, pairs: Pairs) -> NDArray:
+    """The part of each D_h that can occur."""
+    origins, destinations = node_profiles(factors.loadings)
+    return pairs.sums(flushed(factors.weights[..., None] * origins), flushed(destinations), scale)
+
+
+def _as_shares(matrices: NDArray) -> NDArray:
+    return matrices / matrices.sum((-2, -1), keepdims=True).clip(1e-30)
 
 
 def flushed(values: NDArray) -> NDArray:

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, one_of, seed_number, whole_number
-from bayes_mrtensor.data.tensor import Tensor, check_dense, check_scale
+from bayes_mrtensor.data.tensor import Tensor, check_dense, check_scale, side_of
 from bayes_mrtensor.models.effects.design import Design
 from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.references.reference import as_reference
@@ -147,7 +147,7 @@ class Fit:
             >>> fit.draws("shares").dims
             ('chain', 'draw', 'network', 'motif')
         """
-        effects = self.settings.get("effects", ())
+        effects = (*self.settings.get("effects", ()), *self.settings.get("slopes", ()))
         if one_of("name", name, (*labelled.QUANTITIES, *effects)) not in labelled.QUANTITIES:
             return self.effects(name, draws=True)
         return labelled.draws(self._contents, name, scale, networks)
@@ -176,8 +176,10 @@ class Fit:
     def effects(self, name: str, *, on: str = "motif", draws: bool = False) -> xr.DataArray:
         """Each group's factors (name, motif), adjusted for the other effects. 1 is average.
 
+        For a slope they are the factors (motif) for one unit more of its column.
+
         Args:
-            name: One of the fit's effects, such as "team" or "opponent".
+            name: One of the fit's effects, such as "team" or "opponent", or of its slopes.
             on: "motif" or "family", for factors on their shares; or "volume", for those on the
                 number of events.
             draws: Whether to give the draws (chain, draw, ...) in place of their mean.
@@ -195,7 +197,7 @@ class Fit:
     def forecast(self, fixtures: pd.DataFrame, *, seed: int = 0) -> Forecast:
         """The networks of matches not yet played, one for each row, in the rows' order.
 
-        `fixtures` has the effects' columns, and `minutes` if a match is not of the usual length. A
+        `fixtures` has the effects' and slopes' columns, and `minutes` for an unusual length. A
         group that the fit has not seen gets the prior, and an `InputWarning` that names it.
 
         Returns:
@@ -215,20 +217,23 @@ class Fit:
 
         Returns:
             Probabilities that sum to 1, with dims (origin_x, origin_y, destination_x,
-            destination_y).
+            destination_y). Between nodes the dims are (origin, destination), as in `adjacency`.
 
         Examples:
             >>> fit.motif("long balls from the back", scale=2).shape
             (4, 4, 4, 4)
         """
         h, scale = self._contents.number(h), check_scale(scale, self.tensor.scales)
-        check_dense(16**scale)
-        return labelled.on_grid("motif", self._draws.motif(h, scale), scale, {})
+        check_dense(side_of(self.tensor, scale) ** 2)
+        return labelled.by_cell(
+            self.tensor, "motif", self._contents.draws.motif(h, scale), scale, {}
+        )
 
     def intensity(self, *, scale: int | None = None, networks: Any = None) -> xr.DataArray:
         """Expected counts (network, origin_x, origin_y, destination_x, destination_y).
 
-        For a posterior this is the mean over draws of the intensity.
+        For a posterior this is the mean over draws of the intensity. Between nodes the dims are
+        (network, origin, destination), and pairs that cannot occur have 0.
 
         Args:
             scale: By default the finest.
@@ -256,7 +261,7 @@ class Fit:
             >>> fit.score(tensor) > -8.32
             True
         """
-        return score(self._draws, self.tensor, tensor)
+        return score(self._contents.draws, self.tensor, tensor)
 
     def transform(self, tensor: Tensor, *, draws: bool = False, seed: int = 0) -> xr.DataArray:
         """Usages (network, motif) of new networks, with the motifs held fixed.

@@ -121,10 +121,13 @@ class Forecast:
 
     def __repr__(self) -> str:
         low, high = self.interval("rates").values.round().astype(int)
+        settings = self._mean.run.settings
         events = pd.DataFrame(
             {"events": self.rates.values.round(), "low": low, "high": high}, self.table.index
         )
-        shown = self.table.filter(self._mean.run.settings.get("effects", ())).join(events)
+        shown = self.table.filter([*settings.get("effects", ()), *settings.get("slopes", ())]).join(
+            events
+        )
         return "\n".join(["Forecast, with 90% intervals", repr(shown), *self.remarks])
 
 

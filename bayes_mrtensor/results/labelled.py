@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import central, one_of
 from bayes_mrtensor.data.labels import positions
-from bayes_mrtensor.data.tensor import GRID_DIMS, check_dense, check_scale
+from bayes_mrtensor.data.node_arrays import by_nodes
+from bayes_mrtensor.data.tensor import GRID_DIMS, Tensor, check_dense, check_scale, side_of
 from bayes_mrtensor.results import effects
 from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.draws import shares_of
@@ -30,9 +31,11 @@ def draws(fit: Contents, name: str, scale: int | None = None, networks: Any = No
     leading = _chains(fit.draws.shape) | {"network": fit.tensor.networks[chosen]}
     if name == "intensity":
         scale = check_scale(scale, fit.tensor.scales)
-        check_dense(int(np.prod(fit.draws.shape)) * len(chosen) * 16**scale)
+        check_dense(int(np.prod(fit.draws.shape)) * len(chosen) * side_of(fit.tensor, scale) ** 2)
         values = np.stack(list(fit.draws.intensities(scale, chosen)))
-        return on_grid(name, values.reshape(*fit.draws.shape, *values.shape[1:]), scale, leading)
+        return by_cell(
+            fit.tensor, name, values.reshape(*fit.draws.shape, *values.shape[1:]), scale, leading
+        )
     if name == "rates":
         rates = fit.draws.sites["usage"].sum(-1)[:, :, chosen]
         return xr.DataArray(rates, leading, tuple(leading), name=name)
@@ -43,18 +46,20 @@ def draws(fit: Contents, name: str, scale: int | None = None, networks: Any = No
 def intensity(fit: Contents, scale: int | None, networks: Any) -> xr.DataArray:
     """Its mean, which needs the memory of one draw."""
     scale, chosen = check_scale(scale, fit.tensor.scales), _chosen(fit, networks)
-    check_dense(len(chosen) * 16**scale)
+    check_dense(len(chosen) * side_of(fit.tensor, scale) ** 2)
     total = sum(fit.draws.intensities(scale, chosen), np.zeros(1)) / np.prod(fit.draws.shape)
-    return on_grid("intensity", total, scale, {"network": fit.tensor.networks[chosen]})
+    return by_cell(fit.tensor, "intensity", total, scale, {"network": fit.tensor.networks[chosen]})
 
 
 def effect_draws(fit: Contents, name: str, on: str) -> xr.DataArray:
     """The draws of `Fit.effects`."""
-    design = fit.design_with(name)
+    is_slope = fit.design and name in fit.design.slope_names
+    design = fit.design if fit.design and is_slope else fit.design_with(name)
     by_family = one_of("on", on, ("motif", "family", "volume")) == "family"
     families, members = fit.families if by_family else (None, None)
-    relative = effects.relative(fit.effects, design, name, members)
-    coords = _chains(fit.draws.shape) | {name: design.term(name).labels}
+    factors = effects.for_one_unit_more if is_slope else effects.relative
+    relative = factors(fit.effects, design, name, members)
+    coords = _chains(fit.draws.shape) | ({} if is_slope else {name: design.term(name).labels})
     if on == "volume":
         return xr.DataArray(relative.volume, coords, tuple(coords), name="factor")
     last = {"family": families} if by_family else fit.motif_coords
@@ -73,7 +78,12 @@ def central_interval(values: xr.DataArray, prob: float) -> xr.DataArray:
     return bounds.rename(quantile="bound").assign_coords(bound=["low", "high"])
 
 
-def on_grid(name: str, matrices: NDArray, scale: int, leading: dict[str, Any]) -> xr.DataArray:
+def by_cell(
+    tensor: Tensor, name: str, matrices: NDArray, scale: int, leading: dict[str, Any]
+) -> xr.DataArray:
+    """Label (..., origin, destination) by the tensor's nodes or tiles."""
+    if tensor.source.nodes:
+        return by_nodes(name, matrices, tensor.source.nodes, scale, leading)
     coords = leading | dict.fromkeys(GRID_DIMS, np.arange(2**scale))
     return xr.DataArray(to_grid(matrices, scale), coords, tuple(coords), name=name)
 

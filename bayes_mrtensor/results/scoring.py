@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, InputWarning, listing
-from bayes_mrtensor.data.tensor import Tensor, check_tensor
+from bayes_mrtensor.data.tensor import Tensor, check_tensor, pairs_in
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.space.source import Source, mixed_grids
 
@@ -18,12 +18,12 @@ _SPLIT_PSEUDO_EVENTS = 4.0 ** np.arange(-1, 7)
 
 def check_scales(fitted: Tensor, other: Tensor) -> Tensor:
     """Return `other` if it is on the same grid as the fitted tensor."""
-    if check_tensor(other).scales != fitted.scales:
+    check_area(fitted.source, check_tensor(other).source)
+    if other.scales != fitted.scales:
         raise InputError(
             f"The fitted tensor has {fitted.scales} scales and this one {other.scales}. "
             f"Tensorize with scales={fitted.scales}."
         )
-    check_area(fitted.source, other.source)
     if remark := mixed_grids((fitted.source.grid, other.source.grid)):
         warnings.warn(remark, InputWarning, stacklevel=3)
     return other
@@ -32,8 +32,8 @@ def check_scales(fitted: Tensor, other: Tensor) -> Tensor:
 def check_area(fitted: Source, other: Source) -> None:
     if fitted.lies_elsewhere(other):
         raise InputError(
-            "These trips and the fitted ones cover different areas. Read the new trips with "
-            f"bounds={fitted.bounds}."
+            f"These {other.noun} and the fitted ones have different areas or nodes. "
+            + fitted.how_to_match
         )
 
 
@@ -51,6 +51,7 @@ def log_probabilities(draws: Draws, fitted: Tensor, held_out: Tensor) -> NDArray
             "held-out events of fitted networks (tensor.split), or use transform for new ones."
         )
     total = sum(draws.probabilities(held_out, networks), np.zeros(held_out.nnz))
+    total *= draws.pairs.possible(*held_out.indices[1:]) if draws.pairs else 1
     return np.log(np.maximum(total / np.prod(draws.shape), 1e-12 * 16.0 ** (3 - fitted.scales)))
 
 
@@ -63,16 +64,28 @@ def pooled_log_probabilities(train: Tensor, held_out: Tensor) -> NDArray:
     scales = check_scales(check_tensor(train), held_out).scales
     coarse = min(scales, 3)
     counts = _pooled(train, held_out, coarse)
-    logs = np.log((counts + _PSEUDO_EVENTS / 16**coarse) / (train.total + _PSEUDO_EVENTS))
+    logs = np.log(
+        (counts + _PSEUDO_EVENTS * _room(train, held_out, coarse)) / (train.total + _PSEUDO_EVENTS)
+    )
 
     def split(cells: Tensor, scale: int, pseudo: NDArray, left_out: int = 0) -> NDArray:
         child, parent = (_pooled(train, cells, s) - left_out for s in (scale, scale - 1))
-        return np.log((child + pseudo / 16) / (parent + pseudo))
+        share = _room(train, cells, scale) / _room(train, cells, scale - 1)
+        return np.log((child + pseudo * share) / (parent + pseudo))
 
     for scale in range(coarse + 1, scales + 1):
         fits = split(train, scale, _SPLIT_PSEUDO_EVENTS[:, None], left_out=1) @ train.counts
         logs += split(held_out, scale, _SPLIT_PSEUDO_EVENTS[fits.argmax()])
     return logs
+
+
+def _room(train: Tensor, cells: Tensor, scale: int) -> NDArray | float:
+    """The share of all possible cells that lie within each cell's ancestor at this scale."""
+    if (pairs := pairs_in(train)) is None:
+        return 16.0**-scale
+    numbers, counts = pairs.nodes.blocks(scale).numbers, pairs.counts(scale)
+    ends = np.searchsorted(numbers, cells.indices[1:] >> 2 * (train.scales - scale))
+    return counts[*ends].clip(1) / counts.sum()
 
 
 def _pooled(train: Tensor, cells: Tensor, scale: int) -> NDArray:

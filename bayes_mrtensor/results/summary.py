@@ -16,7 +16,9 @@ def of(fit: Contents, ranks: np.ndarray) -> str:
         "motifs": f"{len(ranks)} in use of {fit.run.settings['motifs']}, "
         f"with ranks {ranks.min()} to {ranks.max()}",
     }
-    if fit.design:
+    if fit.design and fit.design.slopes:
+        rows["slopes"] = ", ".join(fit.design.slope_names)
+    if fit.design and fit.design.terms:
         rows["effects"] = ", ".join(f"{t.name} ({len(t.groups)})" for t in fit.design.terms)
     if fit.draws.stability is not None:
         rows["stable"] = (

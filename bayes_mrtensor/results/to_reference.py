@@ -34,7 +34,7 @@ def condensed(
     """The motifs in use. An anchored fit passes on its own reference's evidence and families."""
     counts = _mean_counts(draws)
     totals = counts[:, :, 0].sum((1, 2))
-    counts *= 1 + prior.strength_of_anchor / totals.sum()
+    counts *= 1 if prior.is_pinned else 1 + prior.strength_of_anchor / totals.sum()
     popularity = _POPULARITY * totals / totals.sum()
     concentration = typical_concentration(counts.shape[2] // 2)
     if isinstance(prior, Conjugate):

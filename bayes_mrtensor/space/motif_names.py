@@ -1,10 +1,11 @@
 """Words for a motif, computed from its flow: probabilities (origin x, y, destination x, y)."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from numpy.typing import NDArray
 
+from bayes_mrtensor.space.nodes import Nodes, words
 from bayes_mrtensor.space.source import Source
 
 
@@ -18,6 +19,15 @@ def names_of(flows: Sequence[NDArray], source: Source) -> list[str]:
         else name
         for name, flow in zip(names, flows, strict=True)
     ]
+    return _numbered(names)
+
+
+def names_on_nodes(flows: Iterable[NDArray], nodes: Nodes, scale: int) -> list[str]:
+    """The same for matrices (block, block)."""
+    return _numbered([words.describe(flow / flow.sum(), nodes, scale) for flow in flows])
+
+
+def _numbered(names: list[str]) -> list[str]:
     seen = Counter(names)
     return [
         f"{name}, no. {names[: h + 1].count(name)}" if seen[name] > 1 else name

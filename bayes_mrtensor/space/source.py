@@ -8,10 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.space.frames import FRAMES, PLANE, Frame
+from bayes_mrtensor.space.nodes import Nodes
 
 COORDINATES = ("x", "y", "end_x", "end_y")
 #: The columns that name where a trip starts and ends.
 STATIONS = ("station", "end_station")
+#: The columns that name an event's two nodes.
+ENDS = ("origin", "destination")
 #: The most events that one row may stand for, so that sums stay exact in floating point.
 MOST_COUNT = 10**12
 
@@ -30,6 +33,8 @@ class Source:
     notes: tuple[str, ...] = ()
     #: On a pitch, if it is known: "metric", or "opta" or "wyscout", which are not linear in metres.
     grid: str = ""
+    #: If the events are between named nodes, and not on tiles.
+    nodes: Nodes | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "frame", FRAMES[self.frame])  # it may come as a name
@@ -41,11 +46,12 @@ class Source:
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Source":
         values: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()}
-        return cls(**values)
+        return cls(**values | {"nodes": values.get("nodes") and Nodes.from_record(values["nodes"])})
 
     def record(self) -> dict[str, Any]:
         """Plain values, for JSON. pandas writes a table's attrs to Parquet in that form too."""
-        return asdict(self) | {"frame": str(self.frame)}
+        plain = asdict(self) | {"frame": str(self.frame)}
+        return {name: value for name, value in plain.items() if value is not None}
 
     def attach(self, events: pd.DataFrame) -> pd.DataFrame:
         events.attrs["bayes_mrtensor"] = self.record()
@@ -66,10 +72,21 @@ class Source:
         return self.frame.extent(self.size)
 
     def lies_elsewhere(self, other: "Source") -> bool:
-        """Whether both are on a map, and their tiles stand for different places."""
+        """Whether their cells stand for other nodes, or on a map for other places."""
+        if self.nodes or other.nodes:
+            return not (self.nodes and other.nodes and self.nodes.has_the_tree_of(other.nodes))
         return (
             self.frame.is_geographic and self.frame == other.frame and self.bounds != other.bounds
         )
+
+    @property
+    def how_to_match(self) -> str:
+        """What to do about events that lie elsewhere."""
+        if self.nodes:
+            order = f"directed={self.nodes.directed}"
+            return f"Read them with the same table of {len(self.nodes.labels)} nodes, and {order}."
+        flag = ",".join(map(repr, self.bounds))
+        return f"Read them with bounds={self.bounds} (--bounds {flag}), and without nodes."
 
     @property
     def noun(self) -> str:

@@ -98,8 +98,17 @@ def test_own_motifs(follow):
 @pytest.mark.slow
 @pytest.mark.long
 def test_trips(follow):
-    assert follow("trips")["tensor"].total == 6000
-    assert Path("commuting/report.html").is_file()
+    assert follow("trips")["fit"].effects("rain_mm", on="volume") == pytest.approx(0.94, abs=0.015)
+    assert "Wetter days have fewer trips" in Path("cycling/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.long
+def test_connectomes(follow):
+    found = follow("connectomes")["found"]
+    assert found["headline"][0].startswith("Patient has less in bundles that cross the midline")
+    assert set(found["aspect"]) == {"diagnosis"}
+    assert "By diagnosis" in Path("brains/report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from bayes_mrtensor.inference import chains, stationarity
+from bayes_mrtensor.inference.chains import Sampler, Schedule, halved, stacked
+from bayes_mrtensor.inference.chains import run as run_chains
 from bayes_mrtensor.inference.checkpoint import Checkpoint
 from bayes_mrtensor.inference.loop import progress_bar
 
@@ -55,3 +57,12 @@ def test_a_warm_up_resumes_from_its_checkpoint(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         run(toy(150, stop_at=600), checkpoint)
     assert run(toy(150, stop_at=0), checkpoint) == run(toy(150))
+
+
+@pytest.mark.parametrize("draws", [6, 7])
+def test_halved_chains_go_on_as_if_thinned_twice_as_much(draws):
+    counter = Sampler(lambda *_: 0, int, lambda n, sweeps: n + sweeps, lambda n: {"n": n}, False)
+    schedule, bar = Schedule(1, 3, draws, 2), progress_bar("", None, False)
+    schedule, chains = halved(schedule, run_chains(counter, schedule, None, bar))
+    ended = run_chains(counter, schedule._replace(draws=5), None, bar, chains)
+    np.testing.assert_array_equal(stacked(ended, 9)["n"][0], 3 + 2 * draws + 4 * np.arange(-2, 3))

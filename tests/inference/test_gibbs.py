@@ -1,6 +1,7 @@
 """The sampler is right: Geweke's test, exact answers, and agreement with NUTS."""
 
 import warnings
+from dataclasses import replace
 from functools import cache
 
 import jax
@@ -16,20 +17,24 @@ from bayes_mrtensor.compute.factors import Factors
 from bayes_mrtensor.compute.likelihood import intensity
 from bayes_mrtensor.inference import gibbs, overrelaxation, usage_hmc
 from bayes_mrtensor.inference.allocation import Events
-from bayes_mrtensor.models.effects import conditionals
+from bayes_mrtensor.models.effects import conditionals, interweaving
 from bayes_mrtensor.models.effects.design import Design
+from bayes_mrtensor.models.effects.slopes import Slopes
 from tests.support import joint, oracles
 
 PRIOR = bm.Hierarchical(mass=3.0, rate=1.0, volume_shape=6.0, volume_scale=6.0)
 # The second scale is beyond the reference, so that α is both given and learned.
 ANCHORED = joint.LightTailed(joint.small_reference(), strength=10.0)
 TABLE = pd.DataFrame({"team": [0, 0, 1, 1], "side": [0, 1, 1, 1], "minutes": [1.0, 1.0, 2.0, 0.5]})
+TABLE = TABLE.assign(age=[1.0, 2.0, 4.0, 3.0], rain=[0.0, 1.0, 0.5, 0.0])
 DESIGN = Design.of(TABLE, ["team", "side"])
+SLOPED = replace(DESIGN, slopes=joint.SmallSlopes.of(TABLE, ["age", "rain"]))
 #: Each network's groups among all four, and each group's effect.
 INDEX, OWNER = np.array([TABLE["team"], 2 + TABLE["side"]]), np.array([0, 0, 1, 1])
 WITH_EFFECTS = {
     "hierarchical": joint.SmallEffects(PRIOR, DESIGN),
     "anchored": joint.SmallEffects(ANCHORED, DESIGN),
+    "slopes": joint.SmallEffects(ANCHORED, SLOPED),
 }
 SIZES = {"networks": 2, "scales": 2, "motifs": 3, "rank": 2}
 MOST_EVENTS, CHAINS, STEPS = 256, 3000, 12
@@ -59,7 +64,7 @@ def features(parameters, counts):
     )
 
 
-def grouped_features(usage, popularity, effects, k, by_volume, j, base, steadiness):
+def grouped_features(usage, popularity, effects, k, by_volume, j, base, steadiness, *slopes):
     logs, shares = jnp.log(effects), usage / usage.sum(1, keepdims=True)
     misses = jnp.log(usage.sum(1) / base / by_volume[INDEX].prod(0))
     return [
@@ -72,6 +77,21 @@ def grouped_features(usage, popularity, effects, k, by_volume, j, base, steadine
         (logs[INDEX].sum(0) * shares).mean(),
         (shares**2).mean() * jnp.sqrt(popularity.sum()),
         steadiness * (misses**2).mean(),
+        *(() if slopes[0] is None else slope_features(shares, misses, *slopes)),
+    ]
+
+
+def slope_features(shares, misses, slopes, on_volume):
+    x = SLOPED.slopes.standardised()
+    return [
+        *slopes.mean(1),
+        *(slopes**2).mean(1),
+        slopes.prod(0).mean(),
+        *on_volume,
+        *on_volume**2,
+        on_volume.prod(),
+        (x @ slopes * shares).mean(),
+        (x @ on_volume * misses).mean(),
     ]
 
 
@@ -118,7 +138,13 @@ def geweke(prior, size=0, period=1):
 @pytest.mark.parametrize(
     "prior",
     [PRIOR, ANCHORED, *WITH_EFFECTS.values()],
-    ids=["hierarchical", "anchored", "hierarchical with effects", "anchored with effects"],
+    ids=[
+        "hierarchical",
+        "anchored",
+        "hierarchical with effects",
+        "anchored with effects",
+        "with slopes too",
+    ],
 )
 def test_geweke(prior):
     scores, most_events = geweke(prior, **(QUICK if prior.relaxes else {}))
@@ -163,6 +189,25 @@ def test_geweke_catches_a_broken_effect(monkeypatch):
         conditionals, "gamma_conditional", lambda seen, due, a, b: (a + seen, 1.2 * b + due)
     )
     assert np.abs(geweke(WITH_EFFECTS["hierarchical"])[0]).max() > 8
+
+
+@pytest.mark.slow
+@pytest.mark.long
+def test_geweke_catches_broken_interweaving(monkeypatch):
+    monkeypatch.setattr(interweaving, "stirling", lambda shape: 0 * shape)
+    assert np.abs(geweke(WITH_EFFECTS["anchored"])[0]).max() > 8
+
+
+@pytest.mark.slow
+@pytest.mark.long
+def test_geweke_catches_a_broken_slope(monkeypatch):
+    right = Slopes.draw
+    monkeypatch.setattr(
+        Slopes,
+        "draw",
+        lambda own, key, sites, seen, *rest: right(own, key, sites, 2 * seen, 2 * rest[0], None),
+    )
+    assert np.abs(geweke(WITH_EFFECTS["slopes"])[0]).max() > 8
 
 
 @pytest.mark.slow
@@ -221,7 +266,14 @@ def test_each_step_that_can_refuse_reports_its_rate(posterior, anchored, with_ef
     steps = {
         posterior: {"concentration_", "overrelaxation_"},
         anchored: {""},
-        with_effects: {"", "shrinkage_", "rescaling_", "steadiness_"},
+        with_effects: {
+            "",
+            "shrinkage_",
+            "rescaling_",
+            "steadiness_",
+            "interweaving_",
+            "alikeness_",
+        },
     }
     for fit, names in steps.items():
         rates = rates_of(fit)
@@ -233,7 +285,11 @@ def test_the_hamiltonian_rate_is_the_share_of_networks_that_moved(small):
     reference = joint.small_reference(scales=2)
     factors = Factors(*oracles.random_factors(np.random.default_rng(0), 3, 2, 2, 5))
     gamma = reference.popularity * np.ones((5, 1)), np.ones((5, 1))
-    move = jax.jit(lambda key: usage_hmc.move(factors, Events.of(small), key, *gamma))
+    move = jax.jit(
+        lambda key: usage_hmc.move(
+            usage_hmc.Dense.of(factors, Events.of(small)), factors.usage, key, *gamma
+        )
+    )
     usage, accepted = jax.vmap(move)(jax.random.split(jax.random.key(0), 200))
     np.testing.assert_array_equal(accepted, ~np.isclose(usage, factors.usage, rtol=1e-6).all(-1))
     assert 0 < accepted.mean() < 1

@@ -8,6 +8,7 @@ from numpyro import handlers
 import bayes_mrtensor as bm
 from bayes_mrtensor.inference.allocation import Events
 from bayes_mrtensor.models.effects.prior import WithEffects
+from bayes_mrtensor.models.effects.slopes import Slopes
 from bayes_mrtensor.models.parameters import Parameters
 from bayes_mrtensor.references.reference import Reference
 from bayes_mrtensor.space.source import Source
@@ -51,6 +52,12 @@ class SmallEffects(WithEffects):
     """Effects that are large, on few events."""
 
     typical_shape, spread, volume_prior = 8.0, 0.25, (12.0, 30.0)
+
+
+class SmallSlopes(Slopes):
+    """Slopes that keep the number of events bounded."""
+
+    spreads = 0.5, 0.2
 
 
 class LightTailed(bm.Anchored):

@@ -1,5 +1,6 @@
 """A league drawn in NumPy from the atlas, with known effects of teams and opponents."""
 
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.references import atlas
+from bayes_mrtensor.references.reference import Reference
+from bayes_mrtensor.space.source import Source
 
 
 class League(NamedTuple):
@@ -58,3 +61,40 @@ def coverage(fit, planted):
             gaps = draws[:, :, 1:] - draws[:, :, :-1]
             found["differences between teams"] = covered(gaps, np.diff(truth, axis=0)).mean()
     return found
+
+
+def days(seed, networks=60):
+    """Days whose motifs and volume follow two measurements. The truths are logs for one unit."""
+    rng, motifs = np.random.default_rng(seed), 4
+    table = pd.DataFrame({"warmth": rng.normal(15, 6, networks)})
+    table["rain"] = rng.exponential(0.4 - table["warmth"].clip(0, 30) / 100)
+    sharp = 0.02 + np.eye(4)[:, None, None] * np.ones((1, 1, 2, 1))
+    reference = Reference(5000 * sharp, np.full(motifs, 10.0), [0.3], tuple("abcd"), (), Source())
+    x, unit = (table - table.mean()).to_numpy(), table.std().to_numpy()
+    slopes, on_volume = (
+        rng.normal(0, 0.25, (2, motifs)) / unit[:, None],
+        rng.normal(0, 0.3, 2) / unit,
+    )
+    shares = np.array([rng.dirichlet(shapes) for shapes in 10 * np.exp(x @ slopes)])
+    volume = rng.gamma(30, 200 * np.exp(x @ on_volume) / 30)
+    counts = rng.poisson(np.tensordot(volume[:, None] * shares, reference.flows(1), 1))
+    return SimpleNamespace(
+        tensor=bm.Tensor.from_adjacency(counts).with_table(table.reset_index(names="network")),
+        options={"prior": bm.Anchored(reference), "slopes": tuple(table), "progress": False},
+        shares=dict(zip(table, slopes - slopes.mean(1, keepdims=True), strict=True)),
+        volume=dict(zip(table, on_volume, strict=True)),
+    )
+
+
+def slope_coverage(seeds):
+    """How often 90% intervals hold the slopes of `days`, in each replication."""
+    rows = []
+    for own in map(days, seeds):
+        fit, row = bm.fit_mcmc(own.tensor, **own.options), {}
+        for on, truths in (("motif", own.shares), ("volume", own.volume)):
+            for name, truth in truths.items():
+                draws = np.log(fit.effects(name, on=on, draws=True).values)
+                low, high = np.quantile(draws, [0.05, 0.95], (0, 1))
+                row[on, name] = np.mean((low <= truth) & (truth <= high))
+        rows.append(row)
+    return pd.DataFrame(rows)

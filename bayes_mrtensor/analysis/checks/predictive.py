@@ -2,12 +2,15 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from bayes_mrtensor.analysis.motifs.courses import lengths_of
 from bayes_mrtensor.checks import central, seed_number, whole_number
-from bayes_mrtensor.data.tensor import Tensor
+from bayes_mrtensor.data.tensor import Tensor, pairs_in
 from bayes_mrtensor.models.replicates import replicate
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.space import tiles
+from bayes_mrtensor.space.nodes import words
 from bayes_mrtensor.space.tiles import summed
 
 
@@ -16,7 +19,8 @@ def predictive_checks(
 ) -> pd.DataFrame:
     """Statistics of the data beside those of tensors drawn from the fit, at each scale.
 
-    Lengths and directions run between the tiles' centres. The variation between networks is the
+    Lengths and directions run between the centres of tiles, or of sets of nodes.
+    The variation between networks is the
     share of a network's events that would have to move to give the pooled pattern, on average.
 
     Returns:
@@ -54,22 +58,39 @@ def _statistics(tensor: Tensor) -> pd.Series:
 
 
 def _at_one_scale(tensor: Tensor) -> dict[str, float]:
-    (network, origin, destination), scale, source = tensor.indices, tensor.scales, tensor.source
+    (network, origin, destination), scale = tensor.indices, tensor.scales
     pair = origin * 4**scale + destination
     pairs, pooled = summed(pair, tensor.counts)
-    share = pooled / max(tensor.total, 1)
-    start, end = (tiles.centres(nodes, scale) for nodes in np.divmod(pairs, 4**scale))
-    dx, dy = ((end - start) * source.size).T
-    lengthways = np.abs(dx) >= np.abs(dy)
-    moves = lengthways & (dx > 0), lengthways & (dx < 0), ~lengthways
-    names = source.frame.moves
+    share, possible = pooled / max(tensor.total, 1), pairs_in(tensor)
+    ends = np.stack(np.divmod(pairs, 4**scale))
+    lengths, moves = _between_nodes(ends, tensor) if possible else _between_tiles(ends, tensor)
+    cells = np.count_nonzero(possible.counts(scale)) if possible else 16**scale
 
     # Total variation is 1 less the overlap, which only non-zero cells contribute to.
     totals, place = tensor.totals.to_numpy(), pd.Index(pairs).get_indexer(pair)
     overlap = np.minimum(tensor.counts / totals[network], share[place]).sum()
     return {
-        f"mean length ({source.unit})": share @ np.hypot(dx, dy),
-        **{f"share {name}": share @ move for name, move in zip(names, moves, strict=True)},
-        "share of empty cells": 1 - tensor.nnz / (len(totals) * 16**scale),
+        f"mean length ({tensor.source.unit})": share @ lengths,
+        **{f"share {name}": share @ move for name, move in moves.items()},
+        "share of empty cells": 1 - tensor.nnz / (len(totals) * cells),
         "variation between networks": 1 - overlap / max(np.count_nonzero(totals), 1),
     }
+
+
+def _between_tiles(ends: NDArray, tensor: Tensor) -> tuple[NDArray, dict[str, NDArray]]:
+    """The lengths of some pairs, and which of them are of each kind."""
+    start, end = tiles.centres(ends, tensor.scales)
+    dx, dy = ((end - start) * tensor.source.size).T
+    lengthways = np.abs(dx) >= np.abs(dy)
+    moves = lengthways & (dx > 0), lengthways & (dx < 0), ~lengthways
+    return np.hypot(dx, dy), dict(zip(tensor.source.frame.moves, moves, strict=True))
+
+
+def _between_nodes(ends: NDArray, tensor: Tensor) -> tuple[NDArray, dict[str, NDArray]]:
+    nodes, scale = tensor.source.nodes, tensor.scales
+    assert nodes is not None
+    origin, destination = np.searchsorted(nodes.blocks(scale).numbers, ends)
+    moves = {"within a set": origin == destination}
+    if nodes.sides:
+        moves["across the midline"] = words.crossing(nodes, scale)[origin, destination]
+    return lengths_of(tensor, scale)[origin, destination], moves

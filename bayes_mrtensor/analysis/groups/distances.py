@@ -76,7 +76,9 @@ def dissimilarity(
     draws = []
     for factors, _ in contents(fit).draws.thinned(_DRAWS):
         pooled = factors._replace(usage=exposure @ factors.usage)
-        rates = intensity_of(pooled, scale, slice(None)).reshape(len(groups), -1)
+        rates = intensity_of(pooled, scale, slice(None), contents(fit).draws.pairs).reshape(
+            len(groups), -1
+        )
         draws.append(squareform(pdist(rates, "braycurtis")))
     return _square(np.array(draws), groups, prob)
 

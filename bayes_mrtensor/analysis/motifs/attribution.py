@@ -199,7 +199,9 @@ def _probabilities(fit: Fit, pairs: NDArray, network: NDArray) -> Float[NDArray,
     ends, *rows = jax.tree.map(lambda a: jax.device_put(pad(a, room_for(a)).astype("i4")), indices)
     total = jax.device_put(np.zeros((len(rows[0]), draws.in_use), np.float32))
     for draw in draws:
-        total = _added(total, draw.factors, ends, *rows)
+        usage = draw.factors.usage
+        usage = pad(usage, (*room_for(usage[:, 0]), usage.shape[1]))
+        total = _added(total, draw.factors._replace(usage=usage), ends, *rows)
     return np.asarray(total)[: len(pair)] / np.prod(draws.shape, dtype=np.float32)
 
 

@@ -27,7 +27,12 @@ class MotifSets(NamedTuple):
         parts: dict[str, tuple] = {"motif": (contents(fit).names, stable, np.eye(len(stable)))}
         if fit.prior.anchor and fit.prior.anchor.families:
             parts = {"family": (contents(fit).families[0], True, contents(fit).families[1])} | parts
-        if zones:
+        if zones and (named := fit.tensor.source.nodes):
+            scale, some = min(fit.tensor.scales, 2), contents(fit).draws.thinned(_DRAWS)
+            ends = np.array([some.ends(h, scale) for h in range(len(stable))])
+            starts = ends[:, 0] if named.directed else ends.mean(1)
+            parts["zone"] = named.blocks(scale).called(named.names), True, starts
+        elif zones:
             scale, some = min(fit.tensor.scales, 2), contents(fit).draws.thinned(_DRAWS)
             side = np.arange(2**scale)
             nodes = tiles.to_node(side[:, None], side, scale).ravel()

@@ -34,11 +34,14 @@ def findings(fit: Fit, events: Attribution | None = None) -> pd.DataFrame:
     noun, used = fit.tensor.source.noun, fit.usage.sum("network").values
     names, largest = contents(fit).names, int(np.where(readable, used, -1).argmax())
     share = used[largest] / used.sum()
-    headline = f"The largest pattern that recurs is motif {largest}: {names[largest]}."
+    headline = f"The largest pattern{' that recurs' * (not fit.prior.is_pinned)} is motif {largest}"
     detail = f"It holds {share:.0%} of the {noun}. {landmarks(fit, largest)}".strip()
-    rows = [(headline, detail, largest, share, np.nan)]
+    design = contents(fit).design
+    # Where groups are compared, a size would be a finding even if nothing differed.
+    alone = not design and not (fit.tensor.source.nodes and fit.tensor.source.nodes.sides)
+    rows = [(f"{headline}: {names[largest]}.", detail, largest, share, np.nan)] * alone
     events = events or Attribution.of_fitted(fit)
-    if events and (parts := list(_windows(events))):
+    if events and (parts := list(_windows(events, not design or "weekday" not in design.names))):
         table = pd.concat(parts, ignore_index=True)
         table = table[readable[table["motif"]]]
         ratio = table["share"] / table["expected"]
@@ -72,12 +75,12 @@ def landmarks(fit: Fit, motif: int) -> str:
     return f"It starts most often near {start}, and ends near {end}."
 
 
-def _windows(events: Attribution) -> Iterator[pd.DataFrame]:
+def _windows(events: Attribution, by_weekday: bool) -> Iterator[pd.DataFrame]:
     if events.has("hour"):
         hours = pd.to_numeric(events.rows["hour"].astype(object), errors="coerce")
         for when, own in _HOURS.items():
             yield _window(events, hours.isin(own).where(hours.notna()), when, "hour")
-    if events.has("weekday"):
+    if by_weekday and events.has("weekday"):
         days = events.rows["weekday"].astype("string")
         weekend = days.str.match(_WEEKEND).where(days.str.match(_WEEKDAY).fillna(False))
         for when, inside in (("at weekends", weekend), ("on working days", ~weekend)):

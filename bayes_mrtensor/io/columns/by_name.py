@@ -109,6 +109,8 @@ ALIASES: dict[str, list[str]] = {
         f"{end}station": [f"{word}{kind}" for kind in _STATION_NAMES for word in words]
         for end, words in _STATION_ENDS.items()
     },
+    "origin": [],  # found by the nodes that they name
+    "destination": [],
     "count": [],  # found by its values too, since a wrong one would change every number
     "player": (
         "player playername passer passername playershortname shortname from playerid passerid"

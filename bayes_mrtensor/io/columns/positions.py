@@ -93,7 +93,8 @@ def way_of(
     missing = [role for role in nearest if role not in roles]
     others = (
         " The roles are x, y, end_x and end_y; or location and end_location for cells such as "
-        "(20, 30); or lon, lat, end_lon and end_lat for trips."
+        "(20, 30); or lon, lat, end_lon and end_lat for trips. Edges between stations or "
+        "regions need their table, as nodes= (--nodes FILE)."
     )
     if len(missing) == 4 and all(
         any(
@@ -103,8 +104,8 @@ def way_of(
         for end in _ENDS
     ):
         raise InputError(
-            "These trips name their stations, and have no coordinates. Join each station's to both "
-            "ends, as the columns start_lon, start_lat, end_lon and end_lat."
+            "These trips name their stations, and have no coordinates. Name the table of the "
+            "stations' places with nodes= (--nodes FILE), and not among the files of trips."
         )
     # A file of shots or tackles need have no ends.
     kinds = words(roles["type"]) if "type" in roles else None

@@ -70,21 +70,32 @@ def draw_shapes(
     p(log k | rest) ∝ likelihood(k) · Normal(log k | log typical_shape, spread)
     """
 
+    def log_density(log_shape: Array) -> Array:
+        distance = (log_shape - np.log(priors.typical_shape)) / priors.spread
+        return log_likelihood(jnp.exp(log_shape)) - distance**2 / 2
+
+    log_shape, accepted = walk(key, jnp.log(old), log_density, _WIDTHS)
+    return jnp.exp(log_shape), accepted
+
+
+def walk(
+    key: PRNGKeyArray, old: Array, log_density: Callable[[Array], Array], widths: Any
+) -> tuple[Array, Array]:
+    """A Metropolis step of each half-width on some independent numbers, and the share accepted."""
+
     def step(now: tuple[Array, Array], noise: tuple[Array, Array]) -> tuple[Any, Array]:
-        (log_shape, density), (jump, threshold) = now, noise
-        proposal = log_shape + jump
-        distance = (proposal - np.log(priors.typical_shape)) / priors.spread
-        proposed = log_likelihood(jnp.exp(proposal)) - distance**2 / 2
+        (value, density), (jump, threshold) = now, noise
+        proposed = log_density(value + jump)
         accepted = threshold < proposed - density
-        moved = jnp.where(accepted, proposal, log_shape), jnp.where(accepted, proposed, density)
+        moved = jnp.where(accepted, value + jump, value), jnp.where(accepted, proposed, density)
         return moved, accepted
 
-    jumps, chances = jax.random.uniform(key, (2, len(_WIDTHS), len(old)))
+    jumps, chances = jax.random.uniform(key, (2, len(widths), len(old)))
     # A first step of no length, which is always accepted, gives the density at the start.
     stay = jnp.zeros((1, len(old)))
-    noise = jnp.r_[stay, _WIDTHS * (2 * jumps - 1)], jnp.r_[stay, jnp.log(chances)]
-    (log_shape, _), accepted = jax.lax.scan(step, (jnp.log(old), stay[0] - jnp.inf), noise)
-    return jnp.exp(log_shape), accepted[1:].mean()
+    noise = jnp.r_[stay, widths * (2 * jumps - 1)], jnp.r_[stay, jnp.log(chances)]
+    (value, _), accepted = jax.lax.scan(step, (old, stay[0] - jnp.inf), noise)
+    return value, accepted[1:].mean()
 
 
 def draw_scale(

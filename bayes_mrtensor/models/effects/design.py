@@ -1,19 +1,25 @@
 """The terms of a model with effects, their product, and for how long each network was watched."""
 
+import re
+import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 from numpy.typing import NDArray
 
-from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.checks import InputError, InputWarning, listing
+from bayes_mrtensor.compute.cells import pad
 from bayes_mrtensor.data.labels import plain_labels
 from bayes_mrtensor.data.match_length import usual_minutes
 from bayes_mrtensor.io.matches import completed
+from bayes_mrtensor.io.values import spaced
 from bayes_mrtensor.models.effects.conditionals import Multipliers
+from bayes_mrtensor.models.effects.slopes import Slopes
 from bayes_mrtensor.models.effects.terms import Sites, Term
 from bayes_mrtensor.models.parameters import LEAST_POPULARITY
 
@@ -23,7 +29,10 @@ _SOURCES = {
     "opponent": "It follows from match_id and team, where each match has two teams.",
     "result": "It follows from goals_for and goals_against.",
 }
+_GROUPS_AT_A_TIME = 8
 _TAKEN = ("network", "motif", "chain", "draw", "family", "motif_name", "bound")
+#: More whole numbers than so many are likelier a measurement, unless the name says otherwise.
+_MOST_LEVELS, _NUMBERED = 8, r"\b(team|opponent|id|subject|hour|month|round|week)$"
 
 
 @dataclass(frozen=True)
@@ -34,32 +43,48 @@ class Design:
         terms: One for each effect.
         exposure: Each network's minutes, or else its matches.
         unit: The column that `exposure` came from, if any.
+        slopes: The term of all numeric covariates, if there are any.
     """
 
     terms: tuple[Term, ...]
     exposure: tuple[float, ...]
     unit: str = ""
+    slopes: Slopes | None = None
 
     @classmethod
-    def of(cls, table: pd.DataFrame, effects: Any) -> "Design":
+    def of(cls, table: pd.DataFrame, effects: Any, slopes: Any = ()) -> "Design":
         table, terms = completed(table), list[Term]()
         for number, name in enumerate(names_in(effects)):
             own, labels = pd.factorize(plain_labels(pd.Index(_column(table, name))), sort=True)
             first = terms[-1].rows.stop if terms else 0
             terms.append(Term(name, tuple(labels.tolist()), tuple(own.tolist()), number, first))
         unit = next((name for name in ("minutes", "matches") if name in table), "")
-        return cls(tuple(terms), tuple(exposure_in(table, unit, 1.0).tolist()), unit)
+        numeric = names_in(slopes, "slopes")
+        if clash := [name for name in numeric if name in (*_TAKEN, *names_in(effects))]:
+            raise InputError(f"{clash[0]!r} cannot be a slope, since it is an effect or a dim too.")
+        exposure = tuple(exposure_in(table, unit, 1.0).tolist())
+        return cls(tuple(terms), exposure, unit, Slopes.of(table, numeric) if numeric else None)
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(term.name for term in self.terms)
+
+    @property
+    def slope_names(self) -> tuple[str, ...]:
+        return self.slopes.names if self.slopes else ()
+
+    @property
+    def all_terms(self) -> tuple[Term | Slopes, ...]:
+        return (*self.terms, self.slopes) if self.slopes else self.terms
 
     def term(self, name: str) -> Term:
         return self.terms[self.names.index(name)]
 
     @property
     def relative_exposure(self) -> Float[NDArray, "network"]:
-        """m_n, which is 1 for the median network."""
+        """m_n, which is 1 for the median network. In compiled code the exposure is that already."""
+        if not isinstance(self.exposure, tuple):
+            return self.exposure
         return np.array(self.exposure) / np.median(self.exposure)
 
     @property
@@ -70,7 +95,7 @@ class Design:
 
     def of_networks(self, sites: Sites) -> Multipliers:
         """Each fitted network's Dirichlet shapes α_n, and its mean volume μ_n."""
-        factors = [term.of_networks(sites) for term in self.terms]
+        factors = [term.of_networks(sites) for term in self.all_terms]
         return product(sites, factors, self.relative_exposure)
 
     def of_groups(self, sites: Sites, name: str) -> Multipliers:
@@ -84,25 +109,53 @@ class Design:
     ) -> tuple[Multipliers, tuple[str, ...]]:
         """The same for a table's rows, and a remark on each group that was not fitted."""
         factors, remarks = zip(
-            *(t.of_new_networks(sites, table, rng) for t in self.terms), strict=True
+            *(t.of_new_networks(sites, table, rng) for t in self.all_terms), strict=True
         )
         exposure = exposure_in(table, self.unit, self.usual_exposure) / np.median(self.exposure)
         precise = sites["popularity"].astype(float)
         expected = product({**sites, "popularity": precise}, factors, exposure)
         return expected, tuple(remark for own in remarks for remark in own)
 
+    def apart(self, networks: int) -> tuple["Design", Any]:
+        """A design that has only sizes, and the rest as arrays, so that like data share code.
+
+        Both have room for so many networks, of which the spare ones have an exposure of 0, and for
+        a few more groups, which have no networks.
+        """
+        terms: list[Term] = []
+        for number, term in enumerate(self.terms):
+            size = len(term.groups)
+            size += -size % _GROUPS_AT_A_TIME if size > _GROUPS_AT_A_TIME else 0
+            terms.append(Term("", (None,) * size, (), number, terms[-1].rows.stop if terms else 0))
+        slopes = self.slopes and replace(
+            self.slopes, names=("",) * len(self.slopes.names), values=()
+        )
+        x = self.slopes.standardised() if self.slopes else None
+        arrays = [term.places for term in self.terms], self.relative_exposure, x
+        padded = jax.tree.map(lambda own: pad(own, (networks, *own.shape[1:])), arrays)
+        return Design(tuple(terms), (), slopes=slopes), padded
+
+    def with_groups(self, groups: Any) -> "Design":
+        """The inverse of `apart`, within compiled code."""
+        members, exposure, x = groups
+        terms = (replace(term, members=own) for term, own in zip(self.terms, members, strict=True))
+        return Design(tuple(terms), exposure, slopes=self.slopes and replace(self.slopes, values=x))
+
     def record(self) -> dict[str, Any]:
         """Values for JSON."""
         records = [term.record() for term in self.terms]
-        fields = {key: tuple(record[key] for record in records) for key in records[0]}
-        return fields | {"exposure": self.exposure, "unit": self.unit}
+        keys = "names", "groups", "members"
+        fields: dict[str, Any] = {key: tuple(record[key] for record in records) for key in keys}
+        fields |= {"exposure": self.exposure, "unit": self.unit}
+        return fields | ({"slopes": self.slopes.record()} if self.slopes else {})
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Design":
         terms: list[Term] = []
         for number in range(len(record["names"])):
             terms.append(Term.from_record(record, number, terms[-1].rows.stop if terms else 0))
-        return cls(tuple(terms), tuple(record["exposure"]), record["unit"])
+        slopes = Slopes.from_record(record["slopes"]) if "slopes" in record else None
+        return cls(tuple(terms), tuple(record["exposure"]), record["unit"], slopes)
 
     def __repr__(self) -> str:
         """Checkpoints are recognised by this text, so it must not change."""
@@ -118,12 +171,17 @@ def product(sites: Sites, factors: Iterable[Multipliers], exposure: Any = 1.0) -
     return Multipliers(shapes.clip(LEAST_POPULARITY), volume)
 
 
-def names_in(effects: Any) -> tuple[str, ...]:
+def names_in(effects: Any, argument: str = "effects") -> tuple[str, ...]:
     """The names that were given, or none."""
     names = [effects] if isinstance(effects, str) else [] if effects is None else effects
     if not pd.api.types.is_list_like(names) or not all(isinstance(name, str) for name in names):
-        raise InputError(f"effects must name columns, as in ('team', 'opponent'), not {effects!r}.")
+        raise InputError(f"{argument} must name columns, as in ('one', 'other'), not {effects!r}.")
     return tuple(dict.fromkeys(sorted(names) if isinstance(names, set) else names))
+
+
+def design_for(table: pd.DataFrame, effects: Any, slopes: Any) -> Design | None:
+    asked = names_in(effects) or names_in(slopes, "slopes")
+    return Design.of(table, effects, slopes) if asked else None
 
 
 def allowed(table: pd.DataFrame) -> tuple[str, ...]:
@@ -151,13 +209,25 @@ def _column(table: pd.DataFrame, name: str) -> pd.Series:
         raise InputError(
             f"The networks have no {name!r} to be an effect. They have "
             f"{listing(table.columns, most=20) or 'no columns'}. "
-            + _SOURCES.get(name, "Add it with tensor.with_matches (--matches).")
+            + _SOURCES.get(
+                name, "Add it with tensor.with_table (--table) or with_matches (--matches)."
+            )
         )
     column = table[name]
     if (blank := column.isna() | column.astype(str).str.strip().eq("")).any():
         raise InputError(f"{name} is missing for {listing(table.index[blank])}. Fill it in.")
     if column.dtype.kind == "f" and (column % 1 != 0).any():
         raise InputError(
-            f"An effect needs groups, but {name} is a measurement. Bin it, as with pandas.qcut."
+            f"An effect needs groups, but {name} is a measurement. Make it a slope, with "
+            f"slopes=({name!r},) (--slope)."
+        )
+    labels_by_custom = re.search(_NUMBERED, spaced(name))
+    if column.dtype.kind in "iuf" and column.nunique() > _MOST_LEVELS and not labels_by_custom:
+        warnings.warn(
+            f"{name} has {column.nunique()} different whole numbers, and as an effect each is a "
+            f"group of its own, in no order. If it is a measurement, give slopes=({name!r},) "
+            "(--slope). If they are labels, turn them into text.",
+            InputWarning,
+            stacklevel=5,
         )
     return column

@@ -65,6 +65,11 @@ class Term:
     def rows(self) -> slice:
         return slice(self.first, self.first + len(self.groups))
 
+    @property
+    def places(self) -> Any:
+        """`members` as an array, which in compiled code they already are."""
+        return np.array(self.members) if isinstance(self.members, tuple) else self.members
+
     # Its sites
 
     @staticmethod
@@ -85,7 +90,16 @@ class Term:
         """Their values where no group differs yet, and every shrinkage is `shape`."""
         groups, shapes = terms[-1].rows.stop, np.full(len(terms), shape)
         factors = {"effects": np.ones((groups, motifs)), "volume_effects": np.ones(groups)}
-        return factors | {"shrinkage": shapes, "volume_shrinkage": shapes}
+        return factors | {"shrinkage": shapes, "volume_shrinkage": shapes.copy()}
+
+    def carry_over(self, earlier: "Term", known: Sites, sites: Sites) -> None:
+        """Write into `sites` what is `known` of the same term in another fit."""
+        place = earlier.labels.get_indexer(self.labels)
+        ours, theirs = self.first + np.flatnonzero(place >= 0), earlier.first + place[place >= 0]
+        for name in ("effects", "volume_effects"):
+            sites[name][ours] = known[name][theirs]
+        for name in ("shrinkage", "volume_shrinkage"):
+            sites[name][self.number] = known[name][earlier.number]
 
     # Its factors
 
@@ -99,7 +113,7 @@ class Term:
 
     def of_networks(self, sites: Sites) -> Multipliers:
         """Those of each fitted network."""
-        return self.of_groups(sites, np.array(self.members))
+        return self.of_groups(sites, self.places)
 
     def on_average(self, sites: Sites) -> Multipliers:
         """Their mean over the groups, as one group."""
@@ -145,7 +159,7 @@ class Term:
         base and every other term's factors multiplied into the exposure.
         """
         shape_key, factor_key, scale_key = jax.random.split(key, 3)
-        members, motifs = np.array(self.members), counts.shape[1] - 1
+        members, motifs = self.places, counts.shape[1] - 1
         group_counts = jax.ops.segment_sum(counts, members, len(self.groups))
         group_exposure = jax.ops.segment_sum(exposure, members, len(self.groups))
         # k serves the motifs' columns, and j the volume's.

@@ -7,12 +7,14 @@ from bayes_mrtensor.models.priors.anchored import Anchored
 from bayes_mrtensor.models.priors.base import Prior, Sizes
 from bayes_mrtensor.models.priors.hierarchical import Hierarchical
 from bayes_mrtensor.models.priors.log_sum import Flat, LogSum
+from bayes_mrtensor.models.priors.pinned import Pinned
 
 PRIORS: dict[str, type[Prior]] = {
     "hierarchical": Hierarchical,
     "log-sum": LogSum,
     "flat": Flat,
     "anchored": Anchored,
+    "pinned": Pinned,
 }
 _NAMES = ("hierarchical", "atlas", "log-sum", "flat")
 
@@ -40,5 +42,7 @@ def summary_of(prior: Prior) -> str:
     """A prior in a few words."""
     if not (anchor := prior.anchor):
         return name_of(prior)
+    if prior.is_pinned:
+        return "own motifs, pinned"
     what = f"atlas {anchor.atlas}" if anchor.atlas else "anchored to an earlier fit"
     return f"{what}, which counts as {prior.strength_of_anchor:,.0f} {anchor.source.noun}"

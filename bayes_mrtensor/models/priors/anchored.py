@@ -77,8 +77,11 @@ class Anchored(Conjugate):
 
     def _default_for(self, events: float) -> float:
         """It grows to keep motifs identified, in steps so that like data share compiled code."""
-        half = float(f"{events / 2:.1g}")
-        return max(min(_LEAST_STRENGTH, round(self.anchor.events)), half, 1)
+        # At a half, some of the mirrored atlas's motifs take turns at fitting one team's habit.
+        growing = (
+            events if (self.anchor.atlas or 0) > 1 and events > 2 * _LEAST_STRENGTH else events / 2
+        )
+        return max(min(_LEAST_STRENGTH, round(self.anchor.events)), float(f"{growing:.1g}"), 1)
 
     def bounds(self, asked: tuple[int | None, int | None]) -> tuple[int, int]:
         own = self.anchor.counts.shape[:2]
@@ -102,8 +105,8 @@ class Anchored(Conjugate):
             warnings.warn(remark, InputWarning, stacklevel=2)
         if own.lies_elsewhere(source):
             raise InputError(
-                f"These trips cover another area than {title} does, so their tiles differ. Read "
-                f"them with bounds={own.bounds} (--bounds {','.join(map(repr, own.bounds))})."
+                f"These {source.noun} have another area or other nodes than {title} has, so their "
+                f"cells differ. {own.how_to_match}"
             )
 
     @property
@@ -145,8 +148,7 @@ class Anchored(Conjugate):
         loadings, weights = (
             rng.gamma(shape) + 1e-6 for shape in (self.loading_prior(alpha), self.weight_prior)
         )
-        shape, rate = self.popularity_prior(motifs)
-        popularity = rng.gamma(shape, 1 / rate)
+        popularity = rng.gamma(_POPULARITY_SHAPE, 1 / (_POPULARITY_SHAPE / self.anchor.popularity))
         volume = np.maximum(np.asarray(cells.totals), 1) / popularity.sum()
         factors = Factors(
             loadings / loadings.sum(-1, keepdims=True),

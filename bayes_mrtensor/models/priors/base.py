@@ -7,7 +7,7 @@ a static argument of compiled code.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import fields
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -23,8 +23,23 @@ from bayes_mrtensor.space.source import Source
 
 #: The share of proposals that were accepted, by the names in `gibbs.STEPS`. NaN was not tried.
 Acceptance = dict[str, Any]
-#: A Hamiltonian move of the usages, given their Gamma prior's shapes and rates; and its acceptance.
-Move = Callable[[Factors, Array, Array], tuple[Array, Array]]
+
+
+class SummedOut(Protocol):
+    """The likelihood of the usages, with the events' motifs summed out: see `usage_hmc`."""
+
+    def move(
+        self, usage: Array, shape: Array, rate: Array, steps: int = ...
+    ) -> tuple[Array, Array]: ...
+    def likelihood(self, shares: Array, usual: Array) -> tuple[Array, Array]: ...
+    def information(self, usual: Array) -> Array: ...
+
+
+class Move(NamedTuple):
+    """That likelihood `at` some motifs, and whether this sweep is to be a thorough one."""
+
+    at: Callable[[Factors], SummedOut]
+    thorough: Any
 
 
 class Sizes(NamedTuple):
@@ -84,6 +99,11 @@ class Prior(ABC):
     def strength_of_anchor(self) -> float:
         """How many events that reference counts as."""
         return 0.0
+
+    @property
+    def is_pinned(self) -> bool:
+        """Whether the motifs are fixed, so that the events inform only the usages."""
+        return False
 
     def coarsened(self, scales: int) -> Self:
         """The prior of the coarsest scales alone."""
@@ -150,6 +170,10 @@ class Prior(ABC):
         return state
 
     # Gibbs sampling
+
+    def with_groups(self, groups: Any) -> Self:
+        """The prior, with the networks' groups that compiled code was given as data."""
+        return self
 
     def usage_shapes(self, state: Parameters) -> Float[Array, "network motif"] | None:
         """The Gamma shapes of υ, if `draw` needs the Chinese restaurants' tables that they give."""

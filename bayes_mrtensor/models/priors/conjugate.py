@@ -230,9 +230,11 @@ class Conjugate(Prior):
             factors_key, concentration, counts, *self._usage_shapes(counts.usage, popularity)
         )
         usage, volume = self._usage_from(log_gammas[0], log_gammas[1], volume)
+        volume = jnp.where(hyper_of(old).volume > 0, volume, 0)  # padding stays so
         if move and self.anchor:
+            summed = move.at(Factors(*motifs, usage))
             shapes = jnp.broadcast_to(popularity, usage.shape)
-            usage, accepted["usage"] = move(Factors(*motifs, usage), shapes, 1 / volume[:, None])
+            usage, accepted["usage"] = summed.move(usage, shapes, 1 / volume[:, None])
         hyper = Hyper(popularity, volume, concentration)
         return Parameters(Factors(*motifs, usage), hyper), accepted
 

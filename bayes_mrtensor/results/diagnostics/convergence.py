@@ -1,9 +1,12 @@
 """Convergence of the quantities that mean the same in every chain."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayes_mrtensor.models.effects.conditionals import Multipliers
 from bayes_mrtensor.models.effects.design import Design
 from bayes_mrtensor.results import effects
 from bayes_mrtensor.results.diagnostics.rhat_ess import rhat_and_ess
@@ -21,7 +24,7 @@ POOLED, EACH, LIKELIHOOD = (
 SHARES, TEAMS = "motif shares, each network", "motif shares, each team"
 EFFECTS = "effects"
 # Estimates of R-hat and ESS are noisy, so a run that goes on aims beyond what is needed.
-_HEADROOM, _LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.25, 2.0
+_HEADROOM, _LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.15, 1.35
 
 
 def table(
@@ -35,11 +38,6 @@ def table(
 
     `shares` are for motifs that keep their numbers, and `teams` labels each network.
     """
-
-    def some(values: NDArray) -> NDArray:
-        chosen = np.unique(np.linspace(0, values.shape[2] - 1, _MOST_NETWORKS).round().astype(int))
-        return values[:, :, chosen].reshape(*draws.shape, -1)
-
     each = np.stack(list(draws.intensities(1, slice(None)))).reshape(*draws.shape, -1, 16)
     quantities = {
         POOLED: each.sum(2, dtype=float),
@@ -48,16 +46,29 @@ def table(
     }
     if shares and draws.in_use > 1:
         usage = draws.sites["usage"]
-        quantities[SHARES] = some(shares_of(usage))
+        quantities[SHARES] = some(usage, shares_of)
         if teams is not None:
             members = np.unique(teams)[:, None] == teams
             quantities[TEAMS] = some(shares_of(members.astype(usage.dtype) @ usage))
-    if design is not None:
-        terms = [effects.relative(draws, design, name) for name in design.names]
-        factors = [term.volume[..., None] for term in terms]
-        factors += [term.shares for term in terms if shares and draws.in_use > 1]
-        quantities[EFFECTS] = np.concatenate([some(own) for own in factors], -1)
-    return of_quantities(quantities)
+    found = of_quantities(quantities)
+    return pd.concat([found, of_effects(draws, design, shares=shares)]) if design else found
+
+
+def of_effects(draws: Draws, design: Design, *, shares: bool) -> pd.DataFrame:
+    terms = [effects.relative(draws, design, name) for name in design.names]
+    for name in design.slope_names:
+        # Ranks do not depend on the unit, but a far one could overflow.
+        own = effects.for_one_unit_more(draws, design, name, standardised=True)
+        terms.append(Multipliers(own.shares[:, :, None], own.volume[:, :, None]))
+    factors = [term.volume[..., None] for term in terms]
+    factors += [term.shares for term in terms if shares and draws.in_use > 1]
+    return of_quantities({EFFECTS: np.concatenate([some(own) for own in factors], -1)})
+
+
+def some(values: NDArray, of_each: Callable = np.asarray) -> NDArray:
+    """The quantities (chain, draw, quantity) of evenly spaced networks or groups."""
+    chosen = np.unique(np.linspace(0, values.shape[2] - 1, _MOST_NETWORKS).round().astype(int))
+    return of_each(values[:, :, chosen]).reshape(*values.shape[:2], -1)
 
 
 def of_quantities(quantities: dict[str, NDArray]) -> pd.DataFrame:

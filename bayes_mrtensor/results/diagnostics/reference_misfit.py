@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from scipy.special import pdtrc
 
 from bayes_mrtensor.checks import listing
-from bayes_mrtensor.data.tensor import Tensor
+from bayes_mrtensor.data.tensor import Tensor, pairs_in
 from bayes_mrtensor.references.reference import Reference
 from bayes_mrtensor.space import tiles
 from bayes_mrtensor.space.frames import PLANE
-from bayes_mrtensor.space.motif_names import in_words
+from bayes_mrtensor.space.motif_names import in_words, names_on_nodes
 
 MOST_UNEXPLAINED, MOST_REVERSED = 0.05, 0.25
 # Providers and competitions differ mildly everywhere, which is no reason to warn.
@@ -29,10 +29,12 @@ _EM_STEPS = 60
 class Misfit(NamedTuple):
     #: As `analysis.unexplained` gives it.
     table: pd.DataFrame
-    #: The unexplained events of all rows together (origin x, y, destination x, y).
+    #: All rows' unexplained events (origin x, y, destination x, y), or (block, block).
     flow: NDArray
     #: What is wrong and what to do, or nothing.
     remarks: tuple[str, ...]
+    #: That of `flow`.
+    scale: int = 0
 
     @property
     def is_worth_drawing(self) -> bool:
@@ -51,12 +53,22 @@ def misfit(tensor: Tensor, usage: NDArray, reference: Reference | None) -> Misfi
     turned = np.tensordot(reference.popularity, motifs, 1)[::-1, ::-1]
     on_pitch = reference.source.frame.is_football
 
+    pairs = pairs_in(tensor)
+
+    def as_drawn(flow: NDArray) -> NDArray:
+        return pairs.among_blocks(flow, scale) if pairs else tiles.to_grid(flow, scale)
+
+    def described(flow: NDArray) -> str:
+        if pairs:
+            return names_on_nodes([as_drawn(flow)], pairs.nodes, scale)[0]
+        return in_words(as_drawn(flow), source)
+
     def judge(counts: NDArray, mix: NDArray) -> tuple[dict, NDArray]:
         events = counts.sum()
         expected = np.tensordot(mix, motifs, 1) * events / max(mix.sum(), 1e-30)
         surplus = _surplus(counts, expected)
         share = surplus.sum() / events if surplus.sum() >= _LEAST_EVENTS else 0.0
-        route = in_words(tiles.to_grid(surplus, scale), source) if share else ""
+        route = described(surplus) if share else ""
         row = {"events": int(events), "unexplained": share, "route": route}
         return row | (
             {"reversed": _reversed(counts, expected, turned)} if on_pitch else {}
@@ -77,7 +89,7 @@ def misfit(tensor: Tensor, usage: NDArray, reference: Reference | None) -> Misfi
     table = pd.DataFrame(rows, pd.Index(labels, name=by))
     table = table.sort_values("unexplained", ascending=False, kind="stable")
     flow = surplus if overall["unexplained"] > MOST_UNEXPLAINED else flow
-    return Misfit(table, tiles.to_grid(flow, scale), _remarks(table, overall, tensor, reference))
+    return Misfit(table, as_drawn(flow), _remarks(table, overall, tensor, reference), scale)
 
 
 def _surplus(counts: NDArray, expected: NDArray) -> NDArray:

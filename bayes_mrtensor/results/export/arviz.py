@@ -12,14 +12,15 @@ from numpy.typing import NDArray
 from numpyro.infer import Predictive
 
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.compute.factors import LEVELS, Factors
-from bayes_mrtensor.data.tensor import MAX_DENSE_ENTRIES, Tensor, check_dense
+from bayes_mrtensor.compute.factors import Factors
+from bayes_mrtensor.data.node_arrays import by_nodes
+from bayes_mrtensor.data.tensor import MAX_DENSE_ENTRIES, Tensor, check_dense, pairs_in, side_of
 from bayes_mrtensor.measures.catalogue import ALL, MEASURES
-from bayes_mrtensor.models.effects.design import Design
+from bayes_mrtensor.models.effects.design import design_for
 from bayes_mrtensor.models.effects.prior import with_effects
 from bayes_mrtensor.models.model import model
 from bayes_mrtensor.models.priors import Prior
-from bayes_mrtensor.models.replicates import replicate
+from bayes_mrtensor.models.replicates import ends, replicate
 from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.draws import DIMS, Draws, shares_of
 from bayes_mrtensor.results.labelled import effect_draws
@@ -79,8 +80,13 @@ def of(fit: Contents, wanted: Wanted, scale: int, seed: int) -> dict[str, xr.Dat
             draws, tensor, scale, seed, events=events
         )
     if wanted.prior:
-        prior = with_effects(fit.prior, fit.design and Design.of(tensor.table, fit.design.names))
+        prior = with_effects(
+            fit.prior, design_for(tensor.table, *map(fit.run.settings.get, ("effects", "slopes")))
+        )
         found |= prior_groups(prior, fit.run.settings, tensor, scale, seed)
+    if tensor.source.nodes:
+        names = {end: found["observed_data"][end] for end in _MATRIX[1:]}
+        found = {k: v.assign_coords(names) if "origin" in v.dims else v for k, v in found.items()}
     return found
 
 
@@ -91,6 +97,9 @@ def _effects(fit: Contents) -> dict[str, Any]:
         found[f"{name}_volume"] = effect_draws(fit, name, "volume")
         for site in ("shrinkage", "volume_shrinkage"):
             found[f"{name}_{site}"] = ("chain", "draw"), fit.draws.sites[site][..., place]
+    for name in fit.run.settings.get("slopes", ()):
+        found[f"{name}_slope"] = effect_draws(fit, name, "motif")
+        found[f"{name}_volume"] = effect_draws(fit, name, "volume")
     return found
 
 
@@ -122,16 +131,18 @@ def posterior(
     draws: Draws, tensor: Tensor, scale: int, factors: bool, left_out: tuple[str, ...]
 ) -> xr.Dataset:
     """The motifs in use, and the intensities, which are identified."""
-    check_dense(int(np.prod(draws.shape)) * len(tensor.networks) * 16**scale)
+    check_dense(int(np.prod(draws.shape)) * len(tensor.networks) * side_of(tensor, scale) ** 2)
     sites = {}
     for name, values in draws.sites.items():
         if "motif" in DIMS[name]:
             values = values.take(range(draws.in_use), axis=2 + DIMS[name].index("motif"))
         # Effects are given apart, with their groups' names and as they are identified.
-        raw = {"group", "effect"} & set(DIMS[name]) or name == "base_volume"
+        raw = {"group", "effect", "slope"} & set(DIMS[name]) or name == "base_volume"
         if name not in left_out and not raw and (factors or "component" not in DIMS[name]):
             sites[name] = values
-    each = _by_chain(draws, list(draws.intensities(scale, slice(None))))
+    each = _as_labelled(
+        _by_chain(draws, list(draws.intensities(scale, slice(None)))), tensor, scale
+    )
     return labelled({"pooled_intensity": each.sum(2), "intensity": each} | sites, tensor)
 
 
@@ -149,12 +160,17 @@ def observed_data(tensor: Tensor, scale: int, *, events: bool) -> xr.Dataset:
 def posterior_predictive(
     draws: Draws, tensor: Tensor, scale: int, seed: int, *, events: bool
 ) -> xr.Dataset:
-    rng, coarse = np.random.default_rng(seed), tensor.coarsen(scale)
-    found = {"counts": [replicate(rng, draw.factors, coarse).adjacency().values for draw in draws]}
+    # Only the finest scale says which pairs of nodes can occur.
+    rng, like = (
+        np.random.default_rng(seed),
+        tensor if tensor.source.nodes else tensor.coarsen(scale),
+    )
+    found = {
+        "counts": [replicate(rng, draw.factors, like).adjacency(scale).values for draw in draws]
+    }
     found["cell_counts"] = [counts.ravel() for counts in found["counts"]]
     if events:
-        totals = tensor.totals.to_numpy()
-        found["event"] = [_drawn_cells(rng, draw.factors, totals) for draw in draws]
+        found["event"] = [_drawn_cells(rng, draw.factors, tensor) for draw in draws]
     return labelled({name: _by_chain(draws, values) for name, values in found.items()}, tensor)
 
 
@@ -162,18 +178,12 @@ def _cells_of(tensor: Tensor) -> NDArray:
     return np.repeat(tensor.indices[1] * 4**tensor.scales + tensor.indices[2], tensor.counts)
 
 
-def _drawn_cells(rng: np.random.Generator, factors: Factors, totals: NDArray) -> NDArray:
+def _drawn_cells(rng: np.random.Generator, factors: Factors, tensor: Tensor) -> NDArray:
     """A new cell for each event, given its network, as in the log-likelihood."""
-
-    def choose(weights: NDArray) -> NDArray:
-        sums = weights.cumsum(-1)
-        return (sums[:, :-1] < rng.random((len(sums), 1)) * sums[:, -1:]).sum(-1)
-
-    motif = choose(shares_of(factors.usage).repeat(totals, 0))
-    loadings = factors.loadings[motif, choose(factors.weights[motif])]
-    levels = choose(loadings.reshape(-1, LEVELS)).reshape(len(motif), -1, 2)
-    origin, destination = (LEVELS ** np.arange(levels.shape[1])[::-1] @ levels).T
-    return origin * LEVELS ** levels.shape[1] + destination
+    sums = shares_of(factors.usage).repeat(tensor.totals, 0).cumsum(-1)
+    motif = (sums[:, :-1] < rng.random((len(sums), 1)) * sums[:, -1:]).sum(-1)
+    origin, destination = ends(rng, factors.loadings, factors.weights, motif, tensor)
+    return origin * 4**tensor.scales + destination
 
 
 def prior_groups(
@@ -189,9 +199,11 @@ def prior_groups(
     )
     sites = {k: np.asarray(v)[None] for k, v in jax.jit(predictive)(jax.random.key(seed)).items()}
     kept = {name: sites[name] for name in ("usage", "popularity", "volume") if name in sites}
+    counts, pairs = sites["counts"], pairs_in(tensor)
+    counts = _as_labelled(pairs.among_blocks(counts, scale), tensor, scale) if pairs else counts
     return {
         "prior": labelled(kept, tensor),
-        "prior_predictive": labelled({"counts": sites["counts"]}, tensor),
+        "prior_predictive": labelled({"counts": counts}, tensor),
     }
 
 
@@ -227,6 +239,14 @@ def labelled(arrays: dict[str, NDArray], tensor: Tensor) -> xr.Dataset:
         coords["network"] = tensor.networks
     dataset = dataset.assign_coords(coords).assign_attrs(inference_library="bayes_mrtensor")
     return dataset.assign_attrs(data=tensor.source.caption) if tensor.source.caption else dataset
+
+
+def _as_labelled(matrices: NDArray, tensor: Tensor, scale: int) -> NDArray:
+    """(chain, draw, network, origin, destination), in the order of `Tensor.adjacency`."""
+    if tensor.source.nodes is None:
+        return matrices
+    leading = dict(zip(("chain", "draw", "network"), map(np.arange, matrices.shape), strict=False))
+    return by_nodes("", matrices, tensor.source.nodes, scale, leading).values
 
 
 def _by_chain(draws: Draws, values: list[NDArray]) -> NDArray:

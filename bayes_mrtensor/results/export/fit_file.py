@@ -21,6 +21,7 @@ from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.io.files.atomic import replacing_file
 from bayes_mrtensor.models.effects.design import Design
 from bayes_mrtensor.models.priors import PRIORS, name_of
+from bayes_mrtensor.results import rounding
 from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.diagnostics import convergence
 from bayes_mrtensor.results.draws import DIMS, Draws
@@ -31,8 +32,6 @@ from bayes_mrtensor.space.source import Source
 
 FORMAT = "bayes_mrtensor fit"
 FORMAT_VERSION = 4
-# These are nearly random, so packing them takes seconds and saves little.
-_RANDOM = ("loadings", "tendency_effects")
 
 
 def write(fit: Contents, path: str | os.PathLike, *, at_once: bool = False) -> None:
@@ -41,7 +40,8 @@ def write(fit: Contents, path: str | os.PathLike, *, at_once: bool = False) -> N
     dataset = _to_dataset(fit, fit.tendencies if with_tendencies else None)
     dataset.attrs["sha256"] = _digest(dataset)
     packed = {"zlib": True, "complevel": 1, "shuffle": True}
-    large = [name for name, array in dataset.items() if array.size > 1000 and name not in _RANDOM]
+    # Unrounded loadings are nearly random, so packing them takes seconds and saves little.
+    large = [name for name, array in dataset.items() if array.size > 1000 and name != "loadings"]
     encoding = dict.fromkeys(large, packed)
     with replacing_file(Path(path).expanduser()) as scratch:
         dataset.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
@@ -71,9 +71,13 @@ def read(path: str | os.PathLike) -> Contents:
 
 def _to_dataset(fit: Contents, tendencies: posterior.Tendencies | None) -> xr.Dataset:
     tensor, prior = fit.tensor, fit.prior
-    arrays: dict[str, Any] = {
-        name: (("chain", "draw", *DIMS[name]), value) for name, value in fit.draws.sites.items()
-    }
+    arrays: dict[str, Any] = {}
+    for name, values in fit.draws.sites.items():
+        dims = "chain", "draw", *DIMS[name]
+        if packed := rounding.packed(name, values):
+            arrays |= {f"{name}_code": (dims, packed[0]), f"{name}_offset": (dims[2:], packed[1])}
+        else:
+            arrays[name] = dims, values
     arrays |= {
         "trace": ("iteration", fit.trace),
         "cell_index": (("axis", "cell"), tensor.indices),
@@ -122,8 +126,15 @@ def _from_dataset(dataset: xr.Dataset) -> Contents:
     for name, column in record["table"].items():
         table[name] = labels_from(column)
     cells = dataset["cell_index"].values, dataset["cell_count"].values
+    coded = {
+        name: rounding.unpacked(
+            name, dataset[f"{name}_code"].values, dataset[f"{name}_offset"].values
+        )
+        for name in rounding.CODES
+        if f"{name}_code" in dataset
+    }
     draws = Draws(
-        {name: dataset[name].values for name in DIMS if name in dataset},
+        coded | {name: dataset[name].values for name in DIMS if name in dataset},
         record["motifs_in_use"],
         _prefixed(dataset, "stat_"),
         dataset["stability"].values if "stability" in dataset else None,
@@ -218,5 +229,7 @@ def _digest(dataset: xr.Dataset) -> str:
     for name in sorted(map(str, dataset.data_vars)):
         values = dataset[name].values
         digest.update(f"{name}{values.shape}".encode())
-        digest.update(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).tobytes())
+        digest.update(
+            np.ascontiguousarray(values, values.dtype.newbyteorder("<")).ravel().view(np.uint8).data
+        )
     return digest.hexdigest()

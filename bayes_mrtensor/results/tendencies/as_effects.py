@@ -17,14 +17,16 @@ from bayes_mrtensor.models.effects.terms import Term
 from bayes_mrtensor.references import atlas
 from bayes_mrtensor.references.reference import Reference
 from bayes_mrtensor.results.draws import Draws
-from bayes_mrtensor.results.tendencies.evidence import SIDES, Evidence
+from bayes_mrtensor.results.tendencies.evidence import MOST_TEAMS, SIDES, Evidence
 from bayes_mrtensor.results.tendencies.posterior import HALVES, Tendencies
 
 _LEAST_FORM = 1e-3
 
 
-def applies(evidence: Evidence, anchor: Reference | None, design: Design) -> bool:
+def applies(evidence: Evidence | None, anchor: Reference | None, design: Design | None) -> bool:
     """Whether the fit's motifs are the atlas's, and its effects all among the tendencies'."""
+    if not (evidence and design) or len(evidence.groups) > MOST_TEAMS:
+        return False
     table, played = evidence.tensor.table, evidence.passes.played
     own = played.table.iloc[played.place]
 
@@ -34,7 +36,7 @@ def applies(evidence: Evidence, anchor: Reference | None, design: Design) -> boo
         return usual and term.name in own and members == own[term.name].tolist()
 
     same_motifs = anchor is not None and anchor.names == atlas.load(axes.VERSION).names
-    whole = played.are_networks and len(design.exposure) == len(table)
+    whole = played.are_networks and len(design.exposure) == len(table) and not design.slopes
     return same_motifs and evidence.with_motifs and whole and all(map(is_known, design.terms))
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,12 @@ TYPICAL = {"completion": 0.03, "reach": 0.002, "yield": 0.3}
 class Evidence:
     tensor: Tensor
     passes: Passes
+
+    @staticmethod
+    @lru_cache(maxsize=2)  # a fit is rebuilt a few times while it is made, and so is its refit
+    def of(tensor: Tensor) -> "Evidence | None":
+        passes = Passes.of(tensor)
+        return Evidence(tensor, passes) if passes else None
 
     @property
     def with_motifs(self) -> bool:

@@ -16,6 +16,7 @@ from bayes_mrtensor.inference.tendencies.players import PlayerSampler
 from bayes_mrtensor.inference.tendencies.teams import TeamSampler
 from bayes_mrtensor.measures import axes
 from bayes_mrtensor.results.diagnostics import convergence
+from bayes_mrtensor.results.rounding import rounded
 from bayes_mrtensor.results.tendencies.evidence import Evidence
 
 HALVES = ("team", "opponent")
@@ -75,7 +76,7 @@ class Tendencies:
                 PlayerSampler(rows, gaps, chains, rng), draws, lambda s: [s["effects"]]
             )
             sites[f"player_{name}"] = of_players["effects"]
-        found = cls(evidence, sites)
+        found = cls(evidence, rounded(sites))
         if not found.converged:
             warnings.warn(found.verdict, FitWarning, stacklevel=2)
         return found

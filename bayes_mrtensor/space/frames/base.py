@@ -15,6 +15,7 @@ class Frame(str):
 
     Attributes:
         noun: What to call the events.
+        motif, node, network: What to call those.
         unit: That of lengths.
         heading: That of a report.
         orientation: A sentence on how to read a picture.
@@ -23,6 +24,8 @@ class Frame(str):
         moves: The same for single events, with the last two as one.
         markings: The lines of a ground that is always the same. Without any, the ground is drawn
             from the places where events start and end.
+        views: The two coordinates that each picture of nodes shows, side by side.
+        captions: The words under each of those.
         clearest_scale: The finest at which a motif is shown, where it is shown once.
         is_football: Whether events are passes towards larger x, by teams in matches.
         is_geographic: Whether bounds are longitudes and latitudes, so that other bounds are
@@ -30,6 +33,9 @@ class Frame(str):
     """
 
     noun, unit, heading, orientation = "events", "units", "Patterns of events", ""
+    motif, node, network = "motif", "node", "network"
+    views: Sequence[tuple[int, int]] = ((0, 1),)
+    captions: Sequence[str] = ()
     thirds = (
         ("lower left", "left", "upper left"),
         ("bottom", "centre", "top"),
@@ -43,6 +49,10 @@ class Frame(str):
     def size(self, bounds: Sequence[float]) -> Size:
         """The width and the height of the unit square, in `unit`."""
         return abs(bounds[1] - bounds[0]), abs(bounds[3] - bounds[2])
+
+    def in_one_unit(self, places: NDArray) -> NDArray:
+        """Places (..., axis), so that distances between them are in `unit`."""
+        return places
 
     def extent(self, size: Size) -> NDArray:
         """The width and the height at which it is drawn. A very long or tall area is squeezed."""

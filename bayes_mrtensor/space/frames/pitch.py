@@ -33,7 +33,7 @@ class Pitch(Frame):
     noun, unit, heading = "passes", "m", "Passing"
     orientation = "The attack runs to the right, so the top is the left wing."
     moves, markings = ("forward", "backward", "sideways"), _markings()
-    clearest_scale, is_football = 3, True
+    clearest_scale, is_football, captions = 3, True, ("attack →",)
 
     def size(self, bounds: Sequence[float]) -> Size:
         return METRES

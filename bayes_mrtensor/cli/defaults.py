@@ -1,0 +1,133 @@
+"""What `fit` chooses where its flags say nothing. Each choice is said, with how to undo it."""
+
+import re
+import sys
+import warnings
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import bayes_mrtensor as bm
+from bayes_mrtensor.data.tensor import details_of
+from bayes_mrtensor.io.nodes.table import NodeTable, comparable
+from bayes_mrtensor.io.values import spaced
+from bayes_mrtensor.space.source import Source
+
+_STREAMLINES, _AT_STATIONS, _LEAST_STATIONS = 20_000, 0.9, 5
+_MOST_EFFECTS, _MOST_GROUPS, _LEAST_IN_A_GROUP, _LEAST_SHARE = 4, 8, 3, 0.05
+
+
+def tensor_for(options: Namespace, how: dict[str, Any], earlier: Source | None) -> "bm.Tensor":
+    """Some choices follow from a first reading, and only the last one's account is printed."""
+
+    def read(**changes: Any) -> "bm.Tensor":
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", bm.InputWarning)  # the notes have them
+            given = how | changes | {"quiet": True}
+            return bm.read_tensor(options.files, scales=options.scales, **given)
+
+    left_open = options.nodes is None and how["bounds"] is None
+    if earlier and earlier.nodes and left_open:
+        say("Reading with the reference's nodes.")
+        how = how | {
+            "nodes": NodeTable.like(earlier.nodes, earlier.frame),
+            "directed": earlier.nodes.directed,
+        }
+    tensor = read()
+    if tensor.source.nodes:
+        if tensor.source.nodes.sides and not how["thin"] and tensor.totals.max() > 2 * _STREAMLINES:
+            say(
+                f"Streamlines are not independent, so {_STREAMLINES:,} a scan are kept. See --thin."
+            )
+            tensor = read(thin=_STREAMLINES)
+    elif earlier:
+        if earlier.lies_elsewhere(tensor.source) and how["bounds"] is None:
+            say("Reading again within the reference's area, to match its tiles.")
+            tensor = read(bounds=earlier.bounds)
+    elif left_open and (stations := _stations(tensor)) is not None:
+        try:
+            tensor = read(nodes=stations)
+            say("The trips name their stations, which are the nodes. --nodes none gives tiles.")
+        except bm.InputError as error:
+            say(f"The trips are on tiles, since their stations could not be the nodes. {error}")
+    say(*tensor.source.notes)
+    return tensor
+
+
+def _stations(tensor: "bm.Tensor") -> pd.DataFrame | None:
+    """Their names and median places, if nearly all trips are between stations."""
+    details = details_of(tensor)
+    if details is None or not tensor.source.frame.is_geographic:
+        return None
+    named = details.places[details.places["name"] != ""].sort_values("count", ascending=False)
+    if (
+        len(named) < _LEAST_STATIONS
+        or named["count"].sum() < _AT_STATIONS * details.places["count"].sum()
+    ):
+        return None
+    named = named[~comparable(named["name"]).duplicated()]
+    low, high = np.reshape(tensor.source.bounds, (2, 2)).T
+    lon, lat = (low + named[["x", "y"]].to_numpy() * (high - low)).round(6).T
+    return pd.DataFrame({"name": named["name"].to_numpy(), "lon": lon, "lat": lat})
+
+
+def terms_for(tensor: "bm.Tensor", options: Namespace) -> dict[str, tuple[str, ...]]:
+    """The `effects` and the `slopes`. Naming either leaves the other to its default."""
+    from bayes_mrtensor.models.effects.design import allowed
+
+    asked = {"effects": options.effects, "slopes": options.slope}
+    found = {name: () if own in (None, ["none"]) else tuple(own) for name, own in asked.items()}
+    if options.method != "gibbs" or options.prior in ("log-sum", "flat"):
+        return found
+    on_pitch = tensor.source.frame.is_football or "team" in tensor.table
+    if options.slope is None and not on_pitch:
+        found["slopes"] = _measurements(
+            tensor.table.drop(columns=list(found["effects"]), errors="ignore")
+        )
+    if options.effects is None:
+        found["effects"] = (
+            allowed(tensor.table) if on_pitch else _groups(tensor.table, found["slopes"])
+        )
+    for name, flag in (("effects", "--effects"), ("slopes", "--slope")):
+        if asked[name] is None and found[name]:
+            say(f"With {name} for {', '.join(found[name])}. {flag} none leaves them out.")
+    return found
+
+
+def _measurements(table: pd.DataFrame) -> tuple[str, ...]:
+    """The first whole column of each kind that the findings have a word for."""
+    from bayes_mrtensor.analysis.groups.sentences import MORE_OF
+
+    numeric = table.select_dtypes("number").dropna(axis=1)
+    names = numeric.columns[numeric.nunique() > 2]
+    each = ([name for name in names if re.search(words, spaced(name))] for words in MORE_OF)
+    return tuple(dict.fromkeys(found[0] for found in each if found))
+
+
+def _groups(table: pd.DataFrame, slopes: tuple[str, ...]) -> tuple[str, ...]:
+    """Whole columns of a few groups that recur, less any that says what another term does."""
+    from bayes_mrtensor.analysis.groups.sentences import MORE_OF
+    from bayes_mrtensor.io.matches import completed
+
+    table, found = completed(table), list[str]()
+    said = [words for words in MORE_OF if any(re.search(words, spaced(name)) for name in slopes)]
+    for name, column in table.drop(
+        columns=[*slopes, "day", "date", "file"], errors="ignore"
+    ).items():
+        sizes = column.value_counts()
+        few = 2 <= len(sizes) <= (2 if column.dtype.kind in "iuf" else _MOST_GROUPS)
+        if not few or column.isna().any() or any(re.search(w, spaced(name)) for w in said):
+            continue
+        nested = any(
+            table.groupby([name, own]).ngroups == max(len(sizes), table[own].nunique())
+            for own in found
+        )
+        if sizes.min() >= max(_LEAST_IN_A_GROUP, _LEAST_SHARE * len(table)) and not nested:
+            found.append(str(name))
+    return tuple(found[:_MOST_EFFECTS])
+
+
+def say(*remarks: str) -> None:
+    print(*remarks, sep="\n", file=sys.stderr)

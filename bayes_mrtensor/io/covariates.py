@@ -1,0 +1,118 @@
+"""Lining a table of subjects or days up with the networks."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.io import times
+from bayes_mrtensor.io.account import Account
+from bayes_mrtensor.io.columns.by_name import known_names, named
+from bayes_mrtensor.io.files import read_table
+from bayes_mrtensor.io.matches import Joined, completed, numbers_if_all_are
+from bayes_mrtensor.io.nodes.table import comparable
+from bayes_mrtensor.io.values import is_blank, plain, text
+
+_KEY = r"(subject|participant|scan|file|network|mouse|person)\w*|id|name|date|day|datetime"
+_DAY = r"\d{4}-\d\d-\d\d( 00:00:00)?"
+
+Keys = dict[str, str]
+
+
+def join(networks: pd.DataFrame, source: Any) -> Joined:
+    """The networks' table with the columns of another added. Several may share one of its rows."""
+    ours, account = networks.reset_index(), Account()
+    table = read_table(source, known_names([*ours.columns, "subject"]), account)
+    if table.columns.has_duplicates:
+        twice = table.columns[table.columns.duplicated()][0]
+        raise InputError(f"The table has two columns named {twice!r}. Rename or remove one.")
+    tries = [(keys, *_paired(ours, table, keys)) for keys in _ways(ours, table)]
+    if not any(wanted.isin(given).any() for _, wanted, given in tries):
+        raise InputError(
+            f"No column of the table ({listing(table.columns, most=12)}) says which network a row "
+            "is about. Give it a column network, with labels such as "
+            f"{listing(networks.index, most=3)}."
+        )
+    keys, wanted, given = max(tries, key=lambda one: one[1].isin(one[2]).sum())
+    known = wanted.isin(given)
+    by = listing(keys.values())
+    if not known.all():
+        raise InputError(
+            f"The table has no row for the networks {listing(networks.index[~known])}. Add the "
+            f"rows, spell {by} as the events do, or leave those networks out with select."
+        )
+    used = given.isin(wanted)
+    if (twice := given.duplicated(keep=False) & used).any():
+        raise InputError(
+            f"The table's rows {listing(table.index[twice])} have the same {by}. Keep one for each."
+        )
+    rows = np.flatnonzero(used)[given[used].get_indexer(wanted)]
+    added = table.drop(columns=[*keys.values(), "network"], errors="ignore").iloc[rows]
+    added = pd.DataFrame({name: _plain(cells) for name, cells in added.items()}, added.index)
+    added = added.set_axis(networks.index)
+    joined = pd.concat([networks.drop(columns=added.columns, errors="ignore"), added], axis=1)
+    spare = [f"{(~used).sum():,} of the table's rows are of no network."] * (not used.all())
+    found = [*account.notes, f"Joined the table by {by}. It adds {listing(added.columns, most=8)}."]
+    return Joined(completed(joined), found, spare, account.doubts)
+
+
+def _ways(ours: pd.DataFrame, theirs: pd.DataFrame) -> Iterator[Keys]:
+    """Our columns and theirs that could be the keys, the likeliest first."""
+    shared = {name: own for name in ours.columns if (own := named(theirs, name))}
+    yield from ({name: own} for name, own in shared.items() if ours[name].is_unique)
+    if shared:
+        yield shared
+    named_so = [name for name in theirs.columns if re.fullmatch(_KEY, plain(name))]
+    for own in dict.fromkeys([*named_so, *theirs.columns[:1]]):
+        # A column of measurements could hold every network's number by chance.
+        if own not in shared.values() and (
+            own in named_so or _plain(theirs[own]).dtype.kind not in "iuf"
+        ):
+            for name in ours.columns.drop(list(shared)):
+                yield shared | {name: own}
+
+
+def _paired(ours: pd.DataFrame, theirs: pd.DataFrame, keys: Keys) -> tuple[pd.Index, pd.Index]:
+    pairs = [_alike(ours[name], theirs[own]) for name, own in keys.items()]
+    wanted, given = (pd.MultiIndex.from_arrays(side) for side in zip(*pairs, strict=True))
+    return wanted, given
+
+
+def _alike(ours: pd.Series, theirs: pd.Series) -> tuple[NDArray, NDArray]:
+    """Both as text that can be compared: dates by their day, and a file by the id in its name."""
+    wanted, given = comparable(ours), comparable(theirs)
+    if wanted.str.fullmatch(_DAY).all():
+        wanted = wanted.str[:10]
+        readings = times.days(theirs) or [given]
+        known = [wanted.isin(days).sum() for days in readings]
+        if known[1:] == known[:1] and known[0] == len(wanted):
+            raise InputError(
+                f"The dates in {theirs.name!r} could have the day or the month first. Write them "
+                "with the year first."
+            )
+        given = readings[int(np.argmax(known))]
+    elif not wanted.isin(given).any() and ours.name in ("network", "file"):
+        ids = text(theirs).str.casefold().drop_duplicates()
+        ids = ids[(ids != "") & ~ids.str.fullmatch(r"\d{1,2}")]
+        patterns = [re.compile(rf"(?<![^\W_]){re.escape(own)}(?![^\W_])") for own in ids]
+        within = (
+            [own for own, p in zip(given[ids.index], patterns, strict=True) if p.search(name)]
+            for name in wanted
+        )
+        wanted = pd.Series(
+            [found[0] if len(found) == 1 else None for found in within], dtype=object
+        )
+    return wanted.to_numpy(object), given.fillna("").to_numpy(object)
+
+
+def _plain(cells: pd.Series) -> pd.Series:
+    """Numbers, truth values or text, with "NA" and the like missing."""
+    if cells.dtype.kind not in "biufM":
+        cells = cells.mask(is_blank(text(cells)) & ~text(cells).eq("None"))
+        if (words := text(cells).str.casefold()).isin(["true", "false"]).all():
+            return words == "true"
+    return numbers_if_all_are(cells)

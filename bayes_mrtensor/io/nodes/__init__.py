@@ -1,0 +1,1 @@
+"""Events between named nodes: trips between stations, edge lists and matrices."""

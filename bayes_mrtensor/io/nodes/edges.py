@@ -1,0 +1,243 @@
+"""A table whose rows each name two nodes: trips, or edges with a weight."""
+
+import itertools
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.io import one_table, times
+from bayes_mrtensor.io.account import Account
+from bayes_mrtensor.io.columns import by_values
+from bayes_mrtensor.io.columns.by_name import Roles, find_roles, how_to_name
+from bayes_mrtensor.io.columns.positions import DEGREES, NoEvents
+from bayes_mrtensor.io.nodes import weights
+from bayes_mrtensor.io.nodes.table import ROW, NodeTable, refuse_repeats
+from bayes_mrtensor.io.one_table import Part, Settled
+from bayes_mrtensor.io.options import Options
+from bayes_mrtensor.io.values import is_nameless, labels, numbers, plain, spaced, text
+from bayes_mrtensor.space.nodes import Nodes
+from bayes_mrtensor.space.source import COORDINATES, ENDS, STATIONS
+
+_ENDS = (
+    r"\b(start\w*|orig\w*|from\w*|source|src|departure|pickup|pulocation|pre|row|[aiu]|\w*1)\b",
+    r"\b(end\w*|dest\w*|to(station\w*)?|target|dst|arrival|return|dropoff|dolocation|post|col|"
+    r"[bjv]|\w*2)\b",
+)
+#: The names of a weight, as `plain` gives them.
+WEIGHT = (
+    r"(numberof|n|num)?(count|weight|streamline|fiber|fibre|connection|strength|value|trip|flow)"
+    r"s?(count)?|n"
+)
+_SUBJECT = r"(subject|participant|scan|mouse|animal|person|patient|sub)(id)?"
+_USED = ("network", "time", "count")
+_SAMPLE, _MOST_UNKNOWN, _NEAR_KM = 2000, 0.5, 1.0
+
+
+@dataclass
+class Edges:
+    """Reads the sources of one call. Until `finished`, a node is its position in the table."""
+
+    table: NodeTable
+    options: Options
+    account: Account
+    #: The column of nodes that the events use, and whether any pairs a node with itself.
+    key: str | None = None
+    loops: bool = False
+    #: The rows that name each node that is not in the table, and the rows that name two that are.
+    unknown: Counter[str] = field(default_factory=Counter)
+    known: int = 0
+    thinned: bool = False
+
+    def roles(self, cells: pd.DataFrame, settled: Settled) -> Roles:
+        found = find_roles(cells, self.options.columns, {})
+        if settled.guesses is None:
+            settled.guesses = self._ends(cells, found)
+            settled.guesses |= self._weight(cells, found | settled.guesses)
+        found |= {role: name for role, name in settled.guesses.items() if role != "key"}
+        return {role: cells[name] for role, name in found.items() if role not in STATIONS}
+
+    def read(self, cells: pd.DataFrame, settled: Settled) -> Part:
+        options, account = self.options, self.account
+        roles = self.roles(cells, settled)
+        account.rows += len(cells)
+        account.used |= {*ENDS, *_USED}
+        said = (f"{role} = {roles[role].name!r}" for role in (*ENDS, *_USED) if role in roles)
+        account.notes.append(f"Columns: {', '.join(said)}.")
+        key = (settled.guesses or {})["key"]
+        near = [
+            [roles[role] for role in end if role in roles] for end in (DEGREES[:2], DEGREES[2:])
+        ]
+        ends = zip(ENDS, near, strict=True)
+        events = pd.DataFrame({e: self.positions(roles[e], key, at) for e, at in ends}, cells.index)
+        if "count" in roles:
+            events["count"] = self._counts(roles["count"])
+        events = self.between_nodes(events)
+        rows = events.index
+
+        @cache
+        def clock() -> pd.Series:
+            written = roles["time"].loc[rows]
+            return times.parsed(written, options.time_format, settled.time_formats, account)
+
+        keys = one_table.keys_of(cells, roles, rows, options, True, clock)
+        subjects = [name for name in cells.columns if re.fullmatch(_SUBJECT, plain(name))]
+        if subjects and not options.network and "network" not in roles:
+            keys = labels(cells.loc[rows, subjects[0]]).to_frame("subject")
+        events = events.join(keys)
+        if "time" not in roles and ("count" in roles or not events.duplicated().any()):
+            listed = events.assign(count=events.get("count", 1))
+            events = weights.once(listed, list(keys), options.directed, account)
+        when = one_table.of_trips(cells, roles, rows, clock, settled, account)
+        events = events.join(when.drop(columns=keys.columns, errors="ignore"))
+        return Part(self.placed(events), self.table.frame)
+
+    def positions(self, cells: pd.Series, key: str, place: list[pd.Series]) -> NDArray:
+        """Each cell's node, or −1. A trip that names none takes the nearest to its `place`."""
+        if self.key is None:
+            refuse_repeats(self.table.keys[key])
+            self.key = key
+            self.account.notes.append(f"The nodes are known by their {key!r}.")
+        rows = self.table.rows_of(cells, key)
+        found, lost = np.append(self.table.position, -1)[rows], np.flatnonzero(rows < 0)
+        names = text(cells.iloc[lost])
+        self.unknown.update(names[~is_nameless(names)].value_counts().to_dict())
+        if len(place) == 2 and len(lost) and self.table.frame.is_geographic:
+            points = np.stack([numbers(axis.iloc[lost], strict=False) for axis in place], 1)
+            found[lost] = self._nearest(points)
+            if moved := int((found[lost] >= 0).sum()):
+                self.account.gather(_on_the_nearest, moved)
+        return found
+
+    def between_nodes(self, events: pd.DataFrame) -> pd.DataFrame:
+        lost = (events[list(ENDS)] < 0).any(axis=1)
+        events = self.account.drop(events, lost, "an end that is blank, unknown or without a place")
+        self.known += len(events)
+        if "count" in events:
+            events = self.account.drop(events, events["count"] == 0, "a count of 0")
+        self.loops |= bool((events[ENDS[0]] == events[ENDS[1]]).any())
+        return events
+
+    def placed(self, events: pd.DataFrame) -> pd.DataFrame:
+        """With the nodes' places in the unit square, as the first columns."""
+        places = np.array(self.table.nodes.places)[events[list(ENDS)].to_numpy(int), :2]
+        points = self.table.system.to_unit(places.reshape(-1, 4))
+        return pd.DataFrame(points, events.index, COORDINATES).join(events)
+
+    def thin(self, events: pd.DataFrame, network: object) -> pd.DataFrame:
+        """One network's events."""
+        if self.options.thin is None:
+            return events
+        events = events.assign(count=events.get("count", 1))
+        kept = weights.thinned(events, self.options.thin, network, self.options.directed)
+        if not np.array_equal(kept, events["count"]):
+            self.thinned = True
+            self.account.notes.append(f"Thinned to about {self.options.thin:,} events a network.")
+        return self.account.drop(events.assign(count=kept), kept == 0, "none left after thinning")
+
+    def nodes(self) -> Nodes:
+        """Once all is read."""
+        if self.unknown:
+            names = listing((name for name, _ in self.unknown.most_common()), most=20)
+            problem = f"The table of nodes lacks {names}, named {self.unknown.total():,} times."
+            if self.unknown.total() > _MOST_UNKNOWN * (self.known + self.unknown.total()):
+                raise InputError(f"{problem} Add them, or spell them as that table does.")
+            self.account.doubt(f"{problem} Add them to it, to keep their events as they are.")
+        return replace(
+            self.table.labelled_by(self.key) if self.key else self.table.nodes,
+            directed=self.options.directed,
+            loops=self.loops or self.table.frame.is_geographic,
+            thinned=self.options.thin if self.thinned else None,
+        )
+
+    def best_key(self, *ends: pd.Series) -> tuple[float, str]:
+        """The column of nodes that knows most of these cells, and the share that it knows."""
+        cells = pd.concat([own.dropna()[:_SAMPLE] for own in ends])
+        if list(self.table.keys) == [ROW] and self.key is None:
+            self._count_from(pd.concat(ends))
+        shares = {key: (self.table.rows_of(cells, key) >= 0).mean() for key in self.table.keys}
+        best = max(shares, key=shares.__getitem__) if len(cells) else self.table.keys.columns[0]
+        return float(np.nan_to_num(shares[best])), best
+
+    def _count_from(self, cells: pd.Series) -> None:
+        """Where nodes have no ids, edges number them from 0 or from 1."""
+        given, rows = set(numbers(cells, strict=False).dropna()), len(self.table.keys)
+        if not given or not given <= set(range(rows + 1)):
+            return
+        if (0 in given) == (rows in given):
+            raise InputError(
+                "The nodes have no ids, and the edges could count them from 0 or from 1. Give the "
+                "table of nodes a column id."
+            )
+        first = int(rows in given)
+        keys = pd.DataFrame({ROW: range(first, first + rows)})
+        names = tuple(f"{self.table.frame.node} {n}" for n in keys[ROW][self.table.position >= 0])
+        self.table = replace(self.table, keys=keys, nodes=replace(self.table.nodes, names=names))
+
+    def _ends(self, cells: pd.DataFrame, found: dict[str, str]) -> dict[str, str]:
+        """Among the columns that are named like two ends, those that the nodes' table knows."""
+        options = [
+            [found[role]] if role in found else [c for c in cells if re.search(words, spaced(c))]
+            for role, words in zip(ENDS, _ENDS, strict=True)
+        ]
+        pairs = [pair for pair in itertools.product(*options) if pair[0] != pair[1]]
+        if not pairs or cells.empty:
+            raise NoEvents(
+                "No rows have two columns that name nodes. The columns are "
+                f"{listing(cells.columns, most=30)}. Name yours with "
+                f"{how_to_name('origin', 'NAME')}, and likewise destination.",
+                "two nodes in a row",
+            )
+        judged = {pair: self.best_key(*(cells[name] for name in pair)) for pair in pairs}
+        best = max(judged, key=lambda pair: judged[pair][0])
+        return dict(zip(ENDS, best, strict=True)) | {"key": judged[best][1]}
+
+    def _weight(self, cells: pd.DataFrame, found: dict[str, str]) -> dict[str, str]:
+        if "count" in (*found, *self.options.columns):
+            return {}
+        taken = [*found.values(), *self.options.network]
+        spare = cells.drop(columns=cells.columns.intersection(taken))
+        named = [name for name in spare if re.fullmatch(WEIGHT, plain(name))]
+        if len(named) > 1:
+            raise InputError(
+                f"Any of the columns {listing(named)} could weigh the rows. Choose with "
+                f"{how_to_name('count', named[0])}."
+            )
+        if named and "time" not in found:
+            return {"count": named[0]}
+        roles = {"time": cells[found["time"]]} if "time" in found else {}
+        name = by_values.count(spare, lambda: one_table.could_be_flows(roles), self.account)
+        numeric = [c for c in spare if numbers(spare[c][:_SAMPLE], strict=False).notna().all()]
+        if not name and numeric and not roles:
+            self.account.doubt(
+                f"Each row was counted once. If {numeric[0]!r} is its weight, give "
+                f"{how_to_name('count', numeric[0])}."
+            )
+        return {"count": name} if name else {}
+
+    def _counts(self, cells: pd.Series) -> pd.Series:
+        try:
+            # Only thousands that a comma parts can be told from weights with three decimals.
+            if not cells[:_SAMPLE].astype(str).str.contains(r"\.\d*[1-9]").any():
+                return one_table.counts(cells)
+        except InputError:
+            pass
+        values = numbers(cells)
+        weights.checked(values.to_numpy(), self.options.thin, f"The column {cells.name!r}")
+        return values
+
+    def _nearest(self, points: NDArray) -> NDArray:
+        places = np.array(self.table.nodes.places)
+        scale = self.table.frame.in_one_unit(np.r_[places, [[1, 1]]])[-1]
+        distance, node = KDTree(places * scale).query(np.nan_to_num(points) * scale)
+        return np.where(distance <= _NEAR_KM, node, -1)
+
+
+def _on_the_nearest(ends: int) -> str:
+    return f"{ends:,} ends name no known station, and went to the nearest within {_NEAR_KM:g} km."

@@ -1,0 +1,217 @@
+"""Sources of events between nodes: which file is a network, a table, or the nodes' places."""
+
+import os
+import re
+import tarfile
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.io import many_tables, sources
+from bayes_mrtensor.io.account import Account
+from bayes_mrtensor.io.columns.positions import NoEvents
+from bayes_mrtensor.io.files import bare, opening, read_table
+from bayes_mrtensor.io.nodes import graphs
+from bayes_mrtensor.io.nodes.edges import Edges
+from bayes_mrtensor.io.nodes.table import NodeTable
+from bayes_mrtensor.io.one_table import Part, Settled
+from bayes_mrtensor.io.options import Options
+from bayes_mrtensor.io.sources import Input
+from bayes_mrtensor.io.values import numbers
+
+_OF_PLACES = r"(?i)cent(er|re|roid)|coord|xyz|position"
+_LEAST_IN_A_GROUP, _MOST_GROUPS = 3, 8
+
+
+def applies(inputs: list[Input], options: Options) -> bool:
+    """Whether the options or the first files say that the events are between nodes."""
+    if options.asks_for_nodes:
+        return True
+    first = [] if options.pitch or options.bounds else sources.paths_of(inputs)[:2]
+    return any(_is_tar(p) or graphs.kind_of(p, options.encoding) == "matrix" for p in first)
+
+
+def read(inputs: list[Input], options: Options, account: Account) -> tuple[Part, Edges]:
+    """All the events, labelled by network and thinned."""
+    with _unpacked(inputs) as listed:
+        if isinstance(options.nodes, str | os.PathLike):
+            own = opening.existing_file(options.nodes).resolve()
+            listed = [one for one in listed if not _is_a_copy(one.source, own)]
+        kinds = {path: graphs.kind_of(path, options.encoding) for path in sources.paths_of(listed)}
+        beside = _beside_matrices(kinds)
+        given = (
+            options.nodes if options.nodes is not None else _places(kinds, beside, options, account)
+        )
+        with sources.blaming("the table of nodes", account):
+            reader = Edges(NodeTable.of(given, options.encoding, account), options, account)
+        listed = [
+            one for one in listed if not (isinstance(one.source, Path) and one.source in beside)
+        ]
+        whole, tables = _sorted(listed, kinds, reader)
+    if whole and tables:
+        raise InputError(
+            f"{whole[0]['file'].iloc[0]} is one network, and {tables[0].events['file'].iloc[0]} is "
+            "a table of several. Name the files of one kind."
+        )
+    if whole:
+        events = pd.concat(whole, ignore_index=True)
+        events = reader.placed(events).join(_groups(events["file"], account))
+        return Part(
+            many_tables.labelled(events, _by_file(options), account), reader.table.frame
+        ), reader
+    events = many_tables.joined(tables, options, account).events if tables else pd.DataFrame()
+    if len(events):
+        events = many_tables.labelled(events, options.network, account)
+    if len(events) and options.thin:
+        each = (reader.thin(own, name) for name, own in events.groupby("network", sort=False))
+        events = pd.concat(each).sort_index().reset_index(drop=True)
+    return Part(events, reader.table.frame), reader
+
+
+def _sorted(
+    inputs: list[Input], kinds: dict[Path, str], reader: Edges
+) -> tuple[list[pd.DataFrame], list[Part]]:
+    """The events of the files that are one network each, and those of the tables."""
+    options, account = reader.options, reader.account
+    names = sources.distinct_names([one.source for one in inputs])
+    whole, tables, left_out = [], [], []
+    for (source, found), name in zip(inputs, names, strict=True):
+        with sources.blaming(name if len(inputs) > 1 else None, account):
+            if isinstance(source, Path) and kinds[source] not in ("", "names"):
+                own = graphs.graphs_in(source, options, account)
+                for number, graph in enumerate(own, 1):
+                    label = f"{name} {number}" if own[1:] else name
+                    if len(events := graphs.events_of(graph, label, reader)):
+                        whole.append(events.assign(file=label))
+                    else:
+                        account.doubt(f"{label} has no events, and was left out.")
+                continue
+            try:
+                how: Any = {"sheet": options.sheet, "encoding": options.encoding}
+                part = reader.read(read_table(source, options.known, account, **how), Settled())
+            except InputError as error:
+                text = found and source.suffix.lower() == ".txt"  # such as a README
+                if not (text or (found and isinstance(error, NoEvents))):
+                    raise
+                left_out.append((source.name, "two nodes in a row"))
+                continue
+        tables.append(part._replace(events=part.events.assign(file=part.events.get("file", name))))
+    sources.note_left_out(left_out, account)
+    return whole, [part for part in tables if len(part.events)]
+
+
+def _by_file(options: Options) -> tuple[str, ...]:
+    if set(options.network) - {"file"}:
+        raise InputError(
+            "Each of these files is one network, and has no columns to make others of. Leave "
+            "network= (--network) out."
+        )
+    return ("file",)
+
+
+def _beside_matrices(kinds: dict[Path, str]) -> list[Path]:
+    """The files of centres and of names."""
+    matrices = "matrix" in kinds.values()
+    return [
+        path
+        for path, kind in kinds.items()
+        if (matrices and kind in ("numbers", "names"))
+        or (kind != "matrix" and len(kinds) > 1 and re.search(_OF_PLACES, path.name))
+    ]
+
+
+def _places(kinds: dict[Path, str], beside: list[Path], options: Options, account: Account) -> Any:
+    """The table of nodes, where none was named."""
+    centres = [path for path in beside if kinds[path] != "names"]
+    centres = centres or [path for path in kinds if path.stem.lower() in ("nodes", "regions")]
+    drawn = [path for path in kinds if graphs.has_ending(path, (".graphml",))]
+    if drawn and not centres:
+        tables = [
+            pd.DataFrame.from_dict(dict(graphs.graphml(p).nodes(data=True)), "index") for p in drawn
+        ]
+        if len(table := pd.concat(tables).groupby(level=0, sort=False).first()):
+            account.notes.append("Each node's place is that in the first graph that gives one.")
+            return table.drop(columns="id", errors="ignore").rename_axis("id")
+    if not centres:
+        raise InputError(
+            "Matrices, directed= (--undirected) and thin= (--thin) are for events between nodes. "
+            "Name a table or a file of the nodes' places with nodes= (--nodes)."
+        )
+    account.notes.append(
+        f"The nodes' places are from {listing((p.name for p in centres), most=2)}."
+    )
+    if any(kinds[path] != "numbers" for path in centres):
+        return centres[0]
+    each = [
+        bare.as_table(bare.rows_in(p, options.encoding, account)).apply(numbers) for p in centres
+    ]
+    if len({table.shape for table in each}) > 1:
+        raise InputError("The files of centres differ in size. Choose one with nodes= (--nodes).")
+    table = pd.DataFrame(np.mean(each, 0))
+    for path in (path for path in beside if kinds[path] == "names"):
+        names = [" ".join(row) for row in bare.rows_in(path, options.encoding, account)]
+        if len(names) == len(table):
+            table[-1] = names
+    return table
+
+
+def _groups(files: pd.Series, account: Account) -> pd.DataFrame:
+    """The parts of the files' names that sort them into a few groups, as APOE-3 and APOE-4 do."""
+    names = pd.Series(files.unique())
+    parts, found = names.str.split(r"[_/ ]", expand=True, regex=True), dict[str, Any]()
+    for _, part in parts.dropna(axis=1).items():
+        sizes = part.value_counts()
+        few = 2 <= len(sizes) <= _MOST_GROUPS and sizes.min() >= _LEAST_IN_A_GROUP
+        if few and not part.str.isdigit().any():
+            name = f"group_{len(found) + 1}" if found else "group"
+            found[name] = files.map(dict(zip(names, part, strict=True)))
+            account.notes.append(f"The files' names give a {name}: {listing(sorted(sizes.index))}.")
+    return pd.DataFrame(found, files.index)
+
+
+def _is_a_copy(source: Any, path: Path) -> bool:
+    if not isinstance(source, Path) or source.stat().st_size != path.stat().st_size:
+        return False
+    return source.name == path.name and source.read_bytes() == path.read_bytes()
+
+
+def _is_tar(path: Path) -> bool:
+    return graphs.has_ending(path, (".tar", ".tgz"))
+
+
+@contextmanager
+def _unpacked(inputs: list[Input]) -> Iterator[list[Input]]:
+    """The inputs, with each archive as a folder."""
+    with tempfile.TemporaryDirectory() as scratch:
+        found: list[Input] = []
+        for number, one in enumerate(inputs):
+            if not isinstance(path := one.source, Path) or not (
+                _is_tar(path) or path.suffix == ".zip"
+            ):
+                found.append(one)
+                continue
+            folder = Path(scratch, str(number), path.name.split(".")[0])
+            with opening.reading(path):
+                _unpack(path, folder)
+            found += sources.listed(folder, graphs=True)
+        yield found
+
+
+def _unpack(path: Path, folder: Path) -> None:
+    folder.mkdir(parents=True)
+    try:
+        if _is_tar(path):
+            with tarfile.open(path) as tar:
+                tar.extractall(folder, filter="data")
+        else:
+            with zipfile.ZipFile(path) as archive:
+                archive.extractall(folder)
+    except tarfile.TarError as error:
+        raise ValueError(error) from error

@@ -1,0 +1,240 @@
+"""A table of nodes: which columns name them, where they are, and their tree."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.io.account import Account
+from bayes_mrtensor.io.coordinates import System
+from bayes_mrtensor.io.files import bare, opening, read_table
+from bayes_mrtensor.io.values import each, is_nameless, labels, numbers, plain, text, words
+from bayes_mrtensor.space.frames import BRAIN, MAP, PLANE, Frame
+from bayes_mrtensor.space.nodes import Nodes, tree
+
+#: The key of a table that names no node.
+ROW = "row"
+_AXIS = r"(dn)?(cent(er|re|roid)|coord\w*|pos\w*|mni)?{}(cent(er|re|roid)|coord\w*|pos\w*|mni|mm)?"
+_DEGREES = (r"\w*(lon|lng|long|longitude)", r"\w*(lat|latitude)")
+_ID = r"(station|stop|dock|node|region|roi|location)?(id|code|index|number)|station|node|roi"
+_NAME = r"\w*name|label|region|structure|description"
+#: The columns that lead the splits, in this order.
+_LEVELS = (r"(dn)?hemi(sphere)?", *(f"level{n}" for n in range(1, 10)), "lobe", "block", "district")
+_SIDES = dict.fromkeys(("l", "lh", "left"), -1) | dict.fromkeys(("r", "rh", "right"), 1)
+_KNOWN = set("x y z lon lng lat longitude latitude id name node station".split())
+
+
+@dataclass(frozen=True, eq=False)
+class NodeTable:
+    """The nodes that have a place, labelled by the first key."""
+
+    nodes: Nodes
+    frame: Frame
+    #: The columns by which events may name them, for every row of the table.
+    keys: pd.DataFrame
+    #: Each row's position among `nodes`, or −1 if it has no place.
+    position: NDArray
+
+    @classmethod
+    def of(cls, given: Any, encoding: str | None, account: Account) -> "NodeTable":
+        if isinstance(given, NodeTable):
+            return given
+        table = _cells(given, encoding, account)
+        axes, frame = _axes(table)
+        places = np.stack([numbers(table[name]) for name in axes], 1)
+        keys = _keys(table.drop(columns=axes))
+        refuse_repeats(first := keys.iloc[:, 0])
+        placed = _placed(places, frame, first, account)
+        table, places, first = table[placed].drop(columns=axes), places[placed], first[placed]
+        found = [name for level in _LEVELS for name in _matching(table, level)]
+        levels = [pd.factorize(text(table[name]), sort=True)[0] for name in found]
+        sides, named = _sides(table) if frame is BRAIN else (np.empty(0, int), False)
+        if frame is BRAIN:
+            places, sides = _across_the_midline(places, sides if named else None, account)
+            levels.insert(0, sides)
+        leaves = tree.leaves(
+            frame.in_one_unit(places),
+            np.reshape(levels, (len(levels), len(places))).T,
+            pd.factorize(text(first), sort=True)[0],
+        )
+        nodes = Nodes(
+            tuple(first.tolist()),
+            _names(table, first, frame, sides if named else None),
+            tuple(map(tuple, places.tolist())),
+            tuple(leaves.tolist()),
+            tuple(sides.tolist()),
+            named,
+        )
+        account.notes.append(
+            f"There are {len(places):,} nodes, placed by {listing(axes)}, in a tree of "
+            f"{nodes.scales} scales{f' whose first splits follow {listing(found)}' * bool(found)}."
+        )
+        return cls(nodes, frame, keys, np.where(placed, placed.cumsum() - 1, -1))
+
+    @classmethod
+    def like(cls, nodes: Nodes, frame: Frame) -> "NodeTable":
+        """The nodes of an earlier fit, with its tree."""
+        keys = pd.DataFrame({"id": nodes.labels, "name": nodes.names})
+        return cls(nodes, frame, keys, np.arange(len(keys)))
+
+    def rows_of(self, cells: pd.Series, key: str) -> NDArray:
+        """The row that each cell names, or −1. 7, "07" and 7.0 are one id, and case is ignored."""
+        known = comparable(self.keys[key]).reset_index(drop=True)
+        known = known[(known != "") & ~known.duplicated()]
+        return np.append(known.index, -1)[pd.Index(known).get_indexer(comparable(cells))]
+
+    def labelled_by(self, key: str) -> Nodes:
+        return replace(self.nodes, labels=tuple(self.keys[key][self.position >= 0].tolist()))
+
+    @property
+    def system(self) -> System:
+        """A box around the nodes, in their first two coordinates."""
+        places = np.array(self.nodes.places)[:, :2]
+        margin = 0.05 * np.ptp(places, axis=0).max() or 1e-3
+        (x0, y0), (x1, y1) = (places.min(0) - margin).tolist(), (places.max(0) + margin).tolist()
+        return System(x0, x1, y0, y1)
+
+
+def comparable(cells: pd.Series) -> pd.Series:
+    def folded(value: str) -> str:
+        number = re.fullmatch(r"0*(\d+)(?:\.(\d*?)0*)?", value)
+        return f"{number[1]}.{number[2] or ''}" if number else value.casefold()
+
+    return each(text(cells), folded)
+
+
+def refuse_repeats(key: pd.Series) -> None:
+    known = comparable(key)
+    if (blank := known == "").any():
+        raise InputError(f"The nodes have no {key.name} in rows {listing(key.index[blank])}.")
+    if (twice := known.duplicated()).any():
+        raise InputError(
+            f"The table of nodes repeats {listing(key[twice].unique().tolist())} in its column "
+            f"{key.name!r}. Keep one row for each node."
+        )
+
+
+def _cells(given: Any, encoding: str | None, account: Account) -> pd.DataFrame:
+    if isinstance(given, np.ndarray) and given.ndim == 2:
+        given = pd.DataFrame(given)
+    if isinstance(given, pd.DataFrame):
+        if given.columns.dtype.kind == "i":
+            return _headed(given)
+        named = given.index.name is None and given.index.dtype.kind not in "iu"
+        return read_table(given.rename_axis("id") if named else given, _KNOWN, account)
+    if isinstance(given, str | Path):
+        rows = bare.rows_in(opening.existing_file(given), encoding, account)
+        if rows and sum(map(bare.is_number, rows[0])) >= 2:
+            return _headed(bare.as_table(rows))
+    return read_table(given, _KNOWN, account, encoding=encoding)
+
+
+def _headed(table: pd.DataFrame) -> pd.DataFrame:
+    """Columns without headings: any id, two or three coordinates, and any name."""
+    numeric = [name for name, cells in table.items() if all(map(bare.is_number, cells.dropna()))]
+    found = dict(zip(["name"], (table[name] for name in table.columns.drop(numeric)), strict=False))
+    if len(numeric) > 2 and (numbers(table[numeric[0]]).diff()[1:] == 1).all():
+        found["id"] = table[numeric.pop(0)]
+    found |= {axis: table[name] for axis, name in zip("xyz", numeric, strict=False)}
+    return pd.DataFrame(found).set_axis(range(1, len(table) + 1))
+
+
+def _matching(table: pd.DataFrame, pattern: str) -> list[str]:
+    return [name for name in table.columns if re.fullmatch(pattern, plain(name))]
+
+
+def _axes(table: pd.DataFrame) -> tuple[list[str], Frame]:
+    x, y, z = (_matching(table, _AXIS.format(axis)) for axis in "xyz")
+    for frame, axes in (
+        (MAP, [_matching(table, d) for d in _DEGREES]),
+        (BRAIN, [x, y, z]),
+        (PLANE, [x, y]),
+    ):
+        if all(axes):
+            if rivals := max((found for found in axes if found[1:]), default=None):
+                raise InputError(f"Any of {listing(rivals)} could place the nodes. Keep one.")
+            return [found[0] for found in axes], frame
+    raise InputError(
+        "The table of nodes needs the columns x, y and perhaps z, or lon and lat. It has "
+        f"{listing(table.columns, most=20)}."
+    )
+
+
+def _keys(table: pd.DataFrame) -> pd.DataFrame:
+    """Ids, names, and then any other column that mostly tells the rows apart."""
+    named = [*_matching(table, _ID), *_matching(table, _NAME)]
+    others = [name for name, cells in table.items() if text(cells).nunique() > 0.9 * len(table)]
+    keys = {name: labels(table[name]) for name in dict.fromkeys([*named, *others])}
+    keys = {name: key.map(str) if key.dtype.kind == "M" else key for name, key in keys.items()}
+    keys = {name: key for name, key in keys.items() if key.dtype.kind != "f" or name in named}
+    return pd.DataFrame(keys or {ROW: range(len(table))}, table.index)
+
+
+def _placed(places: NDArray, frame: Frame, key: pd.Series, account: Account) -> NDArray:
+    placed = np.asarray(np.isfinite(places).all(1))
+    if frame is MAP:
+        placed &= places.any(1)
+        if (off := placed & (np.abs(places) > [180, 90]).any(1)).any():
+            raise InputError(
+                f"The nodes {listing(key[off].tolist())} are not on the globe. Check that "
+                "longitudes and latitudes are in degrees, and not swapped."
+            )
+    if placed.sum() < 2:
+        raise InputError("The table of nodes needs at least two that have a place.")
+    if not placed.all():
+        account.doubt(
+            f"The nodes {listing(key[~placed].tolist(), most=20)} have no place, so they and their "
+            "events are left out. Give them coordinates to keep them."
+        )
+    return placed
+
+
+def _sides(table: pd.DataFrame) -> tuple[NDArray, bool]:
+    """From a column of hemispheres, or names such as Amygdala_L. Also whether any says."""
+    for name in (*_matching(table, _LEVELS[0]), *_matching(table, _NAME)):
+        said = words(table[name]).str.removeprefix("ctx ").str.split()
+        sides = said.str[-1].map(_SIDES).fillna(said.str[0].map(_SIDES)).fillna(0).to_numpy(int)
+        if min((sides < 0).mean(), (sides > 0).mean()) > 0.25:
+            return sides, True
+    return np.zeros(len(table), int), False
+
+
+def _across_the_midline(
+    places: NDArray, sides: NDArray | None, account: Account
+) -> tuple[NDArray, NDArray]:
+    """The places with the axis that parts the hemispheres first, and each node's side."""
+    centred = places - places.mean(0)
+    if sides is not None:
+        axis = int(np.abs(sides @ centred / centred.std(0).clip(1e-30)).argmax())
+    else:
+        mirrors = centred[None] * (1 - 2 * np.eye(3))[:, None]
+        axis = int(KDTree(centred).query(mirrors)[0].mean(1).round(9).argmin())
+        sides = np.where(centred[:, axis] < 0, -1, 1)
+        account.notes.append(
+            f"No column names the hemispheres. The midline was put at the mean of {'xyz'[axis]}, "
+            "about which the nodes are most nearly symmetric."
+        )
+    return places[:, [axis, *(other for other in range(3) if other != axis)]], sides
+
+
+def _names(
+    table: pd.DataFrame, key: pd.Series, frame: Frame, sides: NDArray | None
+) -> tuple[str, ...]:
+    """The fullest names that tell the nodes apart, with their side if that is needed."""
+    options = [text(table[name]).str.replace("_", " ") for name in _matching(table, _NAME)]
+    options = [names.mask(is_nameless(names), text(key)) for names in options]
+    for names in sorted(options, key=lambda names: -names.str.len().mean()):
+        if sides is not None and not names.is_unique:
+            names = np.array(["", "right ", "left "], object)[sides] + names
+        # "Pier 69 / Alaskan Way & Clay St" is known by its first part.
+        short = names.str.split(" / ").str[0]
+        names = names.where(short.duplicated(keep=False), short)
+        if (twice := names.duplicated(keep=False)).mean() < 0.5:
+            return tuple(names.mask(twice, names + " (" + text(key) + ")"))
+    return tuple((f"{frame.node} " if key.dtype.kind in "iu" else "") + text(key))

@@ -1,0 +1,1 @@
+"""A fit of the season so far, from that of last week, and what is new since."""

@@ -1,0 +1,107 @@
+"""Fitting the season so far, from an earlier fit."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_mrtensor.checks import InputError, InputWarning, listing
+from bayes_mrtensor.data.tensor import Tensor
+from bayes_mrtensor.fitting.evaluation import METHODS, arguments_of
+from bayes_mrtensor.io.values import text
+from bayes_mrtensor.models.priors import Anchored, Prior, Sizes
+from bayes_mrtensor.results.fit import Fit, contents, fit_of
+from bayes_mrtensor.results.scoring import check_scales
+from bayes_mrtensor.updates import news
+
+#: The sweeps in which anchored chains settle on a few more networks, or on many more.
+_WARMUP, _FEW = 12, 0.25
+
+
+def update(fit: Fit, tensor: Tensor, *, progress: bool = True) -> Fit:
+    """Fit the season so far with an earlier fit's method and settings, and start from that fit.
+
+    The posterior is that of a fresh fit. New teams and players are fine. An `InputWarning` names
+    any network that has changed or gone, and the report says what is new. Pinned motifs are kept.
+
+    Args:
+        fit: The earlier fit, which stays as it is.
+        tensor: Its networks and the new ones, with the same columns in the table.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A new `Fit`.
+
+    Examples:
+        >>> earlier = bm.fit_map(tensor.select(tensor.networks[:20]), prior="atlas", progress=False)
+        >>> len(bm.update(earlier, tensor, progress=False).usage)
+        24
+    """
+    if not isinstance(fit, Fit) or fit.method not in METHODS:
+        raise InputError("update takes a fit from fit_mcmc, fit_map or fit_svi, and then a tensor.")
+    since = _differences(fit.tensor, check_scales(fit.tensor, tensor))
+    if len(since["gone"]) == len(fit.tensor.networks):
+        raise InputError(
+            f"None of the fit's networks, such as {listing(fit.tensor.networks, most=2)}, is among "
+            f"these, such as {listing(tensor.networks, most=2)}. Give the whole season so far, "
+            "read as before."
+        )
+    for what, words in (
+        ("changed", "have other events or columns than"),
+        ("gone", "are gone since"),
+    ):
+        if since[what]:
+            warnings.warn(
+                f"The networks {listing(since[what], most=20)} {words} the earlier fit. The new "
+                "fit is of the tensor as it is now.",
+                InputWarning,
+                stacklevel=2,
+            )
+    settings = _settings(fit, sum(map(len, since.values())) / len(tensor.networks))
+    new = contents(METHODS[fit.method](tensor, init=fit, progress=progress, **settings))
+    return fit_of(replace(new, run=replace(new.run, since=since | {"findings": news.record(fit)})))
+
+
+def _differences(earlier: Tensor, now: Tensor) -> dict[str, list]:
+    kept = earlier.networks.intersection(now.networks, sort=False)
+    changed = np.zeros(len(kept), bool)
+    if len(kept):
+        old, new = earlier.select(kept), now.select(kept)
+        cells = pd.concat(pd.DataFrame(np.c_[own.indices.T, own.counts]) for own in (old, new))
+        changed[cells.drop_duplicates(keep=False)[0]] = True
+        for name in old.table.columns.intersection(new.table.columns):
+            changed |= (text(old.table[name]) != text(new.table[name])).to_numpy()
+    found = {
+        "new": now.networks.difference(kept, sort=False),
+        "changed": kept[changed],
+        "gone": earlier.networks.difference(kept, sort=False),
+    }
+    return {name: list(map(str, labels)) for name, labels in found.items()}
+
+
+def _settings(fit: Fit, share_new: float) -> dict[str, Any]:
+    settings: dict[str, Any] = arguments_of(fit) | {"prior": _as_asked(fit.prior, fit.tensor)}
+    if settings.pop("most_motifs", None):
+        settings |= {"prior": "pinned", "motifs": None}
+    if "restarts" in settings:
+        settings["restarts"] = 1
+    if fit.method == "gibbs" and fit.prior.anchor:
+        # An earlier release's file does not say, so a usual length is taken for the default.
+        if fit.settings.get("until_converged", 125 <= settings["draws"] <= 625):
+            settings["draws"] = None
+        if share_new <= _FEW:
+            settings["warmup"] = min(settings["warmup"], _WARMUP)
+        elif fit.settings["warm_start"]:
+            settings["warmup"] = None
+    return settings
+
+
+def _as_asked(prior: Prior, fitted: Tensor) -> Prior:
+    """Without the defaults that followed from the earlier data's size."""
+    if prior.is_pinned:
+        return prior
+    plain = replace(prior, strength=None) if isinstance(prior, Anchored) else type(prior)()
+    sizes = (Sizes.of(fitted)._replace(whole=whole) for whole in (False, True))
+    return plain if any(plain.completed(own) == prior for own in sizes) else prior

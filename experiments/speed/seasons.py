@@ -1,0 +1,123 @@
+"""A league's season: the command, the weekly update, ten seasons, and the sweep over devices."""
+
+import multiprocessing
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+from common import data_folder
+
+import bayes_mrtensor as bm
+from bayes_mrtensor.fitting.problem import Problem
+from bayes_mrtensor.fitting.samplers import of_gibbs
+from speed.clock import apart, in_turn, timed
+
+EFFECTS = ("team", "opponent", "side")
+
+
+def first_matches(league: str, number: int, folder: str) -> list:
+    """The arguments of `fit` for them."""
+    events, matches = (
+        pd.read_csv(data_folder() / f"{league}_2017_{n}") for n in ("events.csv.gz", "matches.csv")
+    )
+    paths = [Path(folder, f"{league}-{number}-{name}.csv") for name in ("events", "matches")]
+    for table, path in zip((events, matches), paths, strict=True):
+        table[table["match_id"].isin(matches["match_id"].unique()[:number])].to_csv(
+            path, index=False
+        )
+    return [paths[0], "--pitch", "wyscout", "--matches", paths[1]]
+
+
+def week_by_week():
+    """`compiled` counts what was not in the cache, which starts empty."""
+    with tempfile.TemporaryDirectory() as folder:
+        env = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
+        env |= {"XDG_CACHE_HOME": folder, "JAX_EXPLAIN_CACHE_MISSES": "1"}
+        out = Path(folder, "out")
+        for name, arguments in {
+            "296 matches, cold": first_matches("england", 296, folder),
+            "306, by --update": [
+                *first_matches("england", 306, folder),
+                "--update",
+                out / "fit.nc",
+            ],
+            "306, afresh": first_matches("england", 306, folder),
+            "306 of another league": first_matches("spain", 306, folder),
+        }.items():
+            command = [sys.executable, "-m", "bayes_mrtensor", "fit", *arguments, "--out", out]
+            run = timed(
+                subprocess.run, command, env=env, capture_output=True, text=True, check=True
+            )
+            fit = bm.load(out / "fit.nc")
+            yield {
+                "run": name,
+                "s": run.seconds,
+                "fit s": fit.seconds,
+                "draws": fit.settings["draws"],
+                "converged": fit.converged,
+                "MB": (out / "fit.nc").stat().st_size / 1e6,
+                "compiled": run.result.stderr.count("COMPILATION CACHE MISS"),
+            }
+
+
+def simulated(seasons: int) -> bm.Tensor:
+    league = bm.datasets.simulate(teams=18, rounds=34 * seasons, passes=355, motifs="atlas")
+    return bm.tensorize(league.events.iloc[:, :7]).with_matches(league.matches)
+
+
+def ten_seasons():
+    for seasons in (1, 10):
+        yield apart(_fitted, seasons)
+
+
+def _fitted(seasons: int) -> dict:
+    run = timed(bm.fit_mcmc, simulated(seasons), prior="atlas", effects=EFFECTS, progress=False)
+    fit = run.result
+    row = {
+        "seasons": seasons,
+        "passes": fit.tensor.total,
+        "s": run.seconds,
+        "converged": fit.converged,
+    }
+    return row | {name: fit.settings[name] for name in ("draws", "thin")}
+
+
+def over_devices():
+    """One chain's draw of two sweeps, on a simulated season with effects."""
+    for processes, devices in ((1, 0), (1, 1), (1, 2), (2, 1)):
+        with socket.socket() as free:
+            free.bind(("127.0.0.1", 0))
+            address = f"127.0.0.1:{free.getsockname()[1]}"
+        with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
+            jobs = [pool.submit(_draw, devices, processes, n, address) for n in range(processes)]
+            yield {"processes": processes, "devices in each": devices or "default"} | jobs[
+                0
+            ].result()
+
+
+def _draw(devices: int, processes: int, number: int, address: str) -> dict:
+    jax.config.update("jax_num_cpu_devices", devices or 1)
+    if processes > 1:
+        options = {"coordinator_bind_address": address, "cluster_detection_method": "deactivate"}
+        jax.distributed.initialize(address, processes, number, **options)
+    tensor = simulated(1)
+    tensor = tensor.select(np.array_split(np.asarray(tensor.networks), processes)[number])
+    given = {"bounds": (None, None), "defaults": (1, 1), "prior": "atlas", "seed": 0, "init": None}
+    problem = Problem.checked(
+        tensor, effects=EFFECTS, devices=jax.devices() if devices else None, **given
+    )
+    sampler = of_gibbs(problem)
+    state = sampler.advance(sampler.init(0, lambda: None), 10)
+    calls = {"draw": lambda: sampler.advance(state, 2)}
+    if not devices:  # the matrix products of a thorough sweep, and nothing else
+        usage, flows = (jax.numpy.ones((rows, 44)) for rows in (640, 3584))
+        both = jax.jit(lambda u, d: jax.lax.fori_loop(0, 8, lambda _, u: (u @ d.T) @ d / 1e5, u))
+        calls["products"] = lambda: both(usage, flows)
+    return {f"{name} ms": 1e3 * np.median(own) for name, (own, _) in in_turn(calls, 21).items()}
