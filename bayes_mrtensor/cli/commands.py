@@ -15,6 +15,7 @@ import bayes_mrtensor as bm
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.cli import defaults
 from bayes_mrtensor.cli.defaults import say
+from bayes_mrtensor.data.team_matches import is_football
 from bayes_mrtensor.io import inspection, reading, sources
 from bayes_mrtensor.io.files.atomic import replacing_file, replacing_outputs
 from bayes_mrtensor.io.files.safe_csv import to_csv
@@ -174,7 +175,7 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
     if _left_open(options) and tensor.source.frame.is_football:
         prior = "atlas"
         say("Using the atlas of named football motifs. --prior hierarchical finds the data's own.")
-    elif prior is None and options.method == "gibbs" and not tensor.source.frame.is_football:
+    elif prior is None and options.method == "gibbs" and not is_football(tensor):
         prior = "pinned"
     settings |= {} if prior is None else {"prior": prior}
     terms = defaults.terms_for(tensor, options)

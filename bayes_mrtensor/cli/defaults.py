@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_mrtensor as bm
+from bayes_mrtensor.data.team_matches import is_football
 from bayes_mrtensor.data.tensor import details_of
 from bayes_mrtensor.io.nodes.table import NodeTable, comparable
 from bayes_mrtensor.io.values import spaced
@@ -81,7 +82,7 @@ def terms_for(tensor: "bm.Tensor", options: Namespace) -> dict[str, tuple[str, .
     found = {name: () if own in (None, ["none"]) else tuple(own) for name, own in asked.items()}
     if options.method != "gibbs" or options.prior in ("log-sum", "flat"):
         return found
-    on_pitch = tensor.source.frame.is_football or "team" in tensor.table
+    on_pitch = is_football(tensor)
     if options.slope is None and not on_pitch:
         found["slopes"] = _measurements(
             tensor.table.drop(columns=list(found["effects"]), errors="ignore")

@@ -79,3 +79,8 @@ def _in_order(networks: pd.DataFrame) -> pd.DataFrame:
     if written.isna().any():
         return networks.drop(columns="date")
     return networks.assign(date=written).sort_values("date", kind="stable")
+
+
+def is_football(tensor: Tensor) -> bool:
+    """Other flows get no word of teams or results, unless they have some."""
+    return tensor.source.frame.is_football or ("team" in tensor.table and not tensor.source.nodes)

@@ -92,13 +92,8 @@ def _held_out(fit: Fit, seed: int, progress: bool) -> dict[str, float]:
     if "chains" in settings:
         settings["chains"] = min(settings["chains"], 2)
         settings |= {name: -(-settings[name] // 2) for name in ("warmup", "draws")}
-    if (
-        fit.method == "gibbs"
-        and prior != "pinned"
-        and prior.anchor
-        and settings["warmup"] >= _FORGETS
-    ):
-        settings |= {"init": fit, "warmup": _FORGETS, "draws": min(settings["draws"], _DRAWS)}
+    if fit.method == "gibbs" and prior != "pinned" and prior.anchor and settings["draws"] >= _DRAWS:
+        settings |= {"init": fit, "warmup": _FORGETS, "draws": _DRAWS}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
         warnings.simplefilter("ignore", InputWarning)  # the fit itself has given them

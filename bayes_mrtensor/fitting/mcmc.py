@@ -3,9 +3,8 @@
 import os
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,9 +31,9 @@ from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.models.priors.pinned import Pinned
 from bayes_mrtensor.results.diagnostics import convergence
 from bayes_mrtensor.results.draws import Draws
-from bayes_mrtensor.results.fit import Fit, contents, fit_of
-from bayes_mrtensor.results.run import Run
-from bayes_mrtensor.results.tendencies.posterior import Saved
+from bayes_mrtensor.results.fit import Fit, contents
+from bayes_mrtensor.results.tendencies import as_effects
+from bayes_mrtensor.results.tendencies.posterior import Saved, Tendencies
 from bayes_mrtensor.space.frames import BRAIN
 
 DEFAULTS = {
@@ -177,12 +176,7 @@ def fit_mcmc(
     ):
         found = replace(found, stability=None)  # chains that share a start agree for no good reason
     settings |= {"draws": found.shape[1]} | ({"until_converged": True} if open_ended else {})
-    return _finished(
-        problem,
-        found,
-        checks,
-        partial(outcome, found, method=sampler, settings=settings, began=began),
-    )
+    return _finished(problem, found, checks, sampler, settings, began)
 
 
 def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
@@ -229,8 +223,7 @@ def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
     found, checks = _judged(records, problem)
     found = found if contents(fit).draws.stability is not None else replace(found, stability=None)
     settings["draws"] = earlier + added
-    verdict = partial(outcome, found, method="gibbs", settings=settings, began=began - fit.seconds)
-    return _finished(problem, found, checks, verdict)
+    return _finished(problem, found, checks, "gibbs", settings, began - fit.seconds)
 
 
 def _is_of_brains(tensor: Tensor) -> bool:
@@ -259,17 +252,20 @@ def _pinned(
 
 
 def _finished(
-    problem: Problem, draws: Draws, checks: pd.DataFrame, verdict: Callable[[pd.DataFrame], Run]
+    problem: Problem,
+    draws: Draws,
+    checks: pd.DataFrame,
+    method: str,
+    settings: dict[str, Any],
+    began: float,
 ) -> Fit:
-    fit = problem.fit(draws, verdict(checks))
-    if problem.design and not problem.checked_design:  # the effects that it gives are checked
-        own = contents(fit)
-        checks = pd.concat(
-            [checks, convergence.of_effects(own.effects, problem.design, shares=True)]
-        )
-        assert own.tendencies is not None
-        saved = Saved(own.tendencies.evidence.signature, own.tendencies.sites)
-        fit = fit_of(replace(own, run=verdict(checks), saved=saved))
+    saved = None
+    if problem.evidence and problem.design:  # the checks are of the effects that results give
+        tendencies = Tendencies.drawn(problem.evidence, draws.shape, problem.seed)
+        effects = as_effects.replaced(draws, problem.design, tendencies)
+        checks = pd.concat([checks, convergence.of_effects(effects, problem.design, shares=True)])
+        saved = Saved(problem.evidence.signature, tendencies.sites)
+    fit = problem.fit(draws, outcome(draws, checks, method, settings, began), saved=saved)
     if not fit.converged:
         warnings.warn(fit.stop_reason, FitWarning, stacklevel=3)
     return fit
@@ -303,7 +299,9 @@ def _until_converged(
 
 
 def _judged(records: dict[str, NDArray], problem: Problem) -> tuple[Draws, pd.DataFrame]:
-    return judged(records, problem.cells, problem.prior, problem.teams, problem.checked_design)
+    design = None if problem.evidence else problem.design
+    draws, checks = judged(records, problem.cells, problem.prior, problem.teams, design)
+    return replace(draws, stability=None) if problem.prior.is_pinned else draws, checks
 
 
 def _checkpoint(

@@ -29,6 +29,7 @@ from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.results.run import Run
 from bayes_mrtensor.results.tendencies import as_effects
 from bayes_mrtensor.results.tendencies.evidence import Evidence
+from bayes_mrtensor.results.tendencies.posterior import Saved
 
 MAX_STORED, MAX_TABLE = 2**30, 2**26
 DIFFERENT = "The processes differ in their scales or settings. Make the same call in each."
@@ -141,17 +142,17 @@ class Problem:
         )
 
     @cached_property
-    def checked_design(self) -> Design | None:
-        """The design, unless the effects that results give are not the sampler's but tendencies."""
-        if not self.design or self.placement.shared:
-            return self.design
-        replaced = as_effects.applies(Evidence.of(self.tensor), self.prior.anchor, self.design)
-        return None if replaced else self.design
+    def evidence(self) -> Evidence | None:
+        """The passes, if the effects that results give are their tendencies, not the sampler's."""
+        own = Evidence.of(self.tensor) if self.design and not self.placement.shared else None
+        return own if as_effects.applies(own, self.prior.anchor, self.design) else None
 
-    def fit(self, draws: Draws, run: Run, trace: Sequence[float] = ()) -> Fit:
+    def fit(
+        self, draws: Draws, run: Run, trace: Sequence[float] = (), saved: Saved | None = None
+    ) -> Fit:
         """The fit of this process's networks. It warns if they are unlike its reference."""
         own = draws.of_networks(self.own)
-        fit = Fit(self.tensor, self.prior, own, run, np.array(trace, float), self.design)
+        fit = Fit(self.tensor, self.prior, own, run, np.array(trace, float), self.design, saved)
         for remark in contents(fit).misfit.remarks:
             warnings.warn(remark, FitWarning, stacklevel=3)
         return fit

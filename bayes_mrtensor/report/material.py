@@ -10,7 +10,7 @@ from bayes_mrtensor.analysis.football.preview import why_no_preview
 from bayes_mrtensor.analysis.football.scouting import Scouting
 from bayes_mrtensor.analysis.groups.contrasts import Contrasts
 from bayes_mrtensor.analysis.motifs.attribution import Attribution
-from bayes_mrtensor.data.team_matches import why_no_teams
+from bayes_mrtensor.data.team_matches import is_football, why_no_teams
 from bayes_mrtensor.models.priors import summary_of
 from bayes_mrtensor.references import atlas
 from bayes_mrtensor.report import verdicts
@@ -30,7 +30,7 @@ class Material:
         self.noun, self.anchor, self.is_football = (
             self.source.noun,
             fit.prior.anchor,
-            is_football(fit),
+            is_football(fit.tensor),
         )
         self.prior = "your own" if fit.method == "samples" else summary_of(fit.prior)
         self.told, self.first_atlas = contents(fit).told, atlas.is_version_1(self.anchor)
@@ -52,9 +52,3 @@ class Material:
         #: These are slow, so `outputs` computes them meanwhile, and fills them in.
         self.checks: pd.DataFrame | None = None
         self.results: dict[str, Any] | None = None
-
-
-def is_football(fit: Fit) -> bool:
-    """Other flows get no word of teams or results, unless they have some."""
-    source = fit.tensor.source
-    return source.frame.is_football or ("team" in fit.tensor.table and not source.nodes)

@@ -15,6 +15,7 @@ from bayes_mrtensor import analysis, plot
 from bayes_mrtensor.analysis.football.observed import measures_of
 from bayes_mrtensor.analysis.football.preview import check_fixtures, fixtures_in
 from bayes_mrtensor.analysis.trips import flow_map
+from bayes_mrtensor.data.team_matches import is_football
 from bayes_mrtensor.fitting import evaluation
 from bayes_mrtensor.io.files.atomic import replacing_outputs
 from bayes_mrtensor.io.files.safe_csv import to_csv
@@ -24,7 +25,7 @@ from bayes_mrtensor.report import FLOW_MAP_FILES, REPORT_FILES
 from bayes_mrtensor.report.football import outcomes
 from bayes_mrtensor.report.football.teams import MOST_TEAMS
 from bayes_mrtensor.report.images import png
-from bayes_mrtensor.report.material import Material, is_football
+from bayes_mrtensor.report.material import Material
 from bayes_mrtensor.report.page import html
 from bayes_mrtensor.results.fit import Fit, contents
 
@@ -74,7 +75,7 @@ def write_report(
 
 def write(fit: Fit, folder: Path, fixtures: Sequence[tuple[Any, Any]] = ()) -> None:
     """Write the files of `REPORT_FILES` that apply to this fit."""
-    with_results = is_football(fit) and not outcomes.why_left_out(fit)
+    with_results = is_football(fit.tensor) and not outcomes.why_left_out(fit)
     # The long sums let go of the interpreter, so they can run while the figures are drawn.
     pool = ThreadPoolExecutor(1)
     try:

@@ -41,6 +41,6 @@ def unexplained(fit: Fit) -> pd.DataFrame:
         >>> bool((bm.analysis.unexplained(fit)["unexplained"] < 0.05).all())
         True
     """
-    if fit.prior.anchor is None:
+    if fit.prior.anchor is None or fit.prior.is_pinned:
         raise InputError("This fit has no reference. Use prior='atlas', or an Anchored prior.")
     return contents(fit).misfit.table.copy()

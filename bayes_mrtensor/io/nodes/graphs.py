@@ -39,14 +39,19 @@ def kind_of(path: Path, encoding: str | None) -> str:
     """By its first lines: "matrix", "edges", "numbers" (edges or centres), "names", or nothing."""
     if has_ending(path, BINARY):
         return "matrix"
-    rows = bare.rows_in(path, encoding, Account(), _HEAD)
+    try:
+        rows = bare.rows_in(path, encoding, Account(), _HEAD)
+    except InputError:  # whichever reader takes it will say why
+        return ""
     if not rows:
         return ""
     if has_ending(path, EDGE_LISTS) and all(map(bare.is_number, rows[0][2:3])):
         return "edges"
     widths, top = {len(row) for row in rows}, rows[:3]
     if all(bare.is_number(cell) or not cell for row in top for cell in row):
-        return "matrix" if max(widths) >= _LEAST_SIDE or len(widths) > 1 else "numbers"
+        if max(widths) < _LEAST_SIDE:
+            return "numbers"
+        return "matrix" if len(rows) <= max(widths) else ""
     if len(rows) >= _LEAST_SIDE and len(rows[1]) >= _LEAST_SIDE:
         inner = all(bare.is_number(cell) or not cell for row in top[1:] for cell in row[1:])
         if inner and {row[0] for row in rows[1:]} <= set(rows[0]):

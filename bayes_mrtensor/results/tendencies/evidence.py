@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -32,11 +32,10 @@ class Evidence:
     tensor: Tensor
     passes: Passes
 
-    @staticmethod
-    @lru_cache(maxsize=2)  # a fit is rebuilt a few times while it is made, and so is its refit
-    def of(tensor: Tensor) -> "Evidence | None":
+    @classmethod
+    def of(cls, tensor: Tensor) -> "Evidence | None":
         passes = Passes.of(tensor)
-        return Evidence(tensor, passes) if passes else None
+        return cls(tensor, passes) if passes else None
 
     @property
     def with_motifs(self) -> bool:
