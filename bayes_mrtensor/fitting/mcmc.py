@@ -5,35 +5,30 @@ import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
-from tqdm import tqdm
 
 from bayes_mrtensor.checks import FitWarning, InputError, one_of, whole_number
 from bayes_mrtensor.data.tensor import Tensor, check_tensor
-from bayes_mrtensor.fitting.from_samples import judged, outcome
+from bayes_mrtensor.fitting import pinning
+from bayes_mrtensor.fitting.from_samples import outcome
+from bayes_mrtensor.fitting.judging import Judged, until_converged
 from bayes_mrtensor.fitting.placement import digest
-from bayes_mrtensor.fitting.problem import DIFFERENT, MAX_STORED, Problem, refuse_pinned
+from bayes_mrtensor.fitting.problem import DIFFERENT, Problem, refuse_pinned
 from bayes_mrtensor.fitting.samplers import of_gibbs, of_nuts
 from bayes_mrtensor.inference import gibbs
-from bayes_mrtensor.inference.chains import Sampler, Schedule, halved, run, stacked
+from bayes_mrtensor.inference.chains import Schedule, run, stacked
 from bayes_mrtensor.inference.checkpoint import Checkpoint
 from bayes_mrtensor.inference.loop import progress_bar
 from bayes_mrtensor.models.effects.design import design_for
 from bayes_mrtensor.models.model import MOTIFS, RANK
 from bayes_mrtensor.models.parameters import on_device
 from bayes_mrtensor.models.priors import Prior
-from bayes_mrtensor.models.priors.pinned import Pinned
-from bayes_mrtensor.results.diagnostics import convergence
-from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit, contents
-from bayes_mrtensor.results.tendencies import as_effects
-from bayes_mrtensor.results.tendencies.posterior import Saved, Tendencies
 from bayes_mrtensor.space.frames import BRAIN
 
 DEFAULTS = {
@@ -43,20 +38,6 @@ DEFAULTS = {
 # The log-sum and flat priors have no quick sweeps.
 _PLAIN = {"warmup": 700, "draws": 125, "thin": 8}
 _ANCHORED = {"warmup": 40, "draws": 125, "thin": 2}
-# The chain that finds motifs to pin. More would predict better, but be slighter, and slow to mix.
-_SEARCH: dict[str, Any] = {
-    "motifs": 24,
-    "rank": 24,
-    "chains": 1,
-    "warmup": 360,
-    "draws": 20,
-    "thin": 4,
-}
-# Scans are few and alike, so a motif of high rank would join unrelated bundles.
-_OF_BRAINS = {"motifs": 48, "rank": 6}
-_SEARCHED_EVENTS = 200_000
-# Anchored chains go on until they converge, up to so many times the first draws.
-_MOST_GROWTH, _HELD = 5, 2**28
 
 
 def fit_mcmc(
@@ -123,14 +104,16 @@ def fit_mcmc(
     defaults = DEFAULTS[one_of("sampler", sampler, DEFAULTS)]
     if devices is not None and sampler == "nuts":
         raise InputError("NUTS runs on one device. Leave devices out, or use the Gibbs sampler.")
-    of_brain = _is_of_brains(check_tensor(tensor)) and sampler == "gibbs"
+    of_brain = check_tensor(tensor).source.frame is BRAIN and sampler == "gibbs"
     prior, pinned = prior or ("pinned" if of_brain else "hierarchical"), dict[str, Any]()
     if sampler != "gibbs":
         refuse_pinned(prior)
     if prior == "pinned":
         with warnings.catch_warnings(action="ignore"):  # what is wrong is found before the search
             design_for(tensor.table, effects, slopes)
-        prior, pinned = _pinned(tensor, motifs, rank, seed, init, progress)
+        prior, pinned = pinning.prior_for(
+            tensor, motifs, rank, init, partial(fit_mcmc, seed=seed, progress=progress), seed
+        )
         motifs = None
     problem = Problem.checked(
         tensor,
@@ -165,18 +148,17 @@ def fit_mcmc(
     engine = engine if warmup is None else engine._replace(watch=None)
     with progress_bar("Sampling", schedule.chains * schedule.sweeps, progress) as bar:
         if open_ended:
-            found, checks, schedule = _until_converged(problem, engine, schedule, saving, bar)
-            settings["thin"] = schedule.thin
+            found, schedule = until_converged(problem, engine, schedule, saving, bar)
+            settings |= {"thin": schedule.thin, "until_converged": True}
         else:
             ended = run(engine, schedule, saving, bar)
             settings["warmup"] = max(chain.warmup for chain in ended)
-            found, checks = _judged(stacked(ended, schedule.draws), problem)
-    if init is not None and (
-        contents(init).draws.stability is None or contents(init).draws.shape[0] < schedule.chains
-    ):
-        found = replace(found, stability=None)  # chains that share a start agree for no good reason
-    settings |= {"draws": found.shape[1]} | ({"until_converged": True} if open_ended else {})
-    return _finished(problem, found, checks, sampler, settings, began)
+            found = Judged.of(stacked(ended, schedule.draws), problem).completed(problem)
+    earlier = init and contents(init).draws
+    if earlier and (earlier.stability is None or earlier.shape[0] < schedule.chains):
+        found = found.without_stability()  # chains that share a start agree for no good reason
+    settings["draws"] = found.draws.shape[1]
+    return _finished(problem, found, sampler, settings, began)
 
 
 def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
@@ -220,88 +202,20 @@ def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
         new = stacked(run(of_gibbs(problem, start), schedule, None, bar), added)
     known = dict.fromkeys(new, np.full((chains, earlier), np.nan)) | old.statistics | old.sites
     records = {name: np.concatenate([known[name], new.pop(name)], 1) for name in list(new)}
-    found, checks = _judged(records, problem)
-    found = found if contents(fit).draws.stability is not None else replace(found, stability=None)
+    found = Judged.of(records, problem).completed(problem)
+    found = found if contents(fit).draws.stability is not None else found.without_stability()
     settings["draws"] = earlier + added
-    return _finished(problem, found, checks, "gibbs", settings, began - fit.seconds)
-
-
-def _is_of_brains(tensor: Tensor) -> bool:
-    return tensor.source.frame is BRAIN
-
-
-def _pinned(
-    tensor: Tensor,
-    motifs: int | None,
-    rank: int | None,
-    seed: int,
-    init: Fit | None,
-    progress: bool,
-) -> tuple[Prior, dict[str, Any]]:
-    """The motifs of one chain, which sees no groups; and the setting that would repeat that."""
-    if isinstance(init, Fit) and init.prior.is_pinned:
-        return init.prior, {"most_motifs": init.settings.get("most_motifs")}
-    if tensor.total > _SEARCHED_EVENTS:
-        tensor = tensor.split(_SEARCHED_EVENTS / tensor.total, seed=seed)[0]
-    asked = {"motifs": motifs, "rank": rank}
-    usual = _SEARCH | (_OF_BRAINS if _is_of_brains(tensor) else {})
-    search: dict[str, Any] = usual | {name: own for name, own in asked.items() if own is not None}
-    with warnings.catch_warnings(action="ignore", category=FitWarning):
-        own = fit_mcmc(tensor, prior="hierarchical", seed=seed, progress=progress, **search)
-    return Pinned(own, strength=contents(own).reference.events), {"most_motifs": search["motifs"]}
+    return _finished(problem, found, "gibbs", settings, began - fit.seconds)
 
 
 def _finished(
-    problem: Problem,
-    draws: Draws,
-    checks: pd.DataFrame,
-    method: str,
-    settings: dict[str, Any],
-    began: float,
+    problem: Problem, found: Judged, method: str, settings: dict[str, Any], began: float
 ) -> Fit:
-    saved = None
-    if problem.evidence and problem.design:  # the checks are of the effects that results give
-        tendencies = Tendencies.drawn(problem.evidence, draws.shape, problem.seed)
-        effects = as_effects.replaced(draws, problem.design, tendencies)
-        checks = pd.concat([checks, convergence.of_effects(effects, problem.design, shares=True)])
-        saved = Saved(problem.evidence.signature, tendencies.sites)
-    fit = problem.fit(draws, outcome(draws, checks, method, settings, began), saved=saved)
+    run = outcome(found.draws, found.checks, method, settings, began)
+    fit = problem.fit(found.draws, run, saved=found.saved)
     if not fit.converged:
         warnings.warn(fit.stop_reason, FitWarning, stacklevel=3)
     return fit
-
-
-def _until_converged(
-    problem: Problem, engine: Sampler, schedule: Schedule, saving: Checkpoint | None, bar: tqdm
-) -> tuple[Draws, pd.DataFrame, Schedule]:
-    """Lengthen the chains by what the checks say is lacking, and give the schedule as it ended.
-
-    Where the draws would outgrow their memory, every second one is dropped, and the run goes on.
-    A checkpoint could not follow that, so a run with one stops there.
-    """
-    # The chains' records are held beside the copy that is judged.
-    room = (MAX_STORED // 2 if saving else _HELD) // (schedule.chains * problem.size)
-    longest, chains = _MOST_GROWTH * schedule.draws * schedule.thin, None
-    while True:
-        chains = run(engine, schedule, saving, bar, chains)
-        found, checks = _judged(stacked(chains, schedule.draws, keep=True), problem)
-        wanted = min(round(schedule.draws * convergence.growth(checks)), longest // schedule.thin)
-        if wanted > max(room, schedule.draws) and not saving:
-            schedule, chains = halved(schedule, chains)
-            wanted //= 2
-        elif saving:
-            wanted = min(wanted, room)
-        if wanted <= schedule.draws and found.shape[1] == schedule.draws:
-            return found, checks, schedule
-        del found
-        schedule = schedule._replace(draws=max(wanted, schedule.draws))
-        bar.total = schedule.chains * schedule.sweeps
-
-
-def _judged(records: dict[str, NDArray], problem: Problem) -> tuple[Draws, pd.DataFrame]:
-    design = None if problem.evidence else problem.design
-    draws, checks = judged(records, problem.cells, problem.prior, problem.teams, design)
-    return replace(draws, stability=None) if problem.prior.is_pinned else draws, checks
 
 
 def _checkpoint(

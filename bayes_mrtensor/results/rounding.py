@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-#: A count's square root has a standard deviation of a half, which is eight steps.
-_STEPS_OF_A_ROOT, _LARGEST, _FOR_ZERO = 16, 255, 0.25
+#: A count's square root has a standard deviation of a half, which is twelve steps.
+_STEPS_OF_A_ROOT, _LARGEST, _FOR_ZERO = 24, 255, 0.25
 #: These keep so many binary digits, which is a step of under 1% of their size.
 _DIGITS = dict.fromkeys(("effects", "player_completion", "player_reach", "player_yield"), 8)
 
@@ -61,7 +61,7 @@ def _rounded(name: str, values: NDArray) -> NDArray:
 
 
 def packed(name: str, draws: NDArray) -> tuple[NDArray, NDArray] | None:
-    """Codes less each quantity's `offset`, and those; or None if the draws are not on the grid."""
+    """Codes (chain, ..., draw) less each quantity's offset, and those; or None if off the grid."""
     if name not in CODES or draws.shape[1] < 2 or draws.dtype != np.float32:
         return None
     codes = []
@@ -72,11 +72,11 @@ def packed(name: str, draws: NDArray) -> tuple[NDArray, NDArray] | None:
             return None
     # What is left gathers about 128, which compresses well. Unsigned numbers wrap round.
     offset = np.rint(codes[0].mean(0)).astype(codes[0].dtype) - codes[0].dtype.type(128)
-    return np.stack(codes) - offset, offset
+    return np.ascontiguousarray(np.moveaxis(np.stack(codes) - offset, 1, -1)), offset
 
 
 def unpacked(name: str, codes: NDArray, offset: NDArray) -> NDArray:
-    draws = np.empty(codes.shape, np.float32)
+    draws = np.empty((len(codes), codes.shape[-1], *offset.shape), np.float32)
     for chain, own in enumerate(codes):
-        draws[chain] = CODES[name].decode(own + offset)
+        draws[chain] = CODES[name].decode(np.moveaxis(own, -1, 0) + offset)
     return draws

@@ -18,7 +18,9 @@ def test_the_hamiltonian_move_alone_matches_quadrature():
 
     def move(usage, key):
         factors = Factors(jnp.asarray(loadings), jnp.ones((2, 1)), usage)
-        return (usage_hmc.move(factors, events, key, shape, rate)[0],) * 2
+        return (
+            usage_hmc.move(usage_hmc.Dense.of(factors, events), factors.usage, key, shape, rate)[0],
+        ) * 2
 
     draws = jax.lax.scan(
         move, jnp.array([[30.0, 30.0], [1.0, 1.0]]), jax.random.split(jax.random.key(0), 20_000)

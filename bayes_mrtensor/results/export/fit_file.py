@@ -75,7 +75,8 @@ def _to_dataset(fit: Contents, tendencies: posterior.Tendencies | None) -> xr.Da
     for name, values in fit.draws.sites.items():
         dims = "chain", "draw", *DIMS[name]
         if packed := rounding.packed(name, values):
-            arrays |= {f"{name}_code": (dims, packed[0]), f"{name}_offset": (dims[2:], packed[1])}
+            arrays[f"{name}_code"] = ("chain", *DIMS[name], "draw"), packed[0]
+            arrays[f"{name}_offset"] = DIMS[name], packed[1]
         else:
             arrays[name] = dims, values
     arrays |= {

@@ -70,10 +70,10 @@ class Tendencies:
             return found | {name: record[name] for name in ("scale", "habit_share")}
 
         sampler = TeamSampler(evidence.schedule, own, evidence.scores, chains, rng)
-        sites = _run(sampler, draws, lambda sites: cls(evidence, sites).identified, in_kinds)
+        sites = _run(sampler, draws, lambda sites: cls(evidence, sites).watched, in_kinds)
         for name, (rows, gaps) in evidence.appearances().items():
             of_players = _run(
-                PlayerSampler(rows, gaps, chains, rng), draws, lambda s: [s["effects"]]
+                PlayerSampler(rows, gaps, chains, rng), draws, lambda s: _some([s["effects"]])
             )
             sites[f"player_{name}"] = of_players["effects"]
         found = cls(evidence, rounded(sites))
@@ -105,6 +105,13 @@ class Tendencies:
     def identified(self) -> list[NDArray]:
         """The effects alone are not: a number can pass between them and the mean."""
         return [self.on_scale(half, self.kinds) for half in HALVES]
+
+    @property
+    def watched(self) -> NDArray:
+        """Some of those, and the differences between groups that a fit's effects are made of."""
+        each = [self.sites["side"][:, :, None]]
+        each += [own - own.mean(2, keepdims=True) for own in self.identified if own.shape[2] > 1]
+        return np.concatenate([_some(self.identified), *map(convergence.some, each)], -1)
 
     def measure(self, half: str, name: str) -> xr.DataArray:
         """The same for one measure, in its own units."""
@@ -171,7 +178,7 @@ class Tendencies:
 def _run(
     sampler: _Sampler,
     draws: int,
-    watched: Callable[[dict], list[NDArray]],
+    watched: Callable[[dict], NDArray],
     finish: Callable[[dict], dict] = dict,
 ) -> dict[str, NDArray]:
     """Until what is `watched` converges, run as long again and keep every second draw."""
@@ -188,7 +195,7 @@ def _run(
     kept = records(draws, 1)
     for doubling in range(1, _MOST_ROUNDS + 1):
         sites = {name: np.stack([one[name] for one in kept], 1) for name in kept[0]}
-        checks = convergence.of_quantities({"watched": _some(watched(sites))})
+        checks = convergence.of_quantities({"watched": watched(sites)})
         if doubling == _MOST_ROUNDS or convergence.passes_with_room(checks):
             break
         kept = kept[::-2][::-1] + records(draws // 2, 2**doubling)

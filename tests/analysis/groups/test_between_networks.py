@@ -18,9 +18,8 @@ def test_two_groups_against_welch():
     values = np.random.default_rng(0).normal([0, 0.5], [1, 2], (200, 2)).T.reshape(-1, 1)
     estimate, chance = chances(pd.DataFrame({"group": np.repeat(["a", "b"], 200)}), values)
     assert estimate == pytest.approx(values[:200].mean() - values[200:].mean())
-    assert chance == pytest.approx(
-        stats.ttest_ind(values[:200], values[200:], equal_var=False).pvalue, rel=0.1
-    )
+    score = stats.ttest_ind(values[:200], values[200:], equal_var=False).statistic
+    assert stats.t.isf(chance / 2, 199) == pytest.approx(abs(score), rel=0.005)
 
 
 def test_repeated_scans_and_a_weeks_days_are_no_new_evidence():

@@ -15,8 +15,8 @@ def test_events_go_to_motifs_by_their_rates(small):
     drawn = jax.jit(jax.vmap(lambda key: allocate_to_motifs(key, factors, Events.of(small)).usage))(
         keys
     )
-    each = np.array([oracles.rates(*factors.take(np.array([h]))) for h in range(3)])
-    wanted = np.einsum("hodn,nod->nh", each / each.sum(0), small.adjacency().values)
+    counts = small.adjacency().values.reshape(5, 4, 4, 4, 4).transpose(1, 3, 2, 4, 0)
+    wanted = oracles.expected_counts(counts, *factors)[2]
     np.testing.assert_allclose(drawn.mean(0), wanted, atol=1)
 
 
