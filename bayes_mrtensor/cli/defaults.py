@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_mrtensor as bm
+from bayes_mrtensor.checks import listing
 from bayes_mrtensor.data.team_matches import is_football
 from bayes_mrtensor.data.tensor import details_of
 from bayes_mrtensor.io.nodes.table import NodeTable, comparable
@@ -91,6 +92,9 @@ def terms_for(tensor: "bm.Tensor", options: Namespace) -> dict[str, tuple[str, .
         found["effects"] = (
             allowed(tensor.table) if on_pitch else _groups(tensor.table, found["slopes"])
         )
+    gaps = tensor.table.columns[tensor.table.isna().any()]
+    if len(gaps) and not on_pitch and None in asked.values():
+        say(f"Columns with missing values are taken for no effect or slope: {listing(gaps)}.")
     for name, flag in (("effects", "--effects"), ("slopes", "--slope")):
         if asked[name] is None and found[name]:
             say(f"With {name} for {', '.join(found[name])}. {flag} none leaves them out.")

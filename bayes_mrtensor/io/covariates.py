@@ -15,7 +15,7 @@ from bayes_mrtensor.io.columns.by_name import known_names, named
 from bayes_mrtensor.io.files import read_table
 from bayes_mrtensor.io.matches import Joined, completed, numbers_if_all_are
 from bayes_mrtensor.io.nodes.table import comparable
-from bayes_mrtensor.io.values import is_blank, plain, text
+from bayes_mrtensor.io.values import is_blank, one_spelling, plain, text
 
 _KEY = r"(subject|participant|scan|file|network|mouse|person)\w*|id|name|date|day|datetime"
 _DAY = r"\d{4}-\d\d-\d\d( 00:00:00)?"
@@ -53,6 +53,10 @@ def join(networks: pd.DataFrame, source: Any) -> Joined:
     rows = np.flatnonzero(used)[given[used].get_indexer(wanted)]
     added = table.drop(columns=[*keys.values(), "network"], errors="ignore").iloc[rows]
     added = pd.DataFrame({name: _plain(cells) for name, cells in added.items()}, added.index)
+    added = added.dropna(axis=1, how="all").reset_index(drop=True)
+    for name, cells in added.items():
+        if cells.dtype.kind == "O":  # "Male" and "male" would be two groups
+            added[name] = one_spelling(cells, account.notes)
     added = added.set_axis(networks.index)
     joined = pd.concat([networks.drop(columns=added.columns, errors="ignore"), added], axis=1)
     spare = [f"{(~used).sum():,} of the table's rows are of no network."] * (not used.all())

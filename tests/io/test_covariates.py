@@ -28,6 +28,11 @@ def test_a_subject_is_found_in_a_files_name():
     assert list(joined(["sub-1_ses-1_dti", "sub-10_ses-1_dti"], table)["ill"]) == [False, True]
 
 
+def test_a_group_has_one_spelling():
+    table = {"subject": [1, 2, 3], "sex": ["Male", "male.", "Male"], "": None}
+    assert joined([1, 2, 3], table).to_dict("list") == {"sex": ["Male"] * 3}
+
+
 def test_ids_are_compared_as_numbers_and_without_case():
     assert list(joined([7, 12], {"Subject": ["012", "007"], "age": [50, 30]})["age"]) == [30, 50]
 

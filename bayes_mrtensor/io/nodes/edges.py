@@ -93,6 +93,11 @@ class Edges:
         events = events.join(keys)
         if "time" not in roles and ("count" in roles or not events.duplicated().any()):
             listed = events.assign(count=events.get("count", 1))
+            if keys.columns.empty and events.duplicated(list(ENDS)).mean() > 0.25:
+                account.doubt(
+                    "Many pairs are listed more than once, and were added up. If they are of "
+                    "different subjects or days, name that column with network= (--network)."
+                )
             events = weights.once(listed, list(keys), options.directed, account)
         when = one_table.of_trips(cells, roles, rows, clock, settled, account)
         events = events.join(when.drop(columns=keys.columns, errors="ignore"))
@@ -113,6 +118,10 @@ class Edges:
             found[lost] = self._nearest(points)
             if moved := int((found[lost] >= 0).sum()):
                 self.account.gather(_on_the_nearest, moved)
+        if (is_nameless(names) & (found[lost] < 0)).any():
+            self.account.doubt(
+                f"Some rows name no node in {cells.name!r}, and were left out. Fill it in to keep them."
+            )
         return found
 
     def between_nodes(self, events: pd.DataFrame) -> pd.DataFrame:

@@ -167,7 +167,7 @@ def _chosen(found: list[str], named: list[str], options: Options, account: Accou
 def _matrix_of(rows: list[list[str]]) -> Graph:
     labels = None
     heads = [row[0] for row in rows[1:]]
-    worded = not all(map(bare.is_number, filter(None, rows[0])))
+    worded = sum(map(bare.is_number, rows[0])) < sum(map(bool, rows[0])) / 2
     counted = len(set(heads)) == len(heads) and sorted(heads) == sorted(rows[0][1:])
     if worded or (counted and (not rows[0][0] or not bare.is_number(rows[0][0]))):
         labels = pd.Series(heads), pd.Series(rows[0][-len(heads) :])

@@ -55,6 +55,8 @@ def once(edges: pd.DataFrame, keys: list[str], directed: bool, account: Account)
 
 def checked(weights: NDArray, thin: int | None, what: str) -> NDArray:
     """`what` names them in a message."""
+    if np.isnan(weights).any():
+        raise InputError(f"{what} has {np.isnan(weights).sum():,} blank weights. Fill them in.")
     if (bad := ~((weights >= 0) & (weights <= MOST_COUNT))).any():
         raise InputError(
             f"{what} has {bad.sum():,} weights such as {weights[bad][0]:g}, which no number of "

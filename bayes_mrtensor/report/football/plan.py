@@ -134,8 +134,8 @@ class Card:
 
     @cached_property
     def _rows(self) -> pd.DataFrame:
-        table = self.team.field.comparisons
-        return table[(table["team"] == self.team.name) & table["level"].isin(("measure", "player"))]
+        table = self.team.field.of_measures
+        return table[table["team"] == self.team.name]
 
     def _findings(self, *panels: str | None) -> list[Any]:
         rows = (row for row in self.team.findings if row.level != "all" and row.aspect != "sides")

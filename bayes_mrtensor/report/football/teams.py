@@ -58,6 +58,11 @@ class Teams:
         return table_of(self.scouting)
 
     @cached_property
+    def of_measures(self) -> pd.DataFrame:
+        """Those about measures and players."""
+        return self.comparisons[self.comparisons["level"].isin(("measure", "player"))]
+
+    @cached_property
     def findings(self) -> pd.DataFrame:
         return sentences.of_teams(self.scouting, self.comparisons)
 

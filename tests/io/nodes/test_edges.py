@@ -93,6 +93,15 @@ def test_refusals(nodes, options, message):
         read(hires(), nodes, **options)
 
 
+def test_a_blank_end_and_a_lost_column_of_subjects_are_doubted():
+    trips = hires().astype({"to_station_id": object})
+    trips.loc[3, "to_station_id"] = "N/A"
+    with pytest.warns(bm.InputWarning, match="name no node in 'to_station_id'"):
+        assert read(trips).total == 199
+    with pytest.warns(bm.InputWarning, match="more than once.*network="):
+        read(brains.edges(COUNTS).drop(columns="subject"), brains.regions(), directed=False)
+
+
 def test_a_trip_without_a_station_goes_to_the_nearest():
     trips, places = hires(), DOCKS.set_index("id")
     ends = places.loc[trips["to_station_id"]]
