@@ -120,7 +120,8 @@ class Edges:
                 self.account.gather(_on_the_nearest, moved)
         if (is_nameless(names) & (found[lost] < 0)).any():
             self.account.doubt(
-                f"Some rows name no node in {cells.name!r}, and were left out. Fill it in to keep them."
+                f"Some rows name no node in {cells.name!r}, and were left out. "
+                "Fill it in to keep them."
             )
         return found
 
