@@ -40,7 +40,8 @@ def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None
     like = problem.init.tensor if problem.init else None
     events = Events.of(problem.tensor, like) if alone else placement.put(Events, problem.tensor)
     room = Room.of(prior, problem.cells.networks, spare=alone and prior.anchor is not None)
-
+    if alone and prior.anchor and usage_hmc.pays(room.networks[1], events):
+        events = events.tallied(problem.tensor, room.networks[1])
     constant = gammaln(problem.tensor.counts + 1).sum()
 
     def blank() -> gibbs.State:
@@ -63,11 +64,11 @@ def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None
         """Under a reference it is rounded, and has the log-likelihood, which checks ask for."""
         if not prior.anchor:
             return gibbs.record(state)
-        if not (alone and usage_hmc.pays(room.networks[1], events)):
+        if not (alone and events.tally):
             found = total_log_likelihood(state.parameters.factors, problem.cells)
         else:
             factors = room.widened(state.parameters).factors
-            logs = np.asarray(usage_hmc.log_rates(factors, events))[: problem.tensor.total]
+            logs = np.asarray(usage_hmc.fit_terms(factors, events))
             found = logs.sum(dtype=float) - factors.usage.sum(dtype=float) - constant
         return rounded(gibbs.record(state)) | {LIKELIHOOD: found}
 

@@ -18,6 +18,7 @@ from bayes_mrtensor.compute.cells import pad, pairs_of, room_for
 from bayes_mrtensor.compute.factors import Factors, Values
 from bayes_mrtensor.compute.likelihood import in_blocks, pair_probabilities
 from bayes_mrtensor.compute.products import Index, apart, sum_of_products, take
+from bayes_mrtensor.compute.tally import Tally
 from bayes_mrtensor.data.tensor import Tensor
 
 MAX_EVENTS = 10_000_000
@@ -37,6 +38,8 @@ class Events:
     origin: Int[Values, "pair"]
     destination: Int[Values, "pair"]
     scales: int = field(metadata={"static": True})
+    #: The same counts for `usage_hmc`, which without it makes a full table in each sweep.
+    tally: Tally | None = None
 
     @classmethod
     def of(cls, tensor: Tensor, like: Tensor | None = None) -> "Events":
@@ -47,6 +50,15 @@ class Events:
             wider = jax.tree.map(room_for, cls.on_host(like))
             shapes = jax.tree.map(lambda _, *both: max(both), events, shapes, wider)
         return jax.device_put(events.padded(shapes))
+
+    def tallied(self, tensor: Tensor, networks: int) -> "Events":
+        """With a tally of `tensor` for so many networks, and the commonest pairs first."""
+        pair, pairs = pairs_of(tensor)[0], len(self.origin)
+        order = np.argsort(-np.bincount(pair, minlength=pairs), kind="stable")
+        place, own = np.argsort(order).astype(np.int32), jax.device_get(self)
+        tally = Tally.of(tensor.indices[0], place[pair], tensor.counts, (networks, pairs))
+        ends = own.origin[order], own.destination[order]
+        return jax.device_put(Events(own.network, place[own.pair], *ends, self.scales, tally))
 
     @classmethod
     def on_host(cls, tensor: Tensor) -> "Events":

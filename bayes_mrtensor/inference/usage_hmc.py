@@ -10,8 +10,7 @@ For one network, with counts x and a Gamma(shape, rate) prior on each usage, the
 """
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,17 +19,17 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from bayes_mrtensor.compute import pieces
 from bayes_mrtensor.compute.factors import Factors
 from bayes_mrtensor.compute.likelihood import RATE_FLOOR, pair_probabilities
-from bayes_mrtensor.compute.products import Index, take
+from bayes_mrtensor.compute.products import Index
 from bayes_mrtensor.compute.shards import ByNetwork, Shards, on_each
+from bayes_mrtensor.compute.tally import AtPairs, Tally, Usage
 from bayes_mrtensor.inference.allocation import Events
 
-_STEPS, _STEP_SIZE = 6, 0.65
+# A path of about 6 crosses the widest directions. One of half that needs twice the draws.
+_STEPS, _STEP_SIZE = 8, 0.75
 # The table of networks by pairs may have so many entries for each event, and so many in all.
 _DENSE_UP_TO, _LARGEST_TABLE, _ALWAYS = 40, 2**26, 2**16
 # Below this, float32 cannot hold a usage's logarithm and its inverse.
 _LEAST_USAGE = 1e-30
-
-Usage = Float[Array, "network motif"]
 
 
 def pays(networks: int, events: Events | Shards) -> bool:
@@ -41,35 +40,13 @@ def pays(networks: int, events: Events | Shards) -> bool:
     return size <= max(_ALWAYS, min(_DENSE_UP_TO * events.pair.shape[-1], _LARGEST_TABLE))
 
 
-class Dense(NamedTuple):
-    """The motifs and the counts at the pairs that occur, for the likelihood of the usages."""
-
-    flows: Float[Array, "pair motif"]
-    counts: Float[Array, "network pair"]
-    events: Events
-
-    @classmethod
-    def of(cls, factors: Factors, events: Events) -> "Dense":
-        ends = pieces.rows(events.origin, events.destination, events.scales)
-        flows = pair_probabilities(factors, [*map(Index, ends)])
-        counts = jnp.zeros((len(factors.usage), len(flows)))
-        counts = counts.at[events.network, events.pair].add(1, mode="drop")
-        return cls(jnp.where(flows > RATE_FLOOR, flows, 0), counts, events)
-
-    def rates(self, usage: Usage) -> Float[Array, "network pair"]:
-        return usage @ self.flows.T + RATE_FLOOR
-
-    def slope(self, rates: Array) -> Usage:
-        """The gradient of Σ x log λ in the usages."""
-        return (self.counts / rates) @ self.flows
-
-    def at_events(self, rates: Array) -> Float[Array, "event"]:
-        network = jnp.minimum(self.events.network, len(rates) - 1)
-        return take(rates.ravel(), network * len(self.flows) + self.events.pair)
-
-    def summed_logs(self, ratios: Float[Array, "event"]) -> Float[Array, "network"]:
-        """Float32 keeps the digits of such a sum only if its terms are near 0."""
-        return jax.ops.segment_sum(jnp.log(ratios), self.events.network, len(self.counts))
+def at_pairs(factors: Factors, events: Events) -> AtPairs:
+    ends = pieces.rows(events.origin, events.destination, events.scales)
+    flows, tally = pair_probabilities(factors, [*map(Index, ends)]), events.tally
+    if tally is None:
+        empty = jnp.zeros((len(factors.usage), len(flows)))
+        tally = Tally(empty.at[events.network, events.pair].add(1, mode="drop"))
+    return AtPairs(tally, flows, len(factors.usage))
 
 
 class SummedOut:
@@ -77,45 +54,35 @@ class SummedOut:
 
     def __init__(self, key: PRNGKeyArray, events: Events | Shards, factors: Factors) -> None:
         self._key, self._events, self._factors = key, events, factors
-        self._dense = None if isinstance(events, Shards) else Dense.of(factors, events)
+        self._dense = None if isinstance(events, Shards) else at_pairs(factors, events)
 
-    def move(
-        self, usage: Usage, shape: Usage, rate: Array, steps: int = _STEPS
-    ) -> tuple[Usage, Array]:
+    def move(self, usage: Usage, shape: Usage, rate: Array) -> tuple[Usage, Array]:
         """New usages, and the share of the networks that accepted them."""
         gamma = ByNetwork(shape), ByNetwork(rate)
-        moved, accepted = self._each(
-            partial(move, steps=steps), usage, self._key, *gamma, by_network=(True, True)
-        )
+        moved, accepted = self._each(move, usage, self._key, *gamma, by_network=(True, True))
         return moved, accepted.mean(where=usage.any(1))
 
     def likelihood(self, shares: Usage, usual: Array) -> tuple[Float[Array, "network"], Usage]:
         """Each network's log-likelihood over that of the `usual` shares, and its gradient."""
 
-        def own(dense: Dense, shares: Usage, usual: Array) -> tuple[Array, Usage]:
-            rates, pooled = dense.rates(shares), dense.flows @ usual + RATE_FLOOR
-            ratios = dense.at_events(rates) / take(pooled, dense.events.pair)
-            return dense.summed_logs(ratios), dense.slope(rates)
+        def own(dense: AtPairs, shares: Usage, usual: Array) -> tuple[Array, Usage]:
+            rates, pooled = dense.rates(shares), dense.at_cells(dense.flows @ usual + RATE_FLOOR)
+            return dense.summed_logs(rates, pooled), dense.slope(rates)
 
         return self._each(own, shares, usual, by_network=(True, True))
 
     def information(self, usual: Array) -> Float[Array, "motif motif"]:
         """Minus the Hessian of the log-likelihood of all events, at the `usual` shares."""
 
-        def own(dense: Dense, _: Usage, usual: Array) -> Array:
+        def own(dense: AtPairs, _: Usage, usual: Array) -> Array:
             relative = dense.flows / (dense.flows @ usual + RATE_FLOOR)[:, None]
-            events = (
-                jnp.zeros(len(relative))
-                .at[dense.events.pair]
-                .add(dense.events.network < len(dense.counts))
-            )
-            return relative.T @ (events[:, None] * relative)
+            return relative.T @ (dense.pooled()[:, None] * relative)
 
         return self._each(own, self._factors.usage, usual, by_network=False)
 
     def _each(self, function: Callable, usage: Usage, *rest: Any, by_network: Any) -> Any:
         def own(factors: Factors, events: Events, *rest: Any) -> Any:
-            return function(self._dense or Dense.of(factors, events), factors.usage, *rest)
+            return function(self._dense or at_pairs(factors, events), factors.usage, *rest)
 
         return on_each(
             own, self._factors._replace(usage=usage), self._events, *rest, by_network=by_network
@@ -123,12 +90,11 @@ class SummedOut:
 
 
 def move(
-    dense: Dense,
+    dense: AtPairs,
     old: Usage,
     key: PRNGKeyArray,
     shape: Usage,
     rate: Float[Array, "network 1"],
-    steps: int = _STEPS,
 ) -> tuple[Usage, Float[Array, "network"]]:
     """New usages, and 1 for each network that accepted them."""
     networks, motifs = old.shape
@@ -150,10 +116,9 @@ def move(
 
     root = 2 * jnp.sqrt(jnp.maximum(old, _LEAST_USAGE))
     start = root + jnp.log(-jnp.expm1(-root))
-    end, last = jax.lax.fori_loop(0, steps, leap, (start, momentum))
+    end, last = jax.lax.fori_loop(0, _STEPS, leap, (start, momentum))
 
-    after, before = (dense.at_events(dense.rates(_usage(u))) for u in (end, start))
-    gain = dense.summed_logs(after / before)
+    gain = dense.summed_logs(dense.rates(_usage(end)), dense.rates(_usage(start)))
     gain += (
         log_prior(end, shape, rate) - log_prior(start, shape, rate) + (momentum**2 - last**2) / 2
     ).sum(1)
@@ -164,9 +129,10 @@ def move(
 
 
 @jax.jit
-def log_rates(factors: Factors, events: Events) -> Float[Array, "event"]:
-    dense = Dense.of(factors, events)
-    return jnp.log(dense.at_events(dense.rates(factors.usage)))
+def fit_terms(factors: Factors, events: Events) -> Float[Array, "network"]:
+    """Each network's Σ x log λ."""
+    dense = at_pairs(factors, events)
+    return dense.summed_logs(dense.rates(factors.usage))
 
 
 def log_prior(u: Array, shape: Array, rate: Array) -> Array:

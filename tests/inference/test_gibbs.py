@@ -287,7 +287,7 @@ def test_the_hamiltonian_rate_is_the_share_of_networks_that_moved(small):
     gamma = reference.popularity * np.ones((5, 1)), np.ones((5, 1))
     move = jax.jit(
         lambda key: usage_hmc.move(
-            usage_hmc.Dense.of(factors, Events.of(small)), factors.usage, key, *gamma
+            usage_hmc.at_pairs(factors, Events.of(small)), factors.usage, key, *gamma
         )
     )
     usage, accepted = jax.vmap(move)(jax.random.split(jax.random.key(0), 200))

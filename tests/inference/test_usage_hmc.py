@@ -19,7 +19,7 @@ def test_the_hamiltonian_move_alone_matches_quadrature():
     def move(usage, key):
         factors = Factors(jnp.asarray(loadings), jnp.ones((2, 1)), usage)
         return (
-            usage_hmc.move(usage_hmc.Dense.of(factors, events), factors.usage, key, shape, rate)[0],
+            usage_hmc.move(usage_hmc.at_pairs(factors, events), factors.usage, key, shape, rate)[0],
         ) * 2
 
     draws = jax.lax.scan(
@@ -32,3 +32,17 @@ def test_the_hamiltonian_move_alone_matches_quadrature():
         log_density = prior + stats.poisson.logpmf(own.ravel(), grid @ flows.reshape(2, -1)).sum(1)
         wanted = np.average(grid, 0, special.softmax(log_density))
         np.testing.assert_allclose(draws[100:, network].mean(0), wanted, rtol=0.04)
+
+
+def test_a_tally_changes_neither_the_events_nor_their_likelihood(tensor):
+    rng, networks = np.random.default_rng(0), len(tensor.networks)
+    loadings, usage = rng.dirichlet(np.ones(4), (3, 1, 6)), rng.gamma(2, 50, (networks, 3))
+    factors = Factors(jnp.asarray(loadings), jnp.ones((3, 1)), jnp.asarray(usage))
+    plain = allocation.Events.of(tensor)
+    tallied = plain.tallied(tensor, networks)
+    assert tallied.tally.rare is not None
+    for end in ("origin", "destination"):
+        np.testing.assert_array_equal(*(getattr(own, end)[own.pair] for own in (plain, tallied)))
+    np.testing.assert_allclose(
+        *(usage_hmc.fit_terms(factors, own) for own in (plain, tallied)), rtol=1e-5
+    )

@@ -39,9 +39,6 @@ from bayes_mrtensor.models.priors.conjugate import Conjugate, redrawn
 from bayes_mrtensor.references.reference import Reference
 from bayes_mrtensor.space.source import Source
 
-# Fewer than without effects, since `interweaving` moves the shares too.
-_LEAPS = 4
-
 
 def with_effects(prior: Prior, design: Design | None) -> Prior:
     if design is None:
@@ -205,7 +202,7 @@ class WithEffects(Prior):
         # Before they are normalised, these are the usages of a Poisson model with no rate.
         free, shapes = jnp.exp(log_gammas), self.design.of_networks(sites).shares
         summed = move.at(Factors(*motifs, free))
-        usage, leapt = summed.move(free, shapes, jnp.zeros((len(events), 1)), _LEAPS)
+        usage, leapt = summed.move(free, shapes, jnp.zeros((len(events), 1)))
         log_gammas = jnp.where(usage == free, log_gammas, jnp.log(usage))
         log_gammas = jax.nn.log_softmax(log_gammas) + log_totals[:, None]
 
