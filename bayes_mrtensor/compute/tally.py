@@ -56,12 +56,12 @@ class Tally(NamedTuple):
             return cls(common)
         owner = network[listed]
         place = np.arange(len(owner)) - np.searchsorted(owner, owner)
-        place = np.divmod(place + _SLOTS * (np.cumsum(rows) - rows)[owner], _SLOTS)
+        row, slot = np.divmod(place + _SLOTS * (np.cumsum(rows) - rows)[owner], _SLOTS)
         rare = Rare(
             np.zeros(room, np.int32), *(np.zeros((room, _SLOTS), t) for t in (np.int32, dtype))
         )
-        rare.network[place[0]] = owner
-        rare.pair[place], rare.count[place] = pair[listed], count[listed]
+        rare.network[row] = owner
+        rare.pair[row, slot], rare.count[row, slot] = pair[listed], count[listed]
         return cls(common, rare)
 
 

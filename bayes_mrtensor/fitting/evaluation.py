@@ -25,7 +25,7 @@ METHODS: dict[str, Callable[..., Fit]] = {
 }
 _LEAST_EVENTS = 100
 #: Anchored chains start from the fit, and forget the held-out events within so many sweeps.
-_FORGETS, _DRAWS = 20, 32
+_FORGETS, _DRAWS = 12, 32
 
 
 def arguments_of(fit: Fit) -> dict[str, Any]:
@@ -93,7 +93,7 @@ def _held_out(fit: Fit, seed: int, progress: bool) -> dict[str, float]:
         settings["chains"] = min(settings["chains"], 2)
         settings |= {name: -(-settings[name] // 2) for name in ("warmup", "draws")}
     if fit.method == "gibbs" and prior != "pinned" and prior.anchor and settings["draws"] >= _DRAWS:
-        settings |= {"init": fit, "warmup": _FORGETS, "draws": _DRAWS}
+        settings |= {"init": fit, "warmup": _FORGETS, "draws": _DRAWS, "thin": 1}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
         warnings.simplefilter("ignore", InputWarning)  # the fit itself has given them

@@ -11,10 +11,11 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from bayes_mrtensor.checks import FitWarning, InputError, one_of, whole_number
 from bayes_mrtensor.data.tensor import Tensor, check_tensor
-from bayes_mrtensor.fitting import pinning
+from bayes_mrtensor.fitting import pinning, refreshing
 from bayes_mrtensor.fitting.from_samples import outcome
 from bayes_mrtensor.fitting.judging import Judged, until_converged
 from bayes_mrtensor.fitting.placement import digest
@@ -206,6 +207,27 @@ def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
     found = found if contents(fit).draws.stability is not None else found.without_stability()
     settings["draws"] = earlier + added
     return _finished(problem, found, "gibbs", settings, began - fit.seconds)
+
+
+def refreshed(
+    earlier: Fit, tensor: Tensor, same: pd.Index, settings: dict[str, Any], progress: bool
+) -> Fit | None:
+    """Anchored chains from the `earlier` draws themselves, if those are near enough."""
+    began, bounds = time.perf_counter(), (settings["motifs"], settings["rank"])
+    given = {
+        name: settings[name] for name in ("prior", "seed", "effects", "slopes") if name in settings
+    }
+    with warnings.catch_warnings(action="ignore"):  # the earlier fit, or else the next, gives them
+        problem = Problem.checked(tensor, bounds=bounds, defaults=bounds, init=earlier, **given)
+    if not refreshing.applies(earlier, problem, same):
+        return None
+    engine = refreshing.sampler(of_gibbs(problem), earlier, problem, same)
+    schedule = Schedule(settings["chains"], settings["warmup"], refreshing.DRAWS, settings["thin"])
+    with progress_bar("Sampling", schedule.chains * schedule.sweeps, progress) as bar:
+        found, schedule = until_converged(problem, engine, schedule, None, bar)
+    found = found if contents(earlier).draws.stability is not None else found.without_stability()
+    settings = problem.settings | schedule._asdict() | {"until_converged": True}
+    return _finished(problem, found, "gibbs", settings, began)
 
 
 def _finished(

@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_mrtensor.checks import InputError, InputWarning, listing
 from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.fitting.evaluation import METHODS, arguments_of
+from bayes_mrtensor.fitting.mcmc import refreshed
 from bayes_mrtensor.io.values import text
 from bayes_mrtensor.models.priors import Anchored, Prior, Sizes
 from bayes_mrtensor.results.fit import Fit, contents, fit_of
@@ -60,7 +61,15 @@ def update(fit: Fit, tensor: Tensor, *, progress: bool = True) -> Fit:
                 stacklevel=2,
             )
     settings = _settings(fit, sum(map(len, since.values())) / len(tensor.networks))
-    new = contents(METHODS[fit.method](tensor, init=fit, progress=progress, **settings))
+    found = None
+    if (
+        settings.get("draws", 0) is None
+        and settings["warmup"] is not None
+        and not fit.prior.is_pinned
+    ):
+        same = tensor.networks[~tensor.networks.map(str).isin(since["new"] + since["changed"])]
+        found = refreshed(fit, tensor, same, settings, progress)
+    new = contents(found or METHODS[fit.method](tensor, init=fit, progress=progress, **settings))
     return fit_of(replace(new, run=replace(new.run, since=since | {"findings": news.record(fit)})))
 
 

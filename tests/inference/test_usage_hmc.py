@@ -34,8 +34,10 @@ def test_the_hamiltonian_move_alone_matches_quadrature():
         np.testing.assert_allclose(draws[100:, network].mean(0), wanted, rtol=0.04)
 
 
-def test_a_tally_changes_neither_the_events_nor_their_likelihood(tensor):
-    rng, networks = np.random.default_rng(0), len(tensor.networks)
+def test_a_tally_changes_neither_the_events_nor_their_likelihood():
+    rng, networks = np.random.default_rng(0), 12
+    rates = rng.permutation(70 / np.arange(1, 4097)).reshape(64, 64)
+    tensor = bm.Tensor.from_adjacency(rng.poisson(rates, (networks, 64, 64)))
     loadings, usage = rng.dirichlet(np.ones(4), (3, 1, 6)), rng.gamma(2, 50, (networks, 3))
     factors = Factors(jnp.asarray(loadings), jnp.ones((3, 1)), jnp.asarray(usage))
     plain = allocation.Events.of(tensor)

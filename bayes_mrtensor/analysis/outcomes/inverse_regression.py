@@ -16,7 +16,7 @@ from bayes_mrtensor.checks import InputError, real_number
 
 _STEPS, _SMALLEST_PENALTY = 100, 0.01
 # A move is negligible if it changes the deviance by less than this share of the null deviance.
-_TOLERANCE, _MOST_ITERATIONS = 1e-7, 100
+_TOLERANCE, _MOST_ITERATIONS, _TINY = 1e-7, 100, 1e-4
 
 
 class InverseRegression(NamedTuple):
@@ -151,6 +151,10 @@ def _solve(
                 break
         # A Newton step can overshoot when a column's counts sit in a few rows.
         size = np.abs(new - slopes).max(0)
+        if not unsolved.any() and size.max() < _TINY:  # the quadratic is then as good as exact
+            rise = (hessian * (new - slopes)).sum(1)
+            loss = local[0] + ((gradient + rise / 2) * (new - slopes)).sum(0)
+            return new, (loss, gradient + rise, hessian)
         slopes = np.where(size > 0.5, slopes + (new - slopes) * 0.5 / np.maximum(size, 0.5), new)
         local = columns.at(slopes)
         if not unsolved.any():

@@ -24,7 +24,7 @@ POOLED, EACH, LIKELIHOOD = (
 SHARES, TEAMS = "motif shares, each network", "motif shares, each team"
 EFFECTS = "effects"
 # Estimates of R-hat and ESS are noisy, so a run that goes on aims beyond what is needed.
-_HEADROOM, _LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.15, 1.35
+_HEADROOM, _LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.12, 1.2
 
 
 def table(
