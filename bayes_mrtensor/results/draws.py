@@ -105,10 +105,10 @@ class Draws:
 
     def components(self, motif: int, scale: int = MAX_SCALES) -> tuple[NDArray, NDArray]:
         """A motif's components in all draws: their loadings, and their weights in the mean."""
-        used = self.flat("usage")[:, :, motif].sum(1, dtype=float)
+        used = self.sites["usage"][..., motif].sum(2, dtype=float).ravel()
         weights = self.flat("weights")[:, motif] * (used / used.sum())[:, None]
-        loadings = flushed(self.flat("loadings")[:, motif, :, : 2 * scale]).astype(float)
-        return loadings.reshape(-1, *loadings.shape[2:]), weights.ravel()
+        loadings = flushed(self.sites["loadings"][:, :, motif, :, : 2 * scale]).astype(float)
+        return loadings.reshape(-1, *loadings.shape[3:]), weights.ravel()
 
     def intensities(self, scale: int, networks: NDArray | slice) -> Iterator[NDArray]:
         """λ (network, origin, destination) in each draw."""

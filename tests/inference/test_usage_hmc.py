@@ -35,8 +35,8 @@ def test_the_hamiltonian_move_alone_matches_quadrature():
 
 
 def test_a_tally_changes_neither_the_events_nor_their_likelihood():
-    rng, networks = np.random.default_rng(0), 12
-    rates = rng.permutation(70 / np.arange(1, 4097)).reshape(64, 64)
+    rng, networks = np.random.default_rng(0), 48
+    rates = rng.permutation(40 / np.arange(1, 4097)).reshape(64, 64)
     tensor = bm.Tensor.from_adjacency(rng.poisson(rates, (networks, 64, 64)))
     loadings, usage = rng.dirichlet(np.ones(4), (3, 1, 6)), rng.gamma(2, 50, (networks, 3))
     factors = Factors(jnp.asarray(loadings), jnp.ones((3, 1)), jnp.asarray(usage))

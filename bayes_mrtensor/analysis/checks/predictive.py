@@ -51,7 +51,10 @@ def predictive_checks(
 
 
 def _statistics(tensor: Tensor) -> pd.Series:
-    by_scale = {s: _at_one_scale(tensor.coarsen(s)) for s in range(1, tensor.scales + 1)}
+    by_scale = {tensor.scales: _at_one_scale(tensor)}
+    while tensor.scales > 1:  # each from the last, which has the fewest cells to sum
+        tensor = tensor.coarsen(tensor.scales - 1)
+        by_scale = {tensor.scales: _at_one_scale(tensor)} | by_scale
     return pd.Series(
         {(s, name): value for s, row in by_scale.items() for name, value in row.items()}
     )

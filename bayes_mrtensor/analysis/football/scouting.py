@@ -100,7 +100,9 @@ class Scouting:
         if table is None or team not in table.index.levels[0]:
             return pd.Series(dtype=float)
         own = table.loc[team] @ members
-        named = own[own.index.to_frame().notna().all(axis=1)]
+        named = own[
+            np.all([own.index.get_level_values(k).notna() for k in range(own.index.nlevels)], 0)
+        ]
         return (named / max(own.sum(), 1e-30)).sort_values(ascending=False)
 
     def _by_team(self, *names: str) -> pd.DataFrame | None:

@@ -20,7 +20,7 @@ from bayes_mrtensor.results.rounding import rounded
 from bayes_mrtensor.results.tendencies.evidence import Evidence
 
 HALVES = ("team", "opponent")
-_LEAST_CHAINS, _LEAST_DRAWS, _WARMUP, _MOST_ROUNDS = 4, 125, 60, 5
+_LEAST_CHAINS, _LEAST_DRAWS, _WARMUP, _MOST_DOUBLINGS = 4, 125, 60, 4
 _MOST_CHECKED = 400
 #: A run of matches shares a spell of form, so later ones differ from it. This is the variance of
 #: that change, as a share of one match's noise. docs/tendencies.md has how it was measured.
@@ -59,27 +59,12 @@ class Tendencies:
     @classmethod
     def drawn(cls, evidence: Evidence, shape: tuple[int, int], seed: int) -> "Tendencies":
         """With at least as many chains and draws as `shape`."""
-        chains, draws = max(shape[0], _LEAST_CHAINS), max(shape[1], _LEAST_DRAWS)
-        rng, own = np.random.default_rng([seed, 2]), evidence.axes
-        typical = np.median(evidence.schedule.variance, 0)
+        return TendencyRun(evidence, shape, seed).at(shape[1]).with_warning()
 
-        def in_kinds(record: dict[str, NDArray]) -> dict[str, NDArray]:
-            found = {name: record[name] @ own.loadings for name in ("mean", "side", "effects")}
-            found["mean"] += own.centre
-            found["noise"] = typical / record["precision"] @ own.loadings**2
-            return found | {name: record[name] for name in ("scale", "habit_share")}
-
-        sampler = TeamSampler(evidence.schedule, own, evidence.scores, chains, rng)
-        sites = _run(sampler, draws, lambda sites: cls(evidence, sites).watched, in_kinds)
-        for name, (rows, gaps) in evidence.appearances().items():
-            of_players = _run(
-                PlayerSampler(rows, gaps, chains, rng), draws, lambda s: _some([s["effects"]])
-            )
-            sites[f"player_{name}"] = of_players["effects"]
-        found = cls(evidence, rounded(sites))
-        if not found.converged:
-            warnings.warn(found.verdict, FitWarning, stacklevel=2)
-        return found
+    def with_warning(self) -> "Tendencies":
+        if not self.converged:
+            warnings.warn(self.verdict, FitWarning, stacklevel=3)
+        return self
 
     @property
     def kinds(self) -> pd.Index:
@@ -175,31 +160,60 @@ class Tendencies:
         return f"Some tendencies of teams or players have not converged ({figures}). Raise draws."
 
 
-def _run(
-    sampler: _Sampler,
-    draws: int,
-    watched: Callable[[dict], NDArray],
-    finish: Callable[[dict], dict] = dict,
-) -> dict[str, NDArray]:
-    """Until what is `watched` converges, run as long again and keep every second draw."""
+class TendencyRun:
+    """Chains of the teams and of the players, which converge at one length and can then go on."""
 
-    def records(number: int, thin: int) -> list[dict[str, NDArray]]:
-        found = []
-        for _ in range(number):
-            for _ in range(thin):
-                sampler.sweep()
-            found.append({k: v.astype(np.float32) for k, v in finish(sampler.record()).items()})
-        return found
+    def __init__(self, evidence: Evidence, shape: tuple[int, int], seed: int) -> None:
+        chains, draws = max(shape[0], _LEAST_CHAINS), max(shape[1], _LEAST_DRAWS)
+        rng, own = np.random.default_rng([seed, 2]), evidence.axes
+        typical = np.median(evidence.schedule.variance, 0)
 
-    records(1, _WARMUP)
-    kept = records(draws, 1)
-    for doubling in range(1, _MOST_ROUNDS + 1):
-        sites = {name: np.stack([one[name] for one in kept], 1) for name in kept[0]}
-        checks = convergence.of_quantities({"watched": watched(sites)})
-        if doubling == _MOST_ROUNDS or convergence.passes_with_room(checks):
-            break
-        kept = kept[::-2][::-1] + records(draws // 2, 2**doubling)
-    return sites
+        def in_kinds(record: dict[str, NDArray]) -> dict[str, NDArray]:
+            found = {name: record[name] @ own.loadings for name in ("mean", "side", "effects")}
+            found["mean"] += own.centre
+            found["noise"] = typical / record["precision"] @ own.loadings**2
+            return found | {name: record[name] for name in ("scale", "habit_share")}
+
+        self._evidence = evidence
+        teams = _Chains(TeamSampler(evidence.schedule, own, evidence.scores, chains, rng), in_kinds)
+        self._parts = [teams.converged(draws, lambda sites: Tendencies(evidence, sites).watched)]
+        for name, (rows, gaps) in evidence.appearances().items():
+            players = _Chains(
+                PlayerSampler(rows, gaps, chains, rng),
+                lambda record, name=name: {f"player_{name}": record["effects"]},  # type: ignore[misc]
+            )
+            self._parts.append(players.converged(draws, lambda sites: _some([*sites.values()])))
+
+    def at(self, draws: int) -> Tendencies:
+        """With at least so many draws in each chain."""
+        sites = {name: own for part in self._parts for name, own in part.at(draws).items()}
+        return Tendencies(self._evidence, rounded(sites))
+
+
+class _Chains:
+    def __init__(self, sampler: _Sampler, finish: Callable[[dict], dict]) -> None:
+        self._sampler, self._finish, self._thin = sampler, finish, 1
+        self._kept: list[dict[str, NDArray]] = []
+        for _ in range(_WARMUP):
+            sampler.sweep()
+
+    def converged(self, draws: int, watched: Callable[[dict], NDArray]) -> "_Chains":
+        """Until what is `watched` converges, run as long again and keep every second draw."""
+        for _ in range(_MOST_DOUBLINGS):
+            checks = convergence.of_quantities({"watched": watched(self.at(draws))})
+            if convergence.passes_with_room(checks):
+                break
+            self._kept, self._thin = self._kept[::-2][::-1], 2 * self._thin
+        self.at(draws)
+        return self
+
+    def at(self, draws: int) -> dict[str, NDArray]:
+        while len(self._kept) < draws:
+            for _ in range(self._thin):
+                self._sampler.sweep()
+            record = self._finish(self._sampler.record())
+            self._kept.append({name: own.astype(np.float32) for name, own in record.items()})
+        return {name: np.stack([one[name] for one in self._kept], 1) for name in self._kept[0]}
 
 
 def _some(arrays: Sequence[NDArray]) -> NDArray:

@@ -86,7 +86,7 @@ def test_a_later_table_of_matches_is_heeded(with_effects, tmp_path, monkeypatch)
 
 
 def test_chains_that_have_not_converged_say_so(with_effects, monkeypatch):
-    for name, value in {"_WARMUP": 1, "_LEAST_DRAWS": 10, "_MOST_ROUNDS": 1}.items():
+    for name, value in {"_WARMUP": 1, "_LEAST_DRAWS": 10, "_MOST_DOUBLINGS": 0}.items():
         monkeypatch.setattr(posterior, name, value)
     with pytest.warns(bm.FitWarning, match="tendencies of teams or players have not converged"):
         Tendencies.drawn(contents(with_effects).evidence, (1, 1), 0)
