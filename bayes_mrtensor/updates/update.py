@@ -24,8 +24,10 @@ _WARMUP, _FEW = 12, 0.25
 def update(fit: Fit, tensor: Tensor, *, progress: bool = True) -> Fit:
     """Fit the season so far with an earlier fit's method and settings, and start from that fit.
 
-    The posterior is that of a fresh fit. New teams and players are fine. An `InputWarning` names
-    any network that has changed or gone, and the report says what is new. Pinned motifs are kept.
+    The posterior is that of a fresh fit, within Monte Carlo error. Late in a season under the atlas
+    it is made from the earlier draws, which is quicker. New teams and players are fine. An
+    `InputWarning` names any network that has changed or gone, and the report says what is new.
+    Pinned motifs are kept.
 
     Args:
         fit: The earlier fit, which stays as it is.

@@ -46,27 +46,6 @@ def commands():
             yield {"command": name, "s": run.seconds}
 
 
-def whole_command():
-    """`fit` on the World Cup and on its final, with a cold cache and then a warm one."""
-    passes, matches = (
-        data_folder() / f"world_cup_2018_{n}" for n in ("passes.csv.gz", "matches.csv")
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        table = pd.read_csv(passes)
-        table[table["match_id"] == table["match_id"].max()].to_csv(final := f"{folder}/final.csv")
-        env = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
-        for files in ([passes, "--matches", matches], [final]):
-            command = [sys.executable, "-m", "bayes_mrtensor", "fit", *files, "--pitch", "wyscout"]
-            options = {"env": env | {"XDG_CACHE_HOME": folder}, "capture_output": True}
-            cold, warm = (
-                timed(subprocess.run, [*command, "--out", f"{folder}/out"], check=True, **options)
-                for _ in range(2)
-            )
-            size = Path(folder, "out", "report.html").stat().st_size / 1e6
-            row = {"data": Path(files[0]).name, "page MB": size}
-            yield row | {"cold s": cold.seconds, "warm s": warm.seconds}
-
-
 def finer_grids():
     for scales in (6, 5, 4, 3):
         for method in METHODS:

@@ -17,6 +17,7 @@ from common import data_folder
 import bayes_mrtensor as bm
 from bayes_mrtensor.fitting.problem import Problem
 from bayes_mrtensor.fitting.samplers import of_gibbs
+from bayes_mrtensor.inference import usage_hmc
 from speed.clock import apart, in_turn, timed
 
 EFFECTS = ("team", "opponent", "side")
@@ -25,7 +26,7 @@ EFFECTS = ("team", "opponent", "side")
 def first_matches(league: str, number: int, folder: str) -> list:
     """The arguments of `fit` for them."""
     events, matches = (
-        pd.read_csv(data_folder() / f"{league}_2017_{n}") for n in ("events.csv.gz", "matches.csv")
+        pd.read_csv(data_folder() / f"{league}_{n}") for n in ("events.csv.gz", "matches.csv")
     )
     paths = [Path(folder, f"{league}-{number}-{name}.csv") for name in ("events", "matches")]
     for table, path in zip((events, matches), paths, strict=True):
@@ -41,15 +42,15 @@ def week_by_week():
         env = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
         env |= {"XDG_CACHE_HOME": folder, "JAX_EXPLAIN_CACHE_MISSES": "1"}
         out = Path(folder, "out")
+        cup = first_matches("world_cup_2018", 64, folder)
+        season = first_matches("england_2017", 306, folder)
         for name, arguments in {
-            "296 matches, cold": first_matches("england", 296, folder),
-            "306, by --update": [
-                *first_matches("england", 306, folder),
-                "--update",
-                out / "fit.nc",
-            ],
-            "306, afresh": first_matches("england", 306, folder),
-            "306 of another league": first_matches("spain", 306, folder),
+            "the World Cup, cold": cup,
+            "the World Cup": cup,
+            "296 matches, cold": first_matches("england_2017", 296, folder),
+            "306, by --update": [*season, "--update", out / "fit.nc"],
+            "306, afresh": season,
+            "306 of another league": first_matches("spain_2017", 306, folder),
         }.items():
             command = [sys.executable, "-m", "bayes_mrtensor", "fit", *arguments, "--out", out]
             run = timed(
@@ -63,8 +64,33 @@ def week_by_week():
                 "draws": fit.settings["draws"],
                 "converged": fit.converged,
                 "MB": (out / "fit.nc").stat().st_size / 1e6,
+                "page MB": (out / "report.html").stat().st_size / 1e6,
                 "compiled": run.result.stderr.count("COMPILATION CACHE MISS"),
             }
+
+
+def against_the_arithmetic():
+    """One chain's draw, beside the multiplications it needs at a large matrix product's pace."""
+    with tempfile.TemporaryDirectory() as folder:
+        events, *_, matches = first_matches("england_2017", 306, folder)
+        tensor = bm.read_tensor(events, pitch="wyscout", quiet=True).with_matches(matches)
+    problem, draw = _one_draw(tensor)
+    square, product = jax.numpy.ones((1024, 1024)), jax.jit(jax.numpy.matmul)
+    timings = in_turn({"draw": draw, "product": lambda: product(square, square)}, 21)
+    seconds = {name: np.median(own) for name, (own, _) in timings.items()}
+    # Each leap and each of three turns of interweaving visits the cells twice, as does Metropolis.
+    summed_out = 2 * (usage_hmc._STEPS + 3 + 1) * tensor.nnz * problem.motifs
+    needed = summed_out + 2 * tensor.total * (problem.motifs + problem.rank)
+    bound = seconds["product"] * needed / 1024**3
+    yield {"draw ms": 1e3 * seconds["draw"], "millions": needed / 1e6, "bound ms": 1e3 * bound}
+
+
+def _one_draw(tensor: bm.Tensor, devices=None) -> tuple:
+    given = {"bounds": (None, None), "defaults": (1, 1), "prior": "atlas", "seed": 0, "init": None}
+    problem = Problem.checked(tensor, effects=EFFECTS, devices=devices, **given)
+    sampler = of_gibbs(problem)
+    state = sampler.advance(sampler.init(0, lambda: None), 10)
+    return problem, lambda: sampler.advance(state, 2)
 
 
 def simulated(seasons: int) -> bm.Tensor:
@@ -97,9 +123,8 @@ def over_devices():
             address = f"127.0.0.1:{free.getsockname()[1]}"
         with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
             jobs = [pool.submit(_draw, devices, processes, n, address) for n in range(processes)]
-            yield {"processes": processes, "devices in each": devices or "default"} | jobs[
-                0
-            ].result()
+            first, *_ = (job.result() for job in jobs)
+            yield {"processes": processes, "devices in each": devices or "default"} | first
 
 
 def _draw(devices: int, processes: int, number: int, address: str) -> dict:
@@ -109,15 +134,5 @@ def _draw(devices: int, processes: int, number: int, address: str) -> dict:
         jax.distributed.initialize(address, processes, number, **options)
     tensor = simulated(1)
     tensor = tensor.select(np.array_split(np.asarray(tensor.networks), processes)[number])
-    given = {"bounds": (None, None), "defaults": (1, 1), "prior": "atlas", "seed": 0, "init": None}
-    problem = Problem.checked(
-        tensor, effects=EFFECTS, devices=jax.devices() if devices else None, **given
-    )
-    sampler = of_gibbs(problem)
-    state = sampler.advance(sampler.init(0, lambda: None), 10)
-    calls = {"draw": lambda: sampler.advance(state, 2)}
-    if not devices:  # the matrix products of a thorough sweep, and nothing else
-        usage, flows = (jax.numpy.ones((rows, 44)) for rows in (640, 3584))
-        both = jax.jit(lambda u, d: jax.lax.fori_loop(0, 8, lambda _, u: (u @ d.T) @ d / 1e5, u))
-        calls["products"] = lambda: both(usage, flows)
-    return {f"{name} ms": 1e3 * np.median(own) for name, (own, _) in in_turn(calls, 21).items()}
+    _, draw = _one_draw(tensor, jax.devices() if devices else None)
+    return {"draw ms": 1e3 * np.median(in_turn({"draw": draw}, 21)["draw"][0])}
