@@ -83,7 +83,7 @@ def advance(
     for done in range(0, sweeps, period):
         state, held = _fulls(state, 1, events, prior, groups)
         if quick := min(period, sweeps - done) - 1:
-            state = _quicks(state, held, quick, events, prior, size)
+            state = _quicks(state, held, quick, events, prior, groups, size)
     return state
 
 
@@ -103,8 +103,15 @@ def _fulls(
 
 @partial(jax.jit, static_argnames=("prior", "size"))
 def _quicks(
-    state: State, held: Array, sweeps: int, events: Events | Shards, prior: Prior, size: int
+    state: State,
+    held: Array,
+    sweeps: int,
+    events: Events | Shards,
+    prior: Prior,
+    groups: Any,
+    size: int,
 ) -> State:
+    prior = prior if groups is None else prior.with_groups(groups)
     key, own = _keys(state, isinstance(events, Shards))
     new, accepted = overrelaxation.sweeps(own, state.parameters, held, events, prior, size, sweeps)
     return _next(state, new, key, {"overrelaxation": accepted})

@@ -14,7 +14,7 @@ from bayes_mrtensor.models.effects.prior import WithEffects
 from bayes_mrtensor.models.parameters import Parameters
 from bayes_mrtensor.results.fit import contents
 from tests.support import joint
-from tests.support.settings import BOTH
+from tests.support.settings import BOTH, SHORT
 
 
 def prior_for(teams, networks):
@@ -52,6 +52,14 @@ def test_other_teams_in_fewer_matches_compile_no_sweep(with_effects):
     compiled = gibbs._fulls._cache_size()
     bm.fit_mcmc(tensor, init=with_effects, chains=1, warmup=0, draws=1, **BOTH)
     assert gibbs._fulls._cache_size() == compiled > 0
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayes_mrtensor.FitWarning")
+def test_quick_sweeps_get_the_groups_too(grouped):
+    fit = bm.fit_mcmc(grouped, effects="team", **SHORT)
+    assert (contents(fit).draws.statistics["overrelaxation_acceptance_rate"] > 0.5).all()
+    np.testing.assert_allclose(fit.rates, grouped.totals, rtol=0.3)
 
 
 @pytest.mark.slow

@@ -23,8 +23,8 @@ _DRAWS = 500
 def preview(fit: Fit, home: Any, away: Any) -> pd.DataFrame:
     """What `Fit.forecast` expects of both sides in a fixture, in passes.
 
-    The first team is at home, if the fit has an effect for the side. Without families, the nine
-    most used motifs are listed.
+    The first team is at home, if the fit has an effect for the side, and a slope's column is at its
+    mean. Without families, the nine most used motifs are listed.
 
     Returns:
         For each team, a row for all passes and one for each family: the expected `events`; `low`
@@ -110,6 +110,8 @@ class Pairings:
         """
         table = pd.DataFrame({"opponent": list(opponents)})
         table = table.assign(team=team, side=side if self.has_venue else None)
+        if slopes := self._design.slopes:
+            table[list(slopes.names)] = np.mean(slopes.values, 0)
         rng = np.random.default_rng(0)
         (shapes, volume), _ = self._design.of_new_networks(self._draws.sites, table, rng)
         parts = np.tensordot(shapes, self._parts, 1)

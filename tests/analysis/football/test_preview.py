@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import bayes_mrtensor as bm
-from tests.support.settings import ALDER, BIRCH
+from tests.support.settings import ALDER, BIRCH, BOTH
 
 
 def test_a_preview_is_the_forecast(with_effects):
@@ -30,3 +30,16 @@ def test_a_preview_is_the_forecast(with_effects):
 def test_a_fixture_needs_two_known_teams(with_effects, teams, message):
     with pytest.raises(bm.InputError, match=message):
         bm.analysis.preview(with_effects, *teams)
+
+
+@pytest.mark.slow
+def test_a_fixture_is_played_at_a_slopes_mean(with_effects, tmp_path):
+    tensor = with_effects.tensor
+    heat = tensor.totals.to_numpy() / 10  # so that any other value would show
+    tensor = tensor.with_table(pd.DataFrame({"network": tensor.networks, "heat": heat}))
+    fit = bm.fit_mcmc(tensor, slopes="heat", **BOTH)
+    usual_day = pd.DataFrame({"team": [ALDER], "opponent": [BIRCH], "heat": [heat.mean()]})
+    expected = bm.analysis.preview(fit, ALDER, BIRCH).loc[ALDER, "events"].iloc[0]
+    assert expected == pytest.approx(fit.forecast(usual_day).rates.item(), rel=0.02)
+    page = bm.write_report(fit, tmp_path, fixtures=[(ALDER, BIRCH)], evaluate=False)
+    assert 'id="preview-alder-rovers-v-birch-rovers"' in page.read_text(encoding="utf-8")
