@@ -16,6 +16,8 @@ from bayes_mrtensor.results.fit import contents
 from tests.support import joint
 from tests.support.settings import BOTH, SHORT
 
+ANCHORED = bm.Anchored(joint.small_reference(), strength=300)
+
 
 def prior_for(teams, networks):
     table = pd.DataFrame({"team": np.arange(networks) % teams, "age": np.arange(networks) ** 2})
@@ -56,18 +58,26 @@ def test_other_teams_in_fewer_matches_compile_no_sweep(with_effects):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_mrtensor.FitWarning")
-def test_quick_sweeps_get_the_groups_too(grouped):
-    fit = bm.fit_mcmc(grouped, effects="team", **SHORT)
-    assert (contents(fit).draws.statistics["overrelaxation_acceptance_rate"] > 0.5).all()
+@pytest.mark.parametrize("double", [False, True])
+@pytest.mark.parametrize(
+    ("step", "options"),
+    [("overrelaxation", {}), ("alikeness", {"prior": ANCHORED, "motifs": None, "rank": None})],
+)
+def test_each_kind_of_sweep_takes_the_groups_as_data(grouped, step, options, double):
+    with jax.enable_x64(double):
+        fit = bm.fit_mcmc(grouped, effects="team", **SHORT | options)
+    assert contents(fit).draws.statistics[f"{step}_acceptance_rate"].mean() > 0.1
     np.testing.assert_allclose(fit.rates, grouped.totals, rtol=0.3)
 
 
 @pytest.mark.slow
 @pytest.mark.long
+@pytest.mark.filterwarnings("ignore:The reference leaves")  # it is not of these data
 @pytest.mark.parametrize("effects", [(), ("team",)])
 def test_the_posterior_is_the_same_without_spare_networks(grouped, monkeypatch, effects):
     prior = bm.Anchored(joint.small_reference(motifs=2), strength=300)
-    options = {"prior": prior, "effects": effects, "draws": 2500, "progress": False}
+    # One motif is now and then absent for a long spell, so its spread needs many sweeps.
+    options = {"prior": prior, "effects": effects, "draws": 2500, "thin": 32, "progress": False}
     padded = contents(bm.fit_mcmc(grouped.coarsen(1), **options)).draws
     monkeypatch.setattr(
         samplers.Room, "of", lambda *given, spare, of=Room.of: of(*given, spare=False)

@@ -66,7 +66,7 @@ def test_shuffled_strains_give_no_clear_finding(bundles, scans):
 @pytest.mark.long
 def test_trips_with_stations_get_nodes_weather_and_unusual_days(tmp_path):
     rng, trips = np.random.default_rng(0), city.trips(70)
-    trips = trips.replace({"Hill Street 1": "<b>=Hill</b>"})
+    trips = trips.replace("^Hill", "<b>=Hill</b>", regex=True)
     day = trips["started_at"].dt.strftime("%Y-%m-%d")
     rain = pd.Series(rng.exponential(4, day.nunique()).round(1), day.unique(), name="rain_mm")
     kept = np.exp(-0.12 * rain[day].to_numpy()) * np.where(day == "2024-06-05", 0.03, 1)

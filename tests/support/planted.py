@@ -86,11 +86,11 @@ def days(seed, networks=60):
     )
 
 
-def slope_coverage(seeds):
+def slope_coverage(seeds, **options):
     """How often 90% intervals hold the slopes of `days`, in each replication."""
     rows = []
     for own in map(days, seeds):
-        fit, row = bm.fit_mcmc(own.tensor, **own.options), {}
+        fit, row = bm.fit_mcmc(own.tensor, **own.options | options), {}
         for on, truths in (("motif", own.shares), ("volume", own.volume)):
             for name, truth in truths.items():
                 draws = np.log(fit.effects(name, on=on, draws=True).values)

@@ -29,7 +29,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from bayes_mrtensor.compute import random
 
 #: The half-widths of the Metropolis proposals for the log of a shape, from wide to narrow.
-_WIDTHS = np.geomspace(2.0, 0.15, 4)[:, None]
+#: An array here would keep the precision of the first fit that used it.
+_WIDTHS = np.geomspace(2.0, 0.15, 4).tolist()
 
 
 class Multipliers(NamedTuple):
@@ -74,7 +75,7 @@ def draw_shapes(
         distance = (log_shape - np.log(priors.typical_shape)) / priors.spread
         return log_likelihood(jnp.exp(log_shape)) - distance**2 / 2
 
-    log_shape, accepted = walk(key, jnp.log(old), log_density, _WIDTHS)
+    log_shape, accepted = walk(key, jnp.log(old), log_density, jnp.array(_WIDTHS)[:, None])
     return jnp.exp(log_shape), accepted
 
 
@@ -95,7 +96,7 @@ def walk(
     stay = jnp.zeros((1, len(old)))
     noise = jnp.r_[stay, widths * (2 * jumps - 1)], jnp.r_[stay, jnp.log(chances)]
     (value, _), accepted = jax.lax.scan(step, (old, stay[0] - jnp.inf), noise)
-    return value, accepted[1:].mean()
+    return value, accepted[1:].mean(dtype=float)
 
 
 def draw_scale(

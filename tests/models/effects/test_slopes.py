@@ -74,7 +74,8 @@ def test_they_reach_effects_forecasts_arviz_and_the_file(sloped, tmp_path):
 @pytest.mark.slow
 @pytest.mark.long
 def test_intervals_cover_planted_slopes():
-    assert 0.85 <= planted.slope_coverage(range(30)).mean(axis=None) <= 0.95
+    """Every fit must converge too, which now and then takes more sweeps than the default's most."""
+    assert 0.85 <= planted.slope_coverage(range(30), thin=6).mean(axis=None) <= 0.95
 
 
 @pytest.mark.slow
