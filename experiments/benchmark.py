@@ -1,10 +1,9 @@
 """Everything on docs/speed.md, in about an hour. Name sections as arguments to run only those."""
 
 from common import run_sections
-from speed import atlas, growth, rivals, samplers, seasons, sweeps
+from speed import growth, rivals, samplers, seasons, sweeps
 
 SECTIONS = {
-    "atlas": atlas.with_and_without_effects,
     "peers": rivals.poisson_cp,
     "sweeps": sweeps.against_the_limit,
     "extrapolation": sweeps.extrapolation,

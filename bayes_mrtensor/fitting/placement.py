@@ -93,9 +93,12 @@ class Placement:
         sharding = NamedSharding(self.mesh, PartitionSpec())
 
         def placed(leaf: Any) -> jax.Array:
-            # device_put checks that the processes' values are equal, which NaN never is.
-            if isinstance(leaf, np.ndarray) and leaf.dtype.kind == "f" and np.isnan(leaf).any():
-                return jax.make_array_from_callback(leaf.shape, sharding, lambda at: leaf[at])
+            # device_put checks that the processes' values are equal, which NaN never is. Nor is
+            # a float64 to itself as a float32.
+            if isinstance(leaf, np.ndarray) and leaf.dtype.kind == "f":
+                leaf = leaf.astype(jax.dtypes.canonicalize_dtype(leaf.dtype), copy=False)
+                if np.isnan(leaf).any():
+                    return jax.make_array_from_callback(leaf.shape, sharding, lambda at: leaf[at])
             return jax.device_put(leaf, sharding)
 
         return jax.tree.map(placed, tree)

@@ -95,7 +95,8 @@ def _one_draw(tensor: bm.Tensor, devices=None) -> tuple:
 
 def simulated(seasons: int) -> bm.Tensor:
     league = bm.datasets.simulate(teams=18, rounds=34 * seasons, passes=355, motifs="atlas")
-    return bm.tensorize(league.events.iloc[:, :7]).with_matches(league.matches)
+    sides = np.where(league.matches.duplicated("match_id"), "away", "home")
+    return bm.tensorize(league.events.iloc[:, :7]).with_matches(league.matches.assign(side=sides))
 
 
 def ten_seasons():

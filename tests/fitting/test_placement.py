@@ -86,6 +86,8 @@ def test_devices_and_processes_match_one_device(alone, tmp_path):
     (whole,) = parts(devices, "effects")
     for part in parts(processes, "effects"):
         xr.testing.assert_allclose(part.effects("team"), whole.effects("team"), rtol=1e-4)
+    first, second = parts(processes, "single")
+    xr.testing.assert_allclose(first.effects("team"), second.effects("team"), rtol=1e-4)
     own = [list(fit.tensor.networks) for fit in parts(processes, "short")]
     assert own == [[0, 1, 2, 3], [4, 5, 6]]
 

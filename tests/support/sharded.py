@@ -64,6 +64,10 @@ def main(folder, process=None, port=None):
     for name in ("short", "resumed"):
         fits[name] = posterior(tensor, devices=devices, **short)
     fits["effects"] = anchored(tensor, devices=devices, effects="team", warmup=10, draws=10)
+    with jax.enable_x64(False):  # with exposures that float32 must round
+        minutes = pd.DataFrame({"network": tensor.networks, "minutes": 91 + tensor.networks})
+        timed = tensor.with_table(minutes)
+        fits["single"] = anchored(timed, devices=devices, effects="team", warmup=10, draws=10)
     if process is None:
         fits["long"] = posterior(tensor, devices=devices, draws=1000)
         fits["anchored"] = anchored(tensor, devices=devices, effects="team", draws=1000)

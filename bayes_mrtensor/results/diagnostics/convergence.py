@@ -38,10 +38,15 @@ def table(
 
     `shares` are for motifs that keep their numbers, and `teams` labels each network.
     """
-    each = np.stack(list(draws.intensities(1, slice(None)))).reshape(*draws.shape, -1, 16)
+    # A draw at a time, since all networks' intensities would take a third of the draws' memory.
+    kept = (
+        (own.sum(0, dtype=float), some(own[None, None]))
+        for own in draws.intensities(1, slice(None))
+    )
+    pooled, each = (np.reshape(own, (*draws.shape, -1)) for own in zip(*kept, strict=True))
     quantities = {
-        POOLED: each.sum(2, dtype=float),
-        EACH: some(each),
+        POOLED: pooled,
+        EACH: each,
         LIKELIHOOD: draws.statistics["total_log_likelihood"][..., None],
     }
     if shares and draws.in_use > 1:
