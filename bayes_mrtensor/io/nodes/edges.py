@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import scipy  # its modules load at first use, which spares the start of every command
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io import one_table, times
@@ -245,7 +245,7 @@ class Edges:
     def _nearest(self, points: NDArray) -> NDArray:
         places = np.array(self.table.nodes.places)
         scale = self.table.frame.in_one_unit(np.r_[places, [[1, 1]]])[-1]
-        distance, node = KDTree(places * scale).query(np.nan_to_num(points) * scale)
+        distance, node = scipy.spatial.KDTree(places * scale).query(np.nan_to_num(points) * scale)
         return np.where(distance <= _NEAR_KM, node, -1)
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy  # its modules load at first use, which spares the start of every command
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.account import Account
@@ -214,7 +214,7 @@ def _across_the_midline(
         axis = int(np.abs(sides @ centred / centred.std(0).clip(1e-30)).argmax())
     else:
         mirrors = centred[None] * (1 - 2 * np.eye(3))[:, None]
-        axis = int(KDTree(centred).query(mirrors)[0].mean(1).round(9).argmin())
+        axis = int(scipy.spatial.KDTree(centred).query(mirrors)[0].mean(1).round(9).argmin())
         sides = np.where(centred[:, axis] < 0, -1, 1)
         account.notes.append(
             f"No column names the hemispheres. The midline was put at the mean of {'xyz'[axis]}, "
