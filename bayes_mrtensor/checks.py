@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -47,6 +48,12 @@ def one_of(name: str, value: Any, options: Collection[str]) -> str:
 def seed_number(seed: Any) -> int:
     """Return `seed` if both NumPy and JAX can take it."""
     return whole_number("seed", seed, low=0, high=2**32 - 1)
+
+
+def unused(by: str, **given: bool) -> None:
+    """Warn of each argument that was given, and has no part in what was asked for."""
+    for name in (name for name, is_given in given.items() if is_given):
+        warnings.warn(f"{name} does not apply to {by}. Leave it out.", InputWarning, stacklevel=3)
 
 
 def listing(items: Iterable[Any], *, most: int = 5) -> str:

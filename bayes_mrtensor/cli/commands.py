@@ -1,11 +1,12 @@
 """What each command does. JAX and matplotlib are imported only by those that need them."""
 
-import itertools
-import shutil
+import os
 import sys
+import tempfile
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,9 +18,8 @@ from bayes_mrtensor.cli import defaults
 from bayes_mrtensor.cli.defaults import say
 from bayes_mrtensor.data.team_matches import is_football
 from bayes_mrtensor.io import inspection, reading, sources
-from bayes_mrtensor.io.files.atomic import replacing_file, replacing_outputs
+from bayes_mrtensor.io.files import atomic
 from bayes_mrtensor.io.files.safe_csv import to_csv
-from bayes_mrtensor.report import REPORT_FILES
 from bayes_mrtensor.space.source import Source
 
 _MCMC = ("gibbs", "nuts")
@@ -86,17 +86,16 @@ def demo(options: Namespace) -> None:
 
 
 def report(options: Namespace) -> None:
-    from bayes_mrtensor.analysis.football import preview
+    _draw_off_screen()
+    from bayes_mrtensor.report import folder, outputs
 
     saved = bm.load(options.fit)
-    _draw_off_screen()
     if options.matches is not None:  # so that a wrong table is found before any refit
         saved = replace(
             saved, tensor=_joined(saved.tensor, bm.Tensor.with_matches, options.matches)
         )
-    preview.check_fixtures(saved, preview.fixtures_in(options.fixture, saved.tensor.table))
-    _evaluate(saved, options)
-    print(bm.write_report(saved, options.out, fixtures=options.fixture, evaluate=False))
+    target = folder.Folder(options.out, say, _inputs(options))
+    print(outputs.report_into(target, saved, options.fixture, partial(_evaluate, saved, options)))
 
 
 def clips(options: Namespace) -> None:
@@ -114,6 +113,13 @@ def clips(options: Namespace) -> None:
         )
     )
     print(written)
+
+
+def _inputs(options: Namespace) -> list[Path]:
+    """The files that the flags name."""
+    flags = "fit", "matches", "table", "nodes", "reference", "update"
+    named = [*getattr(options, "files", ()), *(getattr(options, flag, None) for flag in flags)]
+    return [Path(path).expanduser() for path in named if path is not None]
 
 
 def _joined(read: "bm.Tensor", join: Callable, table: Any) -> "bm.Tensor":
@@ -199,8 +205,9 @@ def _fit_and_report(
     _draw_off_screen()
     from bayes_mrtensor.analysis.football.preview import check_fixtures, fixtures_in
     from bayes_mrtensor.report import outputs
+    from bayes_mrtensor.report.folder import FIT, PAGE, UNREPORTED, Folder
     from bayes_mrtensor.results.export import fit_file
-    from bayes_mrtensor.results.fit import contents
+    from bayes_mrtensor.results.fit import contents, fit_of
 
     preview = fixtures_in(options.fixture, tensor.table)
     if preview and "team" not in effects:
@@ -208,31 +215,48 @@ def _fit_and_report(
             "--fixture needs an effect for the team: several matches of each, --method gibbs, and "
             "--effects team if you name effects."
         )
-    progress = sys.stderr.isatty()
-    with replacing_outputs(options.out, ("fit.nc", *REPORT_FILES)) as folder:
+    folder = Folder(options.out, say, _inputs(options), is_update=earlier is not None)
+    folder.prepare(with_fit=True)
+    unreported, note = None, "Earlier output is as it was."
+    try:
         say(f"Fitting {f'from {earlier}' if earlier else f'by {options.method}'} ...")
-        result = fitting(progress=progress)
-        try:
-            check_fixtures(result, preview)
-            _evaluate(result, options)
-            result.save(folder / "fit.nc")
-            say("Writing the report ...")
-            outputs.write(result, folder, preview)
-            if earlier and (options.out / "fit.nc").exists():
-                say(f"The fit that was here is kept as {_set_aside(options.out / 'fit.nc')}.")
-        except BaseException:
-            rescued = options.out / "fit-without-report.nc"
-            fit_file.write(contents(result), rescued, at_once=True)
-            say(f"The fit itself is safe in {rescued}. The command `report` takes it.")
-            raise
-    print(result, options.out / "report.html", sep="\n")
+        result = fitting(progress=sys.stderr.isatty())
+        # The refit and the report take a while, and the process may be killed meanwhile.
+        with atomic.uninterrupted():
+            data = fit_file.encoded(contents(result), with_tendencies=False)
+            unreported = _kept(data, options.out / UNREPORTED)
+            note += f" The fit itself is safe in {unreported}, which the command `report` takes."
+        del data
+        check_fixtures(result, preview)
+        _evaluate(result, options)
+        say("Writing the report ...")
+        result = fit_of(fit_file.as_saved(contents(result)))  # so `report` gives the same page
+        files = outputs.files(result, preview) | {FIT: fit_file.encoded(contents(result))}
+        with atomic.uninterrupted():
+            folder.commit(files)
+            note = f"The results in {options.out} are complete."
+            unreported.unlink()
+    except (OSError, KeyboardInterrupt) as error:
+        error.add_note(note)
+        raise
+    except Exception as error:
+        if unreported:
+            error.add_note(note)
+        raise
+    print(result, options.out / PAGE, sep="\n")
 
 
-def _set_aside(path: Path) -> Path:
-    names = (path.with_name(f"fit-before-update-{number}.nc") for number in itertools.count(1))
-    with replacing_file(kept := next(name for name in names if not name.exists())) as scratch:
-        shutil.copyfile(path, scratch)
-    return kept
+def _kept(data: memoryview, path: Path) -> Path:
+    """Write a new file; or if its disk is full, put it among the temporary files and give up."""
+    try:
+        atomic.write_file(path := atomic.free_name(path), data)
+    except (OSError, InputError) as error:
+        elsewhere = Path(tempfile.gettempdir(), f"bayes-mrtensor-{os.getpid()}-{path.name}")
+        with suppress(OSError, InputError):
+            atomic.write_file(elsewhere := atomic.free_name(elsewhere), data)
+            error.add_note(f"The fit is in {elsewhere} instead, which the command `report` takes.")
+        raise
+    return path
 
 
 def _draw_off_screen() -> None:

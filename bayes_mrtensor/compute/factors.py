@@ -29,6 +29,18 @@ class Factors(NamedTuple):
         """The factors of some motifs."""
         return Factors(self.loadings[motifs], self.weights[motifs], self.usage[:, motifs])
 
+    def normalised(self) -> "Factors":
+        """The same intensities, with loadings and weights that sum to 1. Leading dims are kept."""
+        sums = self.loadings.sum(-1, keepdims=True)
+        weights = self.weights * sums[..., 0].prod(-1)
+        mass = weights.sum(-1, keepdims=True)
+        # Adding 1 to a sum of 0 makes an empty component or motif even, without giving it events.
+        return Factors(
+            (self.loadings + (sums == 0) / LEVELS) / (sums + (sums == 0)),
+            (weights + (mass == 0) / weights.shape[-1]) / (mass + (mass == 0)),
+            self.usage * mass.swapaxes(-1, -2),
+        )
+
 
 def by_mode(values: Float[Values, "scale"]) -> Float[Values, "mode 1"]:
     """Give a value of each scale to both of its modes, shaped to meet the loadings."""

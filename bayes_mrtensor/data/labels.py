@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.space.tiles import Integers
@@ -20,6 +21,26 @@ def positions(known: pd.Index, wanted: Any) -> Integers:
             f"Unknown networks: {listing(labels[found < 0])}. The known ones are {listing(known)}."
         )
     return found
+
+
+def in_order(array: Any, dims: tuple[str, ...], networks: pd.Index | None = None) -> Any:
+    """A labelled array's values by its dims' names, and in the order of these networks.
+
+    Dims of other names keep their order, in the places that remain. Anything else is as it was.
+    """
+    if isinstance(array, pd.DataFrame) and dims[0] == "network":
+        array = xr.DataArray(array.to_numpy(), {"network": array.index.to_flat_index()}, dims)
+    if not isinstance(array, xr.DataArray):
+        return array
+    if array.ndim == len(dims):
+        others = (dim for dim in array.dims if dim not in dims)
+        array = array.transpose(*(dim if dim in array.dims else next(others) for dim in dims))
+    if networks is not None and "network" in array.indexes:
+        own = plain_labels(array.indexes["network"])
+        # ArviZ numbers a dim that has no labels.
+        if not own.equals(pd.RangeIndex(len(own))) or set(own) == set(networks):
+            array = array.isel(network=positions(own, networks))
+    return array.values
 
 
 def plain_labels(labels: pd.Index) -> pd.Index:

@@ -1,5 +1,6 @@
 """Dense arrays between nodes: as results are labelled, and as users give them."""
 
+import re
 import warnings
 from typing import Any
 
@@ -14,8 +15,15 @@ from bayes_mrtensor.io.account import WARNING, Account
 from bayes_mrtensor.io.nodes.edges import Edges
 from bayes_mrtensor.io.nodes.graphs import Graph, events_of
 from bayes_mrtensor.io.nodes.table import NodeTable
+from bayes_mrtensor.io.values import spaced
 from bayes_mrtensor.space.nodes import Nodes
 from bayes_mrtensor.space.source import ENDS, Source
+
+_DIMS = {
+    "network": r"networks?",
+    "origin": r"(origin|source|src|from|start|sender|row)s?( .*)?",
+    "destination": r"(destination|dest|dst|target|to|end|receiver|recipient|col|column)s?( .*)?",
+}
 
 
 def by_nodes(
@@ -37,20 +45,82 @@ def by_nodes(
     return xr.DataArray(values, coords, (*leading, *ENDS), name=name)
 
 
-def events_in(counts: Any, networks: pd.Index, **given: Any) -> tuple[pd.DataFrame, Source]:
+def matrices_in(counts: Any) -> tuple[NDArray, list[Any], Any]:
+    """Dense counts (network, origin, destination), with NaN where they are masked.
+
+    Also gives the labels of each matrix's rows and columns or None, and those of the networks.
+    """
+    if isinstance(counts, xr.DataArray):
+        counts = _by_name(counts)
+        networks = counts[counts.dims[0]].values if counts.ndim else None
+        return counts.values, [_labels_of(counts)] * len(np.atleast_1d(counts)), networks
+    if isinstance(counts, list | tuple) and counts and all(np.ndim(own) == 2 for own in counts):
+        each = [_by_name(own) if isinstance(own, xr.DataArray) else own for own in counts]
+        if len({np.shape(own) for own in each}) > 1:
+            raise InputError("The matrices differ in their shapes. Give each the same nodes.")
+        return np.stack([*map(_filled, each)]), [*map(_labels_of, each)], None
+    dense = _filled(counts)
+    return dense, [None] * len(np.atleast_1d(dense)), None
+
+
+def _by_name(counts: xr.DataArray) -> xr.DataArray:
+    """Dims that say what they are go to their places, and the others keep their order."""
+    roles = ("network", *ENDS)[-counts.ndim :]
+    if len(roles) != counts.ndim:
+        return counts
+    named = [
+        next((dim for dim in counts.dims if re.fullmatch(_DIMS[role], spaced(dim))), None)
+        for role in roles
+    ]
+    others = (dim for dim in counts.dims if dim not in named)
+    return counts.transpose(*(next(others) if dim is None else dim for dim in named))
+
+
+def _labels_of(matrices: Any) -> tuple[pd.Series, pd.Series] | None:
+    if isinstance(matrices, pd.DataFrame):
+        rows, columns = (own.to_series() for own in matrices.axes)
+        numbered = all(own.equals(pd.RangeIndex(len(own))) for own in matrices.axes)
+        return None if numbered else (rows, columns)
+    if isinstance(matrices, xr.DataArray) and matrices.ndim > 1:
+        rows, columns = (matrices[dim].to_series() for dim in matrices.dims[-2:])
+        return (rows, columns) if set(matrices.dims[-2:]) <= set(matrices.coords) else None
+    return None
+
+
+def _filled(counts: Any) -> NDArray:
+    return counts.astype(float).filled(np.nan) if np.ma.is_masked(counts) else np.asarray(counts)
+
+
+def on_tiles(dense: NDArray, labels: list[Any]) -> NDArray:
+    """Rows and columns that are labelled with the tiles' numbers, in the order of those."""
+
+    def order(own: pd.Series) -> NDArray:
+        are_tiles = set(own) == set(range(len(own)))
+        return np.argsort(own.to_numpy()) if are_tiles else np.arange(len(own))
+
+    if not any(labels):
+        return dense
+    each = zip(dense, labels, strict=True)
+    return np.stack([m[np.ix_(*map(order, own))] if own else m for m, own in each])
+
+
+def events_in(
+    dense: NDArray, labels: list[Any], networks: pd.Index, **given: Any
+) -> tuple[pd.DataFrame, Source]:
     """Of matrices (network, node, node): the `network`, the two nodes' positions, and `count`."""
     options, account = reading.options_of(given), Account()
     if options.nodes is None:
         raise InputError("directed and thin are for counts between nodes. Give nodes= too.")
     reader = Edges(NodeTable.of(options.nodes, None, account), options, account)
-    labels: Any = None
-    if isinstance(counts, xr.DataArray) and set(counts.dims[1:]) <= set(counts.coords):
-        labels = tuple(counts[dim].to_series() for dim in counts.dims[1:])
-    each = zip(np.asarray(counts), networks, strict=True)
     events = pd.concat(
-        events_of(Graph(matrix, labels), name, reader).assign(network=number)
-        for number, (matrix, name) in enumerate(each)
+        events_of(Graph(matrix, own), name, reader).assign(network=number)
+        for number, (matrix, own, name) in enumerate(zip(dense, labels, networks, strict=True))
     )
+    if missing := int(np.isnan(dense).sum()):
+        account.doubt(
+            f"{missing:,} cells are NaN or masked, and count as having no events. The model knows "
+            "no missing cell, so leave out nodes or networks that were not observed."
+        )
     nodes, notes = reader.nodes(), [WARNING + doubt for doubt in account.doubts]
     for doubt in account.doubts:
         warnings.warn(doubt, InputWarning, stacklevel=3)

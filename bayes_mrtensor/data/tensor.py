@@ -20,7 +20,7 @@ from bayes_mrtensor.checks import (
 )
 from bayes_mrtensor.data.event_columns import Details
 from bayes_mrtensor.data.labels import plain_column, plain_labels, positions
-from bayes_mrtensor.data.node_arrays import by_nodes, events_in
+from bayes_mrtensor.data.node_arrays import by_nodes, events_in, matrices_in, on_tiles
 from bayes_mrtensor.io import covariates
 from bayes_mrtensor.io.account import WARNING
 from bayes_mrtensor.io.matches import Joined, join
@@ -64,6 +64,8 @@ class Tensor:
     ) -> "Tensor":
         """The tensor of dense counts (network, origin, destination), as `adjacency` gives them.
 
+        A DataArray goes by its dims' names, if those are such as `origin` and `destination`, or
+        `source` and `target`. A cell that is NaN or masked is refused, or with `nodes` remarked.
         With `nodes`, rows and columns follow that table, or their own labels if they have any.
         `nodes`, `directed` and `thin` are as in `read_events`, and `scales` as in `tensorize`.
 
@@ -74,25 +76,25 @@ class Tensor:
             >>> bm.Tensor.from_adjacency(tensor.adjacency()).equals(tensor)
             True
         """
-        dense, between_nodes = np.asarray(counts), nodes is not None or not directed or thin
+        dense, ends, own_networks = matrices_in(counts)
+        between_nodes = nodes is not None or not directed or thin
         shapes = {(4**scale, 4**scale): scale for scale in range(1, MAX_SCALES + 1)}
         if dense.ndim != 3 or not (between_nodes or dense.shape[1:] in shapes):
             raise InputError(
                 "Counts must have the shape (networks, 4^S, 4^S), such as (N, 64, 64) for three "
                 f"scales, or with nodes= (networks, nodes, nodes), not {dense.shape}."
             )
-        if networks is None and isinstance(counts, xr.DataArray):
-            networks = counts[counts.dims[0]].values
+        networks = own_networks if networks is None else networks
         labels = pd.Index(range(len(dense)) if networks is None else list(networks))
         if len(labels) != len(dense) or labels.has_duplicates:
             raise InputError(f"Give {len(dense)} different labels in `networks`, one a network.")
         table = pd.DataFrame(index=plain_labels(labels).rename("network"))
         if not between_nodes:
-            check_counts(dense)
+            check_counts(dense := on_tiles(dense, ends))
             indices = np.stack(np.nonzero(dense))
             values = dense[tuple(indices)].astype(np.int64)
             return cls(shapes[dense.shape[1:]], indices, values, table).coarsen(scales)
-        events, source = events_in(counts, labels, nodes=nodes, directed=directed, thin=thin)
+        events, source = events_in(dense, ends, labels, nodes=nodes, directed=directed, thin=thin)
         check_counts(values := events["count"].to_numpy())
         scales = scales_for(source, scales)
         flat = flat_between(
@@ -352,7 +354,7 @@ def check_counts(counts: NDArray) -> None:
     if counts.dtype.kind not in "biuf":
         raise InputError(f"Counts must be numbers, not {counts.dtype}. Convert them first.")
     for fault, found in (
-        ("NaN or infinite", ~np.isfinite(counts)),
+        ("masked, NaN or infinite", ~np.isfinite(counts)),
         ("negative", counts < 0),
         ("fractional", counts != np.floor(counts)),
     ):

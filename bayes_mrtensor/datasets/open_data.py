@@ -1,5 +1,6 @@
 """The open Wyscout competitions: downloaded once, and kept as CSV files."""
 
+import gzip
 import json
 import os
 import shutil
@@ -18,7 +19,7 @@ from bayes_mrtensor.checks import InputError, one_of
 from bayes_mrtensor.datasets.competition import Competition
 from bayes_mrtensor.datasets.download import DownloadError, Downloads
 from bayes_mrtensor.datasets.wyscout_rows import SOMETIMES, action_rows, match_rows
-from bayes_mrtensor.io.files.atomic import replacing_file
+from bayes_mrtensor.io.files.atomic import free_name, write_together
 from bayes_mrtensor.io.football.providers.wyscout import players_in, unescaped
 from bayes_mrtensor.io.options import ACTIONS
 from bayes_mrtensor.io.reading import read_events
@@ -145,10 +146,11 @@ def _keep(
 
 
 def _write(table: pd.DataFrame, path: Path, *, keep_old: bool) -> None:
-    with replacing_file(path) as scratch:
-        table.to_csv(scratch, index=False, lineterminator="\n")
-        if path.exists() and keep_old and path.read_bytes() != scratch.read_bytes():
-            path.replace(path.with_name(f"{path.name}.old"))
+    data = table.to_csv(index=False, lineterminator="\n").encode()
+    data = gzip.compress(data, mtime=0) if path.suffix == ".gz" else data
+    differs = keep_old and path.exists() and path.read_bytes() != data
+    kept = {path.name: free_name(path.with_name(f"{path.name}.old")).name} if differs else {}
+    write_together(path.parent, {path.name: data}, renamed=kept)
 
 
 def _passes_of(events: pd.DataFrame) -> pd.DataFrame:

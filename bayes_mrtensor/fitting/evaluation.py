@@ -74,6 +74,13 @@ def evaluate(fit: Fit, *, seed: int = 0, progress: bool = True) -> pd.DataFrame:
             if fit.method in METHODS
             else "Your own model cannot be repeated here. Fit it to tensor.split(), and use score."
         )
+    if contents(fit).reference_saw_the_events and not fit.prior.is_pinned:
+        warnings.warn(
+            "The reference was fitted to these networks, so it has seen the events that are held "
+            "out, and the gains flatter the fit. Evaluate the fit that gave the reference.",
+            FitWarning,
+            stacklevel=2,
+        )
     kept = contents(fit).run.baseline
     if kept.get("seed") != seed_number(seed):
         kept.update(_held_out(fit, seed, progress))

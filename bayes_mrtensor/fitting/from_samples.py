@@ -1,7 +1,9 @@
 """From raw draws to a fit: statistics, alignment and the verdict on convergence."""
 
 import time
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -9,11 +11,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.checks import FitWarning, InputError, listing
 from bayes_mrtensor.compute.cells import Cells
 from bayes_mrtensor.compute.factors import LEVELS, Factors
 from bayes_mrtensor.compute.likelihood import log_likelihood
 from bayes_mrtensor.compute.shards import Data
+from bayes_mrtensor.data.labels import in_order
 from bayes_mrtensor.data.tensor import Tensor, check_tensor
 from bayes_mrtensor.models.effects.design import Design
 from bayes_mrtensor.models.priors import Flat, Prior, Sizes
@@ -22,9 +25,12 @@ from bayes_mrtensor.results.diagnostics.alignment import aligned, as_numbered, m
 from bayes_mrtensor.results.draws import DIMS, Draws
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.results.run import Run
+from bayes_mrtensor.results.status import Status
 
 Arrays = dict[str, NDArray]
 LIKELIHOOD = "total_log_likelihood"
+#: The share of the events by which the expected totals may miss the networks', beyond chance.
+_MOST_MISSED = 0.2
 _log_likelihood = jax.jit(log_likelihood)
 
 
@@ -75,11 +81,13 @@ def from_samples(samples: Mapping[str, Any], tensor: Tensor) -> Fit:
     Args:
         samples: `loadings`, `weights` and `usage`, each with the leading dims (chain, draw), as
             from `MCMC.get_samples(group_by_chain=True)`. Other sites are ignored, so `transform`
-            gives new networks a flat prior.
+            gives new networks a flat prior. Labelled arrays go by their dims' names. If loadings or
+            weights do not sum to 1, their scale moves into the usages.
         tensor: The counts that were fitted.
 
     Returns:
-        A `Fit`, with its motifs numbered by use and its convergence judged.
+        A `Fit`, with its motifs numbered by use and its convergence judged. A `FitWarning` says
+        if the draws expect far more or fewer events than the networks have.
 
     Examples:
         >>> from jax.random import key
@@ -94,7 +102,10 @@ def from_samples(samples: Mapping[str, Any], tensor: Tensor) -> Fit:
         raise InputError(
             f"The samples lack {listing(missing)}. Record them with numpyro.deterministic."
         )
-    records = {name: np.array(samples[name]) for name in Factors._fields}
+    records = {
+        name: np.array(in_order(samples[name], ("chain", "draw", *DIMS[name]), tensor.networks))
+        for name in Factors._fields
+    }
     shape, networks = records["weights"].shape, len(tensor.networks)
     if (
         len(shape) != 4
@@ -109,5 +120,25 @@ def from_samples(samples: Mapping[str, Any], tensor: Tensor) -> Fit:
         raise InputError("Some samples are NaN, infinite or negative. Check the sampler's run.")
     settings = dict(zip(("chains", "draws", "motifs", "rank"), shape, strict=True))
     flat = Flat().completed(Sizes.of(tensor))
+    records = Factors(**records).normalised()._asdict()
+    misfit = _missed_totals(records["usage"].sum(-1).mean((0, 1)), tensor)
     draws, checks = judged(records, Cells.of(tensor), flat)
-    return Fit(tensor, flat, draws, outcome(draws, checks, "samples", settings, began))
+    run = outcome(draws, checks, "samples", settings, began)
+    if misfit:
+        warnings.warn(misfit, FitWarning, stacklevel=2)
+        reason = " ".join([misfit, *convergence.problems(draws, checks)])
+        run = replace(run, status=Status.NOT_MIXED, stop_reason=reason)
+    return Fit(tensor, flat, draws, run)
+
+
+def _missed_totals(expected: NDArray, tensor: Tensor) -> str:
+    """Chains can agree far from the posterior, as draws from an unfitted guide or a prior do."""
+    totals = tensor.totals.to_numpy()
+    missed = np.abs(expected - totals).sum()
+    if missed <= _MOST_MISSED * tensor.total + 2 * np.sqrt(totals + 1).sum():
+        return ""
+    return (
+        f"These draws expect {expected.sum():,.0f} events where there are {tensor.total:,}, and "
+        f"miss the networks' totals by {missed / tensor.total:.0%}. Do not rely on this fit: run "
+        "the inference for longer, and check that the networks are in the tensor's order."
+    )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mrtensor.checks import InputError, one_of, real_number, whole_number
+from bayes_mrtensor.checks import InputError, one_of, real_number, unused, whole_number
 from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.fitting.problem import DIFFERENT, Problem, refuse_effects, refuse_pinned
 from bayes_mrtensor.inference import em, gauss_seidel, selection
@@ -87,6 +87,7 @@ def fit_map(
         "inner_tol": real_number("inner_tol", inner_tol, zero=True),
     }
     if algorithm == "em":
+        unused("EM", inner_iter=inner_iter != 250, inner_tol=inner_tol != 1e-3)
         options = {"extrapolate": bool(extrapolate)}
     if init is not None and restarts > 1:
         raise InputError("Every restart from init would be the same. Give restarts or init.")

@@ -22,7 +22,6 @@ from bayes_mrtensor.models.effects.prior import WithEffects
 from bayes_mrtensor.models.parameters import Parameters, hyper_of, on_device
 from bayes_mrtensor.models.priors.conjugate import Conjugate
 from bayes_mrtensor.results.fit import contents
-from bayes_mrtensor.results.rounding import rounded
 
 # Motifs are slow to die and to be born, so the start should have as many as the posterior. On
 # passes a lower rank leaves too many, and a higher one merges too much.
@@ -61,7 +60,7 @@ def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None
         return jax.device_get(wide._replace(parameters=room.narrowed(wide.parameters)))
 
     def record(state: gibbs.State) -> dict[str, Any]:
-        """Under a reference it is rounded, and has the log-likelihood, which checks ask for."""
+        """Under a reference it has the log-likelihood, which checks ask for."""
         if not prior.anchor:
             return gibbs.record(state)
         if not (alone and events.tally):
@@ -70,7 +69,7 @@ def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None
             factors = room.widened(state.parameters).factors
             logs = np.asarray(usage_hmc.fit_terms(factors, events))
             found = logs.sum(dtype=float) - factors.usage.sum(dtype=float) - constant
-        return rounded(gibbs.record(state)) | {LIKELIHOOD: found}
+        return gibbs.record(state) | {LIKELIHOOD: found}
 
     def sized(state: gibbs.State) -> gibbs.State:
         """The quick sweeps' size follows the motifs in use, until the warm-up ends."""

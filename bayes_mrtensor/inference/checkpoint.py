@@ -1,5 +1,6 @@
 """A folder in which each chain keeps its state and its draws so far."""
 
+import io
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.io.files.atomic import replacing_file
+from bayes_mrtensor.io.files.atomic import write_file
 
 
 class Progress(NamedTuple):
@@ -38,8 +39,8 @@ class Checkpoint:
         arrays |= {"watched": np.array(progress.watched), "warmup": progress.warmup}
         arrays |= {f"state/{i}": leaf for i, leaf in enumerate(jax.tree.leaves(progress.state))}
         arrays |= {f"draws/{name}": np.stack(values) for name, values in progress.records.items()}
-        with replacing_file(self._path(chain)) as scratch:
-            np.savez(scratch, **arrays)
+        np.savez(buffer := io.BytesIO(), **arrays)
+        write_file(self._path(chain), buffer.getbuffer())
 
     def read(self, chain: int, blank: Callable[[], Any]) -> Progress | None:
         """What a chain saved, if anything, with its state in the structure of `blank()`."""
@@ -52,7 +53,7 @@ class Checkpoint:
             fingerprint, sweeps = arrays["fingerprint"].item(), arrays["sweeps"].item()
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(
-                f"{path} is damaged. Delete it, and that chain starts anew."
+                f"{path} is damaged, or is no checkpoint. Move it away, and that chain starts anew."
             ) from error
         if fingerprint != self.fingerprint:
             raise InputError(

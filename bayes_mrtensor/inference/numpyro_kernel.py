@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 from numpyro.infer.mcmc import MCMCKernel
@@ -13,6 +14,7 @@ from numpyro.util import is_prng_key
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.compute.cells import Cells
+from bayes_mrtensor.compute.factors import normalise
 from bayes_mrtensor.data.tensor import Tensor, check_tensor
 from bayes_mrtensor.inference import gibbs
 from bayes_mrtensor.inference.allocation import Events
@@ -38,7 +40,10 @@ class Gibbs(MCMCKernel):
 
     `run` takes the model's arguments. Samples have the model's site names, and are not aligned:
     `from_samples` does that. Chains start from random loadings, or from `init_params` on the
-    constrained scale.
+    constrained scale. Any site may be given, and sites that follow from each other must agree.
+
+    For ArviZ, use `from_samples(samples, tensor).to_arviz(log_likelihood=True)`. `az.from_numpyro`
+    takes whole networks as the log-likelihood's terms, and `loo` cannot leave one of those out.
 
     Examples:
         >>> from jax.random import key
@@ -75,15 +80,19 @@ class Gibbs(MCMCKernel):
             shared = prior.start(np.random.default_rng(0), cells, motifs, rank)
 
         def one_chain(key: PRNGKeyArray, given: dict[str, Array] | None) -> GibbsState:
-            _check_start(given or {}, _sites(shared, prior))
             key, start_key = jax.random.split(key)
             mass = jax.random.exponential(start_key, shared.factors.loadings.shape)
             if prior.anchor:  # uniform loadings would lose the motifs' meaning
                 mass *= shared.factors.loadings
             sites = shared.sites() | {"loadings": mass / mass.sum(-1, keepdims=True)}
-            return GibbsState(_sites(Parameters.from_sites(sites | (given or {})), prior), key)
+            start = _with_given(_sites(Parameters.from_sites(sites), prior), given or {}, prior)
+            return GibbsState(_sites(start, prior), key)
 
-        return (one_chain if is_prng_key(rng_key) else jax.vmap(one_chain))(rng_key, init_params)
+        chains = () if is_prng_key(rng_key) else (len(rng_key),)
+        _check_start(init_params or {}, _sites(shared, prior), chains)
+        state = (jax.vmap(one_chain) if chains else one_chain)(rng_key, init_params)
+        _check_used(init_params or {}, state.z)
+        return state
 
     def sample(
         self, state: GibbsState, model_args: tuple, model_kwargs: dict[str, Any]
@@ -119,22 +128,54 @@ def _read_arguments(args: tuple, kwargs: dict[str, Any]) -> tuple[Tensor, int, i
     return tensor, *bounds_for(prior, (options["motifs"], options["rank"])), prior
 
 
-def _check_start(given: dict[str, Array], wanted: dict[str, Array]) -> None:
+def _check_start(
+    given: dict[str, Array], wanted: dict[str, Array], chains: tuple[int, ...]
+) -> None:
     """JAX would broadcast or clamp a wrong shape in silence."""
     for name, value in given.items():
         if name not in wanted:
             raise InputError(
                 f"init_params has {name!r}, but the sites are {listing(wanted, most=9)}."
             )
-        if np.shape(value) != wanted[name].shape:
+        if np.shape(value) != (*chains, *wanted[name].shape):
             raise InputError(
                 f"init_params[{name!r}] needs the shape {wanted[name].shape} for each chain, not "
-                f"{np.shape(value)}."
+                f"{np.shape(value)[len(chains) :]}."
             )
         least = -np.inf if name.endswith("slopes") else 0
         if not isinstance(value, jax.core.Tracer) and not (np.asarray(value) >= least).all():
             raise InputError(
                 f"init_params[{name!r}] is negative or NaN. Give it on the constrained scale."
+            )
+
+
+def _with_given(sites: dict[str, Array], given: dict[str, Array], prior: Prior) -> Parameters:
+    """The sampler's state, which some of the model's sites only follow from."""
+    sites = sites | {name: jnp.asarray(value, float) for name, value in given.items()}
+    if "shares" in sites:  # with effects, a network's usages are its volume times its shares
+        if "usage" in given:
+            sites["volume"] = sites["usage"].sum(-1)
+        elif {"shares", "volume"} & set(given):
+            sites["usage"] = sites["volume"][:, None] * normalise(sites["shares"])
+    if {"total", "spread"} & set(given) and "usage" not in given:
+        sites["usage"] = (sites["total"][:, None] * normalise(sites["spread"])).T
+    if "concentration" in sites:
+        base: Any = getattr(prior, "base", prior)
+        fixed = jnp.array(base.given_concentration(len(sites["concentration"])), float)
+        learned = given.get("finer_concentration", sites["concentration"][len(fixed) :])
+        sites["concentration"] = jnp.append(fixed, learned)
+    sites |= {name: normalise(sites[name]) for name in given.keys() & {"loadings", "weights"}}
+    return Parameters.from_sites(sites)
+
+
+def _check_used(given: dict[str, Array], start: dict[str, Array]) -> None:
+    """Parallel chains are traced, and their values cannot be seen."""
+    for name, value in given.items():
+        traced = any(isinstance(own, jax.core.Tracer) for own in (value, start[name]))
+        if not traced and not np.allclose(value, start[name], rtol=1e-3, atol=1e-6):
+            raise InputError(
+                f"init_params[{name!r}] cannot be used. It should sum to 1 and does not, or it "
+                "contradicts another site or what the prior fixes. Correct it, or leave it out."
             )
 
 

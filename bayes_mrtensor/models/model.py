@@ -1,7 +1,9 @@
 """The Poisson CP block-term decomposition of section 3, as a NumPyro model."""
 
 from collections.abc import Sequence
+from typing import Any
 
+import jax.numpy as jnp
 import numpyro
 import numpyro.distributions as dist
 import pandas as pd
@@ -11,15 +13,17 @@ from bayes_mrtensor.checks import InputError, whole_number
 from bayes_mrtensor.compute.cells import Cells
 from bayes_mrtensor.compute.factors import Factors
 from bayes_mrtensor.compute.likelihood import intensity, log_likelihood
+from bayes_mrtensor.data.labels import in_order
 from bayes_mrtensor.data.tensor import MAX_SCALES, Tensor, check_dense, check_tensor
 from bayes_mrtensor.models.effects.design import Design, names_in
-from bayes_mrtensor.models.effects.prior import with_effects
-from bayes_mrtensor.models.priors import Prior, Sizes, resolve
+from bayes_mrtensor.models.effects.prior import WithEffects, with_effects
+from bayes_mrtensor.models.priors import PRIORS, Prior, Sizes, resolve
 
 MOTIFS, RANK = 64, 16
 MAX_MOTIFS, MAX_RANK = 5000, 100
 # What the log-sum prior's defaults assume where there are no data.
 _EVENTS_IN_A_NETWORK = 400
+_BUILT_IN = (*PRIORS.values(), WithEffects)
 
 
 def model(
@@ -37,6 +41,11 @@ def model(
 
     Given a tensor, the model is conditioned on it. Given `networks` (and `scales`, by default 3)
     instead, it draws the site `counts`, with dims (network, origin, destination).
+
+    Conditioned, `counts` is a factor with one term a network. So `Predictive` with a tensor gives
+    empty `counts`: leave the tensor out, and give `networks`. And `az.from_numpyro` finds whole
+    networks as the log-likelihood's terms, which `loo` cannot leave out: use
+    `from_samples(samples, tensor).to_arviz(log_likelihood=True)`.
 
     Args:
         tensor: The observed counts.
@@ -70,7 +79,7 @@ def model(
     loadings = prior.loadings(motifs, rank, scales)
     weights = prior.weights(motifs, rank)
     usage = prior.usage(networks, motifs)
-    observe(loadings, weights, usage, tensor)
+    _observe(Factors(loadings, weights, usage), tensor, normalised=type(prior) in _BUILT_IN)
 
 
 def observe(
@@ -81,8 +90,9 @@ def observe(
 ) -> None:
     """Add the Poisson likelihood to a NumPyro model, as the site `counts`.
 
-    The last axes of `loadings` and `weights` must sum to 1. With a tensor, the site is a factor
-    with one term a network, computed from the non-zero cells. Without one, it is a dense draw.
+    The factors may be any that are not negative. If the last axes of `loadings` and `weights` sum
+    to 1, the usages are expected numbers of events. With a tensor, the site is a factor with one
+    term a network, computed from the non-zero cells. Without one, it is a dense draw.
 
     Returns:
         Nothing. It adds the site to the model that calls it.
@@ -94,13 +104,28 @@ def observe(
         >>> "counts" in trace(bm.observe).get_trace(*even, tensor)
         True
     """
-    factors = Factors(loadings, weights, usage)
-    with numpyro.plate("network", len(usage)):
+    given = _by_name(usage, tensor), loadings, weights
+    usage, loadings, weights = map(jnp.asarray, given)
+    _observe(Factors(loadings, weights, usage), tensor, normalised=False)
+
+
+def _by_name(usage: Any, tensor: Tensor | Cells | None) -> Any:
+    return (
+        in_order(usage, ("network", "motif"), tensor.networks)
+        if isinstance(tensor, Tensor)
+        else usage
+    )
+
+
+def _observe(factors: Factors, tensor: Tensor | Cells | None, *, normalised: bool) -> None:
+    with numpyro.plate("network", len(factors.usage)):
         if tensor is None:
-            check_dense(max(usage.shape) * 4 ** loadings.shape[-2])
+            check_dense(max(factors.usage.shape) * 4 ** factors.loadings.shape[-2])
             numpyro.sample("counts", dist.Poisson(intensity(factors)).to_event(2))
         else:
-            numpyro.factor("counts", log_likelihood(factors, _cells_for(factors, tensor)))
+            cells = _cells_for(factors, tensor)
+            factors = factors if normalised else factors.normalised()
+            numpyro.factor("counts", log_likelihood(factors, cells))
 
 
 def bounds_for(

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.plot.theme import BLUE, FAINT, grid, sign, single, tidy
-from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.fit import Fit, contents
 
 
 def dimensions(fit: Fit, *, axes: Any = None) -> NDArray:
@@ -30,7 +30,7 @@ def dimensions(fit: Fit, *, axes: Any = None) -> NDArray:
     totals_ax.set_xlim(-0.5, bound - 0.5)
     tidy(totals_ax, f"(a) {len(totals)} of {bound} motifs are in use", "Motif", "Total usage")
 
-    weights = -np.sort(-fit.weights.values.ravel())
+    weights = -np.sort(-contents(fit).supported_weights.ravel())
     weights_ax.stairs(weights, fill=True, color=BLUE)
     weights_ax.set_xlim(0, len(weights))
     tidy(weights_ax, "(b) Weights within those motifs", "Component, heaviest first", "Weight")
@@ -63,7 +63,7 @@ def trace(fit: Fit, *, ax: Axes | None = None) -> Axes:
     ax.set_yscale("symlog", linthresh=1)
     ax.set_ylim(bottom=0)
     name = "−ELBO" if fit.method == "svi" else "Objective"
-    title = fit.stop_reason[0].upper() + fit.stop_reason[1:]
-    tidy(ax, title, "Iteration", f"{name} above its lowest")
+    reason = contents(fit).run.stop_reason
+    tidy(ax, reason[0].upper() + reason[1:], "Iteration", f"{name} above its lowest")
     sign(ax, fit.tensor.source)
     return ax

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.compute.likelihood import node_profiles
+from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.space.source import Source
 
 #: The arrays of a reference, with their dims.
@@ -20,6 +21,7 @@ ARRAYS = {
     "popularity": ("motif",),
     "concentration": ("scale",),
 }
+_LEAST_EVENTS = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +41,8 @@ class Reference:
     source: Source
     #: The version, if this is a shipped atlas.
     atlas: int | None = None
+    #: The `fingerprints` of the networks that it was fitted to, which are no part of its identity.
+    seen: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         for name in ARRAYS:
@@ -88,6 +92,7 @@ class Reference:
             families=tuple(words["families"]),
             source=Source.from_dict(words["source"]),
             atlas=words["atlas"],
+            seen=frozenset(words.get("seen", ())),
         )
 
     @cached_property
@@ -107,6 +112,13 @@ class Reference:
     def __repr__(self) -> str:
         kind = f"atlas {self.atlas}" if self.atlas else "reference"
         return f"<{kind} of {len(self.names)} motifs, {self.digest[:12]}>"
+
+
+def fingerprints(tensor: Tensor) -> frozenset[str]:
+    """A digest of each network's coarsest counts, if it has enough to be told from any other."""
+    counts = tensor.adjacency(1).values.astype("<i8")
+    busy = counts[counts.sum((1, 2)) >= _LEAST_EVENTS]
+    return frozenset(hashlib.sha256(own.tobytes()).hexdigest()[:12] for own in busy)
 
 
 @singledispatch

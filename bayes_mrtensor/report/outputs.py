@@ -2,9 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,18 +16,19 @@ from bayes_mrtensor import analysis, plot
 from bayes_mrtensor.analysis.football.observed import measures_of
 from bayes_mrtensor.analysis.football.preview import check_fixtures, fixtures_in
 from bayes_mrtensor.analysis.trips import flow_map
+from bayes_mrtensor.checks import InputWarning
 from bayes_mrtensor.data.team_matches import is_football
 from bayes_mrtensor.fitting import evaluation
-from bayes_mrtensor.io.files.atomic import replacing_outputs
 from bayes_mrtensor.io.files.safe_csv import to_csv
 from bayes_mrtensor.plot.groups import draw_distances
 from bayes_mrtensor.plot.predictive import draw_checks
-from bayes_mrtensor.report import FLOW_MAP_FILES, REPORT_FILES
+from bayes_mrtensor.report.folder import FIT, PAGE, Folder
 from bayes_mrtensor.report.football import outcomes
 from bayes_mrtensor.report.football.teams import MOST_TEAMS
 from bayes_mrtensor.report.images import png
 from bayes_mrtensor.report.material import Material
 from bayes_mrtensor.report.page import html
+from bayes_mrtensor.results.export import fit_file
 from bayes_mrtensor.results.fit import Fit, contents
 
 #: Beyond so many, replicates are dear, and nearly alike.
@@ -46,7 +48,9 @@ def write_report(
 
     Args:
         fit: Any fit.
-        folder: Where to write. An earlier report there is replaced whole.
+        folder: Where to write. An earlier report there is replaced whole, and any other file of
+            the same name is refused. If `fit.nc` there is another fit, it is set aside for this
+            one, and an `InputWarning` says where.
         matches: A table or file of goals and minutes, with one row for each network.
         fixtures: Pairs of a home and an away team, each to get a plan that needs no picking.
         evaluate: Whether to call `evaluate` first, which repeats the fit unless that was done
@@ -61,20 +65,36 @@ def write_report(
         >>> bm.write_report(fit, "results", fixtures=[fixture], evaluate=False).name
         'report.html'
     """
-    folder = Path(folder).expanduser()
+    inputs = [Path(matches).expanduser()] if isinstance(matches, str | os.PathLike) else []
+    target = Folder(
+        Path(folder).expanduser(), partial(warnings.warn, category=InputWarning), inputs
+    )
     if matches is not None:
         fit = replace(fit, tensor=fit.tensor.with_matches(matches))
-    fixtures = fixtures_in(fixtures, fit.tensor.table)
-    check_fixtures(fit, fixtures)
-    with replacing_outputs(folder, REPORT_FILES) as scratch:
+
+    def check() -> None:
         if evaluate and evaluation.is_due(fit):
             evaluation.evaluate(fit, progress=progress)
-        write(fit, scratch, fixtures)
-    return folder / "report.html"
+
+    return report_into(target, fit, fixtures, check)
 
 
-def write(fit: Fit, folder: Path, fixtures: Sequence[tuple[Any, Any]] = ()) -> None:
-    """Write the files of `REPORT_FILES` that apply to this fit."""
+def report_into(folder: Folder, fit: Fit, fixtures: Any, evaluate: Callable[[], None]) -> Path:
+    """Report a finished fit. A folder holds one run, so another fit there gives way to this one."""
+    fixtures = fixtures_in(fixtures, fit.tensor.table)
+    check_fixtures(fit, fixtures)
+    saved = folder.path / FIT
+    with_fit = fit_file.is_fit_file(saved) and not fit_file.holds(saved, contents(fit))
+    folder.prepare(with_fit=with_fit)
+    evaluate()
+    folder.commit(
+        files(fit, fixtures) | ({FIT: fit_file.encoded(contents(fit))} if with_fit else {})
+    )
+    return folder.path / PAGE
+
+
+def files(fit: Fit, fixtures: Sequence[tuple[Any, Any]] = ()) -> dict[str, bytes | memoryview]:
+    """The page, and the tables and figures that apply to this fit, by their names."""
     with_results = is_football(fit.tensor) and not outcomes.why_left_out(fit)
     # The long sums let go of the interpreter, so they can run while the figures are drawn.
     pool = ThreadPoolExecutor(1)
@@ -86,7 +106,7 @@ def write(fit: Fit, folder: Path, fixtures: Sequence[tuple[Any, Any]] = ()) -> N
             for job in (analysis.embed, analysis.validate)
         )
         page = Material(fit, fixtures)
-        _write_tables(page, folder)
+        tables = _tables(page)
         with matplotlib.style.context("default"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # the page's text still has the whole name
             figures = _figures(page) | {"checks": png(draw_checks(checks.result(), fit))}
@@ -96,9 +116,9 @@ def write(fit: Fit, folder: Path, fixtures: Sequence[tuple[Any, Any]] = ()) -> N
             page.results = outcomes.section(embedding.result(), validation.result())
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-    for name, image in figures.items():
-        (folder / f"{name}.png").write_bytes(image)
-    (folder / "report.html").write_text(html(page), encoding="utf-8")
+    texts = {f"{name}.csv": text for name, text in tables.items()} | {PAGE: html(page)}
+    images = {f"{name}.png": image for name, image in figures.items()}
+    return {**images, **{name: text.encode() for name, text in texts.items()}}
 
 
 def _figures(page: Material) -> dict[str, bytes]:
@@ -118,7 +138,7 @@ def _figures(page: Material) -> dict[str, bytes]:
     return figures
 
 
-def _write_tables(page: Material, folder: Path) -> None:
+def _tables(page: Material) -> dict[str, str]:
     fit = page.fit
     tables = {
         "usage": fit.usage.to_pandas().add_prefix("motif_").reset_index(),
@@ -130,12 +150,13 @@ def _write_tables(page: Material, folder: Path) -> None:
         tables |= {} if page.teams.players is None else {"players": page.teams.players}
     if fit.method != "map":
         tables["shares"] = _shares_table(fit).reset_index()
-    for name, table in tables.items():
-        table = table.assign(**({"data": "simulated"} if fit.tensor.source.simulated else {}))
-        (folder / f"{name}.csv").write_text(to_csv(table), encoding="utf-8")
+    stamp = {"data": "simulated"} if fit.tensor.source.simulated else {}
+    texts = {name: to_csv(table.assign(**stamp)) for name, table in tables.items()}
     if fit.tensor.source.frame.is_geographic:
-        for name, table in zip(FLOW_MAP_FILES, flow_map.tables(fit.tensor), strict=True):
-            (folder / name).write_text(to_csv(table, digits=9), encoding="utf-8")
+        names = "flowmap-locations", "flowmap-flows"
+        for name, table in zip(names, flow_map.tables(fit.tensor), strict=True):
+            texts[name] = to_csv(table, digits=9)
+    return texts
 
 
 def _shares_table(fit: Fit) -> pd.DataFrame:

@@ -45,6 +45,7 @@ def on_the_whole(fit: Fit) -> Verdict:
         ("bad", baseline == "bad", f"The fit is poor at predicting {noun} that it was not shown."),
         ("mixed", unsure_of_ends, "Some passes may have been read as attacking the wrong way."),
         ("mixed", fit.method in ("map", "svi"), "This method gives no reliable error bars."),
+        ("mixed", fit.status is Status.ONE_CHAIN, "The fit was run once, and may not repeat."),
         ("mixed", warned, "Reading the file raised a doubt."),
         ("mixed", stability == "mixed", unstable),
         (
@@ -63,14 +64,17 @@ def on_the_whole(fit: Fit) -> Verdict:
 
 
 def on_convergence(fit: Fit) -> Verdict:
-    detail, sampled = fit.stop_reason, not fit.diagnostics.empty
+    detail, sampled = contents(fit).run.stop_reason, not fit.diagnostics.empty
     if not sampled:
         narrow = "Its intervals are too narrow."
         caveat = "A point estimate has no error bars." if fit.method == "map" else narrow
         remedy = "" if fit.converged else f" {fit.status.remedy}"
         detail = f"{detail[0].upper()}{detail[1:]}.{remedy} {caveat}"
+    detail = f"{detail} {contents(fit).reached_bound}".strip()
     if fit.converged:
         return Verdict("good", "The fit converged", detail)
+    if fit.status is Status.ONE_CHAIN:
+        return Verdict("mixed", "Whether the fit converged was not checked", detail)
     if not sampled or fit.status in (Status.NOT_MIXED, Status.TOO_FEW_DRAWS):
         return Verdict("bad", "The fit did not converge", detail)
     return Verdict("mixed", "The fit converged only in part", detail)
@@ -101,6 +105,9 @@ def on_baseline(fit: Fit) -> Verdict:
         f"gained {overall:+.3f} ± {check['error']:.3f}, which includes smoothing."
     )
     advice = " Differences between networks in this report may be noise."
+    if contents(fit).reference_saw_the_events and not fit.prior.is_pinned:
+        detail += f" But its reference was fitted to these {noun}, so that flatters it."
+        return Verdict("mixed", f"No {noun} were truly held out", detail)
     if len(fit.tensor.networks) == 1:
         return Verdict("mixed", "One network has no other to differ from", detail)
     if overall < -2 * check["error"] and fit.tensor.source.nodes:

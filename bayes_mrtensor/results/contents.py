@@ -12,11 +12,12 @@ from bayes_mrtensor.checks import InputError, one_of, whole_number
 from bayes_mrtensor.data.event_columns import Details
 from bayes_mrtensor.data.tensor import Tensor, details_of, pairs_in
 from bayes_mrtensor.models.effects.design import Design
-from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.models.priors import Flat, Prior
 from bayes_mrtensor.references import atlas
-from bayes_mrtensor.references.reference import Reference
+from bayes_mrtensor.references.reference import Reference, fingerprints
 from bayes_mrtensor.results.diagnostics.reference_misfit import Misfit, misfit
 from bayes_mrtensor.results.draws import Draws
+from bayes_mrtensor.results.ranks import supported_weights
 from bayes_mrtensor.results.run import Run
 from bayes_mrtensor.results.tendencies import as_effects
 from bayes_mrtensor.results.tendencies.evidence import MOST_TEAMS, Evidence
@@ -26,6 +27,7 @@ from bayes_mrtensor.space.motif_names import names_of, names_on_nodes
 from bayes_mrtensor.space.tiles import to_grid
 
 _DRAWS_OF_A_NAME = 100
+_PAPER_RANK_THRESHOLD = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +128,38 @@ class Contents:
     def reference(self) -> Reference:
         """What `Anchored` takes from this fit."""
         whole = replace(self.draws, pairs=None)
-        return condensed(whole, self.prior, self.names, self.tensor.source, self.design)
+        found = condensed(whole, self.prior, self.names, self.tensor.source, self.design)
+        earlier = self.prior.anchor.seen if self.prior.anchor else frozenset()
+        return replace(found, seen=earlier | fingerprints(self.tensor))
+
+    @cached_property
+    def reference_saw_the_events(self) -> bool:
+        """Whether the prior's motifs were themselves fitted to some of these networks."""
+        anchor = self.prior.anchor
+        shared = anchor.seen & fingerprints(self.tensor) if anchor else ()
+        # Among hundreds of small networks, a few have the same coarse counts by chance.
+        return self.prior.is_pinned or len(shared) > len(self.tensor.networks) / 20
+
+    @cached_property
+    def supported_weights(self) -> NDArray:
+        """The weights (motif, component) of the components that count towards the ranks."""
+        if self.run.method == "map" and not self.prior.anchor:  # its optimizer has pruned them
+            weights = -np.sort(-self.draws.sites["weights"][0, 0, : self.draws.in_use])
+            return np.where(weights > _PAPER_RANK_THRESHOLD, weights, 0)
+        more = 0 if self.prior.is_pinned else self.prior.strength_of_anchor / self.tensor.total
+        return supported_weights(self.draws, more)
+
+    @property
+    def reached_bound(self) -> str:
+        """What to say if the fit could have dropped motifs, and uses all that it was allowed."""
+        given = isinstance(self.prior, Flat) or self.prior.anchor is not None
+        bound = self.run.settings.get("most_motifs" if given else "motifs")
+        if bound is None or self.draws.in_use < bound:
+            return ""
+        return (
+            f"The bound of {bound} on the number of motifs was reached, so the data may hold more. "
+            "Raise motifs (--motifs)."
+        )
 
     @cached_property
     def misfit(self) -> Misfit:

@@ -130,7 +130,7 @@ class Draws:
             shares = pad(shares, (*room, shares.shape[1]))
             yield np.asarray(_rates(draw.factors._replace(usage=shares), cells))[: tensor.nnz]
 
-    def of_networks(self, networks: slice) -> "Draws":
+    def of_networks(self, networks: NDArray | slice) -> "Draws":
         """The same motifs, with the usages of some networks."""
         own = {k: v[:, :, networks] for k, v in self.sites.items() if "network" in DIMS[k]}
         return replace(self, sites=self.sites | own)

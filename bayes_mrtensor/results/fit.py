@@ -1,6 +1,7 @@
 """A fit, which reads the same way whichever method made it."""
 
 import os
+from copy import deepcopy
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_mrtensor.checks import InputError, one_of, seed_number, whole_number
+from bayes_mrtensor.checks import InputError, one_of, seed_number, unused, whole_number
 from bayes_mrtensor.data.tensor import Tensor, check_dense, check_scale, side_of
 from bayes_mrtensor.models.effects.design import Design
 from bayes_mrtensor.models.priors import Prior
@@ -24,9 +25,6 @@ from bayes_mrtensor.results.run import Run
 from bayes_mrtensor.results.scoring import check_scales, score
 from bayes_mrtensor.results.status import Status
 from bayes_mrtensor.results.tendencies.posterior import Saved
-
-_PAPER_RANK_THRESHOLD = 1e-10
-_RANK_COVERAGE = 0.95
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +47,9 @@ class Fit:
     _design: Design | None = None
     _saved: Saved | None = None
 
+    def __post_init__(self) -> None:
+        self.trace.setflags(write=False)
+
     @property
     def method(self) -> str:
         """Which method made the fit: "map", "svi", "gibbs", "nuts" or "samples"."""
@@ -56,12 +57,16 @@ class Fit:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The settings that it ran with."""
-        return dict(self._run.settings)
+        """A copy of the settings that it ran with."""
+        return deepcopy(self._run.settings)
 
     @property
     def converged(self) -> bool:
-        """Whether the method met its own test of convergence."""
+        """Whether the method met its own test of convergence.
+
+        For MCMC that takes two chains or more, and is about the rows of `diagnostics`.
+        `stop_reason` names what else of `to_arviz` has not converged, or was not checked.
+        """
         return self.status is Status.CONVERGED
 
     @property
@@ -71,8 +76,8 @@ class Fit:
 
     @property
     def stop_reason(self) -> str:
-        """Why it stopped, in words."""
-        return self._run.stop_reason
+        """Why it stopped, in words, and what that verdict leaves out."""
+        return self._verdict
 
     @property
     def seconds(self) -> float:
@@ -92,7 +97,11 @@ class Fit:
 
     @property
     def weights(self) -> xr.DataArray:
-        """ω (motif, component): the weights of each motif's components, heaviest first."""
+        """ω (motif, component): the weights of each motif's components, heaviest first.
+
+        A posterior shares a motif among alike components, as its prior does. `ranks` says how many
+        the data tell apart.
+        """
         ordered = -np.sort(-self._draws.flat("weights")[:, : self._draws.in_use])
         mean = ordered.mean(0, dtype=float)
         coords = self._contents.motif_coords | {"component": np.arange(mean.shape[1])}
@@ -102,13 +111,13 @@ class Fit:
     def ranks(self) -> xr.DataArray:
         """Each motif's effective rank.
 
-        For a point estimate, as in the paper, it counts the weights above 1e-10. A posterior's
-        weights are never 0, so there it counts the components that hold 95% of the weight.
+        For a point estimate of own motifs, as in the paper, it counts the weights above 1e-10.
+        Otherwise no weight is ever 0, and it is the number of components at which the marginal
+        likelihood of the motif's events stops rising, at up to three scales. A reference's events
+        count too.
         """
-        if self.method == "map":
-            return (self.weights > _PAPER_RANK_THRESHOLD).sum("component").rename("ranks")
-        short = self.weights.cumsum("component") < _RANK_COVERAGE
-        return (short.sum("component") + 1).rename("ranks")
+        ranks = np.count_nonzero(self._contents.supported_weights, axis=1)
+        return xr.DataArray(ranks, self._contents.motif_coords, "motif", name="ranks")
 
     @property
     def stability(self) -> xr.DataArray:
@@ -116,7 +125,8 @@ class Fit:
 
         It is the mean cosine between two chains' versions of the motif at the finest scale, with 0
         where a chain lacks it. From 0.8 up, a motif can be read on its own. It is NaN unless there
-        are several chains, each from a start of its own.
+        are several chains, each from a start of its own. Anchored motifs are held together by their
+        prior, so there a high value is no evidence that the data would give them.
         """
         values = self._draws.stability
         values = np.full(self._draws.in_use, np.nan) if values is None else values.copy()
@@ -149,6 +159,7 @@ class Fit:
         """
         effects = (*self.settings.get("effects", ()), *self.settings.get("slopes", ()))
         if one_of("name", name, (*labelled.QUANTITIES, *effects)) not in labelled.QUANTITIES:
+            unused(f"the effect {name!r}", scale=scale is not None, networks=networks is not None)
             return self.effects(name, draws=True)
         return labelled.draws(self._contents, name, scale, networks)
 
@@ -197,8 +208,9 @@ class Fit:
     def forecast(self, fixtures: pd.DataFrame, *, seed: int = 0) -> Forecast:
         """The networks of matches not yet played, one for each row, in the rows' order.
 
-        `fixtures` has the effects' and slopes' columns, and `minutes` for an unusual length. A
-        group that the fit has not seen gets the prior, and an `InputWarning` that names it.
+        `fixtures` has the effects' and slopes' columns, and `minutes` for an unusual length, if the
+        fitted networks had minutes too. A group that the fit has not seen gets the prior, and an
+        `InputWarning` that names it.
 
         Returns:
             A `Forecast`, which reads like a fit.
@@ -305,7 +317,8 @@ class Fit:
             scale: The scale of the intensities, and of the observed and predicted counts.
             factors: Add the loadings and weights, which are many and not identified.
             log_likelihood: Add one term for each event, as `loo` and `compare` need. With
-                `posterior_predictive`, `loo_pit` works on the variable `event`.
+                `posterior_predictive`, `loo_pit` works on the variable `event`. The terms have one
+                unit whatever the tensor's scales. A `FitWarning` says if they flatter the fit.
             posterior_predictive: Add one draw of the counts for each posterior draw.
             prior: Add draws from the prior, and counts drawn from those.
             draws: Keep at most so many evenly spaced draws, to save memory. By default all.
@@ -324,14 +337,17 @@ class Fit:
         return arviz.container(arviz.of(self._contents, wanted, scale, seed))
 
     def save(self, path: str | os.PathLike) -> None:
-        """Write the fit and its data to one netCDF file. An earlier file is replaced whole.
+        """Write the fit and its data to one netCDF file.
+
+        An earlier fit file is replaced whole, and any other file is refused. Anchored chains' draws
+        are rounded, to steps that are small beside their standard deviation.
 
         Returns:
             Nothing. `load` reads the file.
 
         Examples:
             >>> fit.save("fit.nc")
-            >>> bm.load("fit.nc").shares.equals(fit.shares)
+            >>> float(abs(bm.load("fit.nc").shares - fit.shares).max()) < 1e-4
             True
         """
         fit_file.write(self._contents, path)
@@ -340,12 +356,16 @@ class Fit:
     def _contents(self) -> Contents:
         return Contents(*(getattr(self, own.name) for own in fields(self)))
 
+    @cached_property
+    def _verdict(self) -> str:
+        return summary.verdict(self._contents)
+
     def _need_posterior(self) -> None:
         if self.method == "map":
             raise InputError("A point estimate has no uncertainty. Use fit_mcmc or fit_svi.")
 
     def __repr__(self) -> str:
-        return summary.of(self._contents, self.ranks.values)
+        return summary.of(self._contents, self.stop_reason)
 
 
 def contents(fit: Fit) -> Contents:

@@ -14,11 +14,10 @@ from bayes_mrtensor.checks import InputError, InputWarning, listing, one_of, see
 from bayes_mrtensor.data.labels import plain_labels
 from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.io.matches import completed
-from bayes_mrtensor.models.effects.design import Design
+from bayes_mrtensor.models.effects.design import USUAL, Design, exposure_in, unit_in
 from bayes_mrtensor.models.priors.conjugate import Conjugate
 from bayes_mrtensor.results import labelled
 from bayes_mrtensor.results.contents import Contents
-from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.scoring import score
 
 
@@ -138,7 +137,7 @@ def of(fit: Contents, fixtures: Any, seed: int) -> Forecast:
             "best with effects=('team', 'opponent')."
         )
     table, seed = _fixtures_in(fixtures, fit.design), seed_number(seed)
-    *usages, remarks = _usages(fit.effects, fit.design, table, seed)
+    *usages, remarks = _usages(fit, table, seed)
     for remark in remarks:
         warnings.warn(remark, InputWarning, stacklevel=3)
     table = table.set_axis(plain_labels(table.index).rename("network"))
@@ -167,16 +166,39 @@ def _fixtures_in(fixtures: Any, design: Design | None) -> pd.DataFrame:
     return table.set_axis((table.index if plain else pd.RangeIndex(len(table))).rename("network"))
 
 
+def _unit_of_exposure(fit: Contents, fixtures: pd.DataFrame) -> str:
+    """The column that says how long each fixture is, if there is one."""
+    known = fit.design.unit if fit.design else unit_in(fit.tensor.table)
+    given = set(fixtures.dropna(axis=1, how="all").columns)
+    several = "matches" in given and (fixtures["matches"] != 1).any()
+    unit = "minutes" if "minutes" in given else "matches" if several else known
+    if unit != known:
+        raise InputError(
+            f"The fit did not measure its networks in {unit}, so it cannot use a fixture's. Drop "
+            f"that column to forecast a usual network, or fit again with {unit} in the table."
+        )
+    return known if known in fixtures else ""
+
+
 def _usages(
-    fit: Draws, design: Design | None, table: pd.DataFrame, seed: int
+    contents: Contents, table: pd.DataFrame, seed: int
 ) -> tuple[NDArray, NDArray, tuple[str, ...]]:
     """For each draw, the new networks' expected usages and one draw of them; and any remarks."""
-    rng = np.random.default_rng(seed)
-    if design is None:  # any of the fitted networks' volumes
-        totals = fit.sites["usage"].sum(-1)
+    fit, design, rng = contents.effects, contents.design, np.random.default_rng(seed)
+    unit = _unit_of_exposure(contents, table)
+    if design is None:  # any of the fitted networks' volumes, for the fixture's length
+        fitted = exposure_in(contents.tensor.table, unit, 1.0)
+        totals = fit.sites["usage"].sum(-1) / fitted
+        exposure = exposure_in(table, unit, float(np.median(fitted)))
         shapes = np.repeat(fit.sites["popularity"][:, :, None].astype(float), len(table), 2)
-        volume, remarks = totals.mean(-1, keepdims=True), tuple[str, ...]()
+        volume, remarks = exposure * totals.mean(-1, keepdims=True), tuple[str, ...]()
         drawn = np.take_along_axis(totals, rng.integers(totals.shape[-1], size=shapes.shape[:3]), 2)
+        drawn *= exposure
+        if named := list(table.columns.intersection(USUAL)):
+            remarks = (
+                f"This fit has no effects, so {listing(named)} make no difference to the forecast. "
+                f"Give fit_mcmc effects={tuple(named)}.",
+            )
     else:
         (shapes, volume), remarks = design.of_new_networks(fit.sites, table, rng)
         steadiness = fit.sites["steadiness"][..., None]

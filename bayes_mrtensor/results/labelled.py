@@ -7,13 +7,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_mrtensor.checks import central, one_of
+from bayes_mrtensor.checks import central, one_of, unused
 from bayes_mrtensor.data.labels import positions
 from bayes_mrtensor.data.node_arrays import by_nodes
 from bayes_mrtensor.data.tensor import GRID_DIMS, Tensor, check_dense, check_scale, side_of
 from bayes_mrtensor.results import effects
 from bayes_mrtensor.results.contents import Contents
-from bayes_mrtensor.results.draws import shares_of
+from bayes_mrtensor.results.draws import Draws, shares_of
 from bayes_mrtensor.space.tiles import to_grid
 
 #: What `draws` can give.
@@ -36,6 +36,7 @@ def draws(fit: Contents, name: str, scale: int | None = None, networks: Any = No
         return by_cell(
             fit.tensor, name, values.reshape(*fit.draws.shape, *values.shape[1:]), scale, leading
         )
+    unused(f"the {name}", scale=scale is not None)
     if name == "rates":
         rates = fit.draws.sites["usage"].sum(-1)[:, :, chosen]
         return xr.DataArray(rates, leading, tuple(leading), name=name)
@@ -51,14 +52,14 @@ def intensity(fit: Contents, scale: int | None, networks: Any) -> xr.DataArray:
     return by_cell(fit.tensor, "intensity", total, scale, {"network": fit.tensor.networks[chosen]})
 
 
-def effect_draws(fit: Contents, name: str, on: str) -> xr.DataArray:
+def effect_draws(fit: Contents, name: str, on: str, draws: Draws | None = None) -> xr.DataArray:
     """The draws of `Fit.effects`."""
     is_slope = fit.design and name in fit.design.slope_names
     design = fit.design if fit.design and is_slope else fit.design_with(name)
     by_family = one_of("on", on, ("motif", "family", "volume")) == "family"
     families, members = fit.families if by_family else (None, None)
     factors = effects.for_one_unit_more if is_slope else effects.relative
-    relative = factors(fit.effects, design, name, members)
+    relative = factors(draws or fit.effects, design, name, members)
     coords = _chains(fit.draws.shape) | ({} if is_slope else {name: design.term(name).labels})
     if on == "volume":
         return xr.DataArray(relative.volume, coords, tuple(coords), name="factor")

@@ -1,82 +1,77 @@
 """Draws on a grid that is far finer than their spread, so that a fit file can hold them in a byte.
 
-A fit is rounded when it is made, and not when it is saved. So a file holds its fit exactly, and
-anything that is not on the grid is simply saved as it is.
+Rounding is idempotent, so a fit that was loaded is saved exactly.
 """
-
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 #: A count's square root has a standard deviation of a half, which is twelve steps.
-_STEPS_OF_A_ROOT, _LARGEST, _FOR_ZERO = 24, 255, 0.25
-#: These keep so many binary digits, which is a step of under 1% of their size.
-_DIGITS = dict.fromkeys(("effects", "player_completion", "player_reach", "player_yield"), 8)
+_STEPS_OF_A_ROOT, _FOR_ZERO = 24, 0.25
+#: Up to this, float32 tells neighbouring codes apart.
+_LARGEST_CODE = 2**21
+#: The sites that are saved as whole numbers.
+CODED = ("loadings", "usage")
+#: A byte serves the loadings of a component with up to so many events.
+EVENTS_OF_A_BYTE = 10_000
+_LEAST_DIGITS, _STEPS_OF_A_DEVIATION = 8, 4
 
 
-class Code(NamedTuple):
-    encode: Callable[[NDArray], NDArray]
-    decode: Callable[[NDArray], NDArray]
+def codes_of(name: str, draws: NDArray, *, fine: bool = False) -> NDArray | None:
+    """Unsigned whole numbers for draws (chain, draw, ...), or None if none would serve."""
+    if name == "usage":
+        largest = _STEPS_OF_A_ROOT * np.sqrt(draws.max())
+        if not largest < _LARGEST_CODE:
+            return None
+        codes = np.empty(draws.shape, np.uint16 if largest < 2**16 - 1 else np.uint32)
+    else:
+        first = draws[0, 0]
+        coarse = not fine or np.array_equal(values_of(name, _levels(first, np.uint8)), first)
+        codes = np.empty(draws.shape, np.uint8 if coarse else np.uint16)
+    for chain, own in enumerate(draws):  # a chain at a time, to bound the temporary arrays
+        is_usage = name == "usage"
+        codes[chain] = (
+            np.rint(_STEPS_OF_A_ROOT * np.sqrt(own)) if is_usage else _levels(own, codes.dtype)
+        )
+    return codes
 
 
-def _squares(codes: NDArray) -> NDArray:
-    return np.square(np.maximum(codes.astype(np.float32), np.float32(_FOR_ZERO)))
-
-
-def _levels(loadings: NDArray) -> NDArray:
-    """Roots, against the largest of each four."""
-    a, b, c, d = np.moveaxis(loadings, -1, 0)  # a reduction over so short an axis is slow
-    largest = np.maximum(np.maximum(a, b), np.maximum(c, d))[..., None]
-    return np.rint(_LARGEST * np.sqrt(loadings / largest)).astype(np.uint8)
-
-
-def _loadings(codes: NDArray) -> NDArray:
-    squares = _squares(codes)
-    a, b, c, d = np.moveaxis(squares, -1, 0)
-    return squares / (a + b + c + d)[..., None]
-
-
-CODES = {
-    "loadings": Code(_levels, _loadings),
-    "usage": Code(
-        lambda usage: np.rint(_STEPS_OF_A_ROOT * np.sqrt(usage)).astype(np.uint16),
-        lambda codes: _squares(codes) / np.float32(_STEPS_OF_A_ROOT**2),
-    ),
-}
-
-
-def rounded(sites: dict[str, NDArray]) -> dict[str, NDArray]:
-    return {name: _rounded(name, values) for name, values in sites.items()}
-
-
-def _rounded(name: str, values: NDArray) -> NDArray:
-    if name in CODES:
-        return CODES[name].decode(CODES[name].encode(np.asarray(values, np.float32)))
-    if name in _DIGITS:
-        fraction, exponent = np.frexp(np.asarray(values, np.float32))
-        return np.ldexp(np.rint(fraction * 2 ** _DIGITS[name]), exponent - _DIGITS[name])
+def values_of(name: str, codes: NDArray) -> NDArray:
+    """The inverse of `codes_of`."""
+    values = codes.astype(np.float32)
+    np.square(np.maximum(values, np.float32(_FOR_ZERO), out=values), out=values)
+    if name == "usage":
+        values /= np.float32(_STEPS_OF_A_ROOT**2)
+    else:
+        a, b, c, d = np.moveaxis(values, -1, 0)  # a reduction over so short an axis is slow
+        values /= (a + b + c + d)[..., None]
     return values
 
 
-def packed(name: str, draws: NDArray) -> tuple[NDArray, NDArray] | None:
-    """Codes (chain, ..., draw) less each quantity's offset, and those; or None if off the grid."""
-    if name not in CODES or draws.shape[1] < 2 or draws.dtype != np.float32:
-        return None
-    codes = []
-    for chain in draws:
-        with np.errstate(invalid="ignore"):
-            codes.append(CODES[name].encode(chain))
-        if not np.array_equal(CODES[name].decode(codes[-1]), chain):
-            return None
+def _levels(loadings: NDArray, dtype: type | np.dtype) -> NDArray:
+    """Roots, against the largest of each four."""
+    a, b, c, d = np.moveaxis(loadings, -1, 0)
+    largest = np.maximum(np.maximum(a, b), np.maximum(c, d))[..., None]
+    return np.rint(np.iinfo(dtype).max * np.sqrt(loadings / largest)).astype(dtype)
+
+
+def shortened(draws: NDArray) -> NDArray:
+    """Draws (chain, draw, ...) with only the binary digits that each quantity's spread needs."""
+    size, spread = np.abs(draws).max((0, 1)), draws.std((0, 1), dtype=float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        needed = np.nan_to_num(np.ceil(np.log2(2 * _STEPS_OF_A_DEVIATION * size / spread)), nan=24)
+    digits = needed.clip(_LEAST_DIGITS, 24).astype(np.int32)
+    fraction, exponent = np.frexp(np.asarray(draws, np.float32))
+    return np.ldexp(np.rint(np.ldexp(fraction, digits)), exponent - digits)
+
+
+def packed(codes: NDArray) -> tuple[NDArray, NDArray]:
+    """Codes (chain, ..., draw) less each quantity's offset, and those offsets."""
     # What is left gathers about 128, which compresses well. Unsigned numbers wrap round.
-    offset = np.rint(codes[0].mean(0)).astype(codes[0].dtype) - codes[0].dtype.type(128)
-    return np.ascontiguousarray(np.moveaxis(np.stack(codes) - offset, 1, -1)), offset
+    offset = np.rint(codes[0].mean(0)).astype(codes.dtype) - codes.dtype.type(128)
+    return np.ascontiguousarray(np.moveaxis(codes - offset, 1, -1)), offset
 
 
-def unpacked(name: str, codes: NDArray, offset: NDArray) -> NDArray:
-    draws = np.empty((len(codes), codes.shape[-1], *offset.shape), np.float32)
-    for chain, own in enumerate(codes):
-        draws[chain] = CODES[name].decode(np.moveaxis(own, -1, 0) + offset)
-    return draws
+def unpacked(codes: NDArray, offset: NDArray) -> NDArray:
+    """The inverse of `packed`."""
+    return np.add(np.moveaxis(codes, -1, 1), offset, order="C")

@@ -20,6 +20,8 @@ class Status(StrEnum):
     PARTLY_MIXED = "partly mixed"
     #: NUTS had divergent transitions.
     DIVERGENT = "divergent"
+    #: No check failed, but one chain cannot show that another would agree.
+    ONE_CHAIN = "one chain"
 
     @property
     def remedy(self) -> str:
@@ -35,4 +37,5 @@ _REMEDIES = {
     Status.NOT_MIXED: "Do not rely on this fit. Raise warmup and draws.",
     Status.PARTLY_MIXED: "Raise draws or thin. For football, prior='atlas' converges far sooner.",
     Status.DIVERGENT: "Use fewer motifs, or the Gibbs sampler.",
+    Status.ONE_CHAIN: "Run two chains or more.",
 }

@@ -1,4 +1,4 @@
-"""A fit in a few lines."""
+"""A fit in a few lines, and its verdict in words."""
 
 import textwrap
 
@@ -6,27 +6,58 @@ import numpy as np
 
 from bayes_mrtensor.models.priors import summary_of
 from bayes_mrtensor.results.contents import Contents
+from bayes_mrtensor.results.diagnostics import convergence
 from bayes_mrtensor.results.diagnostics.alignment import STABLE
+from bayes_mrtensor.results.export import arviz
+from bayes_mrtensor.results.status import Status
 
 
-def of(fit: Contents, ranks: np.ndarray) -> str:
+def verdict(fit: Contents) -> str:
+    """The run's reason for stopping; then any bound that it reached, and what it leaves out."""
+    reason, bound = fit.run.stop_reason, fit.reached_bound
+    if not fit.run.diagnostics:
+        return f"{reason}. {bound}" if bound else reason
+    if fit.run.status is not Status.CONVERGED:  # the bound may be the cause, so it comes first
+        return f"{bound} {reason}".strip()
+    return " ".join(filter(None, [reason, *_exceptions(fit), bound]))
+
+
+def _exceptions(fit: Contents) -> list[str]:
+    """What `to_arviz` exports, and a verdict of convergence is not true of."""
+    found, networks = [], len(fit.tensor.networks)
+    if failing := convergence.unconverged(arviz.variables_to_check(fit)):
+        named = ", ".join(f"{name} ({figures})" for name, figures in failing.items())
+        found.append(f"Outside those checks, to_arviz has some that have not converged: {named}.")
+    if networks > convergence.MOST_NETWORKS:
+        found.append(
+            f"Of the {networks:,} networks, {convergence.MOST_NETWORKS} were checked singly."
+        )
+    if fit.run.method != "samples" and not fit.effects_are_tendencies and fit.evidence:
+        found.append(
+            "The tendencies (team_*, opponent_* and player_*) are another model's, and outside it."
+        )
+    return found if fit.prior.is_pinned else [*found, "Loadings and weights were not checked."]
+
+
+def of(fit: Contents, status: str) -> str:
+    ranks = np.count_nonzero(fit.supported_weights, axis=1)
     tensor, (chains, draws) = fit.tensor, fit.draws.shape
+    of_the_bound = "" if fit.prior.anchor else f" in use of {fit.run.settings['motifs']}"
     rows = {
         "prior": "your own" if fit.run.method == "samples" else summary_of(fit.prior),
-        "motifs": f"{len(ranks)} in use of {fit.run.settings['motifs']}, "
-        f"with ranks {ranks.min()} to {ranks.max()}",
+        "motifs": f"{len(ranks)}{of_the_bound}, with ranks {ranks.min()} to {ranks.max()}",
     }
     if fit.design and fit.design.slopes:
         rows["slopes"] = ", ".join(fit.design.slope_names)
     if fit.design and fit.design.terms:
         rows["effects"] = ", ".join(f"{t.name} ({len(t.groups)})" for t in fit.design.terms)
-    if fit.draws.stability is not None:
+    if fit.draws.stability is not None and not fit.prior.anchor:
         rows["stable"] = (
             f"{np.sum(fit.draws.stability >= STABLE)} motifs came out alike in the chains"
         )
     if fit.run.method != "map":
         rows["draws"] = f"{chains} × {draws}"
-    rows |= {"time": f"{fit.run.seconds:.1f} s", "status": fit.run.stop_reason}
+    rows |= {"time": f"{fit.run.seconds:.1f} s", "status": status}
     if fit.misfit.remarks:
         rows["warning"] = " ".join(fit.misfit.remarks)
     simulated = " (simulated)" if tensor.source.simulated else ""

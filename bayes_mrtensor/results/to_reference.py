@@ -20,7 +20,7 @@ from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.effects import marginal_popularity
 from bayes_mrtensor.space.source import Source
 
-_DENSE_SCALES, _MOST_DRAWS, _SWEEPS = 3, 100, 200
+DENSE_SCALES, _MOST_DRAWS, _SWEEPS = 3, 100, 200
 _SMOOTHING = 0.02
 # Σ_h a_h, where the fit has none.
 _POPULARITY = 50.0
@@ -47,7 +47,7 @@ def condensed(
 
 def joined(reference: Reference, draws: Draws, groups: list[list[int]], rank: int) -> Reference:
     """The reference of some draws, with each group of its motifs as one. They have no names yet."""
-    some, scale = draws.thinned(_MOST_DRAWS), min(reference.scales, _DENSE_SCALES)
+    some, scale = draws.thinned(_MOST_DRAWS), min(reference.scales, DENSE_SCALES)
     sizes, counts = reference.by_component.sum(1), []
     for group in groups:
         flow = np.sum([sizes[h] * some.motif(h, scale) for h in group], 0)
@@ -74,7 +74,7 @@ def _mean_counts(draws: Draws) -> Counts:
     start = draws.flat("loadings")[typical] * sizes[..., None, None]
     if len(totals) == 1:
         return start
-    some, scale = draws.thinned(_MOST_DRAWS), min(start.shape[2] // 2, _DENSE_SCALES)
+    some, scale = draws.thinned(_MOST_DRAWS), min(start.shape[2] // 2, DENSE_SCALES)
     flows = np.stack([some.motif(h, scale) for h in range(draws.in_use)])
     coarse = closest(flows * totals.mean(0)[:, None, None], start[:, :, : 2 * scale])
     if coarse.shape == start.shape:
@@ -83,16 +83,29 @@ def _mean_counts(draws: Draws) -> Counts:
     return np.concatenate([coarse, finer], axis=2)
 
 
-def closest(flows: Float[NDArray, "motif origin destination"], start: Counts) -> Counts:
-    """The counts of the components that are closest to some flows, in Kullback-Leibler's sense."""
+def closest(
+    flows: Float[NDArray, "motif origin destination"],
+    start: Counts,
+    sweeps: int = _SWEEPS,
+    background: NDArray | float = 0.0,
+) -> Counts:
+    """The counts of the components that are closest to some flows, in Kullback-Leibler's sense.
+
+    A `background` is added to both before they are compared.
+    """
     # A multiplicative update never leaves 0.
     counts = start + _SMOOTHING * start.mean(-1, keepdims=True) + 1e-6 * start.mean()
-    for _ in range(_SWEEPS):
+    for _ in range(sweeps):
         origins, destinations = _ends(counts)
-        ratio = flows / (origins.swapaxes(1, 2) @ destinations)
+        ratio = (flows + background) / (origins.swapaxes(1, 2) @ destinations + background)
         by_node = origins * (destinations @ ratio.swapaxes(1, 2)), destinations * (origins @ ratio)
-        counts = _by_level(np.stack(by_node, 2)) + 1e-12
+        counts = by_level(np.stack(by_node, 2)) + 1e-12
     return counts
+
+
+def flows_of(counts: Counts) -> Float[NDArray, "motif origin destination"]:
+    origins, destinations = _ends(counts)
+    return origins.swapaxes(1, 2) @ destinations
 
 
 def _ends(counts: NDArray) -> tuple[NDArray, NDArray]:
@@ -102,7 +115,7 @@ def _ends(counts: NDArray) -> tuple[NDArray, NDArray]:
     return sizes[..., 0, :] * origins, destinations
 
 
-def _by_level(by_node: Float[NDArray, "motif rank 2 node"]) -> Counts:
+def by_level(by_node: Float[NDArray, "motif rank 2 node"]) -> Counts:
     scales = []
     while by_node.shape[-1] > 1:
         split = by_node.reshape(*by_node.shape[:-1], LEVELS, -1)

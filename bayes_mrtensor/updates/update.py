@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+from pandas.util import hash_pandas_object
 
 from bayes_mrtensor.checks import InputError, InputWarning, listing
-from bayes_mrtensor.data.tensor import Tensor
+from bayes_mrtensor.data.labels import plain_column
+from bayes_mrtensor.data.tensor import Tensor, details_of
 from bayes_mrtensor.fitting.evaluation import METHODS, arguments_of
 from bayes_mrtensor.fitting.mcmc import refreshed
+from bayes_mrtensor.io.matches import completed
 from bayes_mrtensor.io.values import text
 from bayes_mrtensor.models.priors import Anchored, Prior, Sizes
 from bayes_mrtensor.results.fit import Fit, contents, fit_of
@@ -19,6 +23,7 @@ from bayes_mrtensor.updates import news
 
 #: The sweeps in which anchored chains settle on a few more networks, or on many more.
 _WARMUP, _FEW = 12, 0.25
+_PEOPLE = ["player", "recipient"]
 
 
 def update(fit: Fit, tensor: Tensor, *, progress: bool = True) -> Fit:
@@ -31,7 +36,8 @@ def update(fit: Fit, tensor: Tensor, *, progress: bool = True) -> Fit:
 
     Args:
         fit: The earlier fit, which stays as it is.
-        tensor: Its networks and the new ones, with the same columns in the table.
+        tensor: Its networks and the new ones. Columns that only the fit's table has, such as goals
+            and minutes, are kept for its networks.
         progress: Whether to show a progress bar.
 
     Returns:
@@ -62,6 +68,7 @@ def update(fit: Fit, tensor: Tensor, *, progress: bool = True) -> Fit:
                 InputWarning,
                 stacklevel=2,
             )
+    tensor, findings = _with_earlier_columns(tensor, fit.tensor), news.record(fit)
     settings = _settings(fit, sum(map(len, since.values())) / len(tensor.networks))
     found = None
     if (
@@ -72,7 +79,7 @@ def update(fit: Fit, tensor: Tensor, *, progress: bool = True) -> Fit:
         same = tensor.networks[~tensor.networks.map(str).isin(since["new"] + since["changed"])]
         found = refreshed(fit, tensor, same, settings, progress)
     new = contents(found or METHODS[fit.method](tensor, init=fit, progress=progress, **settings))
-    return fit_of(replace(new, run=replace(new.run, since=since | {"findings": news.record(fit)})))
+    return fit_of(replace(new, run=replace(new.run, since=since | {"findings": findings})))
 
 
 def _differences(earlier: Tensor, now: Tensor) -> dict[str, list]:
@@ -82,6 +89,7 @@ def _differences(earlier: Tensor, now: Tensor) -> dict[str, list]:
         old, new = earlier.select(kept), now.select(kept)
         cells = pd.concat(pd.DataFrame(np.c_[own.indices.T, own.counts]) for own in (old, new))
         changed[cells.drop_duplicates(keep=False)[0]] = True
+        changed |= _differ_in_details(old, new)
         for name in old.table.columns.intersection(new.table.columns):
             changed |= (text(old.table[name]) != text(new.table[name])).to_numpy()
     found = {
@@ -90,6 +98,56 @@ def _differences(earlier: Tensor, now: Tensor) -> dict[str, list]:
         "gone": earlier.networks.difference(kept, sort=False),
     }
     return {name: list(map(str, labels)) for name, labels in found.items()}
+
+
+def _differ_in_details(old: Tensor, new: Tensor) -> NDArray:
+    """Whether each network has other shots, failed passes or players, by what both tensors keep."""
+    earlier, later = details_of(old), details_of(new)
+    if earlier is None or later is None:
+        return np.zeros(len(old.networks), bool)
+    if earlier.actions is not None and later.actions is not None:
+        tables = [earlier.actions, later.actions]
+    else:  # the hours of a large file of trips are from a sample, so only people are compared
+        people = earlier.events.columns.intersection(later.events.columns).intersection(_PEOPLE)
+        keys = ["network", *people]
+        tables = [
+            own.events.groupby(keys, observed=True, as_index=False)["count"].sum()[
+                : None if len(people) else 0
+            ]
+            for own in (earlier, later)
+        ]
+    shared = tables[0].columns.intersection(tables[1].columns)
+
+    def digests(rows: pd.DataFrame) -> NDArray:
+        """A sum of hashes, so that the rows' order does not matter."""
+        numeric = rows[shared].select_dtypes(["number", "bool"]).astype(float).round(6)
+        hashes = hash_pandas_object(rows[shared].assign(**numeric), index=False).to_numpy()
+        np.add.at(sums := np.zeros(len(old.networks), np.uint64), rows["network"], hashes)
+        return sums
+
+    return digests(tables[0]) != digests(tables[1])
+
+
+def _with_earlier_columns(tensor: Tensor, earlier: Tensor) -> Tensor:
+    """What an earlier table of matches or subjects gave, if none was given this time."""
+    table = completed(tensor.table)
+    lacking = earlier.table.columns.difference(table.columns, sort=False)
+    if earlier.table.columns.isin(tensor.table.columns).all():
+        return tensor
+    kept = earlier.table[lacking]
+    if not table.index.isin(kept.index).all():  # so that whole numbers stay whole beside the gaps
+        kept = kept.astype({name: object for name in kept if kept[name].dtype.kind in "biu"})
+    kept = kept.reindex(table.index)
+    new = tensor.networks.difference(earlier.networks, sort=False)
+    if len(lacking) and len(new):
+        warnings.warn(
+            f"The earlier fit's {listing(lacking, most=12)} are kept, but the new networks "
+            f"{listing(new)} have none. Give a table with their rows (--matches, --table).",
+            InputWarning,
+            stacklevel=3,
+        )
+    columns = {name: plain_column(column) for name, column in table.join(kept).items()}
+    return replace(tensor, table=pd.DataFrame(columns, table.index))
 
 
 def _settings(fit: Fit, share_new: float) -> dict[str, Any]:

@@ -166,19 +166,19 @@ def test_bad_input_gets_one_message_and_changes_nothing(
 ):
     monkeypatch.chdir(tmp_path)
     (out := tmp_path / "out").mkdir()
-    (out / "report.html").write_text("earlier")
+    (out / "notes.txt").write_text("earlier")
     assert run(*arguments.split(), "--out", out) == 2
     said = capsys.readouterr()
     assert said.out == ""
     assert message in said.err.splitlines()[-1]
-    assert {path.name: path.read_text() for path in out.iterdir()} == {"report.html": "earlier"}
+    assert {path.name: path.read_text() for path in out.iterdir()} == {"notes.txt": "earlier"}
 
 
 def test_a_failed_report_does_not_lose_the_fit(files, tmp_path, monkeypatch):
     def fail(*_):
         raise OSError("disk full")
 
-    monkeypatch.setattr(outputs, "write", fail)
+    monkeypatch.setattr(outputs, "files", fail)
     assert run("fit", files[0], "--pitch", "opta", "--out", tmp_path / "out", *QUICK) == 2
     (rescued,) = (tmp_path / "out").iterdir()
     assert bm.load(rescued).method == "map"

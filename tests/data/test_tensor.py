@@ -1,7 +1,12 @@
+import itertools
+
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 
 import bayes_mrtensor as bm
+from tests.support import brains
 
 
 def test_split_shares_out_every_event(tensor):
@@ -27,3 +32,33 @@ def test_bad_counts(value, message):
     counts[0, 0, 0] = value
     with pytest.raises(bm.InputError, match=message):
         bm.Tensor.from_adjacency(counts)
+
+
+class TestLabelledCounts:
+    @pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+    @pytest.mark.parametrize("names", [("network", "origin", "destination"), ("day", "from", "to")])
+    def test_dims_go_by_name(self, order, names):
+        counts = np.random.default_rng(0).poisson(2, (4, 4, 4))
+        turned = xr.DataArray(counts, dims=names).transpose(*np.array(names)[list(order)])
+        np.testing.assert_array_equal(bm.Tensor.from_adjacency(turned).adjacency(), counts)
+
+    def test_tiles_go_by_their_numbers(self, small):
+        assert bm.Tensor.from_adjacency(small.adjacency().sortby("origin_y")).equals(small)
+
+    def test_nodes_go_by_their_labels(self):
+        options, counts = {"nodes": brains.regions(), "directed": False}, brains.triangles()[:2]
+        tensor, ids = bm.Tensor.from_adjacency(counts, **options), brains.regions()["id"]
+        tables = [pd.DataFrame(own, ids, ids).iloc[::-1, ::-1] for own in counts]
+        for given in (tables, tensor.adjacency().T, [*tensor.adjacency()[:, ::-1]]):
+            assert bm.Tensor.from_adjacency(given, **options).equals(tensor)
+
+    def test_missing_cells_are_refused_or_remarked(self, small):
+        with pytest.raises(bm.InputError, match="counts are masked"):
+            bm.Tensor.from_adjacency(np.ma.masked_greater(small.adjacency().values, 5))
+        masked = np.ma.masked_greater(counts := brains.triangles(), 30)
+        for given in (masked, list(masked), masked.astype(float).filled(np.nan)):
+            with pytest.warns(
+                bm.InputWarning, match=f"^{masked.mask.sum()} cells are NaN or masked"
+            ):
+                tensor = bm.Tensor.from_adjacency(given, nodes=brains.regions(), directed=False)
+            assert tensor.total == counts[counts <= 30].sum()

@@ -11,6 +11,7 @@ import pytest
 from numpyro.infer import MCMC, Predictive
 
 import bayes_mrtensor as bm
+from tests.support import ROOT
 
 BRIEF = {"num_warmup": 20, "num_samples": 20, "progress_bar": False}
 
@@ -83,3 +84,47 @@ def test_a_wrong_start_is_named(small, start, chains, message):
     mcmc = MCMC(bm.Gibbs(), num_chains=chains, chain_method="vectorized", **BRIEF)
     with pytest.raises(bm.InputError, match=message):
         mcmc.run(jax.random.key(0), small, motifs=2, rank=1, init_params=start)
+
+
+def started_at(tensor, given, **options):
+    options = {"motifs": 2, "rank": 1} | options
+    return bm.Gibbs().init(jax.random.key(0), 0, given, (tensor,), options).z
+
+
+def test_every_site_of_a_start_is_used(small, grouped, point):
+    shares, total = np.tile([0.9, 0.1], (5, 1)), np.array([50.0, 100.0])
+    start = started_at(grouped, {"shares": shares, "volume": np.full(5, 10.0)}, effects="team")
+    np.testing.assert_allclose(start["usage"], 10 * shares, rtol=1e-5)
+    start = started_at(grouped, {"usage": 7 * shares}, effects="team")
+    np.testing.assert_allclose(start["volume"], 7, rtol=1e-5)
+    start = started_at(small, {"total": total, "spread": np.full((2, 5), 0.2)}, prior="flat")
+    np.testing.assert_allclose(start["usage"], np.tile(total / 5, (5, 1)), rtol=1e-5)
+    finer = bm.Tensor.from_adjacency(np.eye(256, dtype=int)[None])
+    options = {"prior": bm.Anchored(point), "motifs": None, "rank": None}
+    start = started_at(finer, {"finer_concentration": np.array([9.0])}, **options)
+    assert start["concentration"][3] == 9
+
+
+@pytest.mark.parametrize(
+    ("given", "options"),
+    [
+        ({"usage": np.ones((5, 2)), "total": np.ones(2)}, {"prior": "flat"}),
+        ({"concentration": np.ones(2)}, {"prior": bm.Hierarchical(concentration=(2, 2))}),
+        ({"weights": np.full((2, 1), 3.0)}, {}),
+    ],
+)
+def test_a_start_that_cannot_be_used_is_refused(small, given, options):
+    with pytest.raises(bm.InputError, match=rf"\['{list(given)[-1]}'\] cannot be used"):
+        started_at(small, given, **options)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning:arviz")
+def test_the_documented_way_to_arviz_gives_a_term_for_each_event(small):
+    mcmc = MCMC(bm.Gibbs(), **BRIEF)
+    mcmc.run(jax.random.key(0), small, motifs=2, rank=1, prior="flat")
+    fit = bm.from_samples(mcmc.get_samples(group_by_chain=True), small)
+    assert fit.to_arviz(log_likelihood=True)["log_likelihood"].sizes["event_index"] == small.total
+    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").rglob("*.md"))
+    for text in (bm.model.__doc__, manual):
+        assert "`az.from_numpyro`" in text
+        assert "`Predictive` with a tensor" in text

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import bayes_mrtensor as bm
+from tests.support.fits import as_saved
 from tests.support.settings import BOTH, FIXTURES
 
 
@@ -50,7 +51,7 @@ class TestReading:
 
     def test_they_are_saved_and_given_to_arviz(self, with_effects, tmp_path):
         with_effects.save(tmp_path / "fit.nc")
-        again = bm.load(tmp_path / "fit.nc")
+        again, with_effects = bm.load(tmp_path / "fit.nc"), as_saved(with_effects)
         xr.testing.assert_identical(again.draws("opponent"), with_effects.draws("opponent"))
         xr.testing.assert_identical(
             *(fit.forecast(FIXTURES).draws() for fit in (again, with_effects))

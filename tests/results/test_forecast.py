@@ -1,8 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.results.fit import contents
+from tests.support import SAVED
 from tests.support.settings import FIXTURES
 
 
@@ -42,6 +45,18 @@ class TestForecast:
             with_effects.forecast(FIXTURES[["team"]])
         with pytest.raises(bm.InputError, match="needs fit_mcmc"):
             point.forecast(FIXTURES)
-        np.testing.assert_allclose(
-            anchored.forecast(FIXTURES).rates, anchored.tensor.totals.mean(), rtol=0.02
-        )
+        with pytest.warns(bm.InputWarning, match="no effects, so 'team', 'opponent' make no"):
+            alike = anchored.forecast(FIXTURES)
+        np.testing.assert_allclose(alike.rates, anchored.tensor.totals.mean(), rtol=0.02)
+
+    def test_minutes_are_used_or_refused(self, anchored):
+        table = anchored.tensor.table
+        a_minute = (anchored.tensor.totals / table["minutes"]).mean()
+        forecast = anchored.forecast(pd.DataFrame({"minutes": [45, 120]}))
+        np.testing.assert_allclose(forecast.rates, [45 * a_minute, 120 * a_minute], rtol=0.01)
+        drawn = forecast.draws("rates").values.reshape(-1, 2)
+        assert (np.abs(drawn.mean(0) - forecast.rates) < 4 * stats.sem(drawn)).all()
+        untimed = bm.load(SAVED / "format-4-trips.nc")
+        for unit in ("minutes", "matches"):
+            with pytest.raises(bm.InputError, match=f"did not measure its networks in {unit}"):
+                untimed.forecast(untimed.tensor.table.assign(**{unit: 45}))

@@ -1,7 +1,7 @@
 """What a released version answered for its own fit files. Later code must answer the same.
 
 `saved/format-4-answers.json` was written by the release that wrote the files, with `answers` below.
-Neither may be written again. A value there changes only by hand, when it is shown to be wrong.
+Neither may be written again. The test corrects a value only where that was shown to be wrong.
 """
 
 import numpy as np

@@ -8,6 +8,7 @@ import bayes_mrtensor as bm
 from bayes_mrtensor.cli import main
 from bayes_mrtensor.models.priors import Sizes
 from bayes_mrtensor.results.fit import contents
+from bayes_mrtensor.space.source import Source
 from bayes_mrtensor.updates import news, update
 from tests.support.pages import Page
 from tests.support.settings import BOTH, QUICK_FLAT
@@ -31,6 +32,42 @@ def test_what_has_changed_or_gone_is_named(small):
     assert (later.method, later.settings["max_iter"]) == ("map", 30)
     with pytest.raises(bm.InputError, match="None of the fit's networks"):
         bm.update(fit, bm.Tensor.from_adjacency(counts, networks=list("abcde")))
+
+
+@pytest.fixture(scope="module")
+def season(actions, league):
+    tensor = bm.tensorize(actions, scales=1).with_matches(league.matches)
+    return bm.fit_map(tensor, **QUICK_FLAT)
+
+
+@pytest.mark.parametrize(
+    ("rows", "column", "value"),
+    [("action == 'shot'", "x", 0.5), ("not completed", "y", 0.5), ("completed", "player", "Ash")],
+)
+def test_a_corrected_shot_failed_pass_or_player_is_named(season, actions, rows, column, value):
+    corrected, row = actions.astype({"player": object}), actions.query(rows).index[40]
+    corrected.loc[row, column] = value
+    tensor = bm.tensorize(Source.of(actions).attach(corrected), scales=1)
+    with pytest.warns(bm.InputWarning, match=f"networks '{actions.at[row, 'network']}' have other"):
+        later = bm.update(season, tensor, progress=False)
+    assert len(contents(later).run.since["changed"]) == 1
+
+
+def test_the_earlier_table_is_kept(season, actions, tmp_path):
+    bare = bm.tensorize(actions, scales=1)
+    table = bm.update(season, bare, progress=False).tensor.table
+    pd.testing.assert_frame_equal(table, season.tensor.table, check_like=True)
+
+    earlier = bm.fit_map(season.tensor.select(bare.networks[:22]), **QUICK_FLAT)
+    with pytest.warns(bm.InputWarning, match="'goals_for'.* are kept, but the new networks '12 "):
+        later = bm.update(earlier, bare, progress=False)
+    later.save(tmp_path / "fit.nc")
+    table = bm.load(tmp_path / "fit.nc").tensor.table
+    for name in ("goals_for", "minutes"):
+        assert table[name][:22].tolist() == season.tensor.table[name][:22].tolist()
+    assert table["opponent"].tolist() == season.tensor.table["opponent"].tolist()
+    page = Page(bm.write_report(later, tmp_path, evaluate=False))
+    assert "2 of the networks have no goals" in page.text
 
 
 def test_a_default_that_follows_the_datas_size_follows_it_again(anchored):

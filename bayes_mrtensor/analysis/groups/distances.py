@@ -13,6 +13,7 @@ from bayes_mrtensor.analysis.groups.membership import membership, network_table,
 from bayes_mrtensor.analysis.groups.styles import styles_of
 from bayes_mrtensor.compute.cells import pairs_of
 from bayes_mrtensor.data.tensor import Tensor, check_dense, check_scale, check_tensor
+from bayes_mrtensor.models.effects.design import exposure_in, unit_in
 from bayes_mrtensor.results.draws import intensity_of
 from bayes_mrtensor.results.fit import Fit, contents
 
@@ -120,9 +121,7 @@ def _square(draws: NDArray, groups: pd.Index, prob: float) -> xr.Dataset:
 def _per_minute(table: pd.DataFrame, by: str) -> tuple[pd.Index, NDArray]:
     """A matrix that sums each group's networks, scaled to the mean time played."""
     groups, members = membership(table, by)
-    minutes = members @ np.asarray(
-        table.get("minutes", table.get("matches", np.ones(len(table)))), float
-    )
+    minutes = members @ exposure_in(table, unit_in(table), 1.0)
     return groups, members * (minutes.mean() / minutes)[:, None]
 
 

@@ -6,9 +6,11 @@ Each column minimises NLL + n λ Σ_k sd_k w_k |γ_k| along a path of λ, and ta
 least corrected AIC. All columns, and any number of count matrices, are solved at once.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammainc, rel_entr
 
@@ -32,7 +34,8 @@ def mnir(counts: ArrayLike, covariates: ArrayLike, *, gamma: float = 0.0) -> Inv
     """Regress counts (row, column) on covariates (row, covariate), as R's textir does.
 
     Counts need not be whole numbers, but must not be shares. `gamma` = 0 is the lasso and the
-    paper's choice; larger values penalise large coefficients less.
+    paper's choice; larger values penalise large coefficients less. If both have the same labels on
+    their rows, they are paired by those.
 
     Returns:
         A named tuple of `intercepts` (column), `coefficients` (column, covariate), and `scores`
@@ -43,7 +46,7 @@ def mnir(counts: ArrayLike, covariates: ArrayLike, *, gamma: float = 0.0) -> Inv
         >>> bm.analysis.mnir(fit.usage, goals).coefficients.shape
         (44, 2)
     """
-    counts, covariates = np.asarray(counts, float), np.asarray(covariates, float)
+    counts, covariates = (np.asarray(own, float) for own in _aligned(counts, covariates))
     if (
         counts.ndim != 2
         or covariates.ndim != 2
@@ -65,6 +68,23 @@ def mnir(counts: ArrayLike, covariates: ArrayLike, *, gamma: float = 0.0) -> Inv
     with np.errstate(divide="ignore"):
         intercepts = np.log(counts.sum(0) / (totals @ np.exp(covariates @ slopes.T)))
     return InverseRegression(intercepts, slopes, counts / totals[:, None] @ slopes)
+
+
+def _aligned(counts: Any, covariates: Any) -> tuple[Any, Any]:
+    """Tables with the same labels on their rows are paired by those."""
+    counts, covariates = (
+        own.transpose(*{"network"} & set(own.dims), ...).to_pandas()
+        if isinstance(own, xr.DataArray) and own.ndim == 2
+        else own
+        for own in (counts, covariates)
+    )
+    if isinstance(counts, pd.DataFrame) and isinstance(covariates, pd.DataFrame):
+        rows, others = counts.index, covariates.index
+        # Mere row numbers may be left over from sorting.
+        named = rows.name or others.name or rows.dtype.kind != "i"
+        if named and others.is_unique and set(rows) == set(others):
+            covariates = covariates.loc[rows]
+    return counts, covariates
 
 
 def coefficients(counts: NDArray, covariates: NDArray, gamma: float) -> NDArray:

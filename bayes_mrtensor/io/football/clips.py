@@ -7,13 +7,13 @@ from collections.abc import Mapping
 from itertools import cycle, pairwise
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError, InputWarning, listing
-from bayes_mrtensor.io.files.atomic import replacing_file
+from bayes_mrtensor.io.files.atomic import refuse_foreign, write_file
 from bayes_mrtensor.io.football.context import KICK_OFFS, periods
 from bayes_mrtensor.io.values import numbers_or_nan
 
@@ -36,7 +36,7 @@ def write_clips(
 
     Args:
         examples: From `analysis.examples` with one `match`. Several such tables may be joined.
-        path: The file to write.
+        path: The file to write. Only earlier clips from this package are written over.
         kickoffs: When each period starts in the video, in seconds or as "49:10". Periods 3 and 4
             are extra time.
 
@@ -79,9 +79,18 @@ def write_clips(
             | {c: 257 * v for c, v in zip("RGB", bytes.fromhex(colour), strict=True)},
         )
     indent(root)
-    with replacing_file(path := Path(path).expanduser()) as scratch:
-        ElementTree(root).write(scratch, "utf-8", xml_declaration=True)
+    refuse_foreign(path := Path(path).expanduser(), _holds_our_clips, "our own file of clips")
+    write_file(path, tostring(root, "utf-8", xml_declaration=True))
     return path
+
+
+def _holds_our_clips(path: Path) -> bool:
+    """An analyst's own timeline has the same elements, but not our layout and first colour."""
+    with open(path, "rb") as stream:
+        text = stream.read(2**24).replace(b"\r\n", b"\n")
+    start = b"<?xml version='1.0' encoding='utf-8'?>\n<file>\n  <ALL_INSTANCES>"
+    first_row = rb"<ROWS>\s*<row>\s*<code>[^<]*</code>\s*<R>59110</R>\s*<G>40863</G>"
+    return text.startswith(start) and bool(re.search(first_row, text))
 
 
 def match_minute(period: int, second: float) -> str:

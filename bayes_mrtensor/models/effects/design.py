@@ -58,7 +58,7 @@ class Design:
             own, labels = pd.factorize(plain_labels(pd.Index(_column(table, name))), sort=True)
             first = terms[-1].rows.stop if terms else 0
             terms.append(Term(name, tuple(labels.tolist()), tuple(own.tolist()), number, first))
-        unit = next((name for name in ("minutes", "matches") if name in table), "")
+        unit = unit_in(table)
         numeric = names_in(slopes, "slopes")
         if clash := [name for name in numeric if name in (*_TAKEN, *names_in(effects))]:
             raise InputError(f"{clash[0]!r} cannot be a slope, since it is an effect or a dim too.")
@@ -188,6 +188,11 @@ def allowed(table: pd.DataFrame) -> tuple[str, ...]:
     """The usual effects whose groups recur, so that they can be told from single matches."""
     groups = completed(table).filter(USUAL).dropna(axis=1).nunique()
     return tuple(groups.index[groups.between(2, len(table) / 1.5)])
+
+
+def unit_in(table: pd.DataFrame) -> str:
+    """The column that says for how long each network was watched, if there is one."""
+    return next((name for name in ("minutes", "matches") if name in table), "")
 
 
 def exposure_in(table: pd.DataFrame, unit: str, default: float) -> NDArray:

@@ -161,6 +161,7 @@ class Anchored(Conjugate):
         """The whole reference, so that the fit means the same whatever ships later."""
         words, arrays = self.anchor.record()
         labelled = {k: (tuple(f"prior_{dim}" for dim in ARRAYS[k]), v) for k, v in arrays.items()}
+        words |= {"seen": sorted(self.anchor.seen)}
         return {"strength": self.strength, "reference": words}, labelled
 
     @classmethod

@@ -23,6 +23,10 @@ def why_left_out(fit: Fit) -> str:
     matches = match_numbers(table).max() + 1
     if not set(GOALS) <= set(table):
         return "no matches table with goals_for and goals_against was given (--matches FILE)"
+    if (lacking := table[list(GOALS)].isna().any(axis=1)).any():
+        return (
+            f"{lacking.sum():,} of the networks have no goals in the matches table (--matches FILE)"
+        )
     if matches < LEAST_MATCHES:
         return f"it takes {LEAST_MATCHES} matches to check, and the data have {matches}"
     return "" if fit.usage.values.any(axis=1).all() else "some networks have no usage of any motif"

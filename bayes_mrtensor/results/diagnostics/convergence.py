@@ -1,6 +1,6 @@
 """Convergence of the quantities that mean the same in every chain."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from bayes_mrtensor.results.status import Status
 
 MOST_RHAT, LEAST_ESS = 1.05, 100
 _LEAST_DRAWS = 8
-_MOST_NETWORKS = 128
+MOST_NETWORKS = 128
 POOLED, EACH, LIKELIHOOD = (
     "scale-1 intensity, all networks",
     "scale-1 intensity, each network",
@@ -23,8 +23,11 @@ POOLED, EACH, LIKELIHOOD = (
 )
 SHARES, TEAMS = "motif shares, each network", "motif shares, each team"
 EFFECTS = "effects"
+ONE_CHAIN = (
+    "One chain cannot show convergence, though its two halves agree. Run two chains or more."
+)
 # Estimates of R-hat and ESS are noisy, so a run that goes on aims beyond what is needed.
-_HEADROOM, _LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.12, 1.2
+_HEADROOM, _LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.2, 1.6
 
 
 def table(
@@ -72,8 +75,12 @@ def of_effects(draws: Draws, design: Design, *, shares: bool) -> pd.DataFrame:
 
 def some(values: NDArray, of_each: Callable = np.asarray) -> NDArray:
     """The quantities (chain, draw, quantity) of evenly spaced networks or groups."""
-    chosen = np.unique(np.linspace(0, values.shape[2] - 1, _MOST_NETWORKS).round().astype(int))
-    return of_each(values[:, :, chosen]).reshape(*values.shape[:2], -1)
+    return of_each(values[:, :, checked_among(values.shape[2])]).reshape(*values.shape[:2], -1)
+
+
+def checked_among(networks: int) -> NDArray:
+    """The positions of the networks or groups that are checked singly."""
+    return np.unique(np.linspace(0, networks - 1, MOST_NETWORKS).round().astype(int))
 
 
 def of_quantities(quantities: dict[str, NDArray]) -> pd.DataFrame:
@@ -105,7 +112,7 @@ def growth(checks: pd.DataFrame) -> float:
     short = max(
         LEAST_ESS / checks["least_ess"].min(), (checks["worst_rhat"].max() - 1) / (MOST_RHAT - 1)
     )
-    return float(np.clip(np.nan_to_num(_HEADROOM * short), _LEAST_GROWTH, _MOST_GROWTH))
+    return float(np.clip(np.nan_to_num(short), _LEAST_GROWTH, _MOST_GROWTH))
 
 
 def status(draws: Draws, checks: pd.DataFrame) -> Status:
@@ -116,7 +123,27 @@ def status(draws: Draws, checks: pd.DataFrame) -> Status:
         return Status.NOT_MIXED
     if np.any(draws.statistics.get("diverging", False)):
         return Status.DIVERGENT
-    return Status.PARTLY_MIXED if checks["failing"].any() else Status.CONVERGED
+    if checks["failing"].any():
+        return Status.PARTLY_MIXED
+    return Status.ONE_CHAIN if _is_one_chain(draws) else Status.CONVERGED
+
+
+def _is_one_chain(draws: Draws) -> bool:
+    """Copies of a chain are no second one."""
+    first, *others = draws.sites["usage"]
+    return all(np.array_equal(first[-1], other[-1]) for other in others)
+
+
+def unconverged(variables: Mapping[str, NDArray]) -> dict[str, str]:
+    """The figures of each array (chain, draw, ...) in which some quantity fails the checks."""
+    flat = {name: own.reshape(*own.shape[:2], -1) for name, own in variables.items()}
+    varying = {name: own[..., np.ptp(own, axis=(0, 1)) > 0] for name, own in flat.items()}
+    checks = of_quantities({name: own for name, own in varying.items() if own.size})
+    return {name: _figures(row) for name, row in checks.iterrows() if row["failing"]}
+
+
+def _figures(row: pd.Series) -> str:
+    return f"R-hat up to {row['worst_rhat']:.2f}, ESS down to {row['least_ess']:.0f}"
 
 
 def problems(draws: Draws, checks: pd.DataFrame) -> list[str]:
@@ -125,8 +152,7 @@ def problems(draws: Draws, checks: pd.DataFrame) -> list[str]:
         return ["There are too few draws to judge convergence. Raise draws."]
 
     def figures(name: str) -> str:
-        row = checks.loc[name]
-        return f"R-hat up to {row['worst_rhat']:.2f}, ESS down to {row['least_ess']:.0f}"
+        return _figures(checks.loc[name])
 
     found, failing = [], checks["failing"]
     if failing[POOLED]:
@@ -162,4 +188,6 @@ def problems(draws: Draws, checks: pd.DataFrame) -> list[str]:
             f"NUTS diverged in {divergences:,} transitions, so it may have missed part of the "
             "posterior. Use fewer motifs, or the Gibbs sampler."
         )
+    if _is_one_chain(draws):
+        found.append("There is only one chain, whose halves were compared." if found else ONE_CHAIN)
     return found

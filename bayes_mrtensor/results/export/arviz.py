@@ -1,6 +1,8 @@
 """A fit as ArviZ's groups, in its 0.x or its 1.x form. docs/posterior.md lists the variables."""
 
 import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -11,7 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from numpyro.infer import Predictive
 
-from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.checks import FitWarning, InputError
 from bayes_mrtensor.compute.factors import Factors
 from bayes_mrtensor.data.node_arrays import by_nodes
 from bayes_mrtensor.data.tensor import MAX_DENSE_ENTRIES, Tensor, check_dense, pairs_in, side_of
@@ -19,12 +21,13 @@ from bayes_mrtensor.measures.catalogue import ALL, MEASURES
 from bayes_mrtensor.models.effects.design import design_for
 from bayes_mrtensor.models.effects.prior import with_effects
 from bayes_mrtensor.models.model import model
-from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.models.replicates import ends, replicate
 from bayes_mrtensor.results.contents import Contents
+from bayes_mrtensor.results.diagnostics.convergence import checked_among
 from bayes_mrtensor.results.draws import DIMS, Draws, shares_of
-from bayes_mrtensor.results.labelled import effect_draws
+from bayes_mrtensor.results.labelled import effect_draws as labelled_effects
 from bayes_mrtensor.results.tendencies.posterior import HALVES
+from bayes_mrtensor.space.nodes import Pairs
 
 _MATRIX = ("network", "origin", "destination")
 _DIMS = DIMS | {
@@ -35,6 +38,24 @@ _DIMS = DIMS | {
     # The counts in a row, since ArviZ's rootogram takes one dim.
     "cell_counts": ("cell",),
 }
+#: What each variable is, for its attribute `long_name`.
+_MEANINGS = {
+    "pooled_intensity": "expected events of all networks, by origin and destination",
+    "intensity": "a network's expected events, by origin and destination",
+    "usage": "a network's expected events of a motif",
+    "popularity": "a motif's Gamma shape a in the prior of the usages",
+    "volume": "a network's Gamma scale s in the prior of the usages, which is no number of events",
+    "concentration": "the loadings' Dirichlet concentration at a scale",
+    "loadings": "a component's probabilities of a mode's four levels",
+    "weights": "a component's share of its motif",
+}
+_MEANINGS_WITH_EFFECTS = {
+    "popularity": "a motif's base Dirichlet shape a in the prior of the shares",
+    "volume": "a network's expected number of events",
+    "steadiness": "the Gamma shape of a network's expected events about their mean",
+}
+#: On a grid, a term of the log-likelihood is for a cell of this scale, whatever the tensor's.
+_UNIT_SCALE = 3
 _PRIOR_DRAWS = 100
 _LEAST_FOR_LOO = 40
 
@@ -61,36 +82,75 @@ def of(fit: Contents, wanted: Wanted, scale: int, seed: int) -> dict[str, xr.Dat
     if wanted.prior and fit.run.method == "samples":
         raise InputError("This fit does not know your model's prior. Draw it with Predictive.")
     found = {"log_likelihood": log_likelihood(draws, tensor)} if events else {}
-    constant = (
-        ("concentration",) if fit.run.method == "map" else fit.prior.constant_sites(tensor.scales)
-    )
-    found["posterior"] = posterior(draws, tensor, scale, wanted.factors, constant)
-    of_groups = xr.Dataset(_effects(fit) | _tendencies(fit)).drop_vars(
-        ["chain", "draw"], errors="ignore"
-    )
-    of_groups = of_groups.isel(
+    if events and (doubt := _why_incomparable(fit)):
+        warnings.warn(doubt, FitWarning, stacklevel=3)
+        found["log_likelihood"].attrs["warning"] = doubt
+    found["posterior"] = posterior(draws, tensor, scale, wanted.factors, _constant_sites(fit))
+    of_groups = _unnumbered(_effects(fit) | _tendencies(fit)).isel(
         draw=slice(None, None, fit.draws.stride(most)), missing_dims="ignore"
     )
     found["posterior"] = found["posterior"].assign_coords(fit.motif_coords).assign(of_groups)
     found["observed_data"] = observed_data(tensor, scale, events=events)
     if draws.statistics:
-        found["sample_stats"] = labelled(draws.statistics, tensor)
+        found["sample_stats"] = labelled(draws.statistics, tensor).copy(deep=True)
     if wanted.posterior_predictive:
         found["posterior_predictive"] = posterior_predictive(
             draws, tensor, scale, seed, events=events
         )
     if wanted.prior:
-        prior = with_effects(
-            fit.prior, design_for(tensor.table, *map(fit.run.settings.get, ("effects", "slopes")))
-        )
-        found |= prior_groups(prior, fit.run.settings, tensor, scale, seed)
+        found |= prior_groups(fit, scale, seed, events=events)
     if tensor.source.nodes:
         names = {end: found["observed_data"][end] for end in _MATRIX[1:]}
         found = {k: v.assign_coords(names) if "origin" in v.dims else v for k, v in found.items()}
+    meanings = _MEANINGS | (_MEANINGS_WITH_EFFECTS if fit.design else {})
+    for group in found.keys() & {"posterior", "prior"}:
+        for name in meanings.keys() & set(found[group].data_vars):
+            found[group][name].attrs["long_name"] = meanings[name]
     return found
 
 
-def _effects(fit: Contents) -> dict[str, Any]:
+def variables_to_check(fit: Contents) -> dict[str, NDArray]:
+    """The exported posterior, for the networks that are checked singly.
+
+    It lacks the intensities, which are among the diagnostics, and tendencies that no result of this
+    fit is taken from.
+    """
+    some = fit.effects.of_networks(checked_among(len(fit.tensor.networks)))
+    others = _unnumbered(_effects(fit) | (_tendencies(fit) if fit.effects_are_tendencies else {}))
+    found = _exported_sites(some, False, _constant_sites(fit))
+    return found | {str(name): own.values for name, own in others.items()}
+
+
+def _why_incomparable(fit: Contents) -> str:
+    remedy = "Fit each model to tensor.split()'s first part, and use analysis.compare."
+    if fit.reference_saw_the_events:
+        motifs = "pinned motifs were" if fit.prior.is_pinned else "reference was"
+        return (
+            f"The {motifs} fitted to these very events, so loo cannot leave one out. It flatters "
+            f"this fit, and az.compare may prefer it to a better model. {remedy}"
+        )
+    if fit.run.method == "svi":
+        return (
+            "SVI's draws are narrower than the posterior, so loo corrects too little. It flatters "
+            f"this fit, and az.compare may prefer it to a better model. {remedy}"
+        )
+    return ""
+
+
+def _constant_sites(fit: Contents) -> tuple[str, ...]:
+    if fit.run.method == "map":
+        return ("concentration",)
+    return fit.prior.constant_sites(fit.tensor.scales)
+
+
+def _unnumbered(variables: dict[str, Any]) -> xr.Dataset:
+    """Copies, so that a user's changes to them do not reach the fit."""
+    return xr.Dataset(variables).drop_vars(["chain", "draw"], errors="ignore").copy(deep=True)
+
+
+def _effects(fit: Contents, draws: Draws | None = None) -> dict[str, Any]:
+    """From the draws that results read, or from others."""
+    effect_draws = partial(labelled_effects, draws=draws)
     found: dict[str, Any] = {}
     for place, name in enumerate(fit.run.settings.get("effects", ())):
         found[f"{name}_effect"] = effect_draws(fit, name, "motif")
@@ -132,18 +192,22 @@ def posterior(
 ) -> xr.Dataset:
     """The motifs in use, and the intensities, which are identified."""
     check_dense(int(np.prod(draws.shape)) * len(tensor.networks) * side_of(tensor, scale) ** 2)
-    sites = {}
-    for name, values in draws.sites.items():
-        if "motif" in DIMS[name]:
-            values = values.take(range(draws.in_use), axis=2 + DIMS[name].index("motif"))
-        # Effects are given apart, with their groups' names and as they are identified.
-        raw = {"group", "effect", "slope"} & set(DIMS[name]) or name == "base_volume"
-        if name not in left_out and not raw and (factors or "component" not in DIMS[name]):
-            sites[name] = values
+    sites = _exported_sites(draws, factors, left_out)
     each = _as_labelled(
         _by_chain(draws, list(draws.intensities(scale, slice(None)))), tensor, scale
     )
     return labelled({"pooled_intensity": each.sum(2), "intensity": each} | sites, tensor)
+
+
+def _exported_sites(draws: Draws, factors: bool, left_out: tuple[str, ...]) -> dict[str, NDArray]:
+    sites = {}
+    for name, values in draws.sites.items():
+        # Effects are given apart, with their groups' names and as they are identified.
+        raw = {"group", "effect", "slope"} & set(DIMS[name]) or name == "base_volume"
+        if name not in left_out and not raw and (factors or "component" not in DIMS[name]):
+            listed = (slice(draws.in_use if dim == "motif" else None) for dim in DIMS[name])
+            sites[name] = values[:, :, *listed].copy()
+    return sites
 
 
 def observed_data(tensor: Tensor, scale: int, *, events: bool) -> xr.Dataset:
@@ -186,24 +250,39 @@ def _drawn_cells(rng: np.random.Generator, factors: Factors, tensor: Tensor) -> 
     return origin * 4**tensor.scales + destination
 
 
-def prior_groups(
-    prior: Prior, settings: dict[str, Any], tensor: Tensor, scale: int, seed: int
-) -> dict[str, xr.Dataset]:
-    """Draws from the NumPyro model. Finer scales sum to 1, so they need not be drawn."""
-    sizes = {"motifs": settings["motifs"], "rank": settings["rank"], "scales": scale}
-    predictive = partial(
-        Predictive(model, num_samples=_PRIOR_DRAWS),
-        networks=len(tensor.networks),
-        prior=prior.coarsened(scale),
-        **sizes,
-    )
-    sites = {k: np.asarray(v)[None] for k, v in jax.jit(predictive)(jax.random.key(seed)).items()}
-    kept = {name: sites[name] for name in ("usage", "popularity", "volume") if name in sites}
+def prior_groups(fit: Contents, scale: int, seed: int, *, events: bool) -> dict[str, xr.Dataset]:
+    """Draws from the NumPyro model. Finer scales sum to 1, so only single events need them."""
+    tensor, settings = fit.tensor, fit.run.settings
+    design = design_for(tensor.table, *map(settings.get, ("effects", "slopes")))
+    prior, sizes = with_effects(fit.prior, design), (settings["motifs"], settings["rank"])
+
+    def drawn(program: Callable, *args: Any, **kwargs: Any) -> dict[str, NDArray]:
+        predictive = partial(
+            Predictive(partial(program, *args, **kwargs), num_samples=_PRIOR_DRAWS)
+        )
+        return {
+            k: np.asarray(v)[None] for k, v in jax.jit(predictive)(jax.random.key(seed)).items()
+        }
+
+    options = {"networks": len(tensor.networks), "scales": scale, "prior": prior.coarsened(scale)}
+    sites = drawn(model, motifs=sizes[0], rank=sizes[1], **options)
     counts, pairs = sites["counts"], pairs_in(tensor)
     counts = _as_labelled(pairs.among_blocks(counts, scale), tensor, scale) if pairs else counts
+    predicted = {"counts": counts, "cell_counts": counts.reshape(1, _PRIOR_DRAWS, -1)}
+    draws = Draws({name: own for name, own in sites.items() if name in DIMS}, sizes[0])
+    if events:
+        loadings = drawn(prior.loadings, *sizes, tensor.scales)["loadings"].copy()
+        loadings[..., : 2 * scale, :] = sites["loadings"]
+        rng, whole = (
+            np.random.default_rng(seed),
+            replace(draws, sites=draws.sites | {"loadings": loadings}),
+        )
+        predicted["event"] = _by_chain(whole, [_drawn_cells(rng, d.factors, tensor) for d in whole])
+    kept = labelled(_exported_sites(draws, False, ("concentration",)), tensor)
+    effects = _effects(replace(fit, draws=draws, design=design), draws)
     return {
-        "prior": labelled(kept, tensor),
-        "prior_predictive": labelled({"counts": counts}, tensor),
+        "prior": kept.assign(_unnumbered(effects)),
+        "prior_predictive": labelled(predicted, tensor),
     }
 
 
@@ -212,6 +291,9 @@ def log_likelihood(draws: Draws, tensor: Tensor) -> xr.Dataset:
 
     The Poisson likelihood is the networks' totals times these terms, so leaving one out leaves out
     exactly one event's position. The empty cells are accounted for by the normalisation.
+
+    A coarser cell is likelier only by being larger. So its probability is spread evenly over the
+    cells of three scales, or the pairs of nodes, that it holds. A finer one's is scaled up.
     """
     if np.prod(draws.shape) * tensor.total > MAX_DENSE_ENTRIES:
         room = MAX_DENSE_ENTRIES // tensor.total
@@ -225,8 +307,17 @@ def log_likelihood(draws: Draws, tensor: Tensor) -> xr.Dataset:
             f"take over 1 GB. {thin} the fit on held-out events with evaluate."
         )
     rows = draws.probabilities(tensor, np.arange(len(tensor.networks)))
-    logs = [np.repeat(np.log(row), tensor.counts) for row in rows]
+    size = np.log(_cell_sizes(tensor)).astype(np.float32)
+    logs = [np.repeat(np.log(row) - size, tensor.counts) for row in rows]
     return labelled({"event": _by_chain(draws, logs)}, tensor)
+
+
+def _cell_sizes(tensor: Tensor) -> NDArray:
+    """Of each non-zero cell, in the unit of the log-likelihood."""
+    if (nodes := tensor.source.nodes) is None:
+        return np.array(16.0 ** (_UNIT_SCALE - tensor.scales))
+    ends = np.searchsorted(nodes.blocks(tensor.scales).numbers, tensor.indices[1:])
+    return Pairs(nodes, max(nodes.scales, tensor.scales)).counts(tensor.scales)[*ends].clip(1)
 
 
 def labelled(arrays: dict[str, NDArray], tensor: Tensor) -> xr.Dataset:

@@ -1,13 +1,15 @@
 """The fit file: one netCDF file of plain arrays and JSON. docs/fit-file.md describes it."""
 
 import hashlib
+import io
 import json
 import math
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -18,7 +20,7 @@ from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.data.event_columns import Details
 from bayes_mrtensor.data.labels import labels_from, labels_record, plain_column, plain_labels
 from bayes_mrtensor.data.tensor import Tensor
-from bayes_mrtensor.io.files.atomic import replacing_file
+from bayes_mrtensor.io.files.atomic import refuse_foreign, write_file
 from bayes_mrtensor.models.effects.design import Design
 from bayes_mrtensor.models.priors import PRIORS, name_of
 from bayes_mrtensor.results import rounding
@@ -31,20 +33,94 @@ from bayes_mrtensor.results.tendencies import posterior
 from bayes_mrtensor.space.source import Source
 
 FORMAT = "bayes_mrtensor fit"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
-def write(fit: Contents, path: str | os.PathLike, *, at_once: bool = False) -> None:
-    """Atomically. `at_once` leaves out the tendencies, which a later reader then draws."""
-    with_tendencies = fit.run.method in ("gibbs", "nuts") and not at_once
-    dataset = _to_dataset(fit, fit.tendencies if with_tendencies else None)
+def write(fit: Contents, path: str | os.PathLike) -> None:
+    refuse_foreign(path := Path(path).expanduser(), is_fit_file, "a fit file")
+    write_file(path, encoded(fit))
+
+
+def encoded(fit: Contents, *, with_tendencies: bool = True) -> memoryview:
+    """The file's bytes. HDF5 writes to memory, because a full disk makes it crash the process.
+
+    Without `with_tendencies`, those that are yet to be drawn are left to a later reader.
+    """
+    dataset = _to_dataset(fit, _tendencies_of(fit) if with_tendencies else fit.saved)
     dataset.attrs["sha256"] = _digest(dataset)
     packed = {"zlib": True, "complevel": 1, "shuffle": True}
     # Unrounded loadings are nearly random, so packing them takes seconds and saves little.
     large = [name for name, array in dataset.items() if array.size > 1000 and name != "loadings"]
-    encoding = dict.fromkeys(large, packed)
-    with replacing_file(Path(path).expanduser()) as scratch:
-        dataset.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+    with _Buffer() as buffer:
+        dataset.to_netcdf(buffer, engine="h5netcdf", encoding=dict.fromkeys(large, packed))
+        return buffer.getbuffer()
+
+
+class _Buffer(io.BytesIO):
+    def close(self) -> None:
+        """Its bytes are still needed."""
+
+
+def as_saved(fit: Contents) -> Contents:
+    """The fit as `read` would give it back."""
+    coded = {name: rounding.values_of(name, codes) for name, codes in _codes(fit).items()}
+    saved = _tendencies_of(fit)
+    return replace(
+        fit,
+        draws=replace(fit.draws, sites=_shortened(fit) | coded),
+        saved=saved and saved._replace(sites=_shortened_tendencies(saved)),
+    )
+
+
+def is_fit_file(path: Path) -> bool:
+    try:
+        with h5py.File(path) as file:
+            return bool(file.attrs["format"] == FORMAT)
+    except (OSError, KeyError, ValueError):
+        return False
+
+
+def holds(path: Path, fit: Contents) -> bool:
+    """Whether a fit file is of this very run. Weights are never rounded."""
+    try:
+        with h5py.File(path) as file:
+            seconds = json.loads(file.attrs["record"])["run"]["seconds"]
+            return seconds == fit.run.seconds and np.array_equal(
+                file["weights"], fit.draws.sites["weights"]
+            )
+    except (OSError, KeyError, ValueError):
+        return False
+
+
+def _is_rounded(fit: Contents) -> bool:
+    """Only anchored chains have the many draws that make it worth while."""
+    return fit.run.method == "gibbs" and fit.prior.anchor is not None and fit.draws.shape[1] > 1
+
+
+def _codes(fit: Contents) -> dict[str, NDArray]:
+    if not _is_rounded(fit):
+        return {}
+    events = fit.mean_usage.sum(0) * (1 + fit.prior.strength_of_anchor / fit.tensor.total)
+    heaviest = (events * fit.draws.sites["weights"][0, -1].max(-1)).max()
+    fine = fit.prior.is_pinned or heaviest > rounding.EVENTS_OF_A_BYTE
+    each = {k: rounding.codes_of(k, fit.draws.sites[k], fine=fine) for k in rounding.CODED}
+    return {name: codes for name, codes in each.items() if codes is not None}
+
+
+def _shortened(fit: Contents) -> dict[str, NDArray]:
+    sites = fit.draws.sites
+    applies = _is_rounded(fit) and "effects" in sites
+    return sites | {"effects": rounding.shortened(sites["effects"])} if applies else sites
+
+
+def _tendencies_of(fit: Contents) -> posterior.Saved | None:
+    own = fit.tendencies if fit.run.method in ("gibbs", "nuts") else None
+    return posterior.Saved(own.evidence.signature, own.sites) if own else None
+
+
+def _shortened_tendencies(saved: posterior.Saved) -> dict[str, NDArray]:
+    many = [name for name in saved.sites if name == "effects" or name.startswith("player_")]
+    return saved.sites | {name: rounding.shortened(saved.sites[name]) for name in many}
 
 
 def read(path: str | os.PathLike) -> Contents:
@@ -69,16 +145,17 @@ def read(path: str | os.PathLike) -> Contents:
     return _from_dataset(dataset)
 
 
-def _to_dataset(fit: Contents, tendencies: posterior.Tendencies | None) -> xr.Dataset:
+def _to_dataset(fit: Contents, tendencies: posterior.Saved | None) -> xr.Dataset:
     tensor, prior = fit.tensor, fit.prior
     arrays: dict[str, Any] = {}
-    for name, values in fit.draws.sites.items():
-        dims = "chain", "draw", *DIMS[name]
-        if packed := rounding.packed(name, values):
-            arrays[f"{name}_code"] = ("chain", *DIMS[name], "draw"), packed[0]
-            arrays[f"{name}_offset"] = DIMS[name], packed[1]
+    codes = _codes(fit)
+    for name, values in _shortened(fit).items():
+        if name in codes:
+            packed, offset = rounding.packed(codes.pop(name))
+            arrays[f"{name}_code"] = ("chain", *DIMS[name], "draw"), packed
+            arrays[f"{name}_offset"] = DIMS[name], offset
         else:
-            arrays[name] = dims, values
+            arrays[name] = ("chain", "draw", *DIMS[name]), values
     arrays |= {
         "trace": ("iteration", fit.trace),
         "cell_index": (("axis", "cell"), tensor.indices),
@@ -91,14 +168,14 @@ def _to_dataset(fit: Contents, tendencies: posterior.Tendencies | None) -> xr.Da
     arrays |= {f"prior_{name}": array for name, array in own.items()}
     details, own = _details_record(fit.details) if fit.details else (None, {})
     arrays |= own
-    for name, values in tendencies.sites.items() if tendencies else ():
+    for name, values in _shortened_tendencies(tendencies).items() if tendencies else ():
         arrays[f"tendency_{name}"] = (
             ("tendency_chain", "tendency_draw", *posterior.DIMS[name]),
             values,
         )
     record = {
         "details": details,
-        "tendencies": tendencies and tendencies.evidence.signature,
+        "tendencies": tendencies and tendencies.signature,
         "run": asdict(fit.run) | {"converged": fit.run.status is Status.CONVERGED},
         "prior": name_of(prior),
         "prior_settings": settings,
@@ -128,10 +205,11 @@ def _from_dataset(dataset: xr.Dataset) -> Contents:
         table[name] = labels_from(column)
     cells = dataset["cell_index"].values, dataset["cell_count"].values
     coded = {
-        name: rounding.unpacked(
-            name, dataset[f"{name}_code"].values, dataset[f"{name}_offset"].values
+        name: rounding.values_of(
+            name,
+            rounding.unpacked(dataset[f"{name}_code"].values, dataset[f"{name}_offset"].values),
         )
-        for name in rounding.CODES
+        for name in rounding.CODED
         if f"{name}_code" in dataset
     }
     draws = Draws(
@@ -164,6 +242,8 @@ def _run(record: dict[str, Any], draws: Draws) -> Run:
         status = convergence.status(draws, pd.DataFrame.from_dict(diagnostics, orient="index"))
     else:
         status = Status.CONVERGED if converged else Status.ITERATION_LIMIT
+    if status is Status.CONVERGED and diagnostics and draws.shape[0] == 1:  # up to format 4
+        status, record["stop_reason"] = Status.ONE_CHAIN, convergence.ONE_CHAIN
     record |= {"status": status, "diagnostics": diagnostics}
     return Run(**record)
 

@@ -16,7 +16,6 @@ from bayes_mrtensor.inference.tendencies.players import PlayerSampler
 from bayes_mrtensor.inference.tendencies.teams import TeamSampler
 from bayes_mrtensor.measures import axes
 from bayes_mrtensor.results.diagnostics import convergence
-from bayes_mrtensor.results.rounding import rounded
 from bayes_mrtensor.results.tendencies.evidence import Evidence
 
 HALVES = ("team", "opponent")
@@ -187,7 +186,7 @@ class TendencyRun:
     def at(self, draws: int) -> Tendencies:
         """With at least so many draws in each chain."""
         sites = {name: own for part in self._parts for name, own in part.at(draws).items()}
-        return Tendencies(self._evidence, rounded(sites))
+        return Tendencies(self._evidence, sites)
 
 
 class _Chains:

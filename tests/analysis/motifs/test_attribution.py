@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_mrtensor as bm
+from tests.support.fits import as_saved
 from tests.support.settings import COLUMNS
 
 
@@ -53,7 +54,7 @@ def test_the_keeper_plays_out_from_the_back(league, anchored):
 def test_a_saved_fit_needs_no_events(league, anchored, tmp_path, by):
     anchored.save(tmp_path / "fit.nc")
     kept = bm.analysis.breakdown(bm.load(tmp_path / "fit.nc"), by=by)
-    given = bm.analysis.breakdown(anchored, league.events, by=by)
+    given = bm.analysis.breakdown(as_saved(anchored), league.events, by=by)
     assert kept.index.tolist() == given.index.tolist()
     np.testing.assert_allclose(kept, given, rtol=1e-5)
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy.optimize import minimize
 
 import bayes_mrtensor as bm
@@ -59,3 +60,13 @@ class TestInverseRegression:
         assert not result.coefficients[:, 1].any()
         assert not result.coefficients[2].any()
         assert np.isfinite(result.scores).all()
+
+
+def test_labelled_rows_are_paired_by_their_labels():
+    rng, networks = np.random.default_rng(0), pd.Index(list("abcdefgh"), name="network")
+    goals = pd.DataFrame({"goals": range(8)}, networks)
+    counts = pd.DataFrame(rng.poisson(np.c_[10 + 9 * goals, np.full(8, 30)]), networks)
+    expected = bm.analysis.mnir(counts.to_numpy(), goals.to_numpy()).coefficients
+    assert expected[0, 0] > 0
+    for given in (counts, xr.DataArray(counts).T):
+        np.testing.assert_allclose(bm.analysis.mnir(given, goals[::-1]).coefficients, expected)

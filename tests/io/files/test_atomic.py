@@ -1,30 +1,82 @@
+import os
+import signal
+import subprocess
+import sys
+
 import pytest
 
 from bayes_mrtensor.io.files import atomic
 
+BEFORE = {"a": "old", "stale": "old", "fit": "old fit", "mine": "mine"}
+AFTER = {"a": "new", "b": "new", "fit": "new fit", "kept": "old fit", "mine": "mine"}
+WRITE = """atomic.write_together(
+    folder, {"a": b"new", "b": b"new", "fit": b"new fit"}, removed=["a", "stale"],
+    renamed={"fit": "kept"}
+)"""
+RENAMES = 6
 
-@pytest.mark.parametrize("failing_move", [None, 0, 1, 2, 3])
-def test_outputs_are_replaced_together_or_not_at_all(tmp_path, monkeypatch, failing_move):
-    before = {"a": "old", "stale": "old", "mine": "mine"}
-    for name, text in before.items():
+
+@pytest.fixture
+def folder(tmp_path):
+    for name, text in BEFORE.items():
         (tmp_path / name).write_text(text)
-    moves, real = iter(range(99)), atomic.os.replace
+    return tmp_path
 
-    def move(source, target):
-        if next(moves) == failing_move:
-            raise KeyboardInterrupt
-        real(source, target)
 
-    def write():
-        with atomic.replacing_outputs(tmp_path, ["a", "b", "stale"]) as folder:
-            (folder / "a").write_text("new")
-            (folder / "b").write_text("new")
+def texts(folder):
+    return {path.name: path.read_text() for path in folder.iterdir()}
 
-    monkeypatch.setattr(atomic.os, "replace", move)
-    if failing_move is None:
-        write()
-    else:
-        with pytest.raises(KeyboardInterrupt):
-            write()
-    after = {path.name: path.read_text() for path in tmp_path.iterdir()}
-    assert after == ({"a": "new", "b": "new", "mine": "mine"} if failing_move is None else before)
+
+def before_rename(number, action, monkeypatch):
+    renames, real = iter(range(99)), os.replace
+    monkeypatch.setattr(os, "replace", lambda *a: (next(renames) == number and action(), real(*a)))
+
+
+@pytest.mark.parametrize("number", range(RENAMES))
+def test_a_failed_rename_changes_nothing(folder, monkeypatch, number):
+    def fail():
+        raise PermissionError(13, "Permission denied")
+
+    before_rename(number, fail, monkeypatch)
+    with pytest.raises(OSError, match=r"Cannot write .*(a|b|stale|fit|kept) \(Permission denied"):
+        exec(WRITE)
+    assert texts(folder) == BEFORE
+
+
+def test_ctrl_c_waits_for_the_last_rename(folder, monkeypatch):
+    before_rename(2, lambda: signal.raise_signal(signal.SIGINT), monkeypatch)
+    with pytest.raises(KeyboardInterrupt):
+        exec(WRITE)
+    assert texts(folder) == AFTER
+
+
+@pytest.mark.parametrize(
+    ("function", "number", "expected"),
+    [("fsync", 1, BEFORE), ("replace", 0, AFTER), ("replace", 3, AFTER), ("replace", 5, AFTER)],
+)
+def test_what_a_kill_left_is_finished_or_cleared(folder, function, number, expected):
+    script = f"""
+import os, pathlib, sys
+from bayes_mrtensor.io.files import atomic
+calls, real, folder = iter(range(99)), os.{function}, pathlib.Path(sys.argv[1])
+os.{function} = lambda *a: os.kill(os.getpid(), 9) if next(calls) == {number} else real(*a)
+{WRITE}"""
+    assert subprocess.run([sys.executable, "-c", script, folder], check=False).returncode == -9
+    assert list(folder.glob(".writing-*"))
+    atomic.check_writable(folder)
+    assert texts(folder) == expected
+
+
+def test_a_live_writer_keeps_its_scratch(folder):
+    with atomic._scratch_in(folder) as scratch:
+        atomic.recover(folder)
+        assert scratch.is_dir()
+
+
+def test_a_fit_in_an_earlier_releases_scratch_is_rescued(folder):
+    (folder / ".writing-k3_x9abc" / "new").mkdir(parents=True)
+    (folder / ".writing-k3_x9abc" / "new" / "fit.nc").write_text("sampled")
+    (folder / "fit-without-report.nc").write_text("earlier")
+    atomic.recover(folder)
+    rescued = {"fit-without-report.nc": "earlier", "fit-without-report-2.nc": "sampled"}
+    assert texts(folder) == BEFORE | rescued

@@ -16,6 +16,7 @@ from bayes_mrtensor.references import atlas
 from bayes_mrtensor.results.diagnostics import convergence
 from bayes_mrtensor.space.source import Source
 from tests.support import joint
+from tests.support.fits import as_saved
 from tests.support.settings import QUIET
 
 
@@ -52,7 +53,7 @@ class TestPosterior:
         again = bm.load(tmp_path / "fit.nc")
         assert again.prior == anchored.prior
         assert again.prior.strength == anchored.prior.strength
-        xr.testing.assert_identical(again.shares, anchored.shares)
+        xr.testing.assert_identical(again.shares, as_saved(anchored).shares)
 
     @pytest.mark.slow
     def test_chains_go_on_until_they_converge_and_resume_on_the_way(

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayes_mrtensor as bm
-from tests.support import oracles
+from tests.support import SAVED, oracles
 from tests.support.settings import SHORT
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_mrtensor.FitWarning")
@@ -107,3 +107,24 @@ class TestArviz:
         with pytest.raises(bm.InputError, match="need posterior draws"):
             point.to_arviz(log_likelihood=True)
         np.testing.assert_allclose(point.to_arviz()["posterior"]["usage"][0, 0], point.usage)
+
+    def test_the_prior_has_the_effects_and_plots(self, az):
+        fit = bm.load(SAVED / "format-4-trips.nc")
+        data = fit.to_arviz(prior=True, posterior_predictive=True, log_likelihood=True, draws=20)
+        assert set(data["prior_predictive"].data_vars) == set(data["observed_data"].data_vars)
+        for name in ("weekday_effect", "weekday_volume", "weekday_shrinkage", "rain_slope"):
+            assert data["prior"][name].dims == data["posterior"][name].dims
+        # γ ~ Normal(0, 1), for one standard deviation of the column.
+        slopes = np.log(data["prior"]["rain_volume"]) * fit.tensor.table["rain"].std(ddof=0)
+        assert stats.kstest(slopes.values.ravel(), "norm").pvalue > 0.01
+        if az.__version__[0] == "0":
+            az.plot_ppc(data, group="prior", num_pp_samples=5)
+        else:
+            az.plot_ppc_dist(data, group="prior_predictive", num_samples=5)
+
+    def test_each_volume_says_which_it_is(self, posterior):
+        with_effects = bm.load(SAVED / "format-4-trips.nc")
+        events, scale = (fit.to_arviz()["posterior"]["volume"] for fit in (with_effects, posterior))
+        np.testing.assert_allclose(events, with_effects.draws("rates"), rtol=1e-4)
+        assert events.attrs["long_name"] == "a network's expected number of events"
+        assert "Gamma scale" in scale.attrs["long_name"]

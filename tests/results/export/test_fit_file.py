@@ -48,7 +48,7 @@ class TestFile:
 
     def test_it_is_plain_netcdf(self, path):
         dataset = xr.load_dataset(path)
-        assert dataset.attrs["format_version"] == 4
+        assert dataset.attrs["format_version"] == 5
         assert dataset.attrs["comment"] == "Simulated data"
         assert {array.dtype.kind for array in dataset.values()} == {"f", "i", "b"}
 
@@ -94,13 +94,12 @@ class TestFile:
             bm.load(tmp_path / "other.nc")
 
     def test_a_failed_save_keeps_the_earlier_file(self, point, path, monkeypatch):
-        def fail(self, target, **_):
-            target.write_bytes(b"half")
-            raise OSError("disk full")
+        def fail(_):
+            raise OSError(28, "disk full")
 
         before = path.read_bytes()
-        monkeypatch.setattr(xr.Dataset, "to_netcdf", fail)
-        with pytest.raises(OSError, match="disk full"):
+        monkeypatch.setattr("os.fsync", fail)
+        with pytest.raises(OSError, match=r"fit\.nc \(disk full"):
             point.save(path)
         assert path.read_bytes() == before
         assert list(path.parent.iterdir()) == [path]

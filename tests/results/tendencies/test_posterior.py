@@ -14,6 +14,7 @@ from bayes_mrtensor.results.tendencies import posterior
 from bayes_mrtensor.results.tendencies.evidence import Evidence
 from bayes_mrtensor.results.tendencies.posterior import Tendencies
 from tests.support import moves
+from tests.support.fits import as_saved
 from tests.support.planted import covered
 from tests.support.settings import ALDER, BIRCH
 
@@ -65,7 +66,9 @@ def test_they_are_saved_and_reach_arviz(with_effects, tmp_path, monkeypatch):
     with_effects.save(tmp_path / "fit.nc")
     monkeypatch.setattr(Tendencies, "drawn", None)
     again = bm.load(tmp_path / "fit.nc")
-    pd.testing.assert_frame_equal(bm.analysis.players(again), bm.analysis.players(with_effects))
+    pd.testing.assert_frame_equal(
+        bm.analysis.players(again), bm.analysis.players(as_saved(with_effects))
+    )
     pd.testing.assert_frame_equal(*(contents(fit).details.actions for fit in (again, with_effects)))
     draws = again.to_arviz()["posterior"]
     assert draws["opponent_completion_in_own_third"].dims == ("chain", "draw", "opponent")
