@@ -2,12 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # The readers, the tensor, the public surface, and the mathematics that compiles quickly.
-QUICK := tests/test_*.py tests/space tests/io tests/data tests/references tests/compute/test_random.py \
-	tests/models/test_distributions.py tests/models/effects/test_design.py \
-	$(patsubst %,tests/inference/test_%.py,chains coordinate_ascent em gauss_seidel) \
-	$(patsubst %,tests/results/diagnostics/test_%.py,alignment rhat_ess) \
-	tests/results/export/test_fit_file.py tests/analysis/test_significance.py \
-	tests/analysis/outcomes/test_inverse_regression.py
+QUICK := tests/test_surface.py tests/space tests/io tests/tensor tests/football/reading \
+	tests/football/test_atlas.py tests/models/test_distributions.py tests/models/test_design.py \
+	$(patsubst %,tests/inference/test_%.py,chains coordinate_ascent em gauss_seidel random) \
+	$(patsubst %,tests/results/test_%.py,alignment rhat_ess fit_file) \
+	$(patsubst %,tests/analysis/test_%.py,significance inverse_regression)
 
 .PHONY: demo docs test-quick test test-slow test-long lint
 

@@ -3,25 +3,24 @@
 from . import analysis, datasets, plot
 from ._version import __version__
 from .checks import FitWarning, InputError, InputWarning
-from .data.from_events import tensorize
-from .data.from_files import read_tensor
-from .data.tensor import Tensor
 from .fitting.evaluation import evaluate
 from .fitting.find_reference import find_reference
 from .fitting.from_samples import from_samples
 from .fitting.mcmc import fit_mcmc, run_on
 from .fitting.point import fit_map
 from .fitting.variational import fit_svi
-from .inference.numpyro_kernel import Gibbs
-from .io.football.clips import write_clips
+from .football.clips import write_clips
+from .inference.gibbs.kernel import Gibbs
 from .io.reading import read_events
 from .models.model import model, observe
 from .models.priors import Anchored, Flat, Hierarchical, LogSum
 from .report.outputs import write_report
 from .results.fit import Fit, load
 from .results.forecast import Forecast
-from .results.status import Status
-from .updates.update import update
+from .results.run import Status
+from .tensor.counting import read_tensor, tensorize
+from .tensor.tensor import Tensor
+from .updates import update
 
 __all__ = [
     "Anchored",

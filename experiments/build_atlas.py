@@ -22,10 +22,10 @@ import pandas as pd
 from common import OUT, data_folder, show, split
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.datasets.open_data import CREDIT
+from bayes_mrtensor.football import atlas
+from bayes_mrtensor.football.datasets.open_data import CREDIT
+from bayes_mrtensor.models.reference import Reference
 from bayes_mrtensor.plot.flows import KEY, draw_table
-from bayes_mrtensor.references import atlas
-from bayes_mrtensor.references.reference import Reference
 from bayes_mrtensor.space.source import COORDINATES, Source
 from bayes_mrtensor.space.tiles import to_grid
 
@@ -160,7 +160,7 @@ def write() -> None:
     labels = {"names": tuple(names["name"]), "families": tuple(names["family"])}
     named = replace(reference, source=source, atlas=VERSION, **labels)
     words, arrays = named.record()
-    stem = Path(bm.__file__).parent / "references" / "atlas" / f"atlas-{VERSION}"
+    stem = Path(bm.__file__).parent / "football" / "atlas" / f"atlas-{VERSION}"
     stem.with_suffix(".json").write_text(json.dumps(words, indent=1) + "\n", encoding="utf-8")
     np.savez_compressed(stem.with_suffix(".npz"), **arrays)
     (folder := Path("docs/atlas")).mkdir(exist_ok=True)

@@ -16,10 +16,10 @@ from scipy.sparse.linalg import spsolve
 from scipy.special import expit
 
 import bayes_mrtensor as bm
-from bayes_mrtensor import measures
-from bayes_mrtensor.measures import axes, catalogue, risk, shipped, threat
-from bayes_mrtensor.measures.passes import Passes
-from bayes_mrtensor.references import atlas
+from bayes_mrtensor.football import atlas, measures
+from bayes_mrtensor.football import measures as shipped
+from bayes_mrtensor.football.measures import axes, catalogue, risk, threat
+from bayes_mrtensor.football.measures.catalogue import Passes
 from bayes_mrtensor.space.source import COORDINATES
 from bayes_mrtensor.space.tiles import to_grid
 

@@ -16,14 +16,16 @@ from numpyro.infer import Predictive
 from scipy import stats
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.cells import Cells
 from bayes_mrtensor.fitting.mcmc import DEFAULTS
 from bayes_mrtensor.fitting.problem import Problem
 from bayes_mrtensor.fitting.samplers import of_gibbs
-from bayes_mrtensor.inference import chains, coordinate_ascent, selection, svi
-from bayes_mrtensor.inference.allocation import Events
-from bayes_mrtensor.inference.loop import ascend, progress_bar
-from bayes_mrtensor.models.parameters import Parameters
+from bayes_mrtensor.inference import chains, selection, svi
+from bayes_mrtensor.inference.chains import progress_bar
+from bayes_mrtensor.inference.gibbs.allocation import Events
+from bayes_mrtensor.inference.start import random_start
+from bayes_mrtensor.inference.svi import ascend
+from bayes_mrtensor.models.cells import Cells
+from bayes_mrtensor.models.factors import Parameters
 from bayes_mrtensor.results.draws import intensity_of
 
 # The default prior, but for light tails that keep the number of events bounded.
@@ -79,9 +81,9 @@ def by_gibbs(cells: Cells, events: Events, seed: int) -> list[Parameters]:
 
 
 def by_svi(cells: Cells, key: jax.Array, rng: np.random.Generator) -> list[Parameters]:
-    counts = selection.counts_at(PRIOR.start(rng, cells, MOTIFS, RANK), cells)
+    counts = selection.counts_at(random_start(rng, PRIOR, cells, MOTIFS, RANK), cells)
     for _ in range(50):
-        counts, _ = coordinate_ascent.step(counts, cells, PRIOR, MOTIFS)
+        counts, _ = selection.variational_step(counts, cells, PRIOR, MOTIFS)
     guide = svi.guide_from_counts(counts, PRIOR)
     state, *_ = ascend(
         lambda state: svi.step(state, guide, cells, PRIOR),

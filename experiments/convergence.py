@@ -13,12 +13,12 @@ from common import OUT, data_folder, run_sections, split
 from speed.clock import apart
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute import random
 from bayes_mrtensor.fitting.samplers import PERIOD
-from bayes_mrtensor.inference import gibbs, overrelaxation
-from bayes_mrtensor.inference.allocation import Events
-from bayes_mrtensor.models.parameters import on_device
-from bayes_mrtensor.results.diagnostics.rhat_ess import rhat_and_ess
+from bayes_mrtensor.inference import gibbs, random
+from bayes_mrtensor.inference.gibbs import overrelaxation
+from bayes_mrtensor.inference.gibbs.allocation import Events
+from bayes_mrtensor.models.factors import on_device
+from bayes_mrtensor.results.convergence import rhat_and_ess
 from bayes_mrtensor.results.draws import intensity_of
 
 

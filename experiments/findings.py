@@ -8,8 +8,8 @@ import pandas as pd
 from common import run_sections
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.analysis.football.scouting import Scouting
-from bayes_mrtensor.references import atlas
+from bayes_mrtensor.football import atlas
+from bayes_mrtensor.football.findings.scouting import Scouting
 
 fit = partial(bm.fit_mcmc, prior="atlas", chains=2, draws=150, progress=False)
 

@@ -12,12 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute import random
-from bayes_mrtensor.compute.factors import Factors, by_mode
-from bayes_mrtensor.compute.likelihood import motif_matrices
-from bayes_mrtensor.inference.allocation import Events, allocate
-from bayes_mrtensor.references.reference import Reference
-from bayes_mrtensor.results.to_reference import closest
+from bayes_mrtensor.inference import random
+from bayes_mrtensor.inference.gibbs.allocation import Events, allocate
+from bayes_mrtensor.models.factors import Factors, by_mode
+from bayes_mrtensor.models.likelihood import motif_matrices
+from bayes_mrtensor.models.reference import Reference
+from bayes_mrtensor.results.components import closest
 
 #: Each level's mirror image, and each node's at three scales.
 LEVEL, NODE = np.arange(4) ^ 2, np.arange(64) ^ 0b101010

@@ -9,7 +9,7 @@ import numpy as np
 from common import OUT, posterior
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.analysis.outcomes.embedding import GALLERIES
+from bayes_mrtensor.analysis.embedding import GALLERIES
 
 FOLDER = OUT / "paper"
 

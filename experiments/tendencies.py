@@ -18,12 +18,13 @@ from build_measures import actions_of, differences, tensor_of, vectors
 from common import OUT, data_folder, run_sections
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.datasets.wyscout_rows import action_rows
-from bayes_mrtensor.measures import axes, catalogue
-from bayes_mrtensor.measures.passes import Passes
-from bayes_mrtensor.references import atlas
-from bayes_mrtensor.results.tendencies.evidence import Evidence
-from bayes_mrtensor.results.tendencies.posterior import Tendencies
+from bayes_mrtensor.football import atlas
+from bayes_mrtensor.football.datasets.open_data import action_rows
+from bayes_mrtensor.football.measures import axes, catalogue
+from bayes_mrtensor.football.measures.catalogue import Passes
+from bayes_mrtensor.football.tendencies.observations import Observations
+from bayes_mrtensor.football.tendencies.posterior import TendencyRun
+from bayes_mrtensor.results.effects import Effects
 
 CUP, EFFECTS = "world_cup_2018", ("team", "opponent", "side")
 whole = cache(tensor_of)
@@ -53,7 +54,7 @@ def fitted(tensor: bm.Tensor, name: str, **options) -> bm.Fit:
 
 
 def plain_players(tensor: bm.Tensor) -> pd.DataFrame:
-    sums = Evidence(tensor, Passes.of(tensor)).players
+    sums = Observations(tensor, Passes.of(tensor)).players
     each = sums[["completed", "threat"]].assign(completion=sums["completed"] - sums["expected"])
     return each.div(sums["attempts"], axis=0).assign(attempts=sums["attempts"])
 
@@ -110,7 +111,7 @@ def players():
     for name in LEAGUES:
         early, late = parts(name, 0, 80)
         with unseen(name):
-            drawn = Tendencies.drawn(Evidence(early, Passes.of(early)), (4, 125), 0)
+            drawn = TendencyRun.finished(Observations(early, Passes.of(early)), (4, 125), 0)
         before = plain_players(early).assign(
             **{f"our {k}": v.mean((0, 1)) for k, v in drawn.players.items()}
         )
@@ -247,7 +248,7 @@ def shuffled():
 
 
 def forecasts():
-    """Of the last quarter. `independent` is the forecast from the sampler's own factors."""
+    """Of the last quarter. `independent` is the forecast from the motif model's own effects."""
     for name in (CUP, *LEAGUES):
         train, test = parts(name, 0, 3 * len(whole(name).networks) // 8)
         row, short = {"competition": name}, {} if name == CUP else {"chains": 2, "draws": 60}
@@ -258,12 +259,14 @@ def forecasts():
                 low, high = forecast.interval("rates").values
                 row[which] = forecast.score(test) - bm.analysis.pooled_score(train, test)
                 row[f"{which} covered"] = ((low <= test.totals) & (test.totals <= high)).mean()
-                vars(fit._contents)["effects"] = fit._draws
+                vars(fit._contents)["effects"] = Effects.of(
+                    fit._contents.draws, fit._contents.design
+                )
         yield row
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bm.FitWarning)
     # Findings come from the tendencies, so the motifs' chains need not pass their own checks.
-    mock.patch("bayes_mrtensor.analysis.groups.differences.obstacle", return_value="").start()
+    mock.patch("bayes_mrtensor.analysis.differences.obstacle", return_value="").start()
     run_sections(risk, results, recipients, players, drift, findings, cup, shuffled, forecasts)

@@ -3,7 +3,7 @@ import os
 # Two workers already fill two cores, on which NumPy's idle threads would spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import warnings
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -14,20 +14,18 @@ import pandas as pd
 import pytest
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute import products
+from bayes_mrtensor.models import products
 from bayes_mrtensor.space.source import Source
-from tests.support import brains
+from tests.support import brains, fits
 from tests.support.settings import ALDER
 
 matplotlib.use("Agg")
-
-_SHARED_FITS = {"point", "posterior", "anchored", "approximate"}
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects
 def pytest_collection_modifyitems(items):
     for item in items:
-        if _SHARED_FITS & set(item.fixturenames):
+        if "shared" in item.fixturenames:
             item.add_marker("shared_fit")
 
 
@@ -77,7 +75,7 @@ def small():
 
 @pytest.fixture(scope="session")
 def tournament():
-    return bm.datasets.simulate(teams=8, rounds=7, passes=300)
+    return fits.tournament()
 
 
 @pytest.fixture(scope="session")
@@ -86,17 +84,21 @@ def tensor(tournament):
 
 
 @pytest.fixture(scope="session")
-def point(tensor):
-    return bm.fit_map(tensor, motifs=24, progress=False)
+def shared(request, tmp_path_factory):
+    """Gives a fit of `fits.BUILDERS`, which one worker builds for all."""
+    own = tmp_path_factory.getbasetemp()
+    used = {name for item in request.session.items for name in item.fixturenames}
+    return partial(fits.built, own.parent if hasattr(request.config, "workerinput") else own, used)
 
 
 @pytest.fixture(scope="session")
-def posterior(tensor):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", bm.FitWarning)
-        return bm.fit_mcmc(
-            tensor, motifs=24, rank=5, chains=2, warmup=100, draws=100, thin=3, progress=False
-        )
+def point(shared):
+    return shared("point")
+
+
+@pytest.fixture(scope="session")
+def posterior(shared):
+    return shared("posterior")
 
 
 @pytest.fixture(scope="session")
@@ -112,14 +114,13 @@ def actions():
 
 
 @pytest.fixture(scope="session")
-def anchored(league, actions):
-    tensor = bm.tensorize(actions).with_matches(league.matches)
-    return bm.fit_mcmc(tensor, prior="atlas", progress=False)
+def anchored(shared):
+    return shared("anchored")
 
 
 @pytest.fixture(scope="session")
-def with_effects(anchored):
-    return bm.fit_mcmc(anchored.tensor, prior="atlas", effects=("team", "opponent"), progress=False)
+def with_effects(shared):
+    return shared("with_effects")
 
 
 @pytest.fixture(scope="session")
@@ -135,8 +136,8 @@ def bundles(scans):
 
 
 @pytest.fixture(scope="session")
-def approximate(tensor):
-    return bm.fit_svi(tensor, motifs=24, rank=5, draws=100, progress=False)
+def approximate(shared):
+    return shared("approximate")
 
 
 @pytest.fixture(scope="module")
@@ -181,3 +182,21 @@ def long_ball():
     tensor = bm.tensorize(pd.concat([events, more]).pipe(Source.of(events).attach))
     tensor = tensor.with_matches(league.matches)
     return bm.fit_mcmc(tensor, prior="atlas", effects=("team", "opponent"), progress=False)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def from_file(content, name="passes.csv", **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return bm.read_events(tmp_path / name, **options)
+
+    return from_file
+
+
+@pytest.fixture
+def trips():
+    rng = np.random.default_rng(0)
+    points = rng.random((300, 4)) * 0.1 + [-74.0, 40.7, -74.0, 40.7]
+    points[:3, 2:] = [(0, 0), (-73.5, 45.5), (np.nan, np.nan)]
+    table = pd.DataFrame(points, columns=["start_lng", "start_lat", "end_lng", "end_lat"])
+    return table.assign(started_at=pd.date_range("2024-05-12", periods=300, freq="15min"))

@@ -17,7 +17,6 @@ FUNCTIONS = {
 CLASSES = {
     f"bm.{k.__name__}": k for k in (bm.Anchored, bm.Flat, bm.Gibbs, bm.Hierarchical, bm.LogSum)
 }
-LONG = ("bm.fit_svi", "bm.from_samples", "bm.analysis.compare", "bm.find_reference")
 
 
 def test_the_public_surface_is_the_pinned_one():
@@ -48,10 +47,7 @@ def start():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_mrtensor.FitWarning", "ignore::FutureWarning:arviz")
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(name, marks=[pytest.mark.long] * (name in LONG)) for name in FUNCTIONS | CLASSES],
-)
+@pytest.mark.parametrize("name", list(FUNCTIONS | CLASSES))
 def test_example(name, start, request, tmp_path, monkeypatch):
     if name == "bm.datasets.load":
         request.getfixturevalue("data")

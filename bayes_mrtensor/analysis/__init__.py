@@ -1,26 +1,33 @@
 """What to do with a fit: check it, compare it, and relate it to teams and results."""
 
+import lazy_loader
+
 from bayes_mrtensor.analysis._findings import findings
-from bayes_mrtensor.analysis.checks.compare_fits import compare, match_motifs, pooled_score
-from bayes_mrtensor.analysis.checks.predictive import predictive_checks
-from bayes_mrtensor.analysis.football.comparisons import comparisons
-from bayes_mrtensor.analysis.football.illustrations import examples
-from bayes_mrtensor.analysis.football.map_and_timeline import style_map, timeline
-from bayes_mrtensor.analysis.football.observed import measures, players
-from bayes_mrtensor.analysis.football.preview import preview
-from bayes_mrtensor.analysis.groups.distances import (
+from bayes_mrtensor.analysis.attribution import breakdown
+from bayes_mrtensor.analysis.checks import compare, match_motifs, pooled_score, predictive_checks
+from bayes_mrtensor.analysis.cross_validation import validate
+from bayes_mrtensor.analysis.distances import (
     bray_curtis,
     dissimilarity,
     similar_styles,
     similar_teams,
     style_distances,
 )
-from bayes_mrtensor.analysis.groups.profiles import contrast, style, team_profile
-from bayes_mrtensor.analysis.motifs.attribution import breakdown
-from bayes_mrtensor.analysis.motifs.descriptions import describe, unexplained
-from bayes_mrtensor.analysis.outcomes.cross_validation import validate
-from bayes_mrtensor.analysis.outcomes.embedding import Embedding, embed
-from bayes_mrtensor.analysis.outcomes.inverse_regression import mnir
+from bayes_mrtensor.analysis.embedding import Embedding, embed
+from bayes_mrtensor.analysis.inverse_regression import mnir
+from bayes_mrtensor.analysis.motifs import describe, unexplained
+from bayes_mrtensor.analysis.profiles import contrast, style, team_profile
+
+# Those about teams are loaded on first use.
+__getattr__, _, _ = lazy_loader.attach(
+    "bayes_mrtensor",
+    submod_attrs={
+        "football.findings.aspects": ["comparisons"],
+        "football.findings.illustrations": ["examples"],
+        "football.findings.preview": ["preview"],
+        "football.findings.tables": ["measures", "players", "style_map", "timeline"],
+    },
+)
 
 __all__ = [
     "Embedding",
@@ -51,3 +58,7 @@ __all__ = [
     "unexplained",
     "validate",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -4,15 +4,14 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_mrtensor.analysis import without_teams
-from bayes_mrtensor.analysis.football.comparisons import table_of
-from bayes_mrtensor.analysis.football.scouting import Scouting
-from bayes_mrtensor.analysis.football.sentences import of_teams
-from bayes_mrtensor.analysis.groups.contrasts import Contrasts
+from bayes_mrtensor.analysis import trips
+from bayes_mrtensor.analysis.attribution import Attribution
+from bayes_mrtensor.analysis.contrasts import Contrasts, findings_of
 from bayes_mrtensor.analysis.significance import GRADES
 from bayes_mrtensor.checks import one_of
-from bayes_mrtensor.data.team_matches import why_no_teams
 from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.space.frames import PITCH
+from bayes_mrtensor.tensor.tensor import is_football
 
 
 def findings(fit: Fit, team: Any = None, *, confidence: str = "clear") -> pd.DataFrame:
@@ -38,9 +37,31 @@ def findings(fit: Fit, team: Any = None, *, confidence: str = "clear") -> pd.Dat
     """
     most = GRADES[one_of("confidence", confidence, GRADES)]
     contrasts = Contrasts.of(fit)
-    if why_no_teams(fit.tensor) and (team is None or contrasts):
-        found = without_teams.findings(fit, contrasts, group=team)
+    has_teams = is_football(fit.tensor) and not PITCH.application.why_no_teams(fit.tensor)
+    if has_teams or (team is not None and not contrasts):  # which says why there is no such team
+        graded = PITCH.application.team_findings(fit, team)
     else:
-        scouting = Scouting(fit)
-        found = scouting.rows_of(team, of_teams(scouting, table_of(scouting)))
-    return found[found["confidence"].map(GRADES) <= most]
+        graded = without_teams(fit, contrasts, group=team)
+    return graded[graded["confidence"].map(GRADES) <= most]
+
+
+# The findings of a fit that has no teams: between its groups, and about its hours.
+
+
+_OPENING, _OF_ONE_ASPECT = 10, 3
+
+
+def without_teams(
+    fit: Fit, contrasts: Contrasts | None, events: Attribution | None = None, group: Any = None
+) -> pd.DataFrame:
+    """The report opens with the first few on each aspect."""
+    if contrasts is None:
+        return trips.findings_of_hours(fit, events)
+    graded = findings_of(contrasts, group)
+    if group is None and len(hours := trips.findings_of_hours(fit, events)):
+        hours = hours.drop(columns="opening").assign(aspect="hour", level="motif")
+        graded = pd.concat([part for part in (graded, hours) if len(part)], ignore_index=True)
+    place = graded.groupby("aspect").cumcount()
+    first = place.sort_values(kind="stable").index[:_OPENING]
+    few = place < max(_OF_ONE_ASPECT, 2 * _OF_ONE_ASPECT // max(graded["aspect"].nunique(), 1))
+    return graded.astype({"motif": "Int64"}).assign(opening=graded.index.isin(first) & few)

@@ -3,16 +3,20 @@
 import gc
 import io
 import os
+import re
 import signal
 import sys
 import threading
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
+
+import platformdirs
 
 from bayes_mrtensor.checks import FitWarning, InputError
 from bayes_mrtensor.cli.arguments import parser
-from bayes_mrtensor.cli.cache import keep_compiled_code, mended
 
 
 class _Stopped(KeyboardInterrupt):
@@ -25,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     options = parser().parse_args(arguments)
     try:
-        from bayes_mrtensor.io.files.atomic import handling_stops
+        from bayes_mrtensor.io.writing import handling_stops
 
         with handling_stops(_stop), warnings.catch_warnings():
             from bayes_mrtensor.cli import commands
@@ -80,3 +84,50 @@ def run() -> None:
         sys.stderr.flush()
         os._exit(status)
     sys.exit(status)
+
+
+# Compiled code, kept between commands. The library itself changes no JAX setting.
+
+
+_MOST_BYTES = 2**29
+
+
+def keep_compiled_code() -> None:
+    """Point JAX, before it is imported, at the user's cache folder, unless it has one."""
+    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
+        return
+    folder = platformdirs.user_cache_path("bayes_mrtensor") / "compiled"
+    existing = next((path for path in (folder, *folder.parents) if os.path.exists(path)), folder)
+    if os.path.isdir(existing) and os.access(existing, os.W_OK):
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+        os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(_MOST_BYTES))
+        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def mended(warning: str) -> str:
+    """What is left to say of a warning, once any damage to the cache that it reports is undone.
+
+    JAX never replaces an entry that it cannot read, and writes none while one lacks its time stamp.
+    """
+    failure = re.match(
+        r"Error (reading|writing) persistent compilation cache entry for '(.+?)'", warning
+    )
+    if not failure or "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        return warning
+    folder = Path(os.environ["JAX_COMPILATION_CACHE_DIR"])
+    entries = {path: path.name.removesuffix("-cache") for path in folder.glob("*-cache")}
+    if failure[1] == "reading":
+        damaged = [
+            path for path, key in entries.items() if failure[2] in (key, key.rpartition("-")[0])
+        ]
+    else:
+        bounded = "JAX_COMPILATION_CACHE_MAX_SIZE" in os.environ  # only then are there stamps
+        damaged = [
+            p for p, key in entries.items() if bounded and not (folder / f"{key}-atime").exists()
+        ]
+    with suppress(OSError):
+        for path in damaged:
+            path.unlink(missing_ok=True)
+        if damaged:
+            return ""
+    return f"Compiled code cannot be kept in {folder}. It is safe to delete that folder. {warning}"

@@ -16,11 +16,10 @@ import bayes_mrtensor as bm
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.cli import defaults
 from bayes_mrtensor.cli.defaults import say
-from bayes_mrtensor.data.team_matches import is_football
-from bayes_mrtensor.io import inspection, reading, sources
-from bayes_mrtensor.io.files import atomic
-from bayes_mrtensor.io.files.safe_csv import to_csv
+from bayes_mrtensor.io import reading, sources, streaming, writing
+from bayes_mrtensor.io.writing import to_csv
 from bayes_mrtensor.space.source import Source
+from bayes_mrtensor.tensor.tensor import is_football
 
 _MCMC = ("gibbs", "nuts")
 _ONLY_FOR: dict[str, tuple[str, ...]] = {"algorithm": ("map",)} | dict.fromkeys(
@@ -41,7 +40,7 @@ _OF_THE_FIT = (
 
 def inspect(options: Namespace) -> None:
     how = reading.options_of(_reading(options))
-    table = inspection.by_network(sources.listed(options.files, graphs=how.asks_for_nodes), how)
+    table = streaming.by_network(sources.listed(options.files, graphs=how.asks_for_nodes), how)
     sys.stdout.write(to_csv(table))
 
 
@@ -83,6 +82,10 @@ def demo(options: Namespace) -> None:
     source = Source.of(data.events)
     say(*source.notes, source.caption)
     _analyse(bm.tensorize(data.events, scales=options.scales), data.matches, prior, options)
+    example = options.out / "passes.csv"
+    if options.data is None and not os.path.lexists(example):  # one that is there may be the user's
+        writing.write_file(example, to_csv(data.events.assign(data="simulated"), 12).encode())
+        say(f"The simulated passes are in {example}, for `fit` to read with --pitch 0,1,0,1.")
 
 
 def report(options: Namespace) -> None:
@@ -99,7 +102,7 @@ def report(options: Namespace) -> None:
 
 
 def clips(options: Namespace) -> None:
-    from bayes_mrtensor.analysis.football import illustrations
+    from bayes_mrtensor.football.findings import illustrations
 
     saved, kickoffs = bm.load(options.fit), dict(options.kickoff)
     if len(kickoffs) < len(options.kickoff):
@@ -187,7 +190,7 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
     terms = defaults.terms_for(tensor, options)
     if terms["slopes"] and options.method not in _MCMC:
         raise InputError(f"--slope is for --method gibbs or nuts, not {options.method}.")
-    settings |= {name: own for name, own in terms.items() if own}
+    settings |= {name: columns for name, columns in terms.items() if columns}
 
     from bayes_mrtensor.fitting.evaluation import METHODS
 
@@ -203,10 +206,10 @@ def _fit_and_report(
     earlier: Path | None = None,
 ) -> None:
     _draw_off_screen()
-    from bayes_mrtensor.analysis.football.preview import check_fixtures, fixtures_in
+    from bayes_mrtensor.football.findings.preview import check_fixtures, fixtures_in
     from bayes_mrtensor.report import outputs
     from bayes_mrtensor.report.folder import FIT, PAGE, UNREPORTED, Folder
-    from bayes_mrtensor.results.export import fit_file
+    from bayes_mrtensor.results import fit_file
     from bayes_mrtensor.results.fit import contents, fit_of
 
     preview = fixtures_in(options.fixture, tensor.table)
@@ -222,7 +225,7 @@ def _fit_and_report(
         say(f"Fitting {f'from {earlier}' if earlier else f'by {options.method}'} ...")
         result = fitting(progress=sys.stderr.isatty())
         # The refit and the report take a while, and the process may be killed meanwhile.
-        with atomic.uninterrupted():
+        with writing.uninterrupted():
             data = fit_file.encoded(contents(result), with_tendencies=False)
             unreported = _kept(data, options.out / UNREPORTED)
             note += f" The fit itself is safe in {unreported}, which the command `report` takes."
@@ -232,7 +235,7 @@ def _fit_and_report(
         say("Writing the report ...")
         result = fit_of(fit_file.as_saved(contents(result)))  # so `report` gives the same page
         files = outputs.files(result, preview) | {FIT: fit_file.encoded(contents(result))}
-        with atomic.uninterrupted():
+        with writing.uninterrupted():
             folder.commit(files)
             note = f"The results in {options.out} are complete."
             unreported.unlink()
@@ -249,11 +252,11 @@ def _fit_and_report(
 def _kept(data: memoryview, path: Path) -> Path:
     """Write a new file; or if its disk is full, put it among the temporary files and give up."""
     try:
-        atomic.write_file(path := atomic.free_name(path), data)
+        writing.write_file(path := writing.free_name(path), data)
     except (OSError, InputError) as error:
         elsewhere = Path(tempfile.gettempdir(), f"bayes-mrtensor-{os.getpid()}-{path.name}")
         with suppress(OSError, InputError):
-            atomic.write_file(elsewhere := atomic.free_name(elsewhere), data)
+            writing.write_file(elsewhere := writing.free_name(elsewhere), data)
             error.add_note(f"The fit is in {elsewhere} instead, which the command `report` takes.")
         raise
     return path

@@ -11,18 +11,17 @@ import pandas as pd
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.checks import listing
-from bayes_mrtensor.data.team_matches import is_football
-from bayes_mrtensor.data.tensor import details_of
 from bayes_mrtensor.io.nodes.table import NodeTable, comparable
 from bayes_mrtensor.io.values import spaced
 from bayes_mrtensor.space.source import Source
+from bayes_mrtensor.tensor.tensor import details_of, is_football
 
 _STREAMLINES, _AT_STATIONS, _LEAST_STATIONS = 20_000, 0.9, 5
 _MOST_EFFECTS, _MOST_GROUPS, _LEAST_IN_A_GROUP, _LEAST_SHARE = 4, 8, 3, 0.05
 
 
 def tensor_for(options: Namespace, how: dict[str, Any], earlier: Source | None) -> "bm.Tensor":
-    """Some choices follow from a first reading, and only the last one's account is printed."""
+    """Read the input. Some choices follow from a first reading, whose account is not printed."""
 
     def read(**changes: Any) -> "bm.Tensor":
         with warnings.catch_warnings():
@@ -59,7 +58,7 @@ def tensor_for(options: Namespace, how: dict[str, Any], earlier: Source | None) 
 
 
 def _stations(tensor: "bm.Tensor") -> pd.DataFrame | None:
-    """Their names and median places, if nearly all trips are between stations."""
+    """The stations' names and median places, if nearly all trips are between stations."""
     details = details_of(tensor)
     if details is None or not tensor.source.frame.is_geographic:
         return None
@@ -77,46 +76,48 @@ def _stations(tensor: "bm.Tensor") -> pd.DataFrame | None:
 
 def terms_for(tensor: "bm.Tensor", options: Namespace) -> dict[str, tuple[str, ...]]:
     """The `effects` and the `slopes`. Naming either leaves the other to its default."""
-    from bayes_mrtensor.models.effects.design import allowed
+    from bayes_mrtensor.models.effects import allowed
 
     asked = {"effects": options.effects, "slopes": options.slope}
-    found = {name: () if own in (None, ["none"]) else tuple(own) for name, own in asked.items()}
+    terms = {
+        name: () if given in (None, ["none"]) else tuple(given) for name, given in asked.items()
+    }
     if options.method != "gibbs" or options.prior in ("log-sum", "flat"):
-        return found
+        return terms
     on_pitch = is_football(tensor)
     if options.slope is None and not on_pitch:
-        found["slopes"] = _measurements(
-            tensor.table.drop(columns=list(found["effects"]), errors="ignore")
+        terms["slopes"] = _measurements(
+            tensor.table.drop(columns=list(terms["effects"]), errors="ignore")
         )
     if options.effects is None:
-        found["effects"] = (
-            allowed(tensor.table) if on_pitch else _groups(tensor.table, found["slopes"])
+        terms["effects"] = (
+            allowed(tensor.table) if on_pitch else _groups(tensor.table, terms["slopes"])
         )
     gaps = tensor.table.columns[tensor.table.isna().any()]
     if len(gaps) and not on_pitch and None in asked.values():
         say(f"Columns with missing values are taken for no effect or slope: {listing(gaps)}.")
     for name, flag in (("effects", "--effects"), ("slopes", "--slope")):
-        if asked[name] is None and found[name]:
-            say(f"With {name} for {', '.join(found[name])}. {flag} none leaves them out.")
-    return found
+        if asked[name] is None and terms[name]:
+            say(f"With {name} for {', '.join(terms[name])}. {flag} none leaves them out.")
+    return terms
 
 
 def _measurements(table: pd.DataFrame) -> tuple[str, ...]:
     """The first whole column of each kind that the findings have a word for."""
-    from bayes_mrtensor.analysis.groups.sentences import MORE_OF
+    from bayes_mrtensor.analysis.contrasts import MORE_OF
 
     numeric = table.select_dtypes("number").dropna(axis=1)
     names = numeric.columns[numeric.nunique() > 2]
     each = ([name for name in names if re.search(words, spaced(name))] for words in MORE_OF)
-    return tuple(dict.fromkeys(found[0] for found in each if found))
+    return tuple(dict.fromkeys(matching[0] for matching in each if matching))
 
 
 def _groups(table: pd.DataFrame, slopes: tuple[str, ...]) -> tuple[str, ...]:
     """Whole columns of a few groups that recur, less any that says what another term does."""
-    from bayes_mrtensor.analysis.groups.sentences import MORE_OF
-    from bayes_mrtensor.io.matches import completed
+    from bayes_mrtensor.analysis.contrasts import MORE_OF
+    from bayes_mrtensor.io.joins import completed
 
-    table, found = completed(table), list[str]()
+    table, effects = completed(table), list[str]()
     said = [words for words in MORE_OF if any(re.search(words, spaced(name)) for name in slopes)]
     for name, column in table.drop(
         columns=[*slopes, "day", "date", "file"], errors="ignore"
@@ -126,12 +127,12 @@ def _groups(table: pd.DataFrame, slopes: tuple[str, ...]) -> tuple[str, ...]:
         if not few or column.isna().any() or any(re.search(w, spaced(name)) for w in said):
             continue
         nested = any(
-            table.groupby([name, own]).ngroups == max(len(sizes), table[own].nunique())
-            for own in found
+            table.groupby([name, effect]).ngroups == max(len(sizes), table[effect].nunique())
+            for effect in effects
         )
         if sizes.min() >= max(_LEAST_IN_A_GROUP, _LEAST_SHARE * len(table)) and not nested:
-            found.append(str(name))
-    return tuple(found[:_MOST_EFFECTS])
+            effects.append(str(name))
+    return tuple(effects[:_MOST_EFFECTS])
 
 
 def say(*remarks: str) -> None:

@@ -10,12 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import FitWarning, InputError, InputWarning, seed_number
-from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.fitting.mcmc import fit_mcmc
 from bayes_mrtensor.fitting.point import fit_map
 from bayes_mrtensor.fitting.variational import fit_svi
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.results.scoring import log_probabilities, pooled_log_probabilities
+from bayes_mrtensor.tensor.tensor import Tensor
 
 METHODS: dict[str, Callable[..., Fit]] = {
     "gibbs": partial(fit_mcmc, sampler="gibbs"),
@@ -29,7 +29,7 @@ _FORGETS, _DRAWS = 12, 32
 
 
 def arguments_of(fit: Fit) -> dict[str, Any]:
-    """Its settings, less those that only say how it went."""
+    """A fit's settings, less those that only say how it went."""
     return {k: v for k, v in fit.settings.items() if k not in ("warm_start", "until_converged")}
 
 
@@ -121,7 +121,7 @@ def _held_out(fit: Fit, seed: int, progress: bool) -> dict[str, float]:
 
 
 def standard_error(values: NDArray, tensor: Tensor) -> float:
-    """Of the mean over events of a value for each cell. With few networks, events bound it."""
+    """The error of a mean over events of a value for each cell. Events bound it from below."""
     residuals = values - np.average(values, weights=tensor.counts)
     by_network = np.bincount(tensor.indices[0], tensor.counts * residuals)
     networks = np.count_nonzero(tensor.totals)

@@ -2,17 +2,23 @@
 
 import warnings
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
+import numpy as np
+from jaxtyping import Float
+from numpy.typing import NDArray
+
 from bayes_mrtensor.checks import FitWarning, InputError, whole_number
-from bayes_mrtensor.data.tensor import Tensor, pairs_in
 from bayes_mrtensor.fitting.mcmc import fit_mcmc
-from bayes_mrtensor.fitting.recurrence import recurring_groups
 from bayes_mrtensor.models.priors import Anchored
+from bayes_mrtensor.results.alignment import STABLE, agreement, chain_means
+from bayes_mrtensor.results.components import joined
+from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit, contents, fit_of
-from bayes_mrtensor.results.to_reference import joined
 from bayes_mrtensor.space.motif_names import names_of, names_on_nodes
 from bayes_mrtensor.space.tiles import to_grid
+from bayes_mrtensor.tensor.tensor import Tensor, pairs_in
 
 # Enough to keep the motifs' labels while they settle, and slight beside the archive.
 _MOST_STRENGTH, _SHARE_OF_STRENGTH = 5000.0, 0.1
@@ -58,23 +64,28 @@ def find_reference(
     rank = None if rank is None else whole_number("rank", rank, high=100)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # what the chains disagree on is joined
-        own = (
+        unjoined = (
             archive
             if isinstance(archive, Fit)
             else fit_mcmc(archive, prior="hierarchical", seed=seed, progress=progress)
         )
-        if own.prior.anchor or contents(own).draws.stability is None:
+        if unjoined.prior.anchor or contents(unjoined).draws.stability is None:
             raise InputError(
                 "This fit cannot say which motifs recur. That takes fit_mcmc with own motifs, and "
                 "several chains from their own starts. Give its tensor, or Anchored(fit) as it is."
             )
-        groups, stability = recurring_groups(contents(own).draws, motifs)
-        rank = rank or min(-(-3 * own.settings["rank"] // 2), 100)
+        groups, stability = recurring_groups(contents(unjoined).draws, motifs)
+        rank = rank or min(-(-3 * unjoined.settings["rank"] // 2), 100)
         merged, source = (
-            joined(contents(own).reference, replace(contents(own).draws, pairs=None), groups, rank),
-            own.tensor.source,
+            joined(
+                contents(unjoined).reference,
+                replace(contents(unjoined).draws, pairs=None),
+                groups,
+                rank,
+            ),
+            unjoined.tensor.source,
         )
-        if pairs := pairs_in(own.tensor):
+        if pairs := pairs_in(unjoined.tensor):
             each = zip(*merged.profiles(pairs.scales), strict=True)
             flows = (pairs.sums(origins, ends, pairs.scales) for origins, ends in each)
             names = names_on_nodes(flows, pairs.nodes, pairs.scales)
@@ -82,8 +93,51 @@ def find_reference(
             scale = min(merged.scales, 4)
             names = names_of(list(to_grid(merged.flows(scale), scale)), source)
         merged = replace(merged, names=tuple(names))
-        strength = min(_MOST_STRENGTH, _SHARE_OF_STRENGTH * own.tensor.total)
+        strength = min(_MOST_STRENGTH, _SHARE_OF_STRENGTH * unjoined.tensor.total)
         prior = Anchored(merged, strength=strength)
-        fit = fit_mcmc(own.tensor, prior=prior, seed=seed, progress=progress, **_SETTLING)
+        fit = fit_mcmc(unjoined.tensor, prior=prior, seed=seed, progress=progress, **_SETTLING)
     settled = contents(fit)
     return fit_of(replace(settled, draws=replace(settled.draws, stability=stability)))
+
+
+# Joining a posterior's motifs until each is one that independent chains agree on.
+
+
+def recurring_groups(draws: Draws, most: int | None = None) -> tuple[list[list[int]], NDArray]:
+    """Groups of the listed motifs, largest first, and the stability of each group's sum.
+
+    The least stable group joins its nearest, until all are stable. Then the nearest pairs join,
+    until there are no more than `most`. Every event keeps a motif.
+    """
+    groups = [[h] for h in range(draws.in_use)]
+    flows = list(chain_means(draws.sites)[:, : draws.in_use].swapaxes(0, 1))
+    usage = list(draws.flat("usage").mean(0, dtype=float).T[: draws.in_use])
+    pooled, events = np.sum(flows, (0, 1)) + 1e-12, np.sum(usage, 0) + 1e-12
+
+    def loss(pair: tuple[int, int]) -> float:
+        """To second order, the log-likelihood lost by giving the two one usage."""
+        (a, b), (first, second) = (usage[h] for h in pair), (_unit(flows[h]) for h in pair)
+        moved = (a * b.sum() - b * a.sum()) / (a.sum() + b.sum())
+        return (moved**2 / events).sum() * ((first - second) ** 2 / pooled).sum()
+
+    while True:
+        stability = agreement(np.stack(flows, 1))
+        least = int(stability.argmin())
+        pairs = list(combinations(range(len(groups)), 2))
+        if stability[least] < STABLE:
+            pairs = [pair for pair in pairs if least in pair]
+        elif most is None or len(groups) <= most:
+            pairs = []
+        if not pairs:
+            order = np.argsort([-of_group.sum() for of_group in usage], kind="stable")
+            return [groups[h] for h in order], stability[order]
+        h, g = min(pairs, key=loss)
+        groups[h], flows[h], usage[h] = (
+            groups[h] + groups.pop(g),
+            flows[h] + flows.pop(g),
+            usage[h] + usage.pop(g),
+        )
+
+
+def _unit(flow: Float[NDArray, "chain cell"]) -> Float[NDArray, "cell"]:
+    return flow.sum(0) / flow.sum()

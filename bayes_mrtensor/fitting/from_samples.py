@@ -12,20 +12,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import FitWarning, InputError, listing
-from bayes_mrtensor.compute.cells import Cells
-from bayes_mrtensor.compute.factors import LEVELS, Factors
-from bayes_mrtensor.compute.likelihood import log_likelihood
-from bayes_mrtensor.compute.shards import Data
-from bayes_mrtensor.data.labels import in_order
-from bayes_mrtensor.data.tensor import Tensor, check_tensor
-from bayes_mrtensor.models.effects.design import Design
+from bayes_mrtensor.models.cells import Cells, Data
+from bayes_mrtensor.models.effects import Design
+from bayes_mrtensor.models.factors import DIMS, LEVELS, Factors
+from bayes_mrtensor.models.likelihood import log_likelihood
 from bayes_mrtensor.models.priors import Flat, Prior, Sizes
-from bayes_mrtensor.results.diagnostics import convergence
-from bayes_mrtensor.results.diagnostics.alignment import aligned, as_numbered, matters
-from bayes_mrtensor.results.draws import DIMS, Draws
+from bayes_mrtensor.results import convergence
+from bayes_mrtensor.results.alignment import aligned, as_numbered, matters
+from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit
-from bayes_mrtensor.results.run import Run
-from bayes_mrtensor.results.status import Status
+from bayes_mrtensor.results.run import Run, Status
+from bayes_mrtensor.tensor.labels import in_order
+from bayes_mrtensor.tensor.tensor import Tensor, check_tensor
 
 Arrays = dict[str, NDArray]
 LIKELIHOOD = "total_log_likelihood"
@@ -34,7 +32,7 @@ _MOST_MISSED = 0.2
 _log_likelihood = jax.jit(log_likelihood)
 
 
-def judged(
+def diagnosed(
     records: Arrays,
     cells: Data,
     prior: Prior,
@@ -122,7 +120,7 @@ def from_samples(samples: Mapping[str, Any], tensor: Tensor) -> Fit:
     flat = Flat().completed(Sizes.of(tensor))
     records = Factors(**records).normalised()._asdict()
     misfit = _missed_totals(records["usage"].sum(-1).mean((0, 1)), tensor)
-    draws, checks = judged(records, Cells.of(tensor), flat)
+    draws, checks = diagnosed(records, Cells.of(tensor), flat)
     run = outcome(draws, checks, "samples", settings, began)
     if misfit:
         warnings.warn(misfit, FitWarning, stacklevel=2)

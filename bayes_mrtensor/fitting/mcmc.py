@@ -3,7 +3,7 @@
 import os
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,23 +14,21 @@ import numpy as np
 import pandas as pd
 
 from bayes_mrtensor.checks import FitWarning, InputError, one_of, whole_number
-from bayes_mrtensor.data.tensor import Tensor, check_tensor
-from bayes_mrtensor.fitting import pinning, refreshing
+from bayes_mrtensor.fitting import refreshing
 from bayes_mrtensor.fitting.from_samples import outcome
-from bayes_mrtensor.fitting.judging import Judged, until_converged
 from bayes_mrtensor.fitting.placement import digest
 from bayes_mrtensor.fitting.problem import DIFFERENT, Problem, refuse_pinned
-from bayes_mrtensor.fitting.samplers import of_gibbs, of_nuts
+from bayes_mrtensor.fitting.samplers import Diagnosed, of_gibbs, of_nuts, until_converged
 from bayes_mrtensor.inference import gibbs
-from bayes_mrtensor.inference.chains import Schedule, run, stacked
-from bayes_mrtensor.inference.checkpoint import Checkpoint
-from bayes_mrtensor.inference.loop import progress_bar
-from bayes_mrtensor.models.effects.design import design_for
+from bayes_mrtensor.inference.chains import Checkpoint, Schedule, progress_bar, run, stacked
+from bayes_mrtensor.inference.gibbs import overrelaxation
+from bayes_mrtensor.models.effects import design_for
+from bayes_mrtensor.models.factors import on_device
 from bayes_mrtensor.models.model import MOTIFS, RANK
-from bayes_mrtensor.models.parameters import on_device
-from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.models.priors import Pinned, Prior
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.space.frames import BRAIN
+from bayes_mrtensor.tensor.tensor import Tensor, check_tensor
 
 DEFAULTS = {
     "gibbs": {"motifs": MOTIFS, "rank": RANK, "warmup": 1000, "draws": 125, "thin": 52},
@@ -112,7 +110,7 @@ def fit_mcmc(
     if prior == "pinned":
         with warnings.catch_warnings(action="ignore"):  # what is wrong is found before the search
             design_for(tensor.table, effects, slopes)
-        prior, pinned = pinning.prior_for(
+        prior, pinned = pinned_prior(
             tensor, motifs, rank, init, partial(fit_mcmc, seed=seed, progress=progress), seed
         )
         motifs = None
@@ -128,7 +126,7 @@ def fit_mcmc(
         slopes=slopes,
     )
     anchored = sampler == "gibbs" and problem.prior.anchor is not None
-    if sampler == "gibbs" and not problem.prior.relaxes:
+    if sampler == "gibbs" and not overrelaxation.pays(problem.prior):
         defaults = defaults | (_ANCHORED if anchored else _PLAIN)
     schedule = Schedule(
         whole_number("chains", chains),
@@ -149,17 +147,19 @@ def fit_mcmc(
     engine = engine if warmup is None else engine._replace(watch=None)
     with progress_bar("Sampling", schedule.chains * schedule.sweeps, progress) as bar:
         if open_ended:
-            found, schedule = until_converged(problem, engine, schedule, saving, bar)
+            posterior, schedule = until_converged(problem, engine, schedule, saving, bar)
             settings |= {"thin": schedule.thin, "until_converged": True}
         else:
             ended = run(engine, schedule, saving, bar)
             settings["warmup"] = max(chain.warmup for chain in ended)
-            found = Judged.of(stacked(ended, schedule.draws), problem).completed(problem)
+            posterior = Diagnosed.of(stacked(ended, schedule.draws), problem).completed(problem)
     earlier = init and contents(init).draws
     if earlier and (earlier.stability is None or earlier.shape[0] < schedule.chains):
-        found = found.without_stability()  # chains that share a start agree for no good reason
-    settings["draws"] = found.draws.shape[1]
-    return _finished(problem, found, sampler, settings, began)
+        posterior = (
+            posterior.without_stability()
+        )  # chains that share a start agree for no good reason
+    settings["draws"] = posterior.draws.shape[1]
+    return _finished(problem, posterior, sampler, settings, began)
 
 
 def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
@@ -203,10 +203,12 @@ def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
         new = stacked(run(of_gibbs(problem, start), schedule, None, bar), added)
     known = dict.fromkeys(new, np.full((chains, earlier), np.nan)) | old.statistics | old.sites
     records = {name: np.concatenate([known[name], new.pop(name)], 1) for name in list(new)}
-    found = Judged.of(records, problem).completed(problem)
-    found = found if contents(fit).draws.stability is not None else found.without_stability()
+    posterior = Diagnosed.of(records, problem).completed(problem)
+    posterior = (
+        posterior if contents(fit).draws.stability is not None else posterior.without_stability()
+    )
     settings["draws"] = earlier + added
-    return _finished(problem, found, "gibbs", settings, began - fit.seconds)
+    return _finished(problem, posterior, "gibbs", settings, began - fit.seconds)
 
 
 def refreshed(
@@ -224,17 +226,21 @@ def refreshed(
     engine = refreshing.sampler(of_gibbs(problem), earlier, problem, same)
     schedule = Schedule(settings["chains"], settings["warmup"], refreshing.DRAWS, settings["thin"])
     with progress_bar("Sampling", schedule.chains * schedule.sweeps, progress) as bar:
-        found, schedule = until_converged(problem, engine, schedule, None, bar)
-    found = found if contents(earlier).draws.stability is not None else found.without_stability()
+        posterior, schedule = until_converged(problem, engine, schedule, None, bar)
+    posterior = (
+        posterior
+        if contents(earlier).draws.stability is not None
+        else posterior.without_stability()
+    )
     settings = problem.settings | schedule._asdict() | {"until_converged": True}
-    return _finished(problem, found, "gibbs", settings, began)
+    return _finished(problem, posterior, "gibbs", settings, began)
 
 
 def _finished(
-    problem: Problem, found: Judged, method: str, settings: dict[str, Any], began: float
+    problem: Problem, posterior: Diagnosed, method: str, settings: dict[str, Any], began: float
 ) -> Fit:
-    run = outcome(found.draws, found.checks, method, settings, began)
-    fit = problem.fit(found.draws, run, saved=found.saved)
+    run = outcome(posterior.draws, posterior.checks, method, settings, began)
+    fit = problem.fit(posterior.draws, run, saved=posterior.saved)
     if not fit.converged:
         warnings.warn(fit.stop_reason, FitWarning, stacklevel=3)
     return fit
@@ -246,10 +252,41 @@ def _checkpoint(
     tensor, placement = problem.tensor, problem.placement
     precision = jax.dtypes.canonicalize_dtype(float)
     call = repr((sampler, settings, problem.whole_prior, tensor.scales, precision))
-    own = digest(call.encode(), tensor.indices, tensor.counts, problem.start())
-    fingerprint = "".join(placement.each(own).tolist())
+    local = digest(call.encode(), tensor.indices, tensor.counts, problem.start())
+    fingerprint = "".join(placement.each(local).tolist())
     checkpoint = Checkpoint(Path(folder).expanduser(), fingerprint, placement.leads)
     placement.require_same(
         checkpoint.contents(), "The processes see different checkpoints. Use one shared folder."
     )
     return checkpoint
+
+
+# Finding the motifs to pin.
+
+
+_CHAIN = {"prior": "hierarchical", "chains": 1, "warmup": 360, "draws": 20, "thin": 4}
+_MOST_EVENTS = 200_000
+
+
+def pinned_prior(
+    tensor: Tensor,
+    motifs: int | None,
+    rank: int | None,
+    init: Any,
+    fit_mcmc: Callable[..., Fit],
+    seed: int,
+) -> tuple[Prior, dict[str, Any]]:
+    """The `Pinned` prior from one chain that sees no groups, and the setting to repeat that."""
+    if isinstance(init, Fit) and init.prior.is_pinned:
+        return init.prior, {"most_motifs": init.settings.get("most_motifs")}
+    if tensor.total > _MOST_EVENTS:
+        tensor = tensor.split(_MOST_EVENTS / tensor.total, seed=seed)[0]
+    # Scans are few and alike, so a motif of high rank would join unrelated bundles.
+    usual = (48, 6) if tensor.source.frame is BRAIN else (24, 24)
+    motifs, rank = (
+        default if asked is None else asked
+        for default, asked in zip(usual, (motifs, rank), strict=True)
+    )
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        search = fit_mcmc(tensor, motifs=motifs, rank=rank, **_CHAIN)
+    return Pinned(search, strength=contents(search).reference.events), {"most_motifs": motifs}

@@ -17,9 +17,8 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.compute.cells import pad, room_for
-from bayes_mrtensor.compute.shards import AXIS, Shards
-from bayes_mrtensor.data.tensor import Tensor
+from bayes_mrtensor.models.cells import AXIS, Shards, pad, padded_shape
+from bayes_mrtensor.tensor.tensor import Tensor
 
 
 @dataclass(frozen=True)
@@ -57,8 +56,10 @@ class Placement:
         if not self.shared:
             return values[None]
         # As bytes, since JAX would narrow 64-bit numbers.
-        found = process_allgather(np.frombuffer(values.tobytes(), np.uint8))
-        return np.frombuffer(np.asarray(found).tobytes(), values.dtype).reshape(-1, *values.shape)
+        gathered = process_allgather(np.frombuffer(values.tobytes(), np.uint8))
+        return np.frombuffer(np.asarray(gathered).tobytes(), values.dtype).reshape(
+            -1, *values.shape
+        )
 
     def joined(self, rows: Any) -> NDArray:
         """Every process's rows, end to end."""
@@ -67,11 +68,11 @@ class Placement:
         blocks = self.each(pad(rows, (lengths.max(), *rows.shape[1:])))
         return np.concatenate([b[:length] for b, length in zip(blocks, lengths, strict=True)])
 
-    def table(self, own: pd.DataFrame) -> pd.DataFrame:
+    def table(self, local: pd.DataFrame) -> pd.DataFrame:
         """Every process's rows, with the columns that all of them have."""
         if not self.shared:
-            return own
-        written = own.to_json(orient="table", index=False).encode() + b"\n"
+            return local
+        written = local.to_json(orient="table", index=False).encode() + b"\n"
         parts = self.joined(np.frombuffer(written, np.uint8)).tobytes().decode().splitlines()
         tables = [pd.read_json(io.StringIO(part), orient="table") for part in parts]
         return pd.concat(tables, join="inner", ignore_index=True)
@@ -114,7 +115,7 @@ class Placement:
         parts = [kind.on_host(_block(tensor, block)) for block in blocks]
 
         def common(*arrays: NDArray) -> tuple[int, ...]:
-            return tuple(self.each(np.max([room_for(a) for a in arrays], 0)).max(0).tolist())
+            return tuple(self.each(np.max([padded_shape(a) for a in arrays], 0)).max(0).tolist())
 
         shapes, size = jax.tree.map(common, *parts), common(*blocks)
         totals, first = self.joined(own_totals), self.own(len(own_totals)).start
@@ -136,12 +137,12 @@ class Placement:
 
 def digest(*values: Any) -> str:
     """A hash of trees of arrays, of bytes, and of things with a faithful `repr`."""
-    found = hashlib.sha256()
+    hashed = hashlib.sha256()
     for leaf in jax.tree.leaves(values):
         if isinstance(leaf, np.ndarray | jax.Array):
             leaf = np.ascontiguousarray(leaf).tobytes()
-        found.update(leaf if isinstance(leaf, bytes) else repr(leaf).encode())
-    return found.hexdigest()
+        hashed.update(leaf if isinstance(leaf, bytes) else repr(leaf).encode())
+    return hashed.hexdigest()
 
 
 def _block(tensor: Tensor, networks: NDArray) -> Tensor:

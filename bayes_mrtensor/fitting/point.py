@@ -1,23 +1,24 @@
 """Point estimates."""
 
+import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from tqdm import tqdm
 
 from bayes_mrtensor.checks import InputError, one_of, real_number, unused, whole_number
-from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.fitting.problem import DIFFERENT, Problem, refuse_effects, refuse_pinned
 from bayes_mrtensor.inference import em, gauss_seidel, selection
-from bayes_mrtensor.inference.loop import Descent, descend, progress_bar
-from bayes_mrtensor.models.priors import Prior
-from bayes_mrtensor.models.priors.conjugate import Conjugate
+from bayes_mrtensor.inference.chains import progress_bar
+from bayes_mrtensor.models.factors import Parameters
+from bayes_mrtensor.models.priors import Conjugate, Prior
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit
-from bayes_mrtensor.results.run import Run
-from bayes_mrtensor.results.status import Status
+from bayes_mrtensor.results.run import Run, Status
+from bayes_mrtensor.tensor.tensor import Tensor
 
 _MAX_ITER = {"em": 1000, "gauss-seidel": 100}
 
@@ -120,6 +121,13 @@ def fit_map(
     return problem.fit(Draws.of_point(best.state, problem.prior), run, best.trace)
 
 
+class Descent(NamedTuple):
+    state: Parameters
+    #: The objective at the start and after each iteration.
+    trace: list[float]
+    converged: bool
+
+
 def _run(
     problem: Problem, number: int, iterates: Callable, max_iter: int, tol: float, progress: bool
 ) -> tuple[float, Descent]:
@@ -136,3 +144,26 @@ def _run(
             iterates(state, cells, prior), max_iter=max_iter, threshold=threshold, bar=bar
         )
     return path.trace[-1] if bound is None else -bound, path
+
+
+_PATIENCE = 3
+
+
+def descend(
+    iterates: Iterator[tuple[Parameters, float]], *, max_iter: int, threshold: float, bar: tqdm
+) -> Descent:
+    """Follow the iterates until the objective has thrice running moved by less than `threshold`."""
+    state, value = next(iterates)
+    trace, still = [value], 0
+    while len(trace) <= max_iter and still < _PATIENCE:
+        state, value = next(iterates)
+        if not math.isfinite(value):
+            raise FloatingPointError(
+                f"The objective became {value} at iteration {len(trace)}. Try a milder prior, or "
+                "double precision (numpyro.enable_x64())."
+            )
+        still = still + 1 if abs(trace[-1] - value) < threshold else 0
+        trace.append(value)
+        bar.set_postfix_str(f"objective {value:,.1f}", refresh=False)
+        bar.update()
+    return Descent(state, trace, still == _PATIENCE)

@@ -13,23 +13,19 @@ from numpy.typing import NDArray
 from pandas.util import hash_array
 
 from bayes_mrtensor.checks import FitWarning, InputError, seed_number
-from bayes_mrtensor.compute.cells import Cells
-from bayes_mrtensor.compute.factors import LEVELS, Factors
-from bayes_mrtensor.compute.pieces import MOST_SCALES
-from bayes_mrtensor.compute.shards import Data
-from bayes_mrtensor.data.tensor import Tensor, check_tensor
 from bayes_mrtensor.fitting.placement import Placement
-from bayes_mrtensor.models.effects.design import Design, names_in
-from bayes_mrtensor.models.effects.prior import with_effects
-from bayes_mrtensor.models.model import bounds_for
-from bayes_mrtensor.models.parameters import Parameters, on_device
-from bayes_mrtensor.models.priors import Prior, Sizes, name_of, resolve
+from bayes_mrtensor.inference.start import random_start, start_at
+from bayes_mrtensor.models.cells import Cells, Data
+from bayes_mrtensor.models.effects import Design, names_in, with_effects
+from bayes_mrtensor.models.factors import LEVELS, Factors, Parameters, on_device
+from bayes_mrtensor.models.model import specify
+from bayes_mrtensor.models.priors import Prior, Sizes, name_of
+from bayes_mrtensor.models.products import SCALES_OF_A_PIECE
+from bayes_mrtensor.results.contents import SavedTendencies, observations_of
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.results.run import Run
-from bayes_mrtensor.results.tendencies import as_effects
-from bayes_mrtensor.results.tendencies.evidence import Evidence
-from bayes_mrtensor.results.tendencies.posterior import Saved
+from bayes_mrtensor.tensor.tensor import Tensor, check_tensor
 
 MAX_STORED, MAX_TABLE = 2**30, 2**26
 DIFFERENT = "The processes differ in their scales or settings. Make the same call in each."
@@ -65,23 +61,24 @@ class Problem:
         effects: Any = (),
         slopes: Any = (),
     ) -> "Problem":
-        """`bounds` are the motifs and the rank that were asked for, if any were."""
+        """Check the arguments. `bounds` are the motifs and the rank that were asked for, if any."""
         tensor, placement = check_tensor(tensor), Placement.on(devices)
-        sizes = placement.each([len(tensor.networks), tensor.nnz, tensor.total])
-        networks, cells, events = sizes.sum(0).tolist()
-        prior = resolve(prior, Sizes(networks, tensor.scales, cells, events, whole_beta))
-        name_of(prior)
-        prior.check_source(tensor.source)
-        if init is not None:
-            defaults = _bounds_of(init, tensor, bounds, prior)
-        motifs, rank = bounds_for(prior, bounds, defaults)
-        seed, earlier = seed_number(seed), init and contents(init).draws.sites["loadings"]
+        each = placement.each([len(tensor.networks), tensor.nnz, tensor.total])
+        networks, cells, events = each.sum(0).tolist()
         names = names_in(effects), names_in(slopes, "slopes")
-        placement.require_same(
-            (tensor.scales, repr(prior), motifs, rank, seed, earlier, names), DIFFERENT
-        )
+        placement.require_same(names, DIFFERENT)
         design = Design.of(placement.table(tensor.table), *names) if any(names) else None
-        with_effects(prior, design)
+        defaults = defaults if init is None else _bounds_of(init, tensor, bounds)
+        sizes = Sizes(networks, tensor.scales, cells, events, whole_beta)
+        prior, _, motifs, rank = specify(prior, sizes, tensor.source, design, bounds, defaults)
+        name_of(prior)
+        if init and prior.anchor and init.prior.anchor != prior.anchor:
+            raise InputError(
+                f"init is not anchored to {prior.anchor.title}, so it has other motifs. Leave it "
+                "out."
+            )
+        seed, earlier = seed_number(seed), init and contents(init).draws.sites["loadings"]
+        placement.require_same((tensor.scales, repr(prior), motifs, rank, seed, earlier), DIFFERENT)
         _check_memory(tensor.scales, networks, motifs, rank)
         data = placement.put(Cells, tensor)
         return cls(tensor, placement, data, prior, motifs, rank, seed, init, design)
@@ -93,7 +90,7 @@ class Problem:
 
     @property
     def events(self) -> float:
-        """How many there are in all."""
+        """The number of events in all processes."""
         return float(np.asarray(self.cells.totals).sum(dtype=float))
 
     @property
@@ -109,7 +106,7 @@ class Problem:
         terms = (
             {"effects": self.design.names, "slopes": self.design.slope_names} if self.design else {}
         )
-        return settings | {name: list(own) for name, own in terms.items() if own}
+        return settings | {name: list(columns) for name, columns in terms.items() if columns}
 
     @property
     def continues(self) -> bool:
@@ -142,17 +139,21 @@ class Problem:
         )
 
     @cached_property
-    def evidence(self) -> Evidence | None:
-        """The passes, if the effects that results give are their tendencies, not the sampler's."""
-        own = Evidence.of(self.tensor) if self.design and not self.placement.shared else None
-        return own if as_effects.applies(own, self.prior.anchor, self.design) else None
+    def observations(self) -> Any:
+        """What the model of the tendencies sees, if that is the one to give the effects."""
+        seen = observations_of(self.tensor) if self.design and not self.placement.shared else None
+        return seen if seen and seen.give_effects(self.prior.anchor, self.design) else None
 
     def fit(
-        self, draws: Draws, run: Run, trace: Sequence[float] = (), saved: Saved | None = None
+        self,
+        draws: Draws,
+        run: Run,
+        trace: Sequence[float] = (),
+        saved: SavedTendencies | None = None,
     ) -> Fit:
         """The fit of this process's networks. It warns if they are unlike its reference."""
-        own = draws.of_networks(self.own)
-        fit = Fit(self.tensor, self.prior, own, run, np.array(trace, float), self.design, saved)
+        local = draws.of_networks(self.own)
+        fit = Fit(self.tensor, self.prior, local, run, np.array(trace, float), self.design, saved)
         for remark in contents(fit).misfit.remarks:
             warnings.warn(remark, FitWarning, stacklevel=3)
         return fit
@@ -165,12 +166,12 @@ class Problem:
         """Where restart or chain number `run` begins."""
         if self.init is None:
             rng = np.random.default_rng([self.seed, run])
-            return self.prior.start(rng, self.cells, self.motifs, self.rank)
+            return random_start(rng, self.prior, self.cells, self.motifs, self.rank)
         earlier = contents(self.init).draws.last(run)
         factors = earlier.factors if self._same_data else self._carried_over(self.init, earlier)
         factors = factors._replace(usage=self.placement.joined(factors.usage))
         if not self.continues:
-            return self.prior.start_at(factors, self.cells)
+            return start_at(factors, self.prior, self.cells)
         hyper = earlier.hyper
         hyper = hyper and hyper._replace(volume=self.placement.joined(hyper.volume))
         return on_device(Parameters(factors, hyper))
@@ -208,7 +209,7 @@ def refuse_pinned(prior: Any) -> None:
 
 def _check_memory(scales: int, networks: int, motifs: int, rank: int) -> None:
     """Refuse, before allocating, sizes at which one working table would pass a quarter of a GB."""
-    nodes = 4 ** min(scales, MOST_SCALES)
+    nodes = 4 ** min(scales, SCALES_OF_A_PIECE)
     tables = {
         f"rank × nodes = {rank} × {nodes}": rank * nodes,
         f"networks = {networks:,}": networks,
@@ -221,9 +222,7 @@ def _check_memory(scales: int, networks: int, motifs: int, rank: int) -> None:
             )
 
 
-def _bounds_of(
-    init: Any, tensor: Tensor, asked: tuple[int | None, int | None], prior: Prior
-) -> tuple[int, int]:
+def _bounds_of(init: Any, tensor: Tensor, asked: tuple[int | None, int | None]) -> tuple[int, int]:
     if not isinstance(init, Fit):
         raise InputError(f"init must be an earlier fit, not a {type(init).__name__}.")
     if init.tensor.scales != tensor.scales:
@@ -231,14 +230,13 @@ def _bounds_of(
             f"init has {init.tensor.scales} scales and the tensor {tensor.scales}. "
             "Tensorize at the same scales, or leave init out."
         )
-    if prior.anchor and init.prior.anchor != prior.anchor:
+    earlier_bounds = init.settings["motifs"], init.settings["rank"]
+    if any(
+        bound not in (None, earlier) for bound, earlier in zip(asked, earlier_bounds, strict=True)
+    ):
         raise InputError(
-            f"init is not anchored to {prior.anchor.title}, so it has other motifs. Leave it out."
-        )
-    own = init.settings["motifs"], init.settings["rank"]
-    if any(bound not in (None, earlier) for bound, earlier in zip(asked, own, strict=True)):
-        raise InputError(
-            f"init was fitted with motifs={own[0]} and rank={own[1]}, and a warm start keeps "
+            f"init was fitted with motifs={earlier_bounds[0]} and rank={earlier_bounds[1]}, and a "
+            "warm start keeps "
             "them. Leave those settings out, or leave init out."
         )
-    return own
+    return earlier_bounds

@@ -2,26 +2,35 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import gammaln
+from tqdm import tqdm
 
 from bayes_mrtensor.checks import FitWarning
-from bayes_mrtensor.compute.cells import Cells
-from bayes_mrtensor.fitting.from_samples import LIKELIHOOD, total_log_likelihood
-from bayes_mrtensor.fitting.problem import Problem
-from bayes_mrtensor.inference import gibbs, nuts, overrelaxation, selection, usage_hmc
-from bayes_mrtensor.inference.allocation import Events
-from bayes_mrtensor.inference.chains import Sampler
-from bayes_mrtensor.inference.resizing import widen
-from bayes_mrtensor.inference.room import Room
-from bayes_mrtensor.models.effects.prior import WithEffects
-from bayes_mrtensor.models.parameters import Parameters, hyper_of, on_device
-from bayes_mrtensor.models.priors.conjugate import Conjugate
+from bayes_mrtensor.fitting.from_samples import LIKELIHOOD, diagnosed, total_log_likelihood
+from bayes_mrtensor.fitting.problem import MAX_STORED, Problem
+from bayes_mrtensor.inference import gibbs, nuts, selection
+from bayes_mrtensor.inference.chains import Checkpoint, Sampler, Schedule, halved, run, stacked
+from bayes_mrtensor.inference.gibbs import hamiltonian, overrelaxation
+from bayes_mrtensor.inference.gibbs.allocation import Events
+from bayes_mrtensor.inference.gibbs.padding import Padding
+from bayes_mrtensor.inference.start import random_start, widen, with_neutral_effects
+from bayes_mrtensor.models.cells import Cells
+from bayes_mrtensor.models.effects import WithEffects
+from bayes_mrtensor.models.factors import Parameters, hyper_of, on_device
+from bayes_mrtensor.models.priors import Conjugate
+from bayes_mrtensor.results import convergence
+from bayes_mrtensor.results.contents import SavedTendencies
+from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import contents
+from bayes_mrtensor.space.frames import PITCH
 
 # Motifs are slow to die and to be born, so the start should have as many as the posterior. On
 # passes a lower rank leaves too many, and a higher one merges too much.
@@ -33,14 +42,14 @@ _STRIDE = 32
 
 
 def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None) -> Sampler:
-    """`start` gives a numbered chain's first state, if it is not to be found afresh."""
+    """The Gibbs sampler. `start` gives a chain's first state, if that is not to be found afresh."""
     placement, prior = problem.placement, problem.whole_prior
-    period, alone = PERIOD if prior.relaxes else 1, placement.mesh is None
+    period, alone = PERIOD if overrelaxation.pays(prior) else 1, placement.mesh is None
     like = problem.init.tensor if problem.init else None
     events = Events.of(problem.tensor, like) if alone else placement.put(Events, problem.tensor)
-    room = Room.of(prior, problem.cells.networks, spare=alone and prior.anchor is not None)
-    if alone and prior.anchor and usage_hmc.pays(room.networks[1], events):
-        events = events.tallied(problem.tensor, room.networks[1])
+    padding = Padding.of(prior, problem.cells.networks, spare=alone and prior.anchor is not None)
+    if alone and prior.anchor and hamiltonian.pays(padding.networks[1], events):
+        events = events.tallied(problem.tensor, padding.networks[1])
     constant = gammaln(problem.tensor.counts + 1).sum()
 
     def blank() -> gibbs.State:
@@ -54,34 +63,34 @@ def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None
         return sized(gibbs.init(_start(problem, chain, check), problem.key(chain)))
 
     def advance(state: gibbs.State, sweeps: int, period: int = period) -> gibbs.State:
-        wide = state._replace(parameters=room.widened(state.parameters))
-        wide, groups = placement.everywhere((wide, room.groups))
-        wide = gibbs.advance(wide, sweeps, events, room.prior, period, groups)
-        return jax.device_get(wide._replace(parameters=room.narrowed(wide.parameters)))
+        wide = state._replace(parameters=padding.widened(state.parameters))
+        wide, groups = placement.everywhere((wide, padding.groups))
+        wide = gibbs.advance(wide, sweeps, events, padding.prior, period, groups)
+        return jax.device_get(wide._replace(parameters=padding.narrowed(wide.parameters)))
 
     def record(state: gibbs.State) -> dict[str, Any]:
-        """Under a reference it has the log-likelihood, which checks ask for."""
+        """What a draw keeps. Under a reference that includes the log-likelihood, for the checks."""
         if not prior.anchor:
             return gibbs.record(state)
         if not (alone and events.tally):
-            found = total_log_likelihood(state.parameters.factors, problem.cells)
+            log_likelihood = total_log_likelihood(state.parameters.factors, problem.cells)
         else:
-            factors = room.widened(state.parameters).factors
-            logs = np.asarray(usage_hmc.fit_terms(factors, events))
-            found = logs.sum(dtype=float) - factors.usage.sum(dtype=float) - constant
-        return gibbs.record(state) | {LIKELIHOOD: found}
+            factors = padding.widened(state.parameters).factors
+            logs = np.asarray(hamiltonian.fit_terms(factors, events))
+            log_likelihood = logs.sum(dtype=float) - factors.usage.sum(dtype=float) - constant
+        return gibbs.record(state) | {LIKELIHOOD: log_likelihood}
 
     def sized(state: gibbs.State) -> gibbs.State:
-        """The quick sweeps' size follows the motifs in use, until the warm-up ends."""
+        """Size the quick sweeps by the motifs in use, until the warm-up ends."""
         return state._replace(size=np.int32(overrelaxation.size_for(state.parameters)))
 
     def watch(state: gibbs.State) -> NDArray:
         parameters = state.parameters
-        found = [total_log_likelihood(parameters.factors, problem.cells)]
+        series = [total_log_likelihood(parameters.factors, problem.cells)]
         if parameters.hyper:
             popularity, _, concentration = jax.device_get(hyper_of(parameters))
-            found += np.log([popularity.sum(), *concentration]).tolist()
-        return np.array(found)
+            series += np.log([popularity.sum(), *concentration]).tolist()
+        return np.array(series)
 
     return Sampler(
         init=init,
@@ -125,12 +134,12 @@ def of_nuts(problem: Problem, warmup: int) -> Sampler:
 
 
 def _start(problem: Problem, chain: int, check: Callable[[], None]) -> Parameters:
-    """Each chain selects motifs for itself, since sampling is slow to merge duplicates."""
+    """A chain's start. Each selects its own motifs, since sampling is slow to merge duplicates."""
     prior, cells = problem.prior, problem.cells
     if problem.init is not None or not isinstance(prior, Conjugate) or prior.anchor:
         return _full(problem, problem.start(chain), chain)
     rng = np.random.default_rng([problem.seed, chain])
-    start = prior.start(rng, cells, problem.motifs, min(problem.rank, _SELECTION_RANK))
+    start = random_start(rng, prior, cells, problem.motifs, min(problem.rank, _SELECTION_RANK))
     counts, _ = selection.select(start, cells, prior, problem.motifs, tick=check)
     return _full(problem, selection.factors_at(counts, prior))
 
@@ -141,5 +150,88 @@ def _full(problem: Problem, state: Parameters, chain: int = 0) -> Parameters:
         return state
     earlier = problem.init and contents(problem.init)
     if not (earlier and earlier.design and prior.anchor):
-        return prior.extended(state, problem.cells)
-    return prior.extended(state, problem.cells, (earlier.design, earlier.draws.last(chain).sites()))
+        return with_neutral_effects(state, prior, problem.cells)
+    return with_neutral_effects(
+        state, prior, problem.cells, (earlier.design, earlier.draws.last(chain).sites())
+    )
+
+
+# Judging a problem's chains, and lengthening them until they pass.
+
+
+#: Chains go on to so many times their first length, and hold so many numbers.
+_MOST_GROWTH, _HELD = 5, 2**28
+
+
+class Diagnosed(NamedTuple):
+    draws: Draws
+    checks: pd.DataFrame
+    saved: SavedTendencies | None = None
+
+    @classmethod
+    def of(cls, records: dict[str, NDArray], problem: Problem) -> "Diagnosed":
+        design = None if problem.observations else problem.design
+        result = cls(*diagnosed(records, problem.cells, problem.prior, problem.teams, design))
+        return result.without_stability() if problem.prior.is_pinned else result
+
+    def completed(self, problem: Problem, early: Future | None = None) -> "Diagnosed":
+        """Where results give tendencies as the effects: with those, and their check."""
+        if self.saved or not (problem.observations and problem.design):
+            return self
+        shape = self.draws.shape
+        chains = (
+            early.result()
+            if early
+            else PITCH.application.TendencyRun(problem.observations, shape, problem.seed)
+        )
+        tendencies = chains.at(shape[1]).with_warning()
+        row = convergence.of_effects(tendencies.effects(self.draws, problem.design), shares=True)
+        saved = SavedTendencies(problem.observations.signature, tendencies.sites)
+        return Diagnosed(self.draws, pd.concat([self.checks, row]), saved)
+
+    def without_stability(self) -> "Diagnosed":
+        return self._replace(draws=replace(self.draws, stability=None))
+
+
+def until_converged(
+    problem: Problem, engine: Sampler, schedule: Schedule, saving: Checkpoint | None, bar: tqdm
+) -> tuple[Diagnosed, Schedule]:
+    """Lengthen the chains by what the checks say is lacking, and give the schedule as it ended.
+
+    Where the draws would outgrow their memory, every second one is dropped, and the run goes on.
+    A checkpoint could not follow that, so a run with one stops there.
+    """
+    # The chains' records are held beside the copy that is judged.
+    capacity = (MAX_STORED // 2 if saving else _HELD) // (schedule.chains * problem.size)
+    longest, chains = _MOST_GROWTH * schedule.draws * schedule.thin, None
+    early = _tendencies_meanwhile(problem, schedule)
+    while True:
+        chains = run(engine, schedule, saving, bar, chains)
+        posterior = Diagnosed.of(stacked(chains, schedule.draws, keep=True), problem)
+        if not posterior.checks["failing"].any():
+            posterior = posterior.completed(problem, early)
+        most = min(longest // schedule.thin, capacity if saving else longest)
+        wanted = min(round(schedule.draws * convergence.growth(posterior.checks)), most)
+        if wanted <= schedule.draws:
+            return posterior.completed(problem, early), schedule
+        del posterior
+        if wanted > capacity:
+            schedule, chains = halved(schedule, chains)
+            wanted = -(-wanted // 2)
+        schedule = schedule._replace(draws=wanted)
+        bar.total = schedule.chains * schedule.sweeps
+
+
+def _tendencies_meanwhile(problem: Problem, schedule: Schedule) -> Future | None:
+    """Start sampling the tendencies in a thread, since they do not depend on the motifs."""
+    if problem.observations is None:
+        return None
+    pool = ThreadPoolExecutor(1)
+    early = pool.submit(
+        PITCH.application.TendencyRun,
+        problem.observations,
+        (schedule.chains, schedule.draws),
+        problem.seed,
+    )
+    pool.shutdown(wait=False)
+    return early

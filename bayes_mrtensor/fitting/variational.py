@@ -4,24 +4,24 @@ import itertools
 import time
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import jax
 import numpy as np
 
 from bayes_mrtensor.checks import FitWarning, real_number, whole_number
-from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.fitting.from_samples import with_statistics
 from bayes_mrtensor.fitting.problem import Problem, refuse_effects, refuse_pinned
 from bayes_mrtensor.inference import em, selection, svi
-from bayes_mrtensor.inference.loop import ascend, progress_bar
-from bayes_mrtensor.models.parameters import Parameters, on_device
-from bayes_mrtensor.models.priors import Prior
-from bayes_mrtensor.models.priors.conjugate import Conjugate
-from bayes_mrtensor.results.diagnostics.alignment import aligned, as_numbered
+from bayes_mrtensor.inference.chains import progress_bar
+from bayes_mrtensor.inference.svi import ascend
+from bayes_mrtensor.models.factors import Parameters, on_device
+from bayes_mrtensor.models.priors import Conjugate, Hierarchical, Prior
+from bayes_mrtensor.results.alignment import aligned, as_numbered
 from bayes_mrtensor.results.fit import Fit
-from bayes_mrtensor.results.run import Run
-from bayes_mrtensor.results.status import Status
+from bayes_mrtensor.results.run import Run, Status
+from bayes_mrtensor.tensor.tensor import Tensor
 
 _EM_SWEEPS = 200
 # The popularity at which a dead motif starts.
@@ -79,7 +79,9 @@ def fit_svi(
     )
     problem.check_storage(draws)
     counts = _expected_counts(problem, progress)
-    prior = problem.prior.among(len(counts.factors.weights), problem.motifs)
+    prior, kept = problem.prior, len(counts.factors.weights)
+    if isinstance(prior, Hierarchical):  # each kept motif has the prior that it had among all
+        prior = replace(prior, mass=prior.mass * kept / problem.motifs)
     start = svi.guide_from_counts(counts, prior)
     with progress_bar("Variational inference", max_iter, progress) as bar:
         state, trace, settled, worsening = ascend(

@@ -1,10 +1,14 @@
 """The loop that drives Markov chains: side by side on the cores there are, with checkpoints."""
 
+import io
 import os
 import threading
 import time
-from collections.abc import Callable
+import zipfile
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -12,8 +16,75 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from bayes_mrtensor.inference import stationarity
-from bayes_mrtensor.inference.checkpoint import Checkpoint, Progress
+from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.io.writing import write_file
+
+
+class Progress(NamedTuple):
+    state: Any
+    sweeps: int
+    records: dict[str, list[NDArray]]
+    #: What was observed during the warm-up, and the sweeps after which that ended, or else −1.
+    watched: list[NDArray]
+    warmup: int = -1
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    folder: Path
+    #: A digest of the data and the settings, so that one run cannot continue another.
+    fingerprint: str
+    #: Of several processes, one writes and all read.
+    writes: bool = True
+
+    def write(self, chain: int, progress: Progress) -> None:
+        if not self.writes:
+            return
+        arrays: dict[str, Any] = {"fingerprint": self.fingerprint, "sweeps": progress.sweeps}
+        arrays |= {"watched": np.array(progress.watched), "warmup": progress.warmup}
+        arrays |= {f"state/{i}": leaf for i, leaf in enumerate(jax.tree.leaves(progress.state))}
+        arrays |= {f"draws/{name}": np.stack(values) for name, values in progress.records.items()}
+        np.savez(buffer := io.BytesIO(), **arrays)
+        write_file(self._path(chain), buffer.getbuffer())
+
+    def read(self, chain: int, blank: Callable[[], Any]) -> Progress | None:
+        """What a chain saved, if anything, with its state in the structure of `blank()`."""
+        path = self._path(chain)
+        if not path.exists():
+            return None
+        try:
+            with open(path, "rb") as stream, np.load(stream) as file:
+                arrays = dict(file)
+            fingerprint, sweeps = arrays["fingerprint"].item(), arrays["sweeps"].item()
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(
+                f"{path} is damaged, or is no checkpoint. Move it away, and that chain starts anew."
+            ) from error
+        if fingerprint != self.fingerprint:
+            raise InputError(
+                f"{self.folder} holds a run with other data or settings. Repeat that run's call "
+                "to resume it, or give another checkpoint folder. If the atlas has had a new "
+                "version since, name the old one, as in prior=Anchored('atlas-1')."
+            )
+        # An earlier release's state lacks the last leaves, which keep their blank values.
+        leaves, structure = jax.tree.flatten(blank())
+        state = jax.tree.unflatten(
+            structure, [arrays.get(f"state/{i}", leaf) for i, leaf in enumerate(leaves)]
+        )
+        records = {k[6:]: list(values) for k, values in arrays.items() if k.startswith("draws/")}
+        watched, warmup = list(arrays.get("watched", ())), int(arrays.get("warmup", -1))
+        return Progress(jax.device_put(state), sweeps, records, watched, warmup)
+
+    def contents(self) -> list[tuple[str, int]]:
+        """The chains' files and their sizes."""
+        return sorted((path.name, path.stat().st_size) for path in self.folder.glob("chain-*.npz"))
+
+    def _path(self, chain: int) -> Path:
+        return self.folder / f"chain-{chain}.npz"
+
+
+# Running the chains.
+
 
 _SECONDS_BETWEEN_CHECKPOINTS = 10.0
 
@@ -134,7 +205,7 @@ def run(
 def _warmed(now: Progress, sampler: Sampler, schedule: Schedule) -> Progress:
     """A stride further into the warm-up, or at its end."""
     sweeps = min(sampler.stride or schedule.thin, schedule.warmup - now.sweeps)
-    if sweeps <= 0 or stationarity.has_settled(now.watched):
+    if sweeps <= 0 or has_settled(now.watched):
         return now._replace(warmup=min(now.sweeps, schedule.warmup))
     state = jax.block_until_ready((sampler.warm or sampler.advance)(now.state, sweeps))
     watched = [*now.watched, sampler.watch(state)] if sampler.watch else []
@@ -151,9 +222,38 @@ def _drawn(now: Progress, sampler: Sampler, schedule: Schedule) -> Progress:
 
 
 def _spent(now: Progress, schedule: Schedule) -> int:
-    """For the bar, on which a warm-up that ends early counts in full."""
+    """The sweeps done, for the progress bar, on which a warm-up that ends early counts in full."""
     return now.sweeps + (0 if now.warmup < 0 else schedule.warmup - now.warmup)
 
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+# Whether a chain's warm-up has ended, from a few numbers that do not depend on motifs' labels.
+
+
+#: Observations before the first verdict.
+LEAST = 16
+
+
+def has_settled(watched: Sequence[NDArray]) -> bool:
+    """Whether, in every series, the last two quarters differ by less than they vary.
+
+    The measure is the series' own spread, and not a standard error: a drift that is small beside
+    the posterior's width does no harm, and a long chain would always detect one.
+    """
+    if len(watched) < LEAST:
+        return False
+    quarter = len(watched) // 4
+    earlier, later = np.array(watched[-2 * quarter :]).reshape(2, quarter, -1)
+    spread = np.sqrt((earlier.var(0, ddof=1) + later.var(0, ddof=1)) / 2)
+    return bool((np.abs(later.mean(0) - earlier.mean(0)) <= 0.75 * spread).all())
+
+
+# The loops that drive an optimizer until it settles.
+
+
+def progress_bar(label: str, total: int | None, shown: bool) -> tqdm:
+    """A text bar on standard error, which needs no notebook widgets."""
+    return tqdm(desc=label, total=total, disable=not shown, leave=False, unit=" sweeps")

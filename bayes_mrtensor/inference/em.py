@@ -7,15 +7,15 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import xlogy
 from jaxtyping import Array, Float
 
-from bayes_mrtensor.compute.factors import Factors, normalise
-from bayes_mrtensor.compute.likelihood import expected_counts
-from bayes_mrtensor.compute.shards import Data
-from bayes_mrtensor.inference import objective
-from bayes_mrtensor.inference.resizing import compact_if_dear
-from bayes_mrtensor.models.parameters import Parameters
-from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.inference.start import compact_if_dear
+from bayes_mrtensor.models.cells import Data
+from bayes_mrtensor.models.factors import Factors, Parameters, hyper_of, normalise
+from bayes_mrtensor.models.likelihood import expected_counts, fit_terms
+from bayes_mrtensor.models.priors import Conjugate, LogSum, Prior
 
 # Early sweeps change direction too fast to extrapolate from.
 _PLAIN_SWEEPS = 40
@@ -33,10 +33,10 @@ def iterates(
     plain, best, streak = state, math.inf, _FIRST_STREAK
     for sweep in itertools.count():
         following, terms = step(state, cells, prior)
-        if state is not plain and not objective.total(terms) <= best:
+        if state is not plain and not objective(terms) <= best:
             state, streak = plain, streak / 2
             following, terms = step(state, cells, prior)
-        best = objective.total(terms)
+        best = objective(terms)
         yield state, best
         earlier, plain = plain, compact_if_dear(following, cells)
         state = plain
@@ -60,5 +60,84 @@ def push(state: Parameters, earlier: Parameters, share: float) -> Parameters:
 def step(state: Parameters, cells: Data, prior: Prior) -> tuple[Parameters, Float[Array, "term"]]:
     """One sweep, and the objective before it, which the E-step gives for free."""
     counts, fit = expected_counts(state.factors, cells)
-    following = state._replace(factors=prior.maximise(state, counts))
-    return following, objective.terms(state, fit, prior)
+    following = state._replace(factors=maximise(state, counts, prior))
+    return following, objective_terms(state, fit, prior)
+
+
+def maximise(state: Parameters, counts: Factors, prior: Prior) -> Factors:
+    """The M-step, given the expected counts z.
+
+    Under a hierarchy it gives the mode in NumPyro's unconstrained coordinates, given a, s and α: a
+    Dirichlet or a Gamma with a concentration below 1 has none in the usual ones. Under the log-sum
+    prior it is one MM step towards the mode in φ, ω, t and ψ.
+    """
+    old = state.factors
+    if isinstance(prior, LogSum):
+        shrink = reweighting(old.usage.sum(0), prior.penalties[0], prior.epsilon)
+        weights = log_sum_weights(old.weights, counts.weights, prior)
+        return Factors(
+            normalise(counts.loadings, old.loadings), weights, counts.usage * shrink[None, :]
+        )
+    assert isinstance(prior, Conjugate)
+    popularity, volume, concentration = hyper_of(state)
+    return Factors(
+        normalise(counts.loadings + prior.loading_prior(concentration)),
+        normalise(counts.weights + prior.weight_prior * (old.weights > 0)),
+        (counts.usage + popularity[None, :]) * (volume / (1 + volume))[:, None],
+    )
+
+
+def log_sum_weights(weights: Array, counts: Array, prior: LogSum) -> Array:
+    """An MM step for Σ_r z log ω − β log(ω + ε) on the simplex, with fixed point ω ∝ (z − β)₊.
+
+    With ω = g / G the target is Σ z log g − β Σ log(g + εG) − (Z − βR) log G. Tangents bound
+    the logs that are subtracted, and Jensen's inequality bounds the last one when it is added.
+    """
+    beta = prior.penalties[1]
+    excess = counts.sum(-1, keepdims=True) - beta * weights.shape[-1]
+    slope = beta / (weights + prior.epsilon)
+    cost = jnp.maximum(excess, 0) + slope + prior.epsilon * slope.sum(-1, keepdims=True)
+    gain = counts + jnp.maximum(-excess, 0) * weights
+    return normalise(gain / jnp.where(cost > 0, cost, 1.0), weights)
+
+
+def reweighting(total: Array, beta: float, epsilon: float) -> Array:
+    """The paper's w = 1 / (1 + β / (ε + total)), from the tangent to log(total + ε)."""
+    return (total + epsilon) / (total + epsilon + beta)
+
+
+def penalty(state: Parameters, prior: Prior) -> Float[Array, "motif"]:
+    """Minus the log prior up to a constant, in those coordinates. A dead motif adds nothing."""
+    loadings, weights, usage = state.factors
+    if isinstance(prior, LogSum):  # β_u log(t + ε) + β_a Σ_r log(ω + ε)
+        beta_usage, beta_weights, _ = prior.penalties
+        one_component = math.log1p(1 / prior.epsilon)
+        components = jnp.maximum(jnp.log1p(weights / prior.epsilon).sum(-1) - one_component, 0)
+        return beta_usage * jnp.log1p(usage.sum(0) / prior.epsilon) + beta_weights * components
+    assert isinstance(prior, Conjugate)
+    popularity, volume, concentration = hyper_of(state)
+    kept = weights > 0  # selection leaves ω = 0 and a = 0
+    alpha = kept[..., None, None] * prior.loading_prior(concentration)
+    return -(
+        xlogy(alpha, loadings).sum((1, 2, 3))
+        + xlogy(kept * prior.weight_prior, weights).sum(-1)
+        + (xlogy(popularity[None, :], usage) - usage / volume[:, None]).sum(0)
+    )
+
+
+def objective_terms(
+    state: Parameters, fit: Float[Array, "network"], prior: Prior
+) -> Float[Array, "term"]:
+    """Minus the log posterior density, given each network's Σ x log λ, as terms to add up."""
+    return jnp.concatenate([state.factors.usage.sum(-1) - fit, penalty(state, prior)])
+
+
+def objective(parts: Float[Array, "term"]) -> float:
+    """Add terms in double precision: in float32 the sum would hide the last improvements."""
+    return float(np.asarray(parts).sum(dtype=np.float64))
+
+
+@partial(jax.jit, static_argnames="prior")
+def objective_at(state: Parameters, cells: Data, prior: Prior) -> Float[Array, "term"]:
+    """The objective's terms at a state."""
+    return objective_terms(state, fit_terms(state.factors, cells), prior)

@@ -1,8 +1,21 @@
 """The paper's Algorithm 1: block nonlinear Gauss-Seidel, with the MM solver of section 4.
 
-The usage block and then each mode's block is a Poisson regression with an identity link, iterated
-until it settles. Under the log-sum prior each block descends its own objective, and no single
-objective is descended by all.
+    repeat
+        given the motifs, solve for Υ                                  `update_usage`
+        for each mode p
+            set ρ = ω t and Ψ = Υ / t, with t_h = Σ_n υ[n, h]          `enter_mode_block`
+            given Ψ and the other modes, solve for A = Φ⁽ᵖ⁾ diag(ρ)    `update_mode`
+            set ρ = A e, Φ⁽ᵖ⁾ = A diag(ρ)⁻¹ and ω = ρ / Σ_r ρ          `leave_mode_block`
+
+Each solve is a Poisson regression with an identity link and the group penalty β Σ_k log(ε + |b_k|).
+Its MM iteration (sections 4.2 and 4.3) is
+
+    b[k, n] ← w_k · b[k, n] Σ_j x[j, n] a[j, k] / (A b_n)[j],      w_k = 1 / (1 + β / (ε + |b_k|)),
+
+in which all that follows w_k is the expected count z[k, n] that `expected_counts` gives. Each block
+descends its own objective, and no single objective is descended by all.
+
+Under a Dirichlet-Gamma hierarchy the blocks are the same, and EM's M-step takes the place of w z.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,13 +25,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from bayes_mrtensor.compute.factors import Factors
-from bayes_mrtensor.compute.likelihood import expected_counts
-from bayes_mrtensor.compute.shards import Data
-from bayes_mrtensor.inference import objective
-from bayes_mrtensor.inference.resizing import compact
-from bayes_mrtensor.models.parameters import Parameters
-from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.inference import em
+from bayes_mrtensor.inference.start import compact
+from bayes_mrtensor.models.cells import Data
+from bayes_mrtensor.models.factors import Factors, Parameters, normalise
+from bayes_mrtensor.models.likelihood import expected_counts
+from bayes_mrtensor.models.priors import LogSum, Prior
 
 Update = tuple[Parameters, Float[Array, ""]]
 
@@ -28,7 +40,7 @@ def iterates(
 ) -> Iterator[tuple[Parameters, float]]:
     """The start and the state after each outer iteration, each with its objective."""
     while True:
-        yield state, objective.total(objective.evaluate(state, cells, prior))
+        yield state, em.objective(em.objective_at(state, cells, prior))
         state = compact(step(state, cells, prior, inner_iter=inner_iter, inner_tol=inner_tol))
 
 
@@ -47,39 +59,52 @@ def step(
     state = solve(partial(update_usage, cells=cells, prior=prior), state)
     for mode in range(2 * cells.scales):
         update = partial(update_mode, mode=mode, cells=cells, prior=prior)
-        state = _after_mode_block(solve(update, _before_mode_block(state, prior)), state, prior)
+        if isinstance(prior, LogSum):
+            state = leave_mode_block(solve(update, enter_mode_block(state)), state)
+        else:
+            state = solve(update, state)
     return state
 
 
 @partial(jax.jit, static_argnames="prior")
 def update_usage(state: Parameters, cells: Data, prior: Prior) -> Update:
-    """One MM iteration on Υ, and how far it moved."""
-    counts, _ = expected_counts(state.factors, cells)
-    usage = prior.maximise(state, counts).usage
-    moved = _relative_change(state.factors.usage, usage)
-    return state._replace(factors=state.factors._replace(usage=usage)), moved
+    """One MM iteration on Υ, whose groups are the motifs, and how far it moved."""
+    old, (counts, _) = state.factors, expected_counts(state.factors, cells)
+    if isinstance(prior, LogSum):
+        w = em.reweighting(old.usage.sum(0), prior.penalties[0], prior.epsilon)
+        usage = counts.usage * w[None, :]
+    else:
+        usage = em.maximise(state, counts, prior).usage
+    return state._replace(factors=old._replace(usage=usage)), _relative_change(old.usage, usage)
+
+
+@jax.jit
+def enter_mode_block(state: Parameters) -> Parameters:
+    """The same intensities, with ρ = ω t for weights and Ψ for usages."""
+    loadings, weights, usage = state.factors
+    return Parameters(Factors(loadings, weights * usage.sum(0)[:, None], normalise(usage.T).T))
 
 
 @partial(jax.jit, static_argnames="prior")
 def update_mode(state: Parameters, mode: int, cells: Data, prior: Prior) -> Update:
-    """One MM iteration on A = Φ diag(ρ) for one mode, and how far it moved."""
-    old = state.factors
-    counts, _ = expected_counts(old, cells)
-    loadings = prior.maximise(state, counts).loadings
-    weights = prior.mode_block_weights(state, counts)
+    """One MM iteration on A = Φ diag(ρ), whose groups are the components, and how far it moved."""
+    old, (counts, _) = state.factors, expected_counts(state.factors, cells)
+    if isinstance(prior, LogSum):
+        loadings = normalise(counts.loadings, old.loadings)
+        weights = counts.weights * em.reweighting(old.weights, prior.penalties[1], prior.epsilon)
+    else:
+        loadings, weights, _ = em.maximise(state, counts, prior)
     new = Factors(old.loadings.at[:, :, mode].set(loadings[:, :, mode]), weights, old.usage)
     before, after = (f.loadings[:, :, mode] * f.weights[..., None] for f in (old, new))
     return state._replace(factors=new), _relative_change(before, after)
 
 
-@partial(jax.jit, static_argnames="prior")
-def _before_mode_block(state: Parameters, prior: Prior) -> Parameters:
-    return prior.before_mode_block(state)
-
-
-@partial(jax.jit, static_argnames="prior")
-def _after_mode_block(state: Parameters, before: Parameters, prior: Prior) -> Parameters:
-    return prior.after_mode_block(state, before)
+@jax.jit
+def leave_mode_block(state: Parameters, before: Parameters) -> Parameters:
+    """ω = ρ / Σρ, throwing the scale of ρ away. A motif with no ρ left has rank 0, and dies."""
+    weights = normalise(state.factors.weights)
+    usage = before.factors.usage * weights.any(-1)[None, :]
+    return Parameters(Factors(state.factors.loadings, weights, usage))
 
 
 def _relative_change(old: Array, new: Array) -> Array:

@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
-from bayes_mrtensor.compute.factors import Factors
-from bayes_mrtensor.compute.marginals import dirichlet_evidence, log_rising
-from bayes_mrtensor.models.parameters import Parameters, hyper_of, on_device
-from bayes_mrtensor.models.priors.conjugate import Conjugate
+from bayes_mrtensor.inference.marginals import dirichlet_evidence, log_rising
+from bayes_mrtensor.models.factors import Factors, Parameters, hyper_of, on_device
+from bayes_mrtensor.models.priors import Conjugate
 
 _PARTNERS = 8
 _TRIES_PER_MOTIF = 3
@@ -90,7 +89,7 @@ def _fused(motifs: list[NDArray], alpha: NDArray, rank: int) -> list[tuple[NDArr
 
     Gives the components and the evidence gained. Motifs go together, since each is a small job.
     """
-    sizes = np.array([len(own) for own in motifs])
+    sizes = np.array([len(motif) for motif in motifs])
     if len(motifs) > 1 and (sizes**2).sum() > _MOST_PAIRS:
         half = len(motifs) // 2
         return _fused(motifs[:half], alpha, rank) + _fused(motifs[half:], alpha, rank)
@@ -117,7 +116,7 @@ def _fused(motifs: list[NDArray], alpha: NDArray, rank: int) -> list[tuple[NDArr
         stale[m, i] = stale[m, :, i] = present[m]
         stale = np.triu(stale, 1)
     return [
-        (own[kept], total) for own, kept, total in zip(components, present, totals, strict=True)
+        (motif[kept], total) for motif, kept, total in zip(components, present, totals, strict=True)
     ]
 
 

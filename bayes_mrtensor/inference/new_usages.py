@@ -7,12 +7,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from bayes_mrtensor.compute.cells import Cells
-from bayes_mrtensor.compute.factors import normalise
-from bayes_mrtensor.compute.likelihood import expected_counts
-from bayes_mrtensor.inference.allocation import Events, draw_motifs, usage_counts
-from bayes_mrtensor.models.parameters import Parameters
-from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.inference import em, random
+from bayes_mrtensor.inference.gibbs.allocation import Events, draw_motifs, usage_counts
+from bayes_mrtensor.inference.gibbs.sweep import draw_usages
+from bayes_mrtensor.inference.selection import best_volume
+from bayes_mrtensor.models.cells import Cells
+from bayes_mrtensor.models.factors import Parameters, hyper_of, normalise
+from bayes_mrtensor.models.likelihood import expected_counts
+from bayes_mrtensor.models.priors import Conjugate, Prior
 
 _MOST_SWEEPS = 2000
 _TOLERANCE = 1e-5
@@ -39,7 +41,11 @@ def first_guess(fitted: Parameters, cells: Cells) -> Float[Array, "network motif
 def _step(usage: Array, fitted: Parameters, cells: Cells, prior: Prior) -> tuple[Array, Array]:
     counts, _ = expected_counts(fitted.factors._replace(usage=usage), cells)
     events = cells.totals
-    new = prior.maximise(prior.for_new_networks(fitted, events), counts).usage
+    if isinstance(prior, Conjugate):
+        hyper = hyper_of(fitted)
+        volume = best_volume(events, hyper.popularity, prior)
+        fitted = fitted._replace(hyper=hyper._replace(volume=volume))
+    new = em.maximise(fitted, counts, prior).usage
     return new, (jnp.abs(new - usage).sum(-1) / (events + 1)).max()
 
 
@@ -74,6 +80,12 @@ def _sample(
         factors, volume = fitted.factors._replace(usage=state[0]), state[1]
         motif = draw_motifs(jax.random.uniform(keys[0], (2, len(events.pair))), factors, events)
         counts = usage_counts(motif, factors, events)
-        return prior.draw_new_networks(keys[1], fitted, counts, volume)
+        if isinstance(prior, Conjugate):
+            gammas = partial(random.log_gammas, keys[1])
+            return draw_usages(gammas, counts, hyper_of(fitted).popularity, volume, prior)
+        # One more network's usage is close to exponential, with the mean of the fitted ones.
+        totals = fitted.factors.usage.sum(0)
+        shrink = totals / (totals + len(fitted.factors.usage))
+        return jnp.exp(random.log_gamma(keys[1], counts + 1)) * shrink[None, :], volume
 
     return jax.lax.fori_loop(0, sweeps, sweep, state)

@@ -13,10 +13,9 @@ from numpyro.infer import NUTS
 from numpyro.infer.hmc import HMCState
 from numpyro.infer.util import constrain_fn, potential_energy, unconstrain_fn
 
-from bayes_mrtensor.compute.cells import Cells
-from bayes_mrtensor.compute.factors import Factors, normalise
-from bayes_mrtensor.models.model import model
-from bayes_mrtensor.models.parameters import Parameters
+from bayes_mrtensor.models.cells import Cells
+from bayes_mrtensor.models.factors import Factors, Parameters, normalise
+from bayes_mrtensor.models.model import latent_sites, model
 from bayes_mrtensor.models.priors import Prior
 
 _INSIDE = 1e-3
@@ -42,7 +41,7 @@ def init(key: PRNGKeyArray, start: Parameters, cells: Cells, settings: Settings)
     )
     inside = Parameters(Factors(normalise(loadings), normalise(weights), usage), hyper)
     free = unconstrain_fn(
-        model, (cells,), settings.model_options, settings.prior.latent_sites(inside)
+        model, (cells,), settings.model_options, latent_sites(inside, settings.prior)
     )
     return _kernel(cells, settings).init(key, settings.warmup, free)
 

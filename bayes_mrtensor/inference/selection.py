@@ -9,15 +9,18 @@ from collections.abc import Callable
 from functools import partial
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax.scipy.special import digamma
+from jaxtyping import Array, Float
 
-from bayes_mrtensor.compute.factors import Factors
-from bayes_mrtensor.compute.likelihood import expected_counts
-from bayes_mrtensor.compute.shards import Data
-from bayes_mrtensor.inference import coordinate_ascent, em, merging
-from bayes_mrtensor.inference.resizing import compact_if_dear
-from bayes_mrtensor.models.parameters import Parameters, hyper_of, on_device
-from bayes_mrtensor.models.priors.conjugate import Conjugate
+from bayes_mrtensor.inference import em, merging
+from bayes_mrtensor.inference.marginals import dirichlet_evidence, log_rising
+from bayes_mrtensor.inference.start import compact_if_dear
+from bayes_mrtensor.models.cells import Data
+from bayes_mrtensor.models.factors import Factors, Hyper, Parameters, hyper_of, on_device
+from bayes_mrtensor.models.likelihood import expected_counts
+from bayes_mrtensor.models.priors import Conjugate
 
 # Variational sweeps prune hard, so EM first gives every component a chance to find its place.
 _EM_SWEEPS = 30
@@ -44,11 +47,9 @@ def select(
 
     def sweeps(state: Parameters, number: int) -> tuple[Parameters, float]:
         for _ in range(number):
-            state, entropy = jax.block_until_ready(
-                coordinate_ascent.step(state, cells, prior, motifs)
-            )
+            state, entropy = jax.block_until_ready(variational_step(state, cells, prior, motifs))
             tick()
-        return state, coordinate_ascent.bound(state, entropy, prior)
+        return state, evidence_bound(state, entropy, prior)
 
     state = start
     for _ in range(_EM_SWEEPS):
@@ -80,7 +81,7 @@ def counts_at(state: Parameters, cells: Data) -> Parameters:
 @partial(jax.jit, static_argnames="prior")
 def factors_at(state: Parameters, prior: Conjugate) -> Parameters:
     """The mean factors, given a state of expected counts, over the components that have any."""
-    return state._replace(factors=prior.maximise(state, state.factors))
+    return state._replace(factors=em.maximise(state, state.factors, prior))
 
 
 def _without_the_dead(state: Parameters) -> Parameters:
@@ -91,3 +92,78 @@ def _without_the_dead(state: Parameters) -> Parameters:
     hyper = hyper_of(state)
     hyper = hyper._replace(popularity=np.asarray(hyper.popularity) * kept)
     return on_device(Parameters(counts, hyper))
+
+
+# Coordinate-ascent variational inference under a Dirichlet-Gamma hierarchy, in closed form.
+#
+# The best Dirichlet and Gamma factors are the prior plus the expected counts, so a state holds
+# those counts in place of factors. a and s are empirical Bayes estimates, with the factors
+# integrated out. α stays at its prior mean: mean-field updates make it too small.
+
+
+# exp E[log φ] underflows for an empty level, which would shut some events out of every component.
+_LEAST_LOG = -14.0
+
+
+@partial(jax.jit, static_argnames=("prior", "motifs"))
+def variational_step(
+    state: Parameters, cells: Data, prior: Conjugate, motifs: int
+) -> tuple[Parameters, Float[Array, ""]]:
+    """One sweep, and the entropy of the events' components under it.
+
+    `motifs` is the model's H, of which the state may hold only the living.
+    """
+    log_factors = _expected_logs(state, prior)
+    counts, fit = expected_counts(jax.tree.map(jnp.exp, log_factors), cells)
+    hyper = _estimate_hyper(counts, hyper_of(state), prior, motifs)
+    paid = (jnp.where(z > 0, z * log, 0).sum() for z, log in zip(counts, log_factors, strict=True))
+    return Parameters(counts, hyper), fit.sum() - sum(paid)
+
+
+def evidence_bound(state: Parameters, entropy: Float[Array, ""], prior: Conjugate) -> float:
+    """The lower bound on log p(x | a, s, α) + Σ log x! after a sweep."""
+    state = jax.tree.map(lambda array: np.asarray(array, float), state)
+    counts, (popularity, volume, concentration) = state.factors, hyper_of(state)
+    return float(entropy) + float(
+        dirichlet_evidence(counts.loadings, prior.loading_prior(concentration)).sum()
+        + dirichlet_evidence(counts.weights, prior.weight_prior).sum()
+        + log_rising(popularity, counts.usage).sum()
+        + counts.usage.sum(-1) @ np.log(volume / (1 + volume))
+        - popularity.sum() * np.log1p(volume).sum()
+    )
+
+
+def _expected_logs(state: Parameters, prior: Conjugate) -> Factors:
+    def log_dirichlet(concentration: Array) -> Array:
+        expected = digamma(concentration) - digamma(concentration.sum(-1, keepdims=True))
+        return jnp.maximum(expected, _LEAST_LOG)
+
+    counts, hyper = state.factors, hyper_of(state)
+    # A network's scale cancels from its responsibilities, so its largest usage can be 1.
+    usage = digamma(counts.usage + _usage_shape(hyper))
+    return Factors(
+        log_dirichlet(counts.loadings + prior.loading_prior(hyper.concentration)),
+        log_dirichlet(counts.weights + prior.weight_prior),
+        usage - usage.max(-1, keepdims=True),
+    )
+
+
+def _estimate_hyper(counts: Factors, hyper: Hyper, prior: Conjugate, motifs: int) -> Hyper:
+    """A fixed-point step (Minka, 2000) towards the mode of log a, then the mode of log s."""
+    a, (shape, rate) = _usage_shape(hyper), prior.popularity_prior(motifs)
+    tables = (a * (digamma(a + counts.usage) - digamma(a))).sum(0)
+    popularity = (shape + tables) / (rate + jnp.log1p(hyper.volume).sum())
+    volume = best_volume(counts.usage.sum(-1), popularity, prior)
+    return hyper._replace(popularity=popularity, volume=volume)
+
+
+def _usage_shape(hyper: Hyper) -> Float[Array, "1 motif"]:
+    """The estimate of a, kept where its digamma is finite."""
+    return jnp.maximum(hyper.popularity, 1e-8)[None, :]
+
+
+def best_volume(events: Float[Array, "network"], popularity: Array, prior: Conjugate) -> Array:
+    """The mode of log s_n given a network's events, with its usages integrated out."""
+    shape = popularity.sum() + prior.volume_shape
+    half = (events + prior.volume_scale - prior.volume_shape) / 2
+    return (half + jnp.sqrt(half**2 + shape * prior.volume_scale)) / shape

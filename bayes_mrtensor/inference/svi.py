@@ -4,8 +4,11 @@ The guide has the prior's own families, so NumPyro takes their divergences in cl
 lowers the gradient's noise, and no density is evaluated at a draw that has underflowed.
 """
 
+import math
+from collections.abc import Callable
 from contextlib import nullcontext
 from functools import cache, partial
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -17,15 +20,29 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from numpyro.infer import SVI, TraceMeanField_ELBO
 from numpyro.infer.svi import SVIState
 from scipy.special import softmax
+from tqdm import tqdm
 
-from bayes_mrtensor.compute.cells import Cells
-from bayes_mrtensor.compute.random import smooth_log_gamma
+from bayes_mrtensor.inference.random import smooth_log_gamma
+from bayes_mrtensor.models.cells import Cells
+from bayes_mrtensor.models.factors import Parameters, hyper_of
 from bayes_mrtensor.models.model import model
-from bayes_mrtensor.models.parameters import Parameters
-from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.models.priors import Conjugate, LogSum, Prior
 
 #: For each site: the logs of a Dirichlet's concentrations, or of a Gamma's shape and mean.
 Guide = dict[str, Array]
+#: Each site that may be latent, in the model's order: its factor's family and event dims, and
+#: whether it is in the plate of networks.
+_FAMILIES = {
+    "concentration": ("gamma", 1, False),
+    "finer_concentration": ("gamma", 1, False),
+    "loadings": ("dirichlet", 3, False),
+    "weights": ("dirichlet", 1, False),
+    "popularity": ("gamma", 1, False),
+    "volume": ("inverse-gamma", 0, True),
+    "usage": ("gamma", 1, True),
+    "total": ("gamma", 1, False),
+    "spread": ("dirichlet", 1, False),
+}
 _LEARNING_RATE = optax.exponential_decay(
     0.05, transition_steps=300, decay_rate=0.5, end_value=0.002
 )
@@ -34,13 +51,33 @@ _LEARNING_RATE = optax.exponential_decay(
 @partial(jax.jit, static_argnames="prior")
 def guide_from_counts(state: Parameters, prior: Prior) -> Guide:
     """The conjugate guide for a state of expected counts."""
-    return jax.tree.map(jnp.log, prior.guide_from(state))
+
+    def gamma(shape: Array, mean: Array) -> Array:
+        return jnp.stack(jnp.broadcast_arrays(shape, mean))
+
+    loadings, weights, usage = state.factors
+    if isinstance(prior, Conjugate):
+        popularity, volume, alpha = hyper_of(state)
+        shape, informed = usage + popularity[None, :], jnp.array(2.0 + weights.size)
+        factors = {name: gamma(informed, mean) for name, mean in prior.learned_site(alpha).items()}
+        factors |= {
+            "loadings": loadings + prior.loading_prior(alpha),
+            "weights": weights + prior.weight_prior,
+            "popularity": gamma(1 + popularity * len(volume), popularity),
+            "volume": gamma(prior.volume_shape + popularity.sum(), 1 / volume),
+            "usage": gamma(shape, shape * (volume / (1 + volume))[:, None]),
+        }
+    else:
+        shape, beta = usage.sum(0) + 1, cast(LogSum, prior).penalties[0]
+        factors = {"loadings": loadings + 1, "weights": weights + 1, "spread": usage.T + 1}
+        factors["total"] = gamma(shape, jnp.maximum(shape - beta, 1))
+    return jax.tree.map(jnp.log, factors)
 
 
-def guide(start: Guide, prior: Prior, cells: Cells) -> None:
+def guide(start: Guide, cells: Cells) -> None:
     """Independent factors, in the order in which the model draws them."""
     networks = cache(partial(numpyro.plate, "network", cells.networks))  # a site, so made once
-    for name, (family, event_dims, by_network) in prior.guide.items():
+    for name, (family, event_dims, by_network) in _FAMILIES.items():
         if name in start:
             factor = _factor(family, numpyro.param(f"{name}_guide", start[name]))
             with networks() if by_network else nullcontext():
@@ -77,7 +114,7 @@ def sample(
     """Draws from a guide. NumPy's Gammas are several times faster than JAX's."""
     sites = {}
     for name, logs in fitted.items():
-        values, family = np.exp(np.asarray(logs, float)), prior.guide[name].family
+        values, family = np.exp(np.asarray(logs, float)), _FAMILIES[name][0]
         shape = values if family == "dirichlet" else values[0]
         size = (draws, *shape.shape)
         log_draws = np.log(rng.gamma(shape + 1, size=size)) - rng.exponential(size=size) / shape
@@ -86,7 +123,12 @@ def sample(
         else:
             gammas = np.exp(log_draws) * values[1] / shape
             sites[name] = gammas if family == "gamma" else 1 / gammas
-    return prior.kept_sites(sites)
+    if not isinstance(prior, Conjugate):
+        usage = (sites["total"][..., None] * sites["spread"]).swapaxes(1, 2)
+        return {"loadings": sites["loadings"], "weights": sites["weights"], "usage": usage}
+    given = prior.given_concentration(sites["loadings"].shape[-2] // 2)
+    learned = [sites.pop(k) for k in ("concentration", "finer_concentration") if k in sites]
+    return sites | {"concentration": np.hstack([np.tile(given, (draws, 1)), *learned])}
 
 
 # NumPyro's own draws and their gradients loop over the entries, and take ten times as long.
@@ -112,6 +154,49 @@ def _factor(family: str, logs: Array) -> dist.Distribution:
 def _engine(start: Guide, prior: Prior) -> SVI:
     motifs, rank = start["weights"].shape
     sized = partial(model, motifs=motifs, rank=rank, prior=prior)
-    return SVI(
-        sized, partial(guide, start, prior), optax.adam(_LEARNING_RATE), TraceMeanField_ELBO()
-    )
+    return SVI(sized, partial(guide, start), optax.adam(_LEARNING_RATE), TraceMeanField_ELBO())
+
+
+_WINDOW, _NOISES = 100, 4.0
+
+
+class Ascent(NamedTuple):
+    state: Any
+    #: The finite losses.
+    trace: list[float]
+    settled: bool
+    worsening: bool = False
+
+
+def ascend(
+    step: Callable[[Any], tuple[Any, Any]],
+    state: Any,
+    *,
+    max_iter: int,
+    threshold: float,
+    bar: tqdm,
+) -> Ascent:
+    """Take noisy steps until the mean loss of a window has twice running gained too little.
+
+    `threshold` is a gain for each step. A loss that has risen beyond its noise has not settled, and
+    if it stays risen the run ends too.
+    """
+    trace: list[float] = []
+    for _ in range(max_iter):
+        state, loss = step(state)
+        bar.update()
+        if math.isfinite(loss):
+            trace.append(float(loss))
+        if len(trace) >= 3 * _WINDOW and len(trace) % _WINDOW == 0:
+            windows = np.reshape(trace, (-1, _WINDOW))
+            means = windows.mean(1)
+            # Differences of successive losses measure the noise whatever the trend.
+            noise = np.diff(windows[means.argmin()]).std() / np.sqrt(_WINDOW)
+            risen = means[-2:] - means.min() > _NOISES * noise + threshold * _WINDOW
+            if risen.all() and means[-1] >= means[-2]:
+                return Ascent(state, trace, settled=False, worsening=True)
+            if (-np.diff(means[-3:]) < threshold * _WINDOW).all() and not risen[-1]:
+                return Ascent(state, trace, settled=True)
+    if not trace:
+        raise FloatingPointError("No step gave a finite ELBO. Try a milder prior, or fit_mcmc.")
+    return Ascent(state, trace, settled=False)

@@ -11,6 +11,8 @@ import pandas as pd
 
 Rows = TypeVar("Rows", pd.DataFrame, pd.Series, pd.Index)
 WARNING = "Warning: "
+#: How a warning begins that the report repeats beside its findings.
+DIRECTION_IN_DOUBT = "The direction of attack is in doubt. "
 
 
 @dataclass

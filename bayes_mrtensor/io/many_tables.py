@@ -1,19 +1,14 @@
 """Several sources' events in one table, and which network each belongs to."""
 
-from collections import defaultdict
-from typing import Any, cast
-
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.account import Account
-from bayes_mrtensor.io.football import direction
-from bayes_mrtensor.io.football.labelling import counted, is_counted
-from bayes_mrtensor.io.football.spells import Signs
 from bayes_mrtensor.io.one_table import Part
 from bayes_mrtensor.io.options import Options
 from bayes_mrtensor.io.values import labels, one_spelling, text
-from bayes_mrtensor.space.source import COORDINATES, ENDS, mixed_grids
+from bayes_mrtensor.space.frames import PITCH
+from bayes_mrtensor.space.source import COORDINATES, ENDS, counted, is_counted, mixed_grids
 
 _LEAST_COPIED = 50
 
@@ -27,7 +22,9 @@ def joined(parts: list[Part], options: Options, account: Account) -> Part:
             f"The sources are on different kinds of ground ({listing(sorted(frames))}). Read them "
             "separately."
         )
-    frame, tables = frames.pop(), _attacking_right(parts, options, account)
+    frame, tables = frames.pop(), [part.events for part in parts]
+    if any(part.signs for part in parts):
+        tables = PITCH.application.attacking_right(parts, options, account)
     of_matches = not frame.is_geographic and not set(ENDS) <= set(tables[0])
     if len(tables) > 1 and of_matches and (not options.network or "team" in tables[0]):
         if any("match_id" not in table for table in tables):
@@ -44,38 +41,6 @@ def joined(parts: list[Part], options: Options, account: Account) -> Part:
     return Part(events, frame, grids.pop() if len(grids) == 1 else "")
 
 
-def _attacking_right(parts: list[Part], options: Options, account: Account) -> list[pd.DataFrame]:
-    """Each part's events, turned. Parts that follow one custom are judged together."""
-    tables = [part.events for part in parts]
-    alike: dict[Any, dict[int, pd.DataFrame]] = defaultdict(dict)
-    for place, (events, _, _, signs, _) in enumerate(parts):
-        if signs is not None:
-            rows, file = signs.rows, events["file"].iloc[0] if len(parts) > 1 else 1
-            keys = {"match_id": rows.get("match_id", file), "team": rows.get("team", "")}
-            alike[signs.custom, "leftwards" in rows][place] = rows.assign(file=place, **keys)
-    for (custom, _), own in alike.items():
-        rows = pd.concat(own)
-        left = direction.leftwards(rows.reset_index(drop=True), options.direction, custom, account)
-        for place in rows["file"][left].unique():
-            tables[place] = _turned(parts[place], pd.Series(left, rows.index)[place], account)
-    return [table.drop(columns="placed", errors="ignore") for table in tables]
-
-
-def _turned(part: Part, left: pd.Series, account: Account) -> pd.DataFrame:
-    """A failed pass is no sign, and goes the way of its team's signs before and after it."""
-    events, signs = part.events, cast(Signs, part.signs)
-    known = left.astype(float).reindex(left.index.union(events.index))
-    spells = known.groupby(signs.spells[known.index])
-    before, after = spells.ffill()[events.index], spells.bfill()[events.index]
-    way = before.fillna(after).where(before.fillna(after) == after.fillna(before))
-    events = account.drop(events, way.isna(), "incomplete passes whose direction is not known")
-    turned = direction.turned(events, way[events.index] == 1)
-    # A goal kick that was placed has no start among the signs, and is right as it is.
-    placed = signs.rows["x"].isna().reindex(events.index, fill_value=False)
-    placed |= events["placed"].eq(True) if "placed" in events else False
-    return turned.assign(**{c: turned[c].mask(placed, events[c]) for c in "xy"})
-
-
 def _doubt_copies(events: pd.DataFrame, account: Account) -> None:
     """Warn of a file whose passes are mostly another's, as a folder can hold a match twice."""
     first = events.groupby(list(COORDINATES))["file"].transform("first")
@@ -88,7 +53,7 @@ def _doubt_copies(events: pd.DataFrame, account: Account) -> None:
 def labelled(events: pd.DataFrame, network: tuple[str, ...], account: Account) -> pd.DataFrame:
     defaults = (["network"], ["match_id", "team"], ["subject"], ["day"], ["file"])
     keys = list(network) or next(
-        found for names in defaults if (found := [name for name in names if name in events])
+        present for names in defaults if (present := [name for name in names if name in events])
     )
     if missing := [key for key in keys if key not in events]:
         raise InputError(

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,8 @@ from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns import by_values, positions
 from bayes_mrtensor.io.columns.by_name import ALIASES, Roles, find_roles, how_to_name, named
 from bayes_mrtensor.io.columns.positions import DEGREES
-from bayes_mrtensor.io.football.labelling import LABELS, PASS
-from bayes_mrtensor.io.football.pipeline import Actions
-from bayes_mrtensor.io.football.providers import UNKNOWN, Provider, Table, recognised
-from bayes_mrtensor.io.football.spells import Signs
 from bayes_mrtensor.io.options import Options
+from bayes_mrtensor.io.sources import Table
 from bayes_mrtensor.io.values import (
     flattened,
     is_nameless,
@@ -30,7 +27,7 @@ from bayes_mrtensor.io.values import (
 )
 from bayes_mrtensor.space.frames import MAP, PITCH, PLANE, Frame
 from bayes_mrtensor.space.nodes import Nodes
-from bayes_mrtensor.space.source import COORDINATES, MOST_COUNT, STATIONS
+from bayes_mrtensor.space.source import COORDINATES, LABELS, MOST_COUNT, PASS, STATIONS
 
 _OF_TRIPS = ("network", "time", "count", *STATIONS)
 _OF_PASSES = (
@@ -64,7 +61,7 @@ class Part(NamedTuple):
     frame: Frame
     grid: str = ""
     #: On a pitch, the events are not yet turned: a match may go on in another source.
-    signs: Signs | None = None
+    signs: Any = None
     nodes: Nodes | None = None
 
 
@@ -78,14 +75,22 @@ class Settled:
     calendar: tuple[str, ...] | None = None
 
 
-def understood(table: Table, options: Options, account: Account, settled: Settled) -> Actions:
-    """The table with its provider and its roles."""
+def understood(table: Table, options: Options, account: Account, settled: Settled) -> Any:
+    """The table with its provider and its roles, as the football reader's `Actions`.
+
+    Those also filter by type and outcome, and rescale, which events of any kind may ask for.
+    """
+    football = PITCH.application
     cells = flattened(table.cells, options.known | {"pass", "shot"})
-    provider, given = table.provider or recognised(cells), options.columns
+    provider, given = table.provider or football.recognised(cells), options.columns
     roles = {role: cells[name] for role, name in find_roles(cells, given, provider.columns).items()}
     for role, derive in provider.derived.items():
-        if role in ALIASES and role not in (*roles, *given) and (own := derive(cells)) is not None:
-            roles[role] = own
+        if (
+            role in ALIASES
+            and role not in (*roles, *given)
+            and (derived := derive(cells)) is not None
+        ):
+            roles[role] = derived
     maps = options.pitch is None and table.provider is None
     if maps and options.bounds is None and positions.named_as_degrees(roles):
         account.used |= set(COORDINATES)
@@ -99,13 +104,13 @@ def understood(table: Table, options: Options, account: Account, settled: Settle
             "There are no events: the table has a header and no rows. Check the export.", "rows"
         )
     if way == DEGREES:
-        provider = UNKNOWN
+        provider = football.UNKNOWN
     if settled.guesses is None:
         settled.guesses = (
             _guesses(cells, roles, way, options, account) if table.provider is None else {}
         )
     roles |= {role: cells[name] for role, name in settled.guesses.items()}
-    return Actions(table._replace(cells=cells), provider, roles, way, options, account)
+    return football.Actions(table._replace(cells=cells), provider, roles, way, options, account)
 
 
 def read(table: Table, options: Options, account: Account, settled: Settled) -> Part:
@@ -174,18 +179,18 @@ def _guesses(
     cells: pd.DataFrame, roles: Roles, way: tuple[str, ...], options: Options, account: Account
 ) -> dict[str, str]:
     """The roles that the values give away, among those that are still open."""
-    found: dict[str, str | None] = {}
+    guessed: dict[str, str | None] = {}
     closed, unused = {*roles, *options.columns}, {k: v for k, v in roles.items() if k != "time"}
 
     def spare() -> pd.DataFrame:
-        taken = [*options.network, *filter(None, found.values())]
+        taken = [*options.network, *filter(None, guessed.values())]
         return by_values.spare(cells, {k: v for k, v in unused.items() if k != "side"}, taken)
 
     if way != DEGREES and "network" not in roles:
         # With networks of the user's own, these only help to tell the direction.
         account = Account() if options.network else account
         if "team" not in closed:
-            found["team"] = by_values.team(
+            guessed["team"] = by_values.team(
                 spare(), roles.get("player"), roles.get("match_id"), account
             )
         elif (
@@ -193,11 +198,11 @@ def _guesses(
         ):
             by_values.doubt_one_team(spare(), roles, account)
         if "match_id" not in closed:
-            teams = cells[name] if (name := found.get("team")) else roles.get("team")
-            found["match_id"] = by_values.match(spare(), teams, account)
+            teams = cells[name] if (name := guessed.get("team")) else roles.get("team")
+            guessed["match_id"] = by_values.match(spare(), teams, account)
     if "count" not in closed:
-        found["count"] = by_values.count(spare(), lambda: could_be_flows(roles), account)
-    return {role: column for role, column in found.items() if column}
+        guessed["count"] = by_values.count(spare(), lambda: could_be_flows(roles), account)
+    return {role: column for role, column in guessed.items() if column}
 
 
 def could_be_flows(roles: Roles) -> bool:
@@ -208,7 +213,7 @@ def could_be_flows(roles: Roles) -> bool:
 
 
 def _say_what_is_what(
-    provider: Provider, feed: bool, roles: Roles, way: tuple[str, ...], account: Account
+    provider: Any, feed: bool, roles: Roles, way: tuple[str, ...], account: Account
 ) -> None:
     shown = (*way, *(_OF_TRIPS if way == DEGREES else _OF_PASSES))
     account.used |= {*shown, *(() if way == DEGREES else _DESCRIPTIVE)}
@@ -217,7 +222,7 @@ def _say_what_is_what(
         return
     named_roles = (f"{role} = {roles[role].name!r}" for role in shown if role in roles)
     account.notes.append(f"Columns: {', '.join(named_roles)}.")
-    if provider is not UNKNOWN:
+    if provider.name:
         account.notes.append(f"The columns are those of {provider.name}.")
 
 
@@ -277,21 +282,21 @@ def of_trips(
     account: Account,
 ) -> pd.DataFrame:
     """Each trip's hour, weekday and stations, where the table has them."""
-    found = pd.DataFrame(index=rows)
+    columns = pd.DataFrame(index=rows)
     if "time" in roles and settled.calendar != () and len(rows):
         try:
             if settled.calendar is None:  # dates alone have no hours
                 timed = (clock() != clock().dt.normalize())[clock().notna()].any()
                 settled.calendar = ("hour", "weekday") if timed else ("weekday",)
-            found = found.assign(**{u: times.calendar(clock(), u) for u in settled.calendar})
+            columns = columns.assign(**{u: times.calendar(clock(), u) for u in settled.calendar})
         except InputError as error:  # the networks did not need them
             settled.calendar = ()
             account.notes.append(f"The trips' hours and weekdays are left out. {error}")
-    if "hour" not in found and (column := named(table, "hour")) is not None:
+    if "hour" not in columns and (column := named(table, "hour")) is not None:
         hours = numbers_or_nan(table.loc[rows, column])
         if hours.dropna().isin(range(24)).all():
-            found["hour"] = hours.astype("Int64")
+            columns["hour"] = hours.astype("Int64")
     for role in STATIONS if set(STATIONS) <= set(roles) else ():
         names = text(roles[role].loc[rows])
-        found[role] = names.mask(is_nameless(names))
-    return found
+        columns[role] = names.mask(is_nameless(names))
+    return columns

@@ -11,24 +11,17 @@ from typing import Any
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError, InputWarning, listing
-from bayes_mrtensor.io import many_tables, one_table, sources
+from bayes_mrtensor.io import coordinates, many_tables, one_table, sources
 from bayes_mrtensor.io.account import WARNING, Account
-from bayes_mrtensor.io.columns.by_name import candidates
 from bayes_mrtensor.io.columns.positions import NoEvents
 from bayes_mrtensor.io.coordinates import UNIT, System
 from bayes_mrtensor.io.files import read_table
-from bayes_mrtensor.io.football import sequence
-from bayes_mrtensor.io.football.feeds import Feeds
-from bayes_mrtensor.io.football.labelling import SHOT, counted, is_labelled
-from bayes_mrtensor.io.football.pitches import pitch_system
-from bayes_mrtensor.io.football.providers import Table, kloppy
 from bayes_mrtensor.io.nodes import folders
 from bayes_mrtensor.io.one_table import Part, Settled
 from bayes_mrtensor.io.options import Options
-from bayes_mrtensor.io.sources import Input
-from bayes_mrtensor.io.trips import area
-from bayes_mrtensor.space.frames import PLANE
-from bayes_mrtensor.space.source import ENDS, Source
+from bayes_mrtensor.io.sources import Input, Table
+from bayes_mrtensor.space.frames import PITCH, PLANE
+from bayes_mrtensor.space.source import ENDS, SHOT, Source, counted, is_labelled
 
 
 def read_events(
@@ -115,7 +108,7 @@ def options_of(given: Mapping[str, Any]) -> Options:
         )
     options = Options.checked(**{**defaults, **given})
     if options.pitch is not None:
-        pitch_system(options.pitch)
+        PITCH.application.pitch_system(options.pitch)
     return options
 
 
@@ -128,7 +121,7 @@ def read(inputs: list[Input], options: Options) -> pd.DataFrame:
     else:
         part = many_tables.joined(list(_parts(inputs, options, account)), options, account)
         if part.frame.is_geographic and not part.events.empty:
-            events, system = area.on_map(part.events, system, account)
+            events, system = coordinates.on_map(part.events, system, account)
             part = part._replace(events=events)
         if not part.events.empty:
             part = part._replace(events=many_tables.labelled(part.events, options.network, account))
@@ -156,7 +149,7 @@ def finished(
         named = {end: pd.Categorical.from_codes(events[end], part.nodes.index) for end in ENDS}
         events = events.assign(**named).astype(dict.fromkeys(events.filter(["count"]), "int64"))
     if part.frame.is_football and is_labelled(events):
-        events = sequence.with_recipients(events, account)
+        events = PITCH.application.with_recipients(events, account)
 
     origin, first = (
         Source(frame=part.frame, bounds=tuple(system or UNIT), grid=part.grid, nodes=part.nodes),
@@ -168,13 +161,13 @@ def finished(
     elif names := [path.name for path in sources.paths_of(inputs)]:
         more = f" and {len(names) - 1:,} more" if names[1:] else ""
         origin = replace(origin, name=names[0] + more)
-    (rows, total), found = kept, events["network"].nunique()
+    (rows, total), networks = kept, events["network"].nunique()
     notes = [
         *account.sentences(),
         *options.unused(account.used),
         *_on_the_rest(events),
         f"Kept {rows:,} of {account.rows:,} rows, {f'for {total:,} events ' * (total != rows)}in "
-        f"{found:,} {'networks' if found > 1 else 'network'}.",
+        f"{networks:,} {'networks' if networks > 1 else 'network'}.",
         *(WARNING + doubt for doubt in account.doubts),
     ]
     if not options.quiet:
@@ -189,12 +182,12 @@ def _on_the_rest(events: pd.DataFrame) -> list[str]:
         return []
     shot = events["action"] == SHOT
     kinds = {"incomplete passes": ~shot & ~events["completed"], "shots": shot}
-    rest = " and ".join(f"{own.sum():,} {kind}" for kind, own in kinds.items() if own.any())
+    rest = " and ".join(f"{mask.sum():,} {kind}" for kind, mask in kinds.items() if mask.any())
     return [f"Set aside {rest}, which the motifs do not count."] * bool(rest)
 
 
 def _parts(inputs: list[Input], options: Options, account: Account) -> Iterator[Part]:
-    feeds = Feeds(sources.paths_of(inputs), options.encoding, account)
+    feeds = PITCH.application.Feeds(sources.paths_of(inputs), options.encoding, account)
 
     def is_companion(one: Input) -> bool:
         return isinstance(one.source, Path) and one.source in feeds.companions
@@ -203,15 +196,15 @@ def _parts(inputs: list[Input], options: Options, account: Account) -> Iterator[
     names = sources.distinct_names([one.source for one in inputs])
     wanted = [(one, name) for one, name in zip(inputs, names, strict=True) if not is_companion(one)]
     left_out: list[tuple[str, str]] = []
-    for (source, found), name in wanted:
+    for (source, in_folder), name in wanted:
         with sources.blaming(name if len(wanted) > 1 else None, account):
-            before = copy.deepcopy(vars(account)) if found else {}
+            before = copy.deepcopy(vars(account)) if in_folder else {}
             try:
                 part = one_table.read(
                     _table(source, name, feeds, options, account), options, account, Settled()
                 )
             except NoEvents as error:
-                if not found or len(left_out) == len(wanted) - 1:
+                if not in_folder or len(left_out) == len(wanted) - 1:
                     raise
                 vars(account).update(before)
                 left_out.append((source.name, error.lacking))
@@ -225,16 +218,6 @@ def _parts(inputs: list[Input], options: Options, account: Account) -> Iterator[
     sources.note_left_out(left_out, account)
 
 
-def _table(source: Any, name: str, feeds: Feeds, options: Options, account: Account) -> Table:
-    if kloppy.is_dataset(source):
-        table = kloppy.table_of(source)
-    elif isinstance(source, Path) and source in feeds.events:
-        table = feeds.table(source)
-    else:
-        return Table(
-            read_table(
-                source, options.known, account, sheet=options.sheet, encoding=options.encoding
-            )
-        )
-    nameless = table.provider and not candidates(table.cells.columns, "match_id")
-    return table._replace(cells=table.cells.assign(match_id=name)) if nameless else table
+def _table(source: Any, name: str, feeds: Any, options: Options, account: Account) -> Table:
+    how: Any = {"sheet": options.sheet, "encoding": options.encoding}
+    return feeds.table_of(source, name) or Table(read_table(source, options.known, account, **how))

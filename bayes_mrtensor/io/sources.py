@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.account import Account
+from bayes_mrtensor.io.coordinates import System
 from bayes_mrtensor.io.files.opening import existing_file
 
 _SUFFIXES = set(
@@ -24,6 +25,17 @@ class Input(NamedTuple):
     source: Any
     #: Whether it was only found in a folder, and so may hold something else than events.
     found: bool = False
+
+
+class Table(NamedTuple):
+    """A source's rows, with what is known of them beside their columns."""
+
+    cells: pd.DataFrame
+    #: For a feed, whose they are, and their coordinate system if it is not the provider's usual.
+    provider: Any = None
+    system: System | None = None
+    #: Whether these are all of their matches' actions. None leaves that to be judged.
+    whole: bool | None = None
 
 
 def listed(source: Any, *, graphs: bool = False) -> list[Input]:

@@ -7,26 +7,24 @@ pairs without an order.
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_mrtensor.io import many_tables, one_table, reading, sources
+from bayes_mrtensor.io import coordinates, many_tables, one_table, reading, sources
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns import positions
 from bayes_mrtensor.io.columns.positions import DEGREES, NoEvents
 from bayes_mrtensor.io.coordinates import System
 from bayes_mrtensor.io.files.chunks import LargeFile
-from bayes_mrtensor.io.football.providers import UNKNOWN, Table
 from bayes_mrtensor.io.nodes import folders
 from bayes_mrtensor.io.nodes.edges import Edges
 from bayes_mrtensor.io.nodes.table import NodeTable
 from bayes_mrtensor.io.one_table import Part, Settled
 from bayes_mrtensor.io.options import Options
-from bayes_mrtensor.io.sources import Input
-from bayes_mrtensor.io.trips import area
+from bayes_mrtensor.io.sources import Input, Table
 from bayes_mrtensor.space.frames import PLANE
 from bayes_mrtensor.space.source import COORDINATES, ENDS, STATIONS
 
@@ -109,7 +107,9 @@ def scan(inputs: list[Input], visit: Visit, options: Options) -> Scanned | None:
                     else one_table.read(Table(table), options, account, settled)
                 )
                 if system is not None:
-                    chunk = area.within(area.possible(chunk, account), system, account)
+                    chunk = coordinates.within(
+                        coordinates.possible(chunk, account), system, account
+                    )
                 if len(chunk):
                     counts = chunk.pop("count").to_numpy() if "count" in chunk else None
                     distinct, rows = _extended(
@@ -127,14 +127,16 @@ def scan(inputs: list[Input], visit: Visit, options: Options) -> Scanned | None:
         if distinct is not None:
             parts.append(Part(distinct.assign(file=distinct.get("file", stream.name)), frame))
     if system is not None:
-        area.confirm(system, kept, account, given=options.bounds is not None)
-    found = many_tables.joined(parts or [Part(pd.DataFrame(), PLANE)], options, account)
-    if not found.events.empty:
-        found = found._replace(events=many_tables.labelled(found.events, options.network, account))
+        coordinates.confirm(system, kept, account, given=options.bounds is not None)
+    joined = many_tables.joined(parts or [Part(pd.DataFrame(), PLANE)], options, account)
+    if not joined.events.empty:
+        joined = joined._replace(
+            events=many_tables.labelled(joined.events, options.network, account)
+        )
     if edges:
-        found, system = found._replace(nodes=edges.nodes()), edges.table.system
+        joined, system = joined._replace(nodes=edges.nodes()), edges.table.system
     whole = reading.finished(
-        found, system or options.bounds, inputs, options, account, (kept, total)
+        joined, system or options.bounds, inputs, options, account, (kept, total)
     )
     return Scanned(whole, sample.rows.assign(count=sample.rows["count"] / sample.share))
 
@@ -153,7 +155,7 @@ def _streams(
 ) -> list[_Stream] | None:
     paths = sources.paths_of(inputs)
     streams, left_out = [], []
-    for (path, found), name in zip(inputs, sources.distinct_names(paths), strict=True):
+    for (path, in_folder), name in zip(inputs, sources.distinct_names(paths), strict=True):
         with sources.blaming(name if len(paths) > 1 else None, account):
             file = LargeFile.at(path, options.encoding, options.known, account)
             head = next(file.tables([], rows=_FIRST_ROWS), None) if file else None
@@ -167,12 +169,12 @@ def _streams(
                     continue
                 actions = one_table.understood(Table(head), options, Account(), Settled())
             except NoEvents as error:
-                if not found:
+                if not in_folder:
                     raise
                 left_out.append((path.name, error.lacking))
                 continue
         roles, way = actions.roles, actions.way
-        football = _FOOTBALL & set(roles) or actions.provider is not UNKNOWN
+        football = _FOOTBALL & set(roles) or actions.provider.name
         if way != DEGREES and (way != COORDINATES or football):
             return None
         account.used |= {"encoding"} if file.layout else set()
@@ -192,7 +194,9 @@ def _area(streams: list[_Stream], account: Account) -> System:
                 for table in stream.tables([]):
                     roles = {role: table[name] for role, name in stream.columns.items()}
                     chunk = positions.coordinates(roles, DEGREES, table.index)
-                    chunk = area.possible(positions.with_both_ends(chunk, Account()), Account())
+                    chunk = coordinates.possible(
+                        positions.with_both_ends(chunk, Account()), Account()
+                    )
                     if "count" in roles:
                         chunk = chunk.assign(
                             count=one_table.counts(roles["count"].loc[chunk.index])
@@ -202,12 +206,16 @@ def _area(streams: list[_Stream], account: Account) -> System:
     rng, sample, share = np.random.default_rng(0), np.empty((0, 5)), 1.0
     for chunk in chunks():
         chunk = chunk[rng.random(len(chunk)) < share]
-        sample = np.r_[sample, np.c_[area.ends_of(chunk).reshape(-1, 4), area.weights_of(chunk)]]
+        sample = np.r_[
+            sample, np.c_[coordinates.ends_of(chunk).reshape(-1, 4), coordinates.weights_of(chunk)]
+        ]
         while len(sample) > _SAMPLE:
             sample, share = sample[rng.random(len(sample)) < 0.5], share / 2
-    fence = area.fence(sample[:, :4].reshape(-1, 2, 2), sample[:, 4])
-    return area.box(
-        np.concatenate([area.corners(area.ends_of(chunk), fence) for chunk in chunks()])
+    fence = coordinates.fence(sample[:, :4].reshape(-1, 2, 2), sample[:, 4])
+    return coordinates.box(
+        np.concatenate(
+            [coordinates.corners(coordinates.ends_of(chunk), fence) for chunk in chunks()]
+        )
     )
 
 
@@ -215,10 +223,10 @@ def _extended(
     distinct: pd.DataFrame | None, chunk: pd.DataFrame, ends: list[str]
 ) -> tuple[pd.DataFrame, NDArray]:
     """Add the chunk's first event of each new set of keys, and give each event's row."""
-    own, first = _groups(chunk.drop(columns=ends))
+    group, first = _groups(chunk.drop(columns=ends))
     both = chunk.iloc[first] if distinct is None else pd.concat([distinct, chunk.iloc[first]])
     rows, kept = _groups(both.drop(columns=ends))
-    return both.iloc[kept], rows[-len(first) :][own]
+    return both.iloc[kept], rows[-len(first) :][group]
 
 
 def _groups(table: pd.DataFrame) -> tuple[NDArray, NDArray]:
@@ -228,3 +236,27 @@ def _groups(table: pd.DataFrame) -> tuple[NDArray, NDArray]:
         codes, values = pd.factorize(table[key])  # a missing key has the code -1
         group = pd.factorize(group * (len(values) + 1) + codes)[0]
     return group, np.flatnonzero(np.diff(np.maximum.accumulate(group), prepend=-1))
+
+
+# What was read from files of any size, network by network.
+
+
+def by_network(inputs: list[Input], options: Options) -> pd.DataFrame:
+    """Each network's number of events, and their mean coordinates."""
+    sums: list[pd.DataFrame] = []
+
+    def add(row: Any, events: pd.DataFrame, counts: Any) -> None:
+        table = events[list(COORDINATES)].assign(events=1)
+        table = table if counts is None else table.mul(np.asarray(counts), axis=0)
+        sums.append(table.groupby(np.asarray(row), sort=False).sum())
+
+    if (scanned := scan(inputs, add, options)) is None:
+        whole = reading.read(inputs, options)
+        add(whole["network"], whole, whole.get("count"))
+        table = sums[0]
+    else:
+        table = pd.concat(sums)
+        networks = scanned.distinct["network"].to_numpy()[table.index]
+        table = table.groupby(networks, sort=False).sum()
+    means = table[list(COORDINATES)].div(table["events"], axis=0)
+    return table[["events"]].join(means).reset_index(names="network")

@@ -107,9 +107,9 @@ def _parse(cells: pd.Series, time_format: str | None, settled: list[str]) -> lis
             f"Cannot read the time {unread.iloc[0]!r} in row {unread.index[0]} of {cells.name!r}. "
             f"{_REMEDY}"
         )
-    found = [times for times in tries if times.count() == cells.count()]
+    complete = [times for times in tries if times.count() == cells.count()]
     if example:
         settled[:] = [
             f for f, times in zip(formats, tries, strict=True) if times.count() == cells.count()
         ]
-    return found[: 1 if found[0].equals(found[-1]) else None]
+    return complete[: 1 if complete[0].equals(complete[-1]) else None]

@@ -103,7 +103,7 @@ def unaccented(value: str) -> str:
 
 
 def spaced(value: Any) -> str:
-    """As lower-case words without accents: "RésultatDe_Passe" gives "resultat de passe"."""
+    """Text as lower-case words without accents: "RésultatDe_Passe" gives "resultat de passe"."""
     split = re.sub(r"(?<=[a-z])(?=[A-Z])|[_\-*/:]|\.(?!\d)", " ", unaccented(str(value)))
     return " ".join(split.casefold().split())
 
@@ -196,3 +196,30 @@ def one_spelling(names: pd.Series, notes: list[str]) -> pd.Series:
         if spelling[name] != name:
             notes.append(f"Took {name!r} to be {spelling[name]!r}.")
     return names.map(spelling)
+
+
+# Keeping a right-to-left name from reordering the words and numbers around it.
+
+
+#: Unicode's "first strong isolate" and "pop directional isolate".
+OPEN, CLOSE = "\u2068", "\u2069"
+_OPENERS = "\u2066\u2067" + OPEN
+_REORDERING = {"R", "AL", "AN", "RLE", "RLO", "LRE", "LRO", "PDF", "RLI", "LRI", "FSI", "PDI"}
+
+
+def isolated(name: Any) -> str:
+    """The name between isolates, if it needs them. Its own cannot end those early, or stay open."""
+    text = str(name)
+    if text.isascii() or _REORDERING.isdisjoint(map(unicodedata.bidirectional, text)):
+        return text
+    kept, depth = [], 0
+    for piece in re.split(f"([{_OPENERS}{CLOSE}])", text):
+        if piece and (piece != CLOSE or depth):
+            depth += (piece in _OPENERS) - (piece == CLOSE)
+            kept.append(OPEN if piece in _OPENERS else piece)
+    return OPEN + "".join(kept) + CLOSE * (depth + 1)
+
+
+def signed(number: float, spec: str = ",.0f") -> str:
+    text = format(number, f"+z{spec}").replace("-", "−")
+    return text if text.strip("+0.%") else text[1:]

@@ -1,1 +1,1 @@
-"""Parameters, priors, the likelihood's kernels and the NumPyro model."""
+"""The NumPyro model: its factors, its likelihood and its priors."""

@@ -1,7 +1,7 @@
 """The Poisson CP block-term decomposition of section 3, as a NumPyro model."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
 import numpyro
@@ -10,14 +10,14 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from bayes_mrtensor.checks import InputError, whole_number
-from bayes_mrtensor.compute.cells import Cells
-from bayes_mrtensor.compute.factors import Factors
-from bayes_mrtensor.compute.likelihood import intensity, log_likelihood
-from bayes_mrtensor.data.labels import in_order
-from bayes_mrtensor.data.tensor import MAX_SCALES, Tensor, check_dense, check_tensor
-from bayes_mrtensor.models.effects.design import Design, names_in
-from bayes_mrtensor.models.effects.prior import WithEffects, with_effects
-from bayes_mrtensor.models.priors import PRIORS, Prior, Sizes, resolve
+from bayes_mrtensor.models.cells import Cells
+from bayes_mrtensor.models.effects import Design, WithEffects, design_for, with_effects
+from bayes_mrtensor.models.factors import Factors, Parameters, normalise
+from bayes_mrtensor.models.likelihood import intensity, log_likelihood
+from bayes_mrtensor.models.priors import PRIORS, Conjugate, LogSum, Prior, Sizes, resolve
+from bayes_mrtensor.space.source import Source
+from bayes_mrtensor.tensor.labels import in_order
+from bayes_mrtensor.tensor.tensor import MAX_SCALES, Tensor, check_dense, check_tensor
 
 MOTIFS, RANK = 64, 16
 MAX_MOTIFS, MAX_RANK = 5000, 100
@@ -67,18 +67,12 @@ def model(
         >>> Predictive(bm.model, num_samples=5)(key(0), **sizes)["counts"].shape
         (5, 24, 64, 64)
     """
-    table = networks if isinstance(networks, pd.DataFrame) else getattr(tensor, "table", None)
-    count = len(networks) if isinstance(networks, pd.DataFrame) else networks
-    networks, scales, prior = _complete(tensor, count, scales, prior)
-    if names_in(effects) or names_in(slopes, "slopes"):
-        if table is None:
-            raise InputError("Effects need the networks' columns. Give a table as networks=.")
-        prior = with_effects(prior, Design.of(table, effects, slopes))
-    motifs, rank = bounds_for(prior, (motifs, rank))
+    sizes, specified = specified_by(tensor, motifs, rank, prior, effects, slopes, networks, scales)
+    prior, motifs, rank = specified.whole_prior, specified.motifs, specified.rank
 
-    loadings = prior.loadings(motifs, rank, scales)
+    loadings = prior.loadings(motifs, rank, sizes.scales)
     weights = prior.weights(motifs, rank)
-    usage = prior.usage(networks, motifs)
+    usage = prior.usage(sizes.networks, motifs)
     _observe(Factors(loadings, weights, usage), tensor, normalised=type(prior) in _BUILT_IN)
 
 
@@ -128,17 +122,6 @@ def _observe(factors: Factors, tensor: Tensor | Cells | None, *, normalised: boo
             numpyro.factor("counts", log_likelihood(factors, cells))
 
 
-def bounds_for(
-    prior: Prior, asked: tuple[int | None, int | None], defaults: tuple[int, int] = (MOTIFS, RANK)
-) -> tuple[int, int]:
-    """H and R: the prior's own, or else those asked for, or else the defaults."""
-    motifs, rank = prior.bounds(asked)
-    return (
-        whole_number("motifs", defaults[0] if motifs is None else motifs, high=MAX_MOTIFS),
-        whole_number("rank", defaults[1] if rank is None else rank, high=MAX_RANK),
-    )
-
-
 def _cells_for(factors: Factors, tensor: Tensor | Cells) -> Cells:
     # Without groups, a user can differentiate the model in either direction.
     cells = tensor if isinstance(tensor, Cells) else Cells.of(check_tensor(tensor), groups=False)
@@ -153,24 +136,83 @@ def _cells_for(factors: Factors, tensor: Tensor | Cells) -> Cells:
     return cells
 
 
-def _complete(
-    tensor: Tensor | Cells | None, networks: int | None, scales: int | None, prior: str | Prior
-) -> tuple[int, int, Prior]:
-    """The sizes and the prior, from the data where there are any."""
+class Specification(NamedTuple):
+    """A model with nothing left open."""
+
+    prior: Prior
+    design: Design | None
+    motifs: int
+    rank: int
+
+    @property
+    def whole_prior(self) -> Prior:
+        """The prior with any effects."""
+        return with_effects(self.prior, self.design)
+
+
+def specify(
+    prior: str | Prior,
+    sizes: Sizes,
+    source: Source | None,
+    design: Design | None,
+    bounds: tuple[int | None, int | None],
+    defaults: tuple[int, int] = (MOTIFS, RANK),
+) -> Specification:
+    """Complete a prior for some data. The bounds H and R are a reference's, if there is one."""
+    prior = resolve(prior, sizes)
+    with_effects(prior, design)
+    if anchor := prior.anchor:
+        if source:
+            anchor.check_source(source)
+        defaults = anchor.counts.shape[:2]
+        if any(bound not in (None, size) for bound, size in zip(bounds, defaults, strict=True)):
+            raise InputError(
+                f"With {anchor.title} there are {defaults[0]} motifs of rank {defaults[1]}. Leave "
+                "motifs and rank out, or find the data's own motifs with the hierarchical prior."
+            )
+    motifs, rank = (
+        usual if asked is None else asked for asked, usual in zip(bounds, defaults, strict=True)
+    )
+    motifs = whole_number("motifs", motifs, high=MAX_MOTIFS)
+    return Specification(prior, design, motifs, whole_number("rank", rank, high=MAX_RANK))
+
+
+def specified_by(
+    tensor: Tensor | Cells | None,
+    motifs: int | None,
+    rank: int | None,
+    prior: str | Prior,
+    effects: Sequence[str],
+    slopes: Sequence[str],
+    networks: int | pd.DataFrame | None,
+    scales: int | None,
+) -> tuple[Sizes, Specification]:
+    """What the arguments of `model` stand for."""
+    table = networks if isinstance(networks, pd.DataFrame) else getattr(tensor, "table", None)
     if tensor is None:
         if networks is None:
             raise InputError("Give the model a tensor to fit, or networks= to draw new tensors.")
-        networks = whole_number("networks", networks)
+        count = whole_number("networks", networks if table is None else len(table))
         scales = whole_number("scales", 3 if scales is None else scales, high=MAX_SCALES)
-        cells = events = networks * _EVENTS_IN_A_NETWORK
+        sizes = Sizes(count, scales, count * _EVENTS_IN_A_NETWORK, count * _EVENTS_IN_A_NETWORK)
     elif networks is not None or scales is not None:
         raise InputError("A tensor fixes networks and scales. Give the tensor or those, not both.")
     elif isinstance(tensor, Cells):  # only from the fitting functions, whose priors are complete
-        networks, scales, cells, events = tensor.networks, tensor.scales, 0, 0
+        sizes = Sizes(tensor.networks, tensor.scales, 0, 0)
     else:
-        networks, scales = len(check_tensor(tensor).networks), tensor.scales
-        cells, events = tensor.nnz, tensor.total
-    prior = resolve(prior, Sizes(networks, scales, cells, events))
-    if isinstance(tensor, Tensor):
-        prior.check_source(tensor.source)
-    return networks, scales, prior
+        sizes = Sizes.of(check_tensor(tensor))
+    design = design_for(table, effects, slopes)
+    return sizes, specify(prior, sizes, getattr(tensor, "source", None), design, (motifs, rank))
+
+
+def latent_sites(parameters: Parameters, prior: Prior) -> dict[str, Array]:
+    """The values of the sites that `model` samples under a built-in prior."""
+    sites, usage = parameters.sites(), parameters.factors.usage
+    if isinstance(prior, LogSum):
+        sites |= {"total": usage.sum(0), "spread": normalise(usage.T, 1 / len(usage))}
+    else:
+        alpha, hierarchy = sites.pop("concentration"), getattr(prior, "base", prior)
+        sites |= cast(Conjugate, hierarchy).learned_site(alpha)
+    if isinstance(prior, WithEffects):
+        sites["shares"] = normalise(usage, 1 / usage.shape[1])
+    return {k: v for k, v in sites.items() if k != "usage" or isinstance(prior, Conjugate)}

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_mrtensor.compute.factors import LEVELS, Factors
-from bayes_mrtensor.data.tensor import Tensor, pairs_in
+from bayes_mrtensor.models.factors import LEVELS, Factors
 from bayes_mrtensor.space.tiles import flat_index, tally
+from bayes_mrtensor.tensor.tensor import Tensor, pairs_in
 
 _MOST_TRIES = 50
 

@@ -1,15 +1,28 @@
 """Figures. Each function takes matplotlib axes, or makes its own, and returns them."""
 
-from bayes_mrtensor.plot.achievements import losses, pass_network, threat
-from bayes_mrtensor.plot.compare_fits import comparison
-from bayes_mrtensor.plot.events import passes
-from bayes_mrtensor.plot.fitting import dimensions, trace
-from bayes_mrtensor.plot.flows import family, motif, motifs, unexplained
-from bayes_mrtensor.plot.football import comparisons, preview, style_map, timeline
+import lazy_loader
+
+from bayes_mrtensor.plot.checks import comparison, dimensions, predictive_checks, trace
+from bayes_mrtensor.plot.flows import family, motif, motifs, passes, unexplained
 from bayes_mrtensor.plot.groups import breakdown, dissimilarity, shares
 from bayes_mrtensor.plot.outcomes import embedding, gallery
-from bayes_mrtensor.plot.predictive import predictive_checks
 from bayes_mrtensor.plot.profiles import contrast, group_style, team_profile
+
+# Those about teams are loaded on first use.
+__getattr__, _, _ = lazy_loader.attach(
+    "bayes_mrtensor",
+    submod_attrs={
+        "football.figures": [
+            "comparisons",
+            "losses",
+            "pass_network",
+            "preview",
+            "style_map",
+            "threat",
+            "timeline",
+        ]
+    },
+)
 
 __all__ = [
     "breakdown",
@@ -37,3 +50,7 @@ __all__ = [
     "trace",
     "unexplained",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,31 +1,41 @@
-"""Motifs on the pitch."""
+"""Motifs and single events, on their ground."""
 
 import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Arc, FancyArrowPatch
 from numpy.typing import NDArray
 
 from bayes_mrtensor import analysis
-from bayes_mrtensor.checks import InputError, one_of, whole_number
-from bayes_mrtensor.data.tensor import check_scale
-from bayes_mrtensor.drawing import marks
-from bayes_mrtensor.drawing import motifs as drawn
-from bayes_mrtensor.drawing.links import Links
-from bayes_mrtensor.drawing.marks import ROUTES, Flow
-from bayes_mrtensor.plot import ground, labels
-from bayes_mrtensor.plot.theme import INK, SKY, grid, literal, short, sign, single
+from bayes_mrtensor.checks import InputError, listing, one_of, whole_number
+from bayes_mrtensor.plot import geometry, theme
+from bayes_mrtensor.plot.geometry import ROUTES, Flow, Links
+from bayes_mrtensor.plot.theme import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    SKY,
+    grid,
+    literal,
+    short,
+    sign,
+    single,
+)
 from bayes_mrtensor.results.fit import Fit, contents
-from bayes_mrtensor.space.source import Source
+from bayes_mrtensor.space.source import COORDINATES, ENDS, Source, counted
+from bayes_mrtensor.tensor.tensor import check_scale
 
 KEY = "Orange: from.  Blue: to.  Arrows: the main routes.  Rings: within one tile."
 _ORIGINS = LinearSegmentedColormap.from_list("origins", ["white", "#F2B544"])
-_ARROW: dict[str, Any] = {"arrowstyle": "-|>", "connectionstyle": f"arc3,rad={marks.BEND}"}
+_ARROW: dict[str, Any] = {"arrowstyle": "-|>", "connectionstyle": f"arc3,rad={geometry.BEND}"}
 _NAMES = 4
 
 
@@ -69,11 +79,13 @@ def family(fit: Fit, name: str, *, ax: Axes | None = None) -> Axes:
     """
     (names, members), source = contents(fit).families, fit.tensor.source
     used = fit.usage.sum("network").values
-    own = np.flatnonzero(members[:, names.get_loc(one_of("The family", name, list(names)))])
-    flows = [Flow.of_motif(contents(fit).draws, h, min(fit.tensor.scales, 3)) for h in own.tolist()]
+    in_family = np.flatnonzero(members[:, names.get_loc(one_of("The family", name, list(names)))])
+    flows = [
+        Flow.of_motif(contents(fit).draws, h, min(fit.tensor.scales, 3)) for h in in_family.tolist()
+    ]
     ax = single(ax, (6.2, 4.9))
-    _draw(ax, Flow.mixed(flows, used[own]), source, ROUTES)
-    share = used[own].sum() / used.sum()
+    _draw(ax, Flow.mixed(flows, used[in_family]), source, ROUTES)
+    share = used[in_family].sum() / used.sum()
     ax.set_title(
         f"{contents(fit).told(name).capitalize()}: {share:.0%} of {source.noun}", fontsize=10
     )
@@ -122,7 +134,7 @@ def motifs(
     for row, scale in zip(axes, shown, strict=True):
         for ax, h in zip(row, chosen, strict=True):
             draw_flow(ax, fit, h, scale, routes)
-        row[0].set_ylabel(f"Scale {scale}: {marks.fineness(source, scale)}", fontsize=10)
+        row[0].set_ylabel(f"Scale {scale}: {geometry.fineness(source, scale)}", fontsize=10)
     for ax, text in zip(axes[0], titles, strict=True):
         ax.set_title(text, fontsize=10)
     sign(axes[0, 0], source, key_for(source))
@@ -159,24 +171,24 @@ def unexplained(fit: Fit, *, ax: Axes | None = None) -> Axes:
     flow = contents(fit).misfit.flow
     ax = single(ax, (6.2, 4.9))
     if flow.any():
-        _draw(ax, drawn.unexplained(contents(fit)), source, ROUTES)
+        _draw(ax, geometry.unexplained(contents(fit)), source, ROUTES)
     else:
-        ground.draw(ax, source)
-    found = f"{flow.sum():,.0f} of {table['events'].sum():,} {source.noun} are unexplained"
-    ax.set_title(found if flow.any() else "No route is unexplained", fontsize=10)
+        theme.draw(ax, source)
+    heading = f"{flow.sum():,.0f} of {table['events'].sum():,} {source.noun} are unexplained"
+    ax.set_title(heading if flow.any() else "No route is unexplained", fontsize=10)
     sign(ax, source, key_for(source))
     return ax
 
 
 def draw_flow(ax: Axes, fit: Fit, h: int, scale: int, routes: int = ROUTES) -> None:
     """Shade a motif's origins, and mark where it goes."""
-    _draw(ax, drawn.flow_of(contents(fit), h, scale), fit.tensor.source, routes)
+    _draw(ax, geometry.flow_of(contents(fit), h, scale), fit.tensor.source, routes)
     if not fit.tensor.source.frame.markings:
-        ground.draw_places(ax, drawn.places(contents(fit)))
+        theme.draw_places(ax, geometry.places(contents(fit)))
 
 
 def draw_table(ax: Axes, flow: NDArray, source: Source, routes: int = ROUTES) -> None:
-    """The same for any flow (origin x, y, destination x, y)."""
+    """Draw any flow (origin x, y, destination x, y)."""
     _draw(ax, Flow.of_table(flow), source, routes)
 
 
@@ -189,29 +201,29 @@ def key_for(source: Source) -> str:
 def _name_places(axes: Sequence[Axes], fit: Fit, motifs: Sequence[int], scale: int) -> None:
     """Once the figure is complete, since labels are placed by the pixel."""
     tensor = fit.tensor
-    if tensor.source.frame.markings or not (places := drawn.places(contents(fit)))["name"].any():
+    if tensor.source.frame.markings or not (places := geometry.places(contents(fit)))["name"].any():
         return
-    labels.settle(axes[0])
+    theme.settle(axes[0])
     for ax, h in zip(axes, motifs, strict=True):
-        flow = drawn.flow_of(contents(fit), h, scale)
-        named = drawn.landmarks(places, flow, tensor.source.extent, _NAMES)
+        flow = geometry.flow_of(contents(fit), h, scale)
+        named = geometry.landmarks(places, flow, tensor.source.extent, _NAMES)
         names = [short(name) for name in named["name"]]
-        labels.place(ax, named[["x", "y"]].to_numpy(), range(len(named)), names)
+        theme.place(ax, named[["x", "y"]].to_numpy(), range(len(named)), names)
 
 
 def _draw(ax: Axes, flow: Flow | Links, source: Source, routes: int) -> None:
-    size = ground.draw(ax, source)
-    found = flow.marks(size, routes)
-    fine = len(found.shades) > 16
+    size = theme.draw(ax, source)
+    marks = flow.marks(size, routes)
+    fine = len(marks.shades) > 16
     if isinstance(flow, Flow):
         edges = "none" if fine else "#E9ECF0"
-        ground.draw_tiles(ax, found.shades, size, cmap=_ORIGINS, vmin=0, edgecolors=edges, lw=0.3)
+        theme.draw_tiles(ax, marks.shades, size, cmap=_ORIGINS, vmin=0, edgecolors=edges, lw=0.3)
     else:
-        ground.draw_discs(ax, *found.starts, fc="#F2B544", lw=0, zorder=1.55)
+        theme.draw_discs(ax, *marks.starts, fc="#F2B544", lw=0, zorder=1.55)
     outline, layer = 0 if fine else 0.5, 2 if source.frame.markings else 1.6
-    ground.draw_discs(ax, found.discs, found.widths, fc=SKY, ec="white", lw=outline, zorder=layer)
-    for start, end, strength, ring, directed in found.routes:
-        width = 0.4 + strength * (1.6 if 1 < len(found.shades) < 8 else 0.8)
+    theme.draw_discs(ax, marks.discs, marks.widths, fc=SKY, ec="white", lw=outline, zorder=layer)
+    for start, end, strength, ring, directed in marks.routes:
+        width = 0.4 + strength * (1.6 if 1 < len(marks.shades) < 8 else 0.8)
         line: dict[str, Any] = {"color": INK, "linewidth": width, "zorder": 3, "in_layout": False}
         arrow: Any = _ARROW | {"mutation_scale": 6 + 4 * strength, "shrinkA": 0, "shrinkB": 0}
         if ring:
@@ -220,3 +232,41 @@ def _draw(ax: Axes, flow: Flow | Links, source: Source, routes: int) -> None:
             ax.add_artist(FancyArrowPatch(tuple(start), tuple(end), **arrow, **line))
         else:
             ax.add_artist(Line2D(*np.c_[start, end], alpha=0.25 + 0.6 * strength, **line))
+
+
+# Raw events.
+
+
+def passes(events: pd.DataFrame, network: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Draw the events of one network, or all of them, as lines from orange to blue.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> ax = bm.plot.passes(events, tensor.networks[0])
+        >>> len(ax.collections[-1].get_offsets()) == int(tensor.totals.iloc[0])
+        True
+    """
+    source, events = Source.of(events), counted(events)
+    chosen = events if network is None else events[events["network"] == network]
+    if chosen.empty:
+        raise InputError(
+            f"There is no network {network!r}. There are {listing(events['network'].unique())}."
+        )
+    ax = single(ax, (7, 5.4))
+    lines = chosen[list(COORDINATES)].to_numpy(float).reshape(-1, 2, 2) * theme.draw(ax, source)
+    if source.nodes:  # a brain's are drawn from above
+        ends = [source.nodes.index.get_indexer(chosen[end]) for end in ENDS]
+        lines = geometry.points_of(source)[-1][np.transpose(ends)]
+    faint = float(np.clip(150 / len(lines), 0.03, 0.7))
+    ax.add_collection(
+        LineCollection(list(lines), colors=GREY, linewidths=0.6, alpha=faint), autolim=False
+    )
+    # A pass often starts where the last one ended, so the start is drawn larger.
+    for end, (colour, size) in enumerate(((ORANGE, 24), (BLUE, 7))):
+        ax.scatter(lines[:, end, 0], lines[:, end, 1], s=size, color=colour, linewidths=0, zorder=3)
+    count = f"{int(chosen['count'].sum()) if 'count' in chosen else len(lines):,} {source.noun}"
+    ax.set_title(count if network is None else f"{literal(network)}: {count}", fontsize=11)
+    sign(ax, source, "Orange: from.  Blue: to.")
+    return ax

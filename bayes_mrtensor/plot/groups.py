@@ -12,13 +12,13 @@ from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.spatial.distance import squareform
 
 from bayes_mrtensor import analysis
-from bayes_mrtensor.analysis.groups import distances
+from bayes_mrtensor.analysis import distances
 from bayes_mrtensor.checks import whole_number
-from bayes_mrtensor.data.tensor import Tensor
 from bayes_mrtensor.plot import flows
 from bayes_mrtensor.plot.theme import short, sign, single
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.space.source import Source
+from bayes_mrtensor.tensor.tensor import Tensor
 
 _MOST_LABELS = 64
 

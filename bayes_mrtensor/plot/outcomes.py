@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse
 from numpy.typing import NDArray
 
-from bayes_mrtensor.analysis.outcomes.embedding import GALLERIES, Embedding
+from bayes_mrtensor.analysis.embedding import GALLERIES, Embedding
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.data.labels import positions
-from bayes_mrtensor.drawing.labels import cut
 from bayes_mrtensor.io.columns.by_name import GOALS
-from bayes_mrtensor.plot import flows, labels
+from bayes_mrtensor.plot import flows, theme
+from bayes_mrtensor.plot.geometry import cut
 from bayes_mrtensor.plot.theme import BLUE, GREY, RED, literal, sign, single, tidy
+from bayes_mrtensor.tensor.labels import positions
 
 _RESULTS = {1: ("Win", BLUE, "^"), 0: ("Draw", GREY, "o"), -1: ("Loss", RED, "v")}
 _LABELS, _ELLIPSES = 20, 8
@@ -67,8 +67,8 @@ def embedding(result: Embedding, *, networks: Any = None, ax: Axes | None = None
         "Ellipses: 90% of the posterior draws, for some of the labelled networks."
         * (len(ringed) > 0),
     )
-    labels.settle(ax)
-    labels.place(ax, points, list(chosen), [literal(label_of(result, i)) for i in chosen])
+    theme.settle(ax)
+    theme.place(ax, points, list(chosen), [literal(label_of(result, i)) for i in chosen])
     return ax
 
 

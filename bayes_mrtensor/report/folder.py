@@ -16,8 +16,8 @@ from pathlib import Path
 from PIL import Image
 
 from bayes_mrtensor.checks import InputError, listing
-from bayes_mrtensor.io.files import atomic
-from bayes_mrtensor.results.export.fit_file import is_fit_file
+from bayes_mrtensor.io import writing
+from bayes_mrtensor.results.fit_file import is_fit_file
 
 FIT, PAGE, UNREPORTED = "fit.nc", "report.html", "fit-without-report.nc"
 MANIFEST = ".bayes-mrtensor.json"
@@ -40,7 +40,7 @@ _OLDER_BY = -2, 3600
 
 @dataclass(frozen=True)
 class Folder:
-    """Where a run writes.
+    """The folder into which a run writes.
 
     Attributes:
         path: The folder.
@@ -56,7 +56,7 @@ class Folder:
 
     def prepare(self, *, with_fit: bool) -> None:
         """Refuse now whatever would stop the writing later."""
-        atomic.check_writable(self.path)
+        writing.check_writable(self.path)
         self._ours(with_fit)
         for path in sorted(self.path.glob(UNREPORTED.replace(".", "*."))):
             if not self._is_input(path):
@@ -78,8 +78,8 @@ class Folder:
         digests |= {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
         removed += [MANIFEST] * (self.path / MANIFEST).exists()
         manifest = json.dumps({"sha256": digests}, indent=1, sort_keys=True).encode()
-        with atomic.uninterrupted():
-            atomic.write_together(
+        with writing.uninterrupted():
+            writing.write_together(
                 self.path, {**files, MANIFEST: manifest}, removed=removed, renamed=renamed
             )
             if renamed:
@@ -118,11 +118,13 @@ class Folder:
             return hashlib.file_digest(stream, "sha256").hexdigest() == known[name]
 
     def _is_input(self, path: Path) -> bool:
-        """By whatever name or link."""
-        return path.exists() and any(own.exists() and path.samefile(own) for own in self.inputs)
+        """Whether a file is one of the run's inputs, by whatever name or link."""
+        return path.exists() and any(
+            given.exists() and path.samefile(given) for given in self.inputs
+        )
 
     def _place_for_earlier_fit(self, known: dict[str, str]) -> str:
-        names: Iterable[Path] = atomic.numbered(self.path / "fit-previous.nc")
+        names: Iterable[Path] = writing.numbered(self.path / "fit-previous.nc")
         if self.is_update:
             names = (self.path / f"fit-before-update-{n}.nc" for n in itertools.count(1))
         return next(

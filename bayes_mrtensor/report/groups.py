@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_mrtensor.analysis.groups.contrasts import Contrasts, is_compared
-from bayes_mrtensor.analysis.groups.sentences import networks_called
-from bayes_mrtensor.analysis.trips import days
-from bayes_mrtensor.models.effects.terms import Term
-from bayes_mrtensor.report import charts
-from bayes_mrtensor.report.charts import Chart
+from bayes_mrtensor.analysis import trips
+from bayes_mrtensor.analysis.contrasts import Contrasts, is_compared, networks_called
+from bayes_mrtensor.models.terms import Term
+from bayes_mrtensor.report import svg
+from bayes_mrtensor.report.svg import Chart
 from bayes_mrtensor.results.fit import contents
 
 _MOTIFS_OF_A_PANEL, _UNUSUAL_DAYS, _COLOURS = 3, 12, 8
@@ -33,14 +32,14 @@ class Groups:
         self.contrasts, self.fit, self.findings = contrasts, contrasts.fit, findings
         self.networks = networks_called(contrasts)
         self.units = contrasts.units[1] or self.networks
-        self.days = days.against_expectation(contents(self.fit))
+        self.days = trips.against_expectation(contents(self.fit))
 
     def panels(self) -> Iterator[Panel]:
         design = self.contrasts.design
         for term in filter(is_compared, design.terms):
             members, names = np.array(term.members), _names(term)
             each = [
-                charts.by_group(title, values, members, names, words)
+                svg.by_group(title, values, members, names, words)
                 for title, values, words in self._series(term.name)
             ]
             drawn = self._map(members) if self.days is None and len(names) <= _COLOURS else None
@@ -50,14 +49,14 @@ class Groups:
             x, each = np.array(design.slopes.values)[:, place], []
             for title, values, words in self._series(name):
                 points = np.c_[x, values][~np.isnan(values)]
-                along, up = charts.ticks(x), charts.ticks(points[:, 1], words)
-                each.append(charts.scatter(title, points, along, up))
+                along, up = svg.ticks(x), svg.ticks(points[:, 1], words)
+                each.append(svg.scatter(title, points, along, up))
             yield Panel(name, each, None, [], self._about(name))
 
     @property
     def unusual(self) -> pd.DataFrame:
         assert self.days is not None
-        odd = self.days[self.days["chance"] < days.UNUSUAL]
+        odd = self.days[self.days["chance"] < trips.UNUSUAL]
         return odd.nsmallest(_UNUSUAL_DAYS, "chance").sort_values("day")
 
     @property
@@ -68,9 +67,9 @@ class Groups:
         marked = np.unique(np.linspace(0, len(x) - 1, 4).round().astype(int))
         dates = [(float(x[i]), f"{sums.index[i].day} {sums.index[i]:%b}") for i in marked]
         title = f"Each day's {self.fit.tensor.source.noun}. The line is what was expected."
-        up = charts.ticks(np.r_[0, sums.to_numpy().ravel()])
+        up = svg.ticks(np.r_[0, sums.to_numpy().ravel()])
         odd = sums.index.isin(self.unusual["day"]).astype(int)
-        return charts.scatter(
+        return svg.scatter(
             title, np.c_[x, sums["events"]], dates, up, odd, np.c_[x, sums["expected"]]
         )
 
@@ -106,7 +105,7 @@ class Groups:
         left, sizes, _ = np.linalg.svd(roots - roots.mean(0), full_matrices=False)
         points = np.c_[left * sizes, np.zeros(len(left))][:, :2]
         title = f"{self.networks.capitalize()} that are close have a like mix."
-        return charts.scatter(title, points, [], [], members)
+        return svg.scatter(title, points, [], [], members)
 
 
 def _names(term: Term) -> list[str]:

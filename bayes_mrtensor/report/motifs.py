@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_mrtensor import analysis
-from bayes_mrtensor.analysis.motifs.attribution import Attribution
-from bayes_mrtensor.analysis.motifs.courses import blocks_of
-from bayes_mrtensor.drawing import links, marks
-from bayes_mrtensor.drawing import motifs as drawn
-from bayes_mrtensor.drawing.marks import Flow
+from bayes_mrtensor.analysis.attribution import Attribution
+from bayes_mrtensor.analysis.motifs import blocks_of
+from bayes_mrtensor.plot import geometry
+from bayes_mrtensor.plot.geometry import Flow
 from bayes_mrtensor.report import svg
 from bayes_mrtensor.results.fit import Fit, contents
 
@@ -43,7 +42,7 @@ class Gallery:
         #: The scale of a motif that is shown once.
         self.scale = min(finest, source.frame.clearest_scale)
         self.flows: dict[str, Any] = {
-            f"m{h}-{scale}": drawn.flow_of(contents(fit), h, scale)
+            f"m{h}-{scale}": geometry.flow_of(contents(fit), h, scale)
             for h in self.shown.index
             for scale in self.scales
         }
@@ -58,28 +57,28 @@ class Gallery:
             self.flows[f"f{number}"] = Flow.mixed(flows, members["share"].to_numpy())
             self.ids["family", name] = f"f{number}"
         if contents(fit).misfit.is_worth_drawing:
-            self.flows["unexplained"] = drawn.unexplained(contents(fit))
+            self.flows["unexplained"] = geometry.unexplained(contents(fit))
         self.pictures = {key: svg.picture(flow, self.size) for key, flow in self.flows.items()}
-        self.places = None if source.frame.markings else drawn.places(contents(fit))
+        self.places = None if source.frame.markings else geometry.places(contents(fit))
 
     @property
     def ground(self) -> dict[str, Any]:
         source = self.fit.tensor.source
-        lines = "".join(map(svg.line, links.outlines(source)))
+        lines = "".join(map(svg.line_path, geometry.outlines(source)))
         if self.places is None:
             return {"lines": lines}
         centres, radii = self.places[["x", "y"]].to_numpy(), self.places["radius"].to_numpy()
-        found = {"dots": svg.dots(centres, radii), "bar": marks.scale_bar(source)}
-        return found | {"outlines": lines, "captions": marks.captions(source)}
+        drawn = {"dots": svg.dots_path(centres, radii), "bar": geometry.scale_bar(source)}
+        return drawn | {"outlines": lines, "captions": geometry.captions(source)}
 
     def fineness(self, scale: int) -> str:
         source = self.fit.tensor.source
-        return marks.fineness(source, scale) + " tiles" * (not source.nodes)
+        return geometry.fineness(source, scale) + " tiles" * (not source.nodes)
 
     def strongest(self, motif: int) -> list[tuple[str, str, float]]:
         """Between nodes, a motif's main pairs by name, each with its share."""
         flow = self.flows[f"m{motif}-{self.scale}"]
-        pairs = flow.strongest(_PAIRS_OF_A_MOTIF) if isinstance(flow, links.Links) else []
+        pairs = flow.strongest(_PAIRS_OF_A_MOTIF) if isinstance(flow, geometry.Links) else []
         return [(flow.names[a], flow.names[b], share) for a, b, share in pairs]
 
     def busiest(self) -> list[tuple[str, str, int]]:
@@ -95,7 +94,7 @@ class Gallery:
         if self.places is None:
             return []
         flow, most = (self.flows[key], _NAMES_ON_A_MOTIF) if key else (None, _NAMES_ON_THE_MAP)
-        named = drawn.landmarks(self.places, flow, self.size, most)
+        named = geometry.landmarks(self.places, flow, self.size, most)
         points = np.c_[named["x"], self.size[1] - named["y"]]
         font = self.font * (1 if key else 0.85)
         return svg.labelled(
@@ -104,7 +103,7 @@ class Gallery:
 
     @property
     def font(self) -> float:
-        """In the picture's units, so that it reads the same whatever the area's shape."""
+        """The font size in the picture's units, so that it reads alike in any area's shape."""
         return round(_FONT * (self.size[0] + 4) / 90, 2)
 
     def usual_shares(self) -> pd.Series | None:
@@ -114,18 +113,18 @@ class Gallery:
 
     def profiles(self, events: Attribution | None) -> dict[int, list[Profile]]:
         """Each motif over the hours and the weekdays, as far as those are known."""
-        found: dict[int, list[Profile]] = {h: [] for h in self.shown.index}
+        by_motif: dict[int, list[Profile]] = {h: [] for h in self.shown.index}
         for name in ("hour", "weekday"):
             if events is None or not events.has(name):
                 continue
             table, ticks = _in_order(events.by([name]), name)
             everyone = (table.sum(axis=1) / table.sum(axis=None)).to_numpy()
-            for h, own in found.items() if len(table) > 1 else ():
+            for h, of_motif in by_motif.items() if len(table) > 1 else ():
                 shares = table[h] / max(table[h].sum(), 1e-30)
                 paths = svg.bars(shares.to_numpy(), everyone)
                 peak = f"{shares.idxmax()}, with {shares.max():.0%}"
-                own.append(Profile(f"By {name}", *paths, ticks, peak))
-        return found
+                of_motif.append(Profile(f"By {name}", *paths, ticks, peak))
+        return by_motif
 
     def strips(self) -> dict[int, svg.Strip]:
         """Each motif's share of each network, in the networks' order."""

@@ -1,38 +1,32 @@
 """The report, and the tables and figures beside it."""
 
+import io
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import matplotlib.pyplot as plt
 import matplotlib.style
+import numpy as np
 import pandas as pd
+from PIL import Image
 
-from bayes_mrtensor import analysis, plot
-from bayes_mrtensor.analysis.football.observed import measures_of
-from bayes_mrtensor.analysis.football.preview import check_fixtures, fixtures_in
-from bayes_mrtensor.analysis.trips import flow_map
+from bayes_mrtensor import plot
+from bayes_mrtensor.analysis import trips
 from bayes_mrtensor.checks import InputWarning
-from bayes_mrtensor.data.team_matches import is_football
 from bayes_mrtensor.fitting import evaluation
-from bayes_mrtensor.io.files.safe_csv import to_csv
-from bayes_mrtensor.plot.groups import draw_distances
-from bayes_mrtensor.plot.predictive import draw_checks
+from bayes_mrtensor.io.writing import to_csv
+from bayes_mrtensor.plot.checks import draw_checks
 from bayes_mrtensor.report.folder import FIT, PAGE, Folder
-from bayes_mrtensor.report.football import outcomes
-from bayes_mrtensor.report.football.teams import MOST_TEAMS
-from bayes_mrtensor.report.images import png
-from bayes_mrtensor.report.material import Material
-from bayes_mrtensor.report.page import html
-from bayes_mrtensor.results.export import fit_file
+from bayes_mrtensor.report.page import Material, html
+from bayes_mrtensor.results import fit_file
 from bayes_mrtensor.results.fit import Fit, contents
-
-#: Beyond so many, replicates are dear, and nearly alike.
-_MANY_EVENTS = 100_000
+from bayes_mrtensor.space.frames import PITCH
 
 
 def write_report(
@@ -81,8 +75,8 @@ def write_report(
 
 def report_into(folder: Folder, fit: Fit, fixtures: Any, evaluate: Callable[[], None]) -> Path:
     """Report a finished fit. A folder holds one run, so another fit there gives way to this one."""
-    fixtures = fixtures_in(fixtures, fit.tensor.table)
-    check_fixtures(fit, fixtures)
+    if not isinstance(fixtures, tuple | list) or fixtures:
+        fixtures = PITCH.application.TeamMaterial.checked_fixtures(fit, fixtures)
     saved = folder.path / FIT
     with_fit = fit_file.is_fit_file(saved) and not fit_file.holds(saved, contents(fit))
     folder.prepare(with_fit=with_fit)
@@ -95,47 +89,32 @@ def report_into(folder: Folder, fit: Fit, fixtures: Any, evaluate: Callable[[], 
 
 def files(fit: Fit, fixtures: Sequence[tuple[Any, Any]] = ()) -> dict[str, bytes | memoryview]:
     """The page, and the tables and figures that apply to this fit, by their names."""
-    with_results = is_football(fit.tensor) and not outcomes.why_left_out(fit)
     # The long sums let go of the interpreter, so they can run while the figures are drawn.
     pool = ThreadPoolExecutor(1)
     try:
-        replicates = 100 if fit.tensor.total <= _MANY_EVENTS else 30
-        checks = pool.submit(analysis.predictive_checks, fit, replicates=replicates)
-        embedding, validation = (
-            pool.submit(job, fit) if with_results else None
-            for job in (analysis.embed, analysis.validate)
-        )
-        page = Material(fit, fixtures)
-        tables = _tables(page)
+        page = Material(fit, fixtures, pool)
+        texts = {f"{name}.csv": text for name, text in _tables(page).items()}
         with matplotlib.style.context("default"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # the page's text still has the whole name
-            figures = _figures(page) | {"checks": png(draw_checks(checks.result(), fit))}
-            figures |= {"embedding": png(plot.embedding(embedding.result()))} if embedding else {}
-        page.checks = checks.result()
-        if embedding and validation:
-            page.results = outcomes.section(embedding.result(), validation.result())
+            images = {f"{name}.png": png(axes) for name, axes in _figures(page)}
+        texts[PAGE] = html(page)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-    texts = {f"{name}.csv": text for name, text in tables.items()} | {PAGE: html(page)}
-    images = {f"{name}.png": image for name, image in figures.items()}
     return {**images, **{name: text.encode() for name, text in texts.items()}}
 
 
-def _figures(page: Material) -> dict[str, bytes]:
+def _figures(page: Material) -> Iterator[tuple[str, Any]]:
+    """Each one's name and axes. Those that wait for slow sums come last."""
     fit = page.fit
-    figures = {
-        "motifs": png(plot.motifs(fit, scales=page.gallery.scales)),
-        "dimensions": png(plot.dimensions(fit)),
-    }
+    yield "motifs", plot.motifs(fit, scales=page.gallery.scales)
+    yield "dimensions", plot.dimensions(fit)
     if len(fit.trace):
-        figures["trace"] = png(plot.trace(fit))
+        yield "trace", plot.trace(fit)
     if contents(fit).misfit.is_worth_drawing:
-        figures["unexplained"] = png(plot.unexplained(fit))
-    if "team" in fit.tensor.table and 2 <= fit.tensor.table["team"].nunique() <= MOST_TEAMS:
-        apart = analysis.style_distances(fit)["mean"].to_pandas()
-        title = f"The share of {page.noun} that would have to change motif"
-        figures["teams"] = png(draw_distances(None, apart, title, page.source))
-    return figures
+        yield "unexplained", plot.unexplained(fit)
+    yield from page.football.figures() if page.football else ()
+    if page.checks:
+        yield "checks", draw_checks(page.checks.result(), fit)
 
 
 def _tables(page: Material) -> dict[str, str]:
@@ -145,16 +124,14 @@ def _tables(page: Material) -> dict[str, str]:
         "motifs": page.gallery.described.reset_index(),
         "findings": page.findings,
     }
-    if page.teams:
-        tables["measures"] = measures_of(page.teams.scouting)
-        tables |= {} if page.teams.players is None else {"players": page.teams.players}
+    tables |= page.football.tables() if page.football else {}
     if fit.method != "map":
         tables["shares"] = _shares_table(fit).reset_index()
     stamp = {"data": "simulated"} if fit.tensor.source.simulated else {}
     texts = {name: to_csv(table.assign(**stamp)) for name, table in tables.items()}
     if fit.tensor.source.frame.is_geographic:
         names = "flowmap-locations", "flowmap-flows"
-        for name, table in zip(names, flow_map.tables(fit.tensor), strict=True):
+        for name, table in zip(names, trips.flow_map_tables(fit.tensor), strict=True):
             texts[name] = to_csv(table, digits=9)
     return texts
 
@@ -164,3 +141,22 @@ def _shares_table(fit: Fit) -> pd.DataFrame:
     return bounds.assign(share=fit.shares).to_dataframe(["network", "motif"])[
         ["share", "low", "high"]
     ]
+
+
+# matplotlib's figures as PNG files.
+
+
+_DPI = 150
+
+
+def png(axes: Any) -> bytes:
+    """Render and close the figure of some axes. A palette makes the file a third of the size."""
+    figure = np.asarray(axes).flat[0].get_figure(root=True)
+    full, small = io.BytesIO(), io.BytesIO()
+    figure.savefig(
+        full, format="png", dpi=_DPI, facecolor="white", pil_kwargs={"compress_level": 0}
+    )
+    plt.close(figure)
+    image = Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+    image.save(small, "png", dpi=(_DPI, _DPI))
+    return small.getvalue()

@@ -5,16 +5,15 @@ over a league's few hundred.
 """
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_mrtensor.drawing import labels, marks
-from bayes_mrtensor.drawing.labels import cut
-from bayes_mrtensor.drawing.links import Links
-from bayes_mrtensor.drawing.marks import Flow, Route
+from bayes_mrtensor.plot import geometry
+from bayes_mrtensor.plot.geometry import Flow, Links, Route, cut
 
 _SHADES = 12
 #: A scatter plot's width, least height and font size: on a desk, and on a phone.
@@ -52,13 +51,13 @@ class Scatter(NamedTuple):
     cross: str
 
 
-def line(points: ArrayLike) -> str:
+def line_path(points: ArrayLike) -> str:
     return "M" + " ".join(
         f"{round(x, 1):g},{round(y, 1):g}" for x, y in np.asarray(points).tolist()
     )
 
 
-def dots(centres: NDArray, radii: NDArray) -> str:
+def dots_path(centres: NDArray, radii: NDArray) -> str:
     return "".join(
         f"M{x - r:.1f},{y:.1f}a{r:.2f},{r:.2f} 0 1 0 0-.01z"
         for (x, y), r in zip(centres.tolist(), radii.tolist(), strict=True)
@@ -66,9 +65,9 @@ def dots(centres: NDArray, radii: NDArray) -> str:
 
 
 def picture(flow: Flow | Links, size: NDArray) -> Picture:
-    found = flow.marks(size, marks.ROUTES)
-    width, height = size / len(found.shades)
-    levels = np.round(found.shades * _SHADES).astype(int)
+    marks = flow.marks(size, geometry.ROUTES)
+    width, height = size / len(marks.shades)
+    levels = np.round(marks.shades * _SHADES).astype(int)
     tiles = {
         round(level / _SHADES, 2): "".join(
             f"M{x * width:.2f},{y * height:.2f}h{width:.2f}v{height:.2f}h-{width:.2f}z"
@@ -78,9 +77,9 @@ def picture(flow: Flow | Links, size: NDArray) -> Picture:
     }
     return Picture(
         tiles,
-        dots(found.discs, found.widths / 2),
-        [*map(_route, found.routes)],
-        dots(found.starts[0], found.starts[1] / 2),
+        dots_path(marks.discs, marks.widths / 2),
+        [*map(_route, marks.routes)],
+        dots_path(marks.starts[0], marks.starts[1] / 2),
     )
 
 
@@ -88,14 +87,14 @@ def _route(route: Route) -> tuple[str, str, float]:
     start, end, strength, ring, directed = route
     width = round(0.3 + 0.6 * strength, 2)
     if ring:
-        return dots(start[None], np.array([ring / 2])), "", width
+        return dots_path(start[None], np.array([ring / 2])), "", width
     if not directed:
-        return line([start, end]), "", round(0.08 + 0.6 * strength, 2)
-    control = (start + end) / 2 + marks.BEND * (end - start)[::-1] * [1, -1]
+        return line_path([start, end]), "", round(0.08 + 0.6 * strength, 2)
+    control = (start + end) / 2 + geometry.BEND * (end - start)[::-1] * [1, -1]
     way = (end - control) / np.linalg.norm(end - control)
     base, wing = end - (2 + 1.5 * strength) * way, (0.9 + 0.7 * strength) * way[::-1] * [1, -1]
-    curve = f"{line([start])}Q{line([control, base])[1:]}"
-    return curve, line([end, base + wing, base - wing]) + "z", width
+    curve = f"{line_path([start])}Q{line_path([control, base])[1:]}"
+    return curve, line_path([end, base + wing, base - wing]) + "z", width
 
 
 def labelled(
@@ -108,17 +107,17 @@ def labelled(
 ) -> list[Label]:
     texts = [cut(name) for name in names]
     sizes = font * np.reshape([(_width(text), 1.3) for text in texts], (-1, 2))
-    boxes, found = labels.arrange(points, chosen, sizes, frame, taken), []
+    boxes, labels = geometry.arrange(points, chosen, sizes, frame, taken), []
     for text, index, box in zip(texts, chosen, boxes, strict=True):
         if box is not None:
-            leader = line([points[index], labels.leader_end(points[index], box)])
+            leader = line_path([points[index], geometry.leader_end(points[index], box)])
             x, y = ((box[:2] + box[2:]) / 2).round(1).tolist()
-            found.append(Label(text, index, x, y, leader))
-    return found
+            labels.append(Label(text, index, x, y, leader))
+    return labels
 
 
 def _width(text: str) -> float:
-    """In ems, and generous, since the reader's font is not known."""
+    """A text's width in ems. It is generous, since the reader's font is not known."""
 
     def of(letter: str) -> float:
         if unicodedata.east_asian_width(letter) in "WF" or letter in "MWmw@%…":
@@ -132,7 +131,7 @@ def scatters(
     points: NDArray, chosen: Sequence[int], names: Sequence[object], reach: NDArray | None = None
 ) -> dict[str, Scatter]:
     """The plot in each layout. A cross of half-widths `reach` stands in a corner."""
-    found, margin = {}, np.zeros(2) if reach is None else reach
+    layouts, margin = {}, np.zeros(2) if reach is None else reach
     # With little but noise to show, the cross sets the scale.
     span = np.maximum(np.maximum(np.ptp(points, axis=0), 3.5 * margin), 1e-12)
     unit = (points - (points.min(0) + points.max(0)) / 2) / span * [1, -1]
@@ -146,10 +145,10 @@ def scatters(
         )
         centre = corners[(np.abs(pixels[:, None] - corners) - [x, y]).max(-1).min(0).argmax()]
         arms = np.array([[[-x, 0], [x, 0]], [[0, -y], [0, y]]]) + centre
-        cross, taken = "".join(map(line, arms)) * (reach is not None), arms.reshape(2, 4)
+        cross, taken = "".join(map(line_path, arms)) * (reach is not None), arms.reshape(2, 4)
         placed = labelled(pixels, chosen, names, font, (2, 2, width - 2, height - 2), list(taken))
-        found[layout] = Scatter(width, height, font, pixels, placed, cross)
-    return found
+        layouts[layout] = Scatter(width, height, font, pixels, placed, cross)
+    return layouts
 
 
 class Strip(NamedTuple):
@@ -167,10 +166,10 @@ def strip(values: NDArray, low: NDArray, high: NDArray, reference: float, top: f
     middle, low, high = (np.c_[x, 29 - 28 * v / max(top, 1e-30)] for v in (values, low, high))
     level = 29 - 28 * reference / max(top, 1e-30)
     return Strip(
-        line(middle),
-        "".join(f"{line([point])}h0" for point in middle) * (len(values) <= 12),
-        "" if np.isnan(low).any() else line(np.r_[low, high[::-1]]) + "z",
-        line([(0, level), (100, level)]),
+        line_path(middle),
+        "".join(f"{line_path([point])}h0" for point in middle) * (len(values) <= 12),
+        "" if np.isnan(low).any() else line_path(np.r_[low, high[::-1]]) + "z",
+        line_path([(0, level), (100, level)]),
     )
 
 
@@ -182,4 +181,81 @@ def bars(values: NDArray, reference: NDArray) -> tuple[str, str]:
         f"M{x + 0.1 * step:.1f},30v-{29 * v / top:.1f}h{0.8 * step:.1f}V30z"
         for x, v in zip(edges, values, strict=False)
     )
-    return columns, line(np.c_[edges.repeat(2)[1:-1], 30 - 29 * reference.repeat(2) / top])
+    return columns, line_path(np.c_[edges.repeat(2)[1:-1], 30 - 29 * reference.repeat(2) / top])
+
+
+# Small charts of dots and lines, as SVG. Users' text goes to the template apart, to be escaped.
+
+
+WIDTH, _RIGHT, _TOP, _BOTTOM, _ROW = 340, 16, 8, 22, 24
+Ticks = Sequence[tuple[float, str]]
+
+
+class Chart(NamedTuple):
+    title: str
+    height: int
+    left: int
+    #: The dots of each group, as a path.
+    dots: list[str]
+    line: str
+    x_ticks: Ticks
+    y_ticks: Ticks
+
+
+def ticks(values: NDArray, words: Callable[[float], str] = "{:,g}".format) -> Ticks:
+    """Round numbers within the values."""
+    values_shown = np.asarray(
+        MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(values.min(), values.max())
+    )
+    slack = 0.05 * np.ptp(values)
+    values_shown = values_shown[
+        (values.min() - slack <= values_shown) & (values_shown <= values.max() + slack)
+    ]
+    return [(value, words(round(value, 10))) for value in values_shown.tolist()]
+
+
+def scatter(
+    title: str,
+    points: NDArray,
+    x_ticks: Ticks,
+    y_ticks: Ticks,
+    groups: NDArray | None = None,
+    line: NDArray | None = None,
+) -> Chart:
+    """The axes reach to the last ticks, or to the last points if those are further out."""
+    by_row = bool(y_ticks) and all(isinstance(y, int) for y, _ in y_ticks)
+    height = _TOP + _BOTTOM + (_ROW * len(y_ticks) if by_row else 190)
+    left = max(10 + round(6.6 * max((len(words) for _, words in y_ticks), default=0)), 20)
+    spans = [
+        np.r_[points[:, i], [v for v, _ in axis_ticks]]
+        for i, axis_ticks in enumerate((x_ticks, y_ticks))
+    ]
+    low, high = (np.array([end(span) for span in spans]) for end in (np.min, np.max))
+    margin = np.maximum((high - low) * 0.03, [1e-12, 0.5 if by_row else 1e-12])
+
+    def placed(values: NDArray) -> NDArray:
+        unit = (values - low + margin) / (high - low + 2 * margin)
+        return [left, height - _BOTTOM] + unit * [WIDTH - left - _RIGHT, _TOP + _BOTTOM - height]
+
+    pixels, groups = placed(points), np.zeros(len(points), int) if groups is None else groups
+    radius = np.full(len(points), 3.2 if len(points) < 100 else 1.8)
+    return Chart(
+        title,
+        height,
+        left,
+        [dots_path(pixels[groups == g], radius[groups == g]) for g in range(groups.max() + 1)],
+        "" if line is None else line_path(placed(line.clip(low - margin, high + margin))),
+        [(round(placed(np.array([x, 0]))[0], 1), words) for x, words in x_ticks],
+        [(round(placed(np.array([0, y]))[1], 1), words) for y, words in y_ticks],
+    )
+
+
+def by_group(
+    title: str, values: NDArray, groups: NDArray, names: Sequence[object], words: Callable
+) -> Chart:
+    """A row of dots for each group, the first at the top."""
+    known = ~np.isnan(values)
+    jitter = 0.5 * (np.arange(len(values)) * 0.618 % 1 - 0.5)
+    points = np.c_[values, jitter - groups][known]
+    rows = [(-row, cut(name, 16)) for row, name in enumerate(names)]
+    return scatter(title, points, ticks(points[:, 0], words), rows, groups[known])

@@ -5,11 +5,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayes_mrtensor.fitting.evaluation import can_evaluate
-from bayes_mrtensor.io.account import WARNING
-from bayes_mrtensor.io.football import direction
-from bayes_mrtensor.results.diagnostics.alignment import STABLE
+from bayes_mrtensor.io.account import DIRECTION_IN_DOUBT, WARNING
+from bayes_mrtensor.results.alignment import STABLE
 from bayes_mrtensor.results.fit import Fit, contents
-from bayes_mrtensor.results.status import Status
+from bayes_mrtensor.results.run import Status
 
 
 class Verdict(NamedTuple):
@@ -20,11 +19,11 @@ class Verdict(NamedTuple):
 
 
 def on_the_fit(fit: Fit) -> list[Verdict]:
-    found = (
+    verdicts = (
         check(fit)
         for check in (on_baseline, on_convergence, on_tendencies, on_reference, on_stability)
     )
-    return [verdict for verdict in found if verdict]
+    return [verdict for verdict in verdicts if verdict]
 
 
 def on_the_whole(fit: Fit) -> Verdict:
@@ -37,7 +36,7 @@ def on_the_whole(fit: Fit) -> Verdict:
     unconfirmed = f"The differences are not clearly confirmed by {noun} that the fit was not shown."
     warned, unsure_of_ends = (
         any(note.startswith(start) for note in fit.tensor.source.notes)
-        for start in (WARNING, WARNING + direction.DOUBT)
+        for start in (WARNING, WARNING + DIRECTION_IN_DOUBT)
     )
     doubts = [
         ("bad", converged == "bad", "The fit did not settle."),
@@ -81,10 +80,12 @@ def on_convergence(fit: Fit) -> Verdict:
 
 
 def on_tendencies(fit: Fit) -> Verdict | None:
-    if (own := contents(fit).tendencies) is None:
+    if (tendencies := contents(fit).tendencies) is None:
         return None
-    headline = f"The model of teams and players converged{'' if own.converged else ' only in part'}"
-    return Verdict("good" if own.converged else "mixed", headline, own.verdict)
+    headline = (
+        f"The model of teams and players converged{'' if tendencies.converged else ' only in part'}"
+    )
+    return Verdict("good" if tendencies.converged else "mixed", headline, tendencies.verdict)
 
 
 def on_baseline(fit: Fit) -> Verdict:

@@ -2,29 +2,26 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, one_of, whole_number
-from bayes_mrtensor.data.event_columns import Details
-from bayes_mrtensor.data.tensor import Tensor, details_of, pairs_in
-from bayes_mrtensor.models.effects.design import Design
+from bayes_mrtensor.models.effects import Design
 from bayes_mrtensor.models.priors import Flat, Prior
-from bayes_mrtensor.references import atlas
-from bayes_mrtensor.references.reference import Reference, fingerprints
-from bayes_mrtensor.results.diagnostics.reference_misfit import Misfit, misfit
+from bayes_mrtensor.models.reference import Reference, fingerprints
+from bayes_mrtensor.results.components import condensed, supported_weights
 from bayes_mrtensor.results.draws import Draws
-from bayes_mrtensor.results.ranks import supported_weights
+from bayes_mrtensor.results.effects import MOTIFS, TENDENCIES, Effects
+from bayes_mrtensor.results.misfit import Misfit, misfit
 from bayes_mrtensor.results.run import Run
-from bayes_mrtensor.results.tendencies import as_effects
-from bayes_mrtensor.results.tendencies.evidence import MOST_TEAMS, Evidence
-from bayes_mrtensor.results.tendencies.posterior import Saved, Tendencies
-from bayes_mrtensor.results.to_reference import condensed
+from bayes_mrtensor.space.frames import PITCH
 from bayes_mrtensor.space.motif_names import names_of, names_on_nodes
 from bayes_mrtensor.space.tiles import to_grid
+from bayes_mrtensor.tensor.details import Details
+from bayes_mrtensor.tensor.tensor import Tensor, details_of, pairs_in
 
 _DRAWS_OF_A_NAME = 100
 _PAPER_RANK_THRESHOLD = 1e-10
@@ -53,7 +50,7 @@ class Contents:
     run: Run
     trace: NDArray
     design: Design | None
-    saved: Saved | None = None
+    saved: "SavedTendencies | None" = None
 
     def __post_init__(self) -> None:
         if self.tensor.source.nodes:
@@ -65,30 +62,32 @@ class Contents:
         return details_of(self.tensor)
 
     @cached_property
-    def evidence(self) -> Evidence | None:
-        """Its passes and their measures, if it keeps those of teams on a pitch."""
-        return Evidence.of(self.tensor)
+    def observations(self) -> Any:
+        """What the model of the tendencies sees of the tensor, if it has teams' single passes."""
+        return observations_of(self.tensor)
 
     @cached_property
-    def tendencies(self) -> Tendencies | None:
-        """They do not depend on the motifs' fit, and are drawn when they are first needed."""
-        if self.evidence is None or len(self.evidence.groups) > MOST_TEAMS:
+    def tendencies(self) -> Any:
+        """The second model's posterior, or None. It is drawn when it is first needed."""
+        if not (self.observations and self.observations.can_be_modelled):
             return None
-        if self.saved and self.saved.signature == self.evidence.signature:
-            return Tendencies(self.evidence, self.saved.sites)
         shape = self.draws.shape if self.run.method in ("gibbs", "nuts") else (1, 1)
-        return Tendencies.drawn(self.evidence, shape, self.run.settings.get("seed", 0))
+        seed = self.run.settings.get("seed", 0)
+        return PITCH.application.TendencyRun.finished(self.observations, shape, seed, self.saved)
 
     @cached_property
-    def effects_are_tendencies(self) -> bool:
-        return as_effects.applies(self.evidence, self.prior.anchor, self.design)
+    def effects_model(self) -> str:
+        """Which model gives the effects and the forecasts."""
+        gives = self.observations and self.observations.give_effects(self.prior.anchor, self.design)
+        return TENDENCIES if gives else MOTIFS
 
     @cached_property
-    def effects(self) -> Draws:
-        """The draws to read the effects from."""
-        if self.effects_are_tendencies and self.design and self.tendencies:
-            return as_effects.replaced(self.draws, self.design, self.tendencies)
-        return self.draws
+    def effects(self) -> Effects | None:
+        if self.design is None:
+            return None
+        if self.effects_model == TENDENCIES:
+            return self.tendencies.effects(self.draws, self.design)
+        return Effects.of(self.draws, self.design)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -128,9 +127,9 @@ class Contents:
     def reference(self) -> Reference:
         """What `Anchored` takes from this fit."""
         whole = replace(self.draws, pairs=None)
-        found = condensed(whole, self.prior, self.names, self.tensor.source, self.design)
+        reference = condensed(whole, self.prior, self.names, self.tensor.source, self.design)
         earlier = self.prior.anchor.seen if self.prior.anchor else frozenset()
-        return replace(found, seen=earlier | fingerprints(self.tensor))
+        return replace(reference, seen=earlier | fingerprints(self.tensor))
 
     @cached_property
     def reference_saw_the_events(self) -> bool:
@@ -170,12 +169,16 @@ class Contents:
 
     def told(self, name: str) -> str:
         """A motif's or a family's name as a reader should see it. Programs keep the saved one."""
-        return atlas.true_words(self.prior.anchor).get(name, name)
+        anchor = self.prior.anchor
+        has_families = anchor is not None and anchor.families
+        return PITCH.application.atlas.true_words(anchor).get(name, name) if has_families else name
 
     def number(self, motif: int | str) -> int:
         """A motif's number, given that or its name."""
         if isinstance(motif, str) and self.prior.anchor:
-            known = atlas.numbers(self.prior.anchor)
+            anchor = self.prior.anchor
+            known = {name: h for h, name in enumerate(anchor.names)}
+            known = PITCH.application.atlas.numbers(anchor) if anchor.families else known
             return known[motif if motif in known else one_of("The motif's name", motif, self.names)]
         return whole_number("The motif's number", motif, low=0, high=self.draws.in_use - 1)
 
@@ -187,3 +190,16 @@ class Contents:
             )
         one_of("The effect", effect, self.design.names)
         return self.design
+
+
+class SavedTendencies(NamedTuple):
+    """The draws of the tendencies, and a digest of the schedule that they were drawn for."""
+
+    signature: str
+    sites: dict[str, NDArray]
+
+
+def observations_of(tensor: Tensor) -> Any:
+    details = details_of(tensor)
+    has_passes = details is not None and details.actions is not None
+    return PITCH.application.Observations.of(tensor) if has_passes else None

@@ -7,22 +7,13 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_mrtensor.compute.cells import Cells, pad, room_for
-from bayes_mrtensor.compute.factors import LEVELS, Factors
-from bayes_mrtensor.compute.likelihood import node_profiles, rates
-from bayes_mrtensor.data.tensor import MAX_SCALES, Tensor
-from bayes_mrtensor.models.effects.prior import WithEffects
-from bayes_mrtensor.models.parameters import LEAST_POPULARITY, Parameters
-from bayes_mrtensor.models.priors import PRIORS, Prior
+from bayes_mrtensor.models.cells import Cells, pad, padded_shape
+from bayes_mrtensor.models.factors import DIMS, LEAST_POPULARITY, LEVELS, Factors, Parameters
+from bayes_mrtensor.models.likelihood import node_profiles, rates
+from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.space.nodes import Pairs
+from bayes_mrtensor.tensor.tensor import MAX_SCALES, Tensor
 
-_KINDS: list[type[Prior]] = [*PRIORS.values(), WithEffects]
-#: The dims of each parameter, after chain and draw.
-DIMS = {
-    "loadings": ("motif", "component", "mode", "level"),
-    "weights": ("motif", "component"),
-    "usage": ("network", "motif"),
-} | {name: dims for prior in _KINDS for name, dims in prior.dims.items()}
 _CHUNK_ENTRIES = 2**22
 _rates = jax.jit(rates)
 
@@ -120,20 +111,20 @@ class Draws:
 
         `networks` gives the position, among the fitted networks, of each network of `tensor`.
         """
-        cells, room = Cells.of(tensor, groups=False), room_for(networks)
-        cells = replace(cells, totals=np.zeros(room))
+        cells, padded = Cells.of(tensor, groups=False), padded_shape(networks)
+        cells = replace(cells, totals=np.zeros(padded))
         for draw in self:
             shares = shares_of(draw.factors.usage)[networks]
             if self.pairs:
                 possible = _on_pairs(draw.factors, 1, self.pairs).sum((1, 2))
                 shares = shares / possible.clip(1e-12).astype(shares.dtype)
-            shares = pad(shares, (*room, shares.shape[1]))
+            shares = pad(shares, (*padded, shares.shape[1]))
             yield np.asarray(_rates(draw.factors._replace(usage=shares), cells))[: tensor.nnz]
 
     def of_networks(self, networks: NDArray | slice) -> "Draws":
         """The same motifs, with the usages of some networks."""
-        own = {k: v[:, :, networks] for k, v in self.sites.items() if "network" in DIMS[k]}
-        return replace(self, sites=self.sites | own)
+        chosen = {k: v[:, :, networks] for k, v in self.sites.items() if "network" in DIMS[k]}
+        return replace(self, sites=self.sites | chosen)
 
     def with_room_for(self, motifs: int) -> "Draws":
         """The same intensities, with empty motifs in place of those that were dropped."""

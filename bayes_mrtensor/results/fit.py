@@ -12,19 +12,17 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, one_of, seed_number, unused, whole_number
-from bayes_mrtensor.data.tensor import Tensor, check_dense, check_scale, side_of
-from bayes_mrtensor.models.effects.design import Design
+from bayes_mrtensor.models.effects import Design
 from bayes_mrtensor.models.priors import Prior
-from bayes_mrtensor.references.reference import as_reference
-from bayes_mrtensor.results import forecast, labelled, new_networks, summary
-from bayes_mrtensor.results.contents import Contents
+from bayes_mrtensor.models.reference import as_reference
+from bayes_mrtensor.results import arviz, fit_file, forecast, labelled, summary
+from bayes_mrtensor.results.contents import Contents, SavedTendencies
 from bayes_mrtensor.results.draws import Draws
-from bayes_mrtensor.results.export import arviz, fit_file
 from bayes_mrtensor.results.forecast import Forecast
-from bayes_mrtensor.results.run import Run
+from bayes_mrtensor.results.labelled import new_usage_draws, new_usage_mode
+from bayes_mrtensor.results.run import Run, Status
 from bayes_mrtensor.results.scoring import check_scales, score
-from bayes_mrtensor.results.status import Status
-from bayes_mrtensor.results.tendencies.posterior import Saved
+from bayes_mrtensor.tensor.tensor import Tensor, check_dense, check_scale, side_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +43,7 @@ class Fit:
     #: What was minimised, by iteration: the MAP objective, or SVI's −ELBO. Empty for MCMC.
     trace: NDArray = field(default_factory=lambda: np.empty(0))
     _design: Design | None = None
-    _saved: Saved | None = None
+    _saved: SavedTendencies | None = None
 
     def __post_init__(self) -> None:
         self.trace.setflags(write=False)
@@ -138,6 +136,15 @@ class Fit:
         return pd.DataFrame.from_dict(self._run.diagnostics, orient="index")
 
     @property
+    def tendencies(self) -> Any:
+        """The second model's posterior, for teams' passes on a pitch; or else None.
+
+        It is fitted to whole team-matches, and gives the findings about teams and players. It has
+        `converged`, `diagnostics` and `to_arviz()` of its own.
+        """
+        return self._contents.tendencies
+
+    @property
     def rates(self) -> xr.DataArray:
         """η (network): how many events each network is expected to have, in any motif."""
         return labelled.mean(self._contents, "rates")
@@ -187,7 +194,9 @@ class Fit:
     def effects(self, name: str, *, on: str = "motif", draws: bool = False) -> xr.DataArray:
         """Each group's factors (name, motif), adjusted for the other effects. 1 is average.
 
-        For a slope they are the factors (motif) for one unit more of its column.
+        For a slope they are the factors (motif) for one unit more of its column. The attribute
+        `model` says where they come from: "tendencies" for the teams, opponents and sides of whole
+        matches under the atlas, and "motifs" otherwise.
 
         Args:
             name: One of the fit's effects, such as "team" or "opponent", or of its slopes.
@@ -203,7 +212,7 @@ class Fit:
             Frozen({'opponent': 4, 'family': 9})
         """
         array = labelled.effect_draws(self._contents, name, on)
-        return array if draws else array.mean(("chain", "draw"))
+        return array if draws else array.mean(("chain", "draw"), keep_attrs=True)
 
     def forecast(self, fixtures: pd.DataFrame, *, seed: int = 0) -> Forecast:
         """The networks of matches not yet played, one for each row, in the rows' order.
@@ -293,9 +302,9 @@ class Fit:
         if draws:
             self._need_posterior()
         if self.method == "map":
-            usage = new_networks.mode(self._draws, self.prior, tensor)
+            usage = new_usage_mode(self._draws, self.prior, tensor)
         else:
-            usage = new_networks.draws(self._draws, self.prior, self._design, tensor, seed)
+            usage = new_usage_draws(self._draws, self.prior, self._design, tensor, seed)
         listed = usage[..., : self._draws.in_use]
         array = labelled.by_network(self._contents, "usage", listed, tensor.networks)
         return array if draws or self.method == "map" else array.mean(("chain", "draw"))
@@ -310,6 +319,7 @@ class Fit:
         prior: bool = False,
         draws: int | None = None,
         seed: int = 0,
+        tendencies: bool | None = None,
     ) -> Any:
         """The installed ArviZ's own container: `InferenceData` for 0.x, `DataTree` for 1.x.
 
@@ -323,6 +333,8 @@ class Fit:
             prior: Add draws from the prior, and counts drawn from those.
             draws: Keep at most so many evenly spaced draws, to save memory. By default all.
             seed: For the draws that are added.
+            tendencies: With False, leave out all that comes from `tendencies`, which may be the
+                effects too. Each variable's attribute `model` says which model gave it.
 
         Returns:
             The container, with a `posterior` and `observed_data`, and the groups asked for.
@@ -332,7 +344,14 @@ class Fit:
             True
         """
         most = None if draws is None else whole_number("draws", draws)
-        wanted = arviz.Wanted(factors, log_likelihood, posterior_predictive, prior, most)
+        wanted = arviz.Wanted(
+            factors,
+            log_likelihood,
+            posterior_predictive,
+            prior,
+            most,
+            tendencies is None or bool(tendencies),
+        )
         scale, seed = check_scale(scale, self.tensor.scales), seed_number(seed)
         return arviz.container(arviz.of(self._contents, wanted, scale, seed))
 
@@ -354,7 +373,7 @@ class Fit:
 
     @cached_property
     def _contents(self) -> Contents:
-        return Contents(*(getattr(self, own.name) for own in fields(self)))
+        return Contents(*(getattr(self, part.name) for part in fields(self)))
 
     @cached_property
     def _verdict(self) -> str:
@@ -375,7 +394,7 @@ def contents(fit: Fit) -> Contents:
 
 def fit_of(parts: Contents) -> Fit:
     """The inverse of `contents`."""
-    return Fit(*(getattr(parts, own.name) for own in fields(parts)))
+    return Fit(*(getattr(parts, part.name) for part in fields(parts)))
 
 
 as_reference.register(Fit, lambda fit: contents(fit).reference)

@@ -11,14 +11,15 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 
 from bayes_mrtensor.checks import InputError, InputWarning, listing, one_of, seed_number
-from bayes_mrtensor.data.labels import plain_labels
-from bayes_mrtensor.data.tensor import Tensor
-from bayes_mrtensor.io.matches import completed
-from bayes_mrtensor.models.effects.design import USUAL, Design, exposure_in, unit_in
-from bayes_mrtensor.models.priors.conjugate import Conjugate
+from bayes_mrtensor.io.joins import completed
+from bayes_mrtensor.models.effects import USUAL, Design, exposure_in, unit_in
+from bayes_mrtensor.models.priors import Conjugate
 from bayes_mrtensor.results import labelled
 from bayes_mrtensor.results.contents import Contents
+from bayes_mrtensor.results.effects import MODEL_NAMES
 from bayes_mrtensor.results.scoring import score
+from bayes_mrtensor.tensor.labels import plain_labels
+from bayes_mrtensor.tensor.tensor import Tensor
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +27,8 @@ class Forecast:
     """Networks that have not been observed, one for each fixture. Make one with `Fit.forecast`.
 
     Means are expectations. Draws and intervals are predictive: they hold what a single match may
-    bring, and "rates" and "intensity" are then counts.
+    bring, and "rates" and "intensity" are then counts. Each array's attribute `model` is as in
+    `Fit.effects`.
     """
 
     #: The fixtures, indexed by the networks' labels.
@@ -37,21 +39,22 @@ class Forecast:
     _mean: Contents
     _drawn: Contents
     _seed: int
+    _model: str
 
     @property
     def usage(self) -> xr.DataArray:
         """The expected events of each motif (network, motif)."""
-        return labelled.mean(self._mean, "usage")
+        return labelled.mean(self._mean, "usage").assign_attrs(model=self._model)
 
     @property
     def shares(self) -> xr.DataArray:
         """The expected shares of the motifs (network, motif)."""
-        return labelled.mean(self._mean, "shares")
+        return labelled.mean(self._mean, "shares").assign_attrs(model=self._model)
 
     @property
     def rates(self) -> xr.DataArray:
         """The expected number of events (network)."""
-        return labelled.mean(self._mean, "rates")
+        return labelled.mean(self._mean, "rates").assign_attrs(model=self._model)
 
     def intensity(self, *, scale: int | None = None, networks: Any = None) -> xr.DataArray:
         """The expected counts, as `Fit.intensity` gives them.
@@ -64,7 +67,7 @@ class Forecast:
             >>> forecast.intensity(scale=1).shape
             (24, 2, 2, 2, 2)
         """
-        return labelled.intensity(self._mean, scale, networks)
+        return labelled.intensity(self._mean, scale, networks).assign_attrs(model=self._model)
 
     def draws(
         self, name: str = "usage", *, scale: int | None = None, networks: Any = None
@@ -81,6 +84,7 @@ class Forecast:
         """
         name = one_of("name", name, labelled.QUANTITIES)
         drawn = labelled.draws(self._drawn, name, scale, networks)
+        drawn.attrs["model"] = self._model
         if name in ("usage", "shares"):
             return drawn
         return drawn.copy(data=np.random.default_rng([self._seed, 1]).poisson(drawn.values))
@@ -127,7 +131,13 @@ class Forecast:
         shown = self.table.filter([*settings.get("effects", ()), *settings.get("slopes", ())]).join(
             events
         )
-        return "\n".join(["Forecast, with 90% intervals", repr(shown), *self.remarks])
+        return "\n".join(
+            [
+                f"Forecast from {MODEL_NAMES[self._model]}, with 90% intervals",
+                repr(shown),
+                *self.remarks,
+            ]
+        )
 
 
 def of(fit: Contents, fixtures: Any, seed: int) -> Forecast:
@@ -146,7 +156,7 @@ def of(fit: Contents, fixtures: Any, seed: int) -> Forecast:
     )
     each = (replace(fit.draws, sites=fit.draws.sites | {"usage": usage}) for usage in usages)
     mean, drawn = (replace(fit, tensor=nothing, draws=draws) for draws in each)
-    return Forecast(table, remarks, mean, drawn, seed)
+    return Forecast(table, remarks, mean, drawn, seed, fit.effects_model)
 
 
 def _fixtures_in(fixtures: Any, design: Design | None) -> pd.DataFrame:
@@ -184,9 +194,9 @@ def _usages(
     contents: Contents, table: pd.DataFrame, seed: int
 ) -> tuple[NDArray, NDArray, tuple[str, ...]]:
     """For each draw, the new networks' expected usages and one draw of them; and any remarks."""
-    fit, design, rng = contents.effects, contents.design, np.random.default_rng(seed)
+    fit, effects, rng = contents.draws, contents.effects, np.random.default_rng(seed)
     unit = _unit_of_exposure(contents, table)
-    if design is None:  # any of the fitted networks' volumes, for the fixture's length
+    if effects is None:  # any of the fitted networks' volumes, for the fixture's length
         fitted = exposure_in(contents.tensor.table, unit, 1.0)
         totals = fit.sites["usage"].sum(-1) / fitted
         exposure = exposure_in(table, unit, float(np.median(fitted)))
@@ -200,9 +210,9 @@ def _usages(
                 f"Give fit_mcmc effects={tuple(named)}.",
             )
     else:
-        (shapes, volume), remarks = design.of_new_networks(fit.sites, table, rng)
-        steadiness = fit.sites["steadiness"][..., None]
-        drawn = rng.gamma(steadiness, volume / steadiness)
+        (shapes, volume), remarks = effects.design.of_new_networks(effects.values, table, rng)
+        kappa = effects.values["steadiness"][..., None]
+        drawn = rng.gamma(kappa, volume / kappa)
     logs = np.log(rng.gamma(shapes + 1)) - rng.exponential(size=shapes.shape) / shapes
     mean = volume[..., None] * shapes / shapes.sum(-1, keepdims=True)
     return (

@@ -1,20 +1,31 @@
 """A fit's or a forecast's quantities, as arrays with named dims."""
 
+import warnings
+from dataclasses import replace
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
+from jaxtyping import Float
 from numpy.typing import NDArray
 
-from bayes_mrtensor.checks import central, one_of, unused
-from bayes_mrtensor.data.labels import positions
-from bayes_mrtensor.data.node_arrays import by_nodes
-from bayes_mrtensor.data.tensor import GRID_DIMS, Tensor, check_dense, check_scale, side_of
-from bayes_mrtensor.results import effects
+from bayes_mrtensor.checks import InputWarning, central, one_of, seed_number, unused
+from bayes_mrtensor.inference import new_usages
+from bayes_mrtensor.inference.gibbs.allocation import Events
+from bayes_mrtensor.io.joins import completed
+from bayes_mrtensor.models.cells import Cells
+from bayes_mrtensor.models.effects import Design
+from bayes_mrtensor.models.factors import on_device
+from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.draws import Draws, shares_of
+from bayes_mrtensor.results.effects import Effects
 from bayes_mrtensor.space.tiles import to_grid
+from bayes_mrtensor.tensor.dense import by_nodes
+from bayes_mrtensor.tensor.labels import positions
+from bayes_mrtensor.tensor.tensor import GRID_DIMS, Tensor, check_dense, check_scale, side_of
 
 #: What `draws` can give.
 QUANTITIES = ("usage", "shares", "rates", "intensity")
@@ -26,7 +37,7 @@ def mean(fit: Contents, name: str) -> xr.DataArray:
 
 
 def draws(fit: Contents, name: str, scale: int | None = None, networks: Any = None) -> xr.DataArray:
-    """As `Fit.draws` gives them. Motifs that are too slight to be listed count in the rates."""
+    """The draws that `Fit.draws` gives. Motifs too slight to be listed count in the rates."""
     chosen, usage = _chosen(fit, networks), fit.draws.listed_usage
     leading = _chains(fit.draws.shape) | {"network": fit.tensor.networks[chosen]}
     if name == "intensity":
@@ -45,26 +56,31 @@ def draws(fit: Contents, name: str, scale: int | None = None, networks: Any = No
 
 
 def intensity(fit: Contents, scale: int | None, networks: Any) -> xr.DataArray:
-    """Its mean, which needs the memory of one draw."""
+    """The mean intensity, which needs the memory of only one draw."""
     scale, chosen = check_scale(scale, fit.tensor.scales), _chosen(fit, networks)
     check_dense(len(chosen) * side_of(fit.tensor, scale) ** 2)
     total = sum(fit.draws.intensities(scale, chosen), np.zeros(1)) / np.prod(fit.draws.shape)
     return by_cell(fit.tensor, "intensity", total, scale, {"network": fit.tensor.networks[chosen]})
 
 
-def effect_draws(fit: Contents, name: str, on: str, draws: Draws | None = None) -> xr.DataArray:
-    """The draws of `Fit.effects`."""
+def effect_draws(fit: Contents, name: str, on: str, effects: Effects | None = None) -> xr.DataArray:
+    """The draws of `Fit.effects`, or the like from other `effects`."""
     is_slope = fit.design and name in fit.design.slope_names
     design = fit.design if fit.design and is_slope else fit.design_with(name)
+    effects = effects or fit.effects
+    assert effects is not None
     by_family = one_of("on", on, ("motif", "family", "volume")) == "family"
     families, members = fit.families if by_family else (None, None)
     factors = effects.for_one_unit_more if is_slope else effects.relative
-    relative = factors(draws or fit.effects, design, name, members)
-    coords = _chains(fit.draws.shape) | ({} if is_slope else {name: design.term(name).labels})
+    relative = factors(name, members)
+    coords = _chains(relative.volume.shape[:2]) | (
+        {} if is_slope else {name: design.term(name).labels}
+    )
+    about: Any = {"name": "factor", "attrs": {"model": effects.model}}
     if on == "volume":
-        return xr.DataArray(relative.volume, coords, tuple(coords), name="factor")
+        return xr.DataArray(relative.volume, coords, tuple(coords), **about)
     last = {"family": families} if by_family else fit.motif_coords
-    return xr.DataArray(relative.shares, coords | last, (*coords, on), name="factor")
+    return xr.DataArray(relative.shares, coords | last, (*coords, on), **about)
 
 
 def by_network(fit: Contents, name: str, values: NDArray, networks: pd.Index) -> xr.DataArray:
@@ -75,7 +91,7 @@ def by_network(fit: Contents, name: str, values: NDArray, networks: pd.Index) ->
 
 def central_interval(values: xr.DataArray, prob: float) -> xr.DataArray:
     """Quantiles over chain and draw, along a dim `bound`."""
-    bounds = values.quantile(central(prob), ("chain", "draw"), skipna=False)
+    bounds = values.quantile(central(prob), ("chain", "draw"), skipna=False, keep_attrs=True)
     return bounds.rename(quantile="bound").assign_coords(bound=["low", "high"])
 
 
@@ -96,3 +112,30 @@ def _chains(shape: tuple[int, ...]) -> dict[str, Any]:
 def _chosen(fit: Contents, networks: Any) -> NDArray:
     known = fit.tensor.networks
     return np.arange(len(known)) if networks is None else positions(known, networks)
+
+
+# The usages of networks that were not fitted, with a fit's motifs held fixed.
+
+
+_DRAWS = 200
+
+
+def new_usage_mode(point: Draws, prior: Prior, tensor: Tensor) -> Float[NDArray, "network motif"]:
+    return np.asarray(new_usages.mode(on_device(point.at(0, 0)), Cells.of(tensor), prior), float)
+
+
+def new_usage_draws(
+    posterior: Draws, prior: Prior, design: Design | None, tensor: Tensor, seed: int
+) -> Float[NDArray, "chain draw network motif"]:
+    some, cells, events = posterior.thinned(_DRAWS), Cells.of(tensor), Events.of(tensor)
+    if design:  # each new network has the prior of its own groups
+        rng = np.random.default_rng(seed_number(seed))
+        (shapes, _), remarks = design.of_new_networks(some.sites, completed(tensor.table), rng)
+        some = replace(some, sites=some.sites | {"popularity": shapes})
+        for remark in remarks:
+            warnings.warn(remark, InputWarning, stacklevel=3)
+    chains, keys = [], jax.random.split(jax.random.key(seed_number(seed)), some.shape[0])
+    for chain, key in enumerate(keys):
+        fitted = (on_device(some.at(chain, draw)) for draw in range(some.shape[1]))
+        chains.append([np.asarray(u) for u in new_usages.draws(key, fitted, cells, events, prior)])
+    return np.array(chains, float)

@@ -28,10 +28,12 @@ def codes_of(name: str, draws: NDArray, *, fine: bool = False) -> NDArray | None
         first = draws[0, 0]
         coarse = not fine or np.array_equal(values_of(name, _levels(first, np.uint8)), first)
         codes = np.empty(draws.shape, np.uint8 if coarse else np.uint16)
-    for chain, own in enumerate(draws):  # a chain at a time, to bound the temporary arrays
+    for chain, of_chain in enumerate(draws):  # a chain at a time, to bound the temporary arrays
         is_usage = name == "usage"
         codes[chain] = (
-            np.rint(_STEPS_OF_A_ROOT * np.sqrt(own)) if is_usage else _levels(own, codes.dtype)
+            np.rint(_STEPS_OF_A_ROOT * np.sqrt(of_chain))
+            if is_usage
+            else _levels(of_chain, codes.dtype)
         )
     return codes
 
@@ -49,7 +51,7 @@ def values_of(name: str, codes: NDArray) -> NDArray:
 
 
 def _levels(loadings: NDArray, dtype: type | np.dtype) -> NDArray:
-    """Roots, against the largest of each four."""
+    """The loadings' square roots, against the largest of each four."""
     a, b, c, d = np.moveaxis(loadings, -1, 0)
     largest = np.maximum(np.maximum(a, b), np.maximum(c, d))[..., None]
     return np.rint(np.iinfo(dtype).max * np.sqrt(loadings / largest)).astype(dtype)

@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, InputWarning, listing
-from bayes_mrtensor.data.tensor import Tensor, check_tensor, pairs_in
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.space.source import Source, mixed_grids
+from bayes_mrtensor.tensor.tensor import Tensor, check_tensor, pairs_in
 
 # 0.2 a cell at three scales.
 _PSEUDO_EVENTS = 0.2 * 16**3
@@ -56,7 +56,7 @@ def log_probabilities(draws: Draws, fitted: Tensor, held_out: Tensor) -> NDArray
 
 
 def pooled_log_probabilities(train: Tensor, held_out: Tensor) -> NDArray:
-    """The same under one smoothed histogram for all networks.
+    """`log_probabilities` under one smoothed histogram for all networks.
 
     On a fine grid a plain histogram predicts worse than a uniform guess. So beyond the third scale
     each cell is split among its children, as evenly as predicts a left-out training event best.
@@ -65,12 +65,13 @@ def pooled_log_probabilities(train: Tensor, held_out: Tensor) -> NDArray:
     coarse = min(scales, 3)
     counts = _pooled(train, held_out, coarse)
     logs = np.log(
-        (counts + _PSEUDO_EVENTS * _room(train, held_out, coarse)) / (train.total + _PSEUDO_EVENTS)
+        (counts + _PSEUDO_EVENTS * _share_of_cells(train, held_out, coarse))
+        / (train.total + _PSEUDO_EVENTS)
     )
 
     def split(cells: Tensor, scale: int, pseudo: NDArray, left_out: int = 0) -> NDArray:
         child, parent = (_pooled(train, cells, s) - left_out for s in (scale, scale - 1))
-        share = _room(train, cells, scale) / _room(train, cells, scale - 1)
+        share = _share_of_cells(train, cells, scale) / _share_of_cells(train, cells, scale - 1)
         return np.log((child + pseudo * share) / (parent + pseudo))
 
     for scale in range(coarse + 1, scales + 1):
@@ -79,7 +80,7 @@ def pooled_log_probabilities(train: Tensor, held_out: Tensor) -> NDArray:
     return logs
 
 
-def _room(train: Tensor, cells: Tensor, scale: int) -> NDArray | float:
+def _share_of_cells(train: Tensor, cells: Tensor, scale: int) -> NDArray | float:
     """The share of all possible cells that lie within each cell's ancestor at this scale."""
     if (pairs := pairs_in(train)) is None:
         return 16.0**-scale

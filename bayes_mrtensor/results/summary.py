@@ -5,11 +5,11 @@ import textwrap
 import numpy as np
 
 from bayes_mrtensor.models.priors import summary_of
+from bayes_mrtensor.results import arviz, convergence
+from bayes_mrtensor.results.alignment import STABLE
 from bayes_mrtensor.results.contents import Contents
-from bayes_mrtensor.results.diagnostics import convergence
-from bayes_mrtensor.results.diagnostics.alignment import STABLE
-from bayes_mrtensor.results.export import arviz
-from bayes_mrtensor.results.status import Status
+from bayes_mrtensor.results.effects import MODEL_NAMES, MOTIFS
+from bayes_mrtensor.results.run import Status
 
 
 def verdict(fit: Contents) -> str:
@@ -24,19 +24,19 @@ def verdict(fit: Contents) -> str:
 
 def _exceptions(fit: Contents) -> list[str]:
     """What `to_arviz` exports, and a verdict of convergence is not true of."""
-    found, networks = [], len(fit.tensor.networks)
-    if failing := convergence.unconverged(arviz.variables_to_check(fit)):
-        named = ", ".join(f"{name} ({figures})" for name, figures in failing.items())
-        found.append(f"Outside those checks, to_arviz has some that have not converged: {named}.")
+    sentences, networks = (
+        [convergence.exceptions(arviz.variables_to_check(fit))],
+        len(fit.tensor.networks),
+    )
     if networks > convergence.MOST_NETWORKS:
-        found.append(
+        sentences.append(
             f"Of the {networks:,} networks, {convergence.MOST_NETWORKS} were checked singly."
         )
-    if fit.run.method != "samples" and not fit.effects_are_tendencies and fit.evidence:
-        found.append(
-            "The tendencies (team_*, opponent_* and player_*) are another model's, and outside it."
-        )
-    return found if fit.prior.is_pinned else [*found, "Loadings and weights were not checked."]
+    if fit.run.method != "samples" and fit.effects_model == MOTIFS and fit.observations:
+        sentences.append("fit.tendencies (team_*, opponent_*, player_*) has a verdict of its own.")
+    return (
+        sentences if fit.prior.is_pinned else [*sentences, "Loadings and weights were not checked."]
+    )
 
 
 def of(fit: Contents, status: str) -> str:
@@ -51,6 +51,7 @@ def of(fit: Contents, status: str) -> str:
         rows["slopes"] = ", ".join(fit.design.slope_names)
     if fit.design and fit.design.terms:
         rows["effects"] = ", ".join(f"{t.name} ({len(t.groups)})" for t in fit.design.terms)
+        rows["effects"] += f", from {MODEL_NAMES[fit.effects_model]}"
     if fit.draws.stability is not None and not fit.prior.anchor:
         rows["stable"] = (
             f"{np.sum(fit.draws.stability >= STABLE)} motifs came out alike in the chains"

@@ -10,7 +10,8 @@ import numpy as np
 from common import raw_events
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.cells import Cells
+from bayes_mrtensor.inference.start import random_start
+from bayes_mrtensor.models.cells import Cells
 from speed.clock import apart, timed
 
 # For each size, pyttb's outer iterations. GenTen stops by its own rules, and is too slow for 200.
@@ -54,7 +55,7 @@ def run_peer(solver: str, tensor: bm.Tensor, motifs: int) -> dict:
         np.ascontiguousarray(modes.T), tensor.counts[:, None].astype(float), shape
     )
     rng = np.random.default_rng([0, 0])  # that of `fit_map`'s first restart with seed 0
-    loadings, _, usage = bm.Flat().start(rng, Cells.of(tensor), motifs, 1).factors
+    loadings, _, usage = random_start(rng, bm.Flat(), Cells.of(tensor), motifs, 1).factors
     matrices = [*np.asarray(loadings)[:, 0].transpose(1, 2, 0), np.asarray(usage)]
     start = pyttb.ktensor([np.asfortranarray(matrix, float) for matrix in matrices])
 

@@ -8,13 +8,13 @@ import numpy as np
 from common import raw_events
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.factors import Factors
-from bayes_mrtensor.compute.likelihood import intensity
 from bayes_mrtensor.fitting.problem import Problem
 from bayes_mrtensor.fitting.samplers import of_gibbs, of_nuts
 from bayes_mrtensor.inference import chains
-from bayes_mrtensor.inference.loop import progress_bar
-from bayes_mrtensor.results.diagnostics.rhat_ess import rhat_and_ess
+from bayes_mrtensor.inference.chains import progress_bar
+from bayes_mrtensor.models.factors import Factors
+from bayes_mrtensor.models.likelihood import intensity
+from bayes_mrtensor.results.convergence import rhat_and_ess
 from bayes_mrtensor.results.draws import Draws
 from speed.clock import timed
 

@@ -17,7 +17,7 @@ from common import data_folder
 import bayes_mrtensor as bm
 from bayes_mrtensor.fitting.problem import Problem
 from bayes_mrtensor.fitting.samplers import of_gibbs
-from bayes_mrtensor.inference import usage_hmc
+from bayes_mrtensor.inference.gibbs import hamiltonian
 from speed.clock import apart, in_turn, timed
 
 EFFECTS = ("team", "opponent", "side")
@@ -79,7 +79,7 @@ def against_the_arithmetic():
     timings = in_turn({"draw": draw, "product": lambda: product(square, square)}, 21)
     seconds = {name: np.median(own) for name, (own, _) in timings.items()}
     # Each leap and each of three turns of interweaving visits the cells twice, as does Metropolis.
-    summed_out = 2 * (usage_hmc._STEPS + 3 + 1) * tensor.nnz * problem.motifs
+    summed_out = 2 * (hamiltonian._STEPS + 3 + 1) * tensor.nnz * problem.motifs
     needed = summed_out + 2 * tensor.total * (problem.motifs + problem.rank)
     bound = seconds["product"] * needed / 1024**3
     yield {"draw ms": 1e3 * seconds["draw"], "millions": needed / 1e6, "bound ms": 1e3 * bound}

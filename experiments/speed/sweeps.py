@@ -11,7 +11,7 @@ from common import raw_events
 import bayes_mrtensor as bm
 from bayes_mrtensor.fitting.problem import Problem
 from bayes_mrtensor.inference import em, gibbs, selection
-from bayes_mrtensor.inference.allocation import Events
+from bayes_mrtensor.inference.gibbs.allocation import Events
 from speed.clock import in_turn, timed
 
 BURST = 8  # sweeps in one call, as in `fit_mcmc`

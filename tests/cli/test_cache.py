@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from bayes_mrtensor.cli.cache import mended
+from bayes_mrtensor.cli import mended
 
 SCRIPT = """
 import sys, warnings

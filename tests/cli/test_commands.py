@@ -37,7 +37,6 @@ def files(tournament, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_the_demo_uses_the_posterior_and_says_that_it_is_simulated(tmp_path, capsys):
     short = [
         "--motifs",
@@ -81,6 +80,21 @@ def test_the_demo_uses_the_atlas_and_ends_without_a_warning(tmp_path, capsys, mo
     text = Page(tmp_path / "report.html").text
     assert all(name in text for name in league.motifs["motif"].values)
     assert "Pappalardo" in text
+    assert bm.read_tensor(tmp_path / "passes.csv", pitch=(0, 1, 0, 1)).equals(
+        bm.tensorize(league.events)
+    )
+
+
+def test_the_demo_leaves_a_file_of_passes_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr("bayes_mrtensor.cli.commands._analyse", lambda *_: None)
+    assert run("demo", "--out", tmp_path) == 0
+    made = bm.datasets.simulate(motifs="atlas", actions="all").events
+    read = bm.read_events(tmp_path / "passes.csv", pitch=(0, 1, 0, 1), actions="all", quiet=True)
+    assert len(read) == len(made)
+    assert bm.tensorize(read).equals(bm.tensorize(made))
+    (tmp_path / "passes.csv").write_text("mine")
+    assert run("demo", "--out", tmp_path) == 0
+    assert (tmp_path / "passes.csv").read_text() == "mine"
 
 
 @pytest.mark.slow
@@ -254,7 +268,7 @@ def test_a_second_command_compiles_nothing(files, tmp_path):
 
 @pytest.mark.slow
 def test_six_scales_reach_the_report(files, tmp_path, monkeypatch):
-    monkeypatch.setattr("bayes_mrtensor.data.tensor.MAX_DENSE_ENTRIES", 16**5)
+    monkeypatch.setattr("bayes_mrtensor.tensor.tensor.MAX_DENSE_ENTRIES", 16**5)
     options = ["--pitch", "opta", "--network", "match_id", *QUICK, "--scales", 6]
     assert run("fit", files[0], *options, "--out", tmp_path / "out") == 0
     assert "64 × 64" in Page(tmp_path / "out" / "report.html").text

@@ -12,7 +12,6 @@ from tests.support.settings import QUICK_FLAT
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_networks_that_differ_and_networks_that_do_not(league, anchored):
     gains = bm.evaluate(anchored, progress=False)
     assert list(gains.index) == ["pooled histogram", "one pattern"]

@@ -8,7 +8,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayes_mrtensor.FitWarning")
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_an_archive_gives_a_reference_of_the_planted_motifs(tournament, posterior, tmp_path):
     bm.find_reference(posterior, progress=False).save(tmp_path / "reference.nc")
     reference = bm.load(tmp_path / "reference.nc")

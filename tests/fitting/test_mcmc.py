@@ -81,7 +81,6 @@ def test_chains_that_share_a_start_claim_no_stability(small):
 )
 @pytest.mark.parametrize("totals", [[1], [300, 1, 0]], ids=["one event", "unequal networks"])
 @pytest.mark.slow
-@pytest.mark.long
 def test_extremes_stay_finite_in_float32(fit, totals):
     rng = np.random.default_rng(0)
     counts = [rng.multinomial(total, rng.dirichlet(np.full(256, 0.05))) for total in totals]

@@ -60,6 +60,20 @@ def assert_same_distribution(ours, theirs):
 
 
 @pytest.mark.slow
+def test_two_devices_match_one(tmp_path):
+    run(tmp_path, ["briefly"])
+    point, alone = bm.load(tmp_path / "point.nc"), bm.fit_map(sharded.data(), **sharded.MAP)
+    np.testing.assert_allclose(point.intensity(), alone.intensity(), rtol=0.01, atol=1e-3)
+    fits = (
+        bm.load(tmp_path / "posterior.nc"),
+        sharded.anchored(sharded.data(), effects="team", draws=200),
+    )
+    ours, theirs = (fit.draws("shares").values.reshape(400, -1) for fit in fits)
+    # With 200 effective draws each, two means differ by 0.1 standard deviations.
+    assert np.abs((ours.mean(0) - theirs.mean(0)) / theirs.std(0)).max() < 0.4
+
+
+@pytest.mark.slow
 @pytest.mark.long
 def test_devices_and_processes_match_one_device(alone, tmp_path):
     run(devices := tmp_path / "devices", [])

@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.cells import Cells
-from bayes_mrtensor.compute.factors import Factors
 from bayes_mrtensor.inference import em
-from bayes_mrtensor.inference.resizing import compact
-from bayes_mrtensor.models.parameters import Parameters, on_device
+from bayes_mrtensor.inference.start import compact
+from bayes_mrtensor.models.cells import Cells
+from bayes_mrtensor.models.factors import Factors, Parameters, on_device
 from tests.support import oracles
 from tests.support.settings import PENALISED, SMALL
 

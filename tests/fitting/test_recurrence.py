@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from bayes_mrtensor.fitting.recurrence import recurring_groups
+from bayes_mrtensor.fitting.find_reference import recurring_groups
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_mrtensor.FitWarning")
 

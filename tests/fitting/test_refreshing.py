@@ -1,4 +1,5 @@
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -60,6 +61,23 @@ def test_each_earlier_draw_is_used_once_and_networks_keep_their_own_rows(anchore
         used.append(place)
     assert len(set(used)) == refreshing.DRAWS
     assert asked == [7] * (refreshing.DRAWS + 1)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayes_mrtensor.FitWarning")
+def test_an_update_with_one_changed_network_moves_the_earlier_draws(anchored, league):
+    last = league.events["network"] == anchored.tensor.networks[-1]
+    fewer = league.events[~last | (np.arange(len(last)) % 2 == 0)]
+    tensor = bm.tensorize(fewer).with_matches(league.matches)
+    with (
+        pytest.warns(bm.InputWarning, match="have other"),
+        mock.patch.object(refreshing, "sampler", wraps=refreshing.sampler) as spy,
+    ):
+        fit = bm.update(anchored, tensor, progress=False)
+    spy.assert_called_once()
+    np.testing.assert_allclose(fit.rates, tensor.totals, rtol=0.05)
+    gaps = (fit.shares - anchored.shares) / anchored.draws("shares").std(("chain", "draw"))
+    assert float((gaps[:-1] ** 2).mean() ** 0.5) < 0.15
 
 
 @pytest.mark.slow

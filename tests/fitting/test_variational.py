@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.inference.loop import ascend, progress_bar
+from bayes_mrtensor.inference.chains import progress_bar
+from bayes_mrtensor.inference.svi import ascend
 from tests.support import oracles
 
 

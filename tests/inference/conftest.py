@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from bayes_mrtensor.compute.cells import Cells
-from bayes_mrtensor.compute.factors import Factors
-from bayes_mrtensor.models.parameters import Parameters, on_device
+from bayes_mrtensor.models.cells import Cells
+from bayes_mrtensor.models.factors import Factors, Parameters, on_device
 from tests.support import oracles
 
 

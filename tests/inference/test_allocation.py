@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.factors import Factors
-from bayes_mrtensor.inference import allocation
-from bayes_mrtensor.models.parameters import Parameters, on_device
+from bayes_mrtensor.inference.gibbs import allocation
+from bayes_mrtensor.models.factors import Factors, Parameters, on_device
 from tests.support import joint, oracles
 from tests.support.arrays import by_the_definition, scattered
 

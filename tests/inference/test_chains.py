@@ -3,11 +3,17 @@
 import numpy as np
 import pytest
 
-from bayes_mrtensor.inference import chains, stationarity
-from bayes_mrtensor.inference.chains import Sampler, Schedule, halved, stacked
+from bayes_mrtensor.inference import chains
+from bayes_mrtensor.inference import chains as stationarity
+from bayes_mrtensor.inference.chains import (
+    Checkpoint,
+    Sampler,
+    Schedule,
+    halved,
+    progress_bar,
+    stacked,
+)
 from bayes_mrtensor.inference.chains import run as run_chains
-from bayes_mrtensor.inference.checkpoint import Checkpoint
-from bayes_mrtensor.inference.loop import progress_bar
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_mrtensor.FitWarning")
 

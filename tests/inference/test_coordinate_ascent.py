@@ -5,9 +5,8 @@ from scipy.special import digamma, gammaln
 from scipy.stats import dirichlet, gamma
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.factors import Factors
-from bayes_mrtensor.inference import coordinate_ascent
-from bayes_mrtensor.models.parameters import Hyper, Parameters, on_device
+from bayes_mrtensor.inference import selection
+from bayes_mrtensor.models.factors import Factors, Hyper, Parameters, on_device
 from tests.support import oracles
 
 
@@ -18,7 +17,7 @@ def test_the_variational_bound_is_the_textbook_elbo(problem):
     hyper = Hyper(np.array([1.0, 2, 3]), np.arange(1.0, 6), alpha[::2, 0])
     state = on_device(Parameters(Factors(*oracles.expected_counts(x, *start)), hyper))
     for _ in range(3000):
-        state, entropy = coordinate_ascent.step(state, cells, prior, 3)
+        state, entropy = selection.variational_step(state, cells, prior, 3)
     (loadings, weights, usage), (a, s, _) = jax.device_get(state)
     shape, scale = usage + a, (s / (1 + s))[:, None]
     log_usage = digamma(shape) + np.log(scale)
@@ -31,4 +30,4 @@ def test_the_variational_bound_is_the_textbook_elbo(problem):
         elbo += sum(dirichlet.entropy(row) for row in q.reshape(-1, q.shape[-1]))
         elbo += ((base - 1) * logs[-1] - gammaln(base)).sum() + gammaln(base.sum(-1)).sum()
     elbo += (x * np.log(oracles.rates(*map(np.exp, [*logs, log_usage])))).sum()
-    assert coordinate_ascent.bound(state, entropy, prior) == pytest.approx(elbo, abs=1e-4)
+    assert selection.evidence_bound(state, entropy, prior) == pytest.approx(elbo, abs=1e-4)

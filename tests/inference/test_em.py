@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.cells import Cells
-from bayes_mrtensor.inference import em, objective, resizing
-from bayes_mrtensor.models.parameters import Parameters
+from bayes_mrtensor.inference import em
+from bayes_mrtensor.inference import start as resizing
+from bayes_mrtensor.inference.start import random_start
+from bayes_mrtensor.models.cells import Cells
+from bayes_mrtensor.models.factors import Parameters
 from tests.support import oracles
 from tests.support.arrays import assert_same
 from tests.support.settings import FLAT, PENALISED
@@ -33,7 +35,7 @@ def test_em_is_appendix_a(problem):
 def test_em_never_worsens(small, prior):
     cells = Cells.of(small)
     for seed in range(3):
-        start = prior.start(np.random.default_rng(seed), cells, 32, 3)
+        start = random_start(np.random.default_rng(seed), prior, cells, 32, 3)
         trace = [value for _, value in itertools.islice(em.iterates(start, cells, prior), 150)]
         assert np.diff(trace).max() < 1e-9
         assert trace[-1] < trace[0] - 50
@@ -43,7 +45,7 @@ def test_em_never_worsens(small, prior):
 class TestExtrapolation:
     def path(self, small, sweeps, **options):
         cells = Cells.of(small)
-        first = FLAT.start(np.random.default_rng(0), cells, 32, 3)
+        first = random_start(np.random.default_rng(0), FLAT, cells, 32, 3)
         return cells, list(itertools.islice(em.iterates(first, cells, FLAT, **options), sweeps))
 
     def test_it_needs_a_third_of_the_sweeps(self, small):
@@ -55,7 +57,7 @@ class TestExtrapolation:
         for state, value in path[::7]:
             np.testing.assert_allclose(state.factors.loadings.sum(-1), 1)
             np.testing.assert_allclose(state.factors.weights.sum(-1), 1)
-            assert objective.total(objective.evaluate(state, cells, FLAT)) == pytest.approx(value)
+            assert em.objective(em.objective_at(state, cells, FLAT)) == pytest.approx(value)
 
     def test_a_push_that_overshoots_is_dropped(self, small, monkeypatch):
         def spoil(state, *_):

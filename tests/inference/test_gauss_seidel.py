@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.inference import gauss_seidel
+from bayes_mrtensor.inference import em, gauss_seidel
 from tests.support import oracles
 from tests.support.arrays import assert_same
 from tests.support.settings import FLAT, PENALISED
@@ -23,9 +23,9 @@ def test_the_usage_block(problem, prior):
 @pytest.mark.usefixtures("exact")
 def test_each_mode_block(problem, prior, mode):
     x, start, state, cells = problem
-    block, _ = gauss_seidel.update_mode(prior.before_mode_block(state), mode, cells, prior)
+    block, _ = gauss_seidel.update_mode(gauss_seidel.enter_mode_block(state), mode, cells, prior)
     wanted = oracles.mode_block(x, *start, mode, prior.beta_weights, prior.epsilon, 1)
-    assert_same(prior.after_mode_block(block, state), (*wanted, start[2]))
+    assert_same(gauss_seidel.leave_mode_block(block, state), (*wanted, start[2]))
 
 
 @pytest.mark.parametrize(("inner_tol", "iterations"), [(0.0, 4), (np.inf, 1)])
@@ -55,7 +55,7 @@ def test_the_weights_settle_at_the_counts_less_beta(counts, wanted):
         jnp.full(3, 1 / 3),
         bm.LogSum(beta_usage=0, beta_weights=8, largest_total=1),
     )
-    update = jax.jit(lambda w: prior._maximise_weights(w, jnp.array(counts, float)))
+    update = jax.jit(lambda w: em.log_sum_weights(w, jnp.array(counts, float), prior))
     for _ in range(2000):
         weights = update(weights)
     np.testing.assert_allclose(weights, np.divide(wanted, sum(wanted)), atol=1e-6)

@@ -12,14 +12,12 @@ import pytest
 from scipy import stats
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute import random
-from bayes_mrtensor.compute.factors import Factors
-from bayes_mrtensor.compute.likelihood import intensity
-from bayes_mrtensor.inference import gibbs, overrelaxation, usage_hmc
-from bayes_mrtensor.inference.allocation import Events
-from bayes_mrtensor.models.effects import conditionals, interweaving
-from bayes_mrtensor.models.effects.design import Design
-from bayes_mrtensor.models.effects.slopes import Slopes
+from bayes_mrtensor.inference import gibbs, random
+from bayes_mrtensor.inference.gibbs import effects, hamiltonian, interweaving, overrelaxation, sweep
+from bayes_mrtensor.inference.gibbs.allocation import Events
+from bayes_mrtensor.models.effects import Design
+from bayes_mrtensor.models.factors import Factors
+from bayes_mrtensor.models.likelihood import intensity
 from tests.support import joint, oracles
 
 PRIOR = bm.Hierarchical(mass=3.0, rate=1.0, volume_shape=6.0, volume_scale=6.0)
@@ -147,20 +145,22 @@ def geweke(prior, size=0, period=1):
     ],
 )
 def test_geweke(prior):
-    scores, most_events = geweke(prior, **(QUICK if prior.relaxes else {}))
+    scores, most_events = geweke(prior, **(QUICK if overrelaxation.pays(prior) else {}))
     assert most_events <= MOST_EVENTS
     assert np.abs(scores).max() < 4
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_geweke_catches_a_broken_conditional(monkeypatch):
-    right = bm.Hierarchical.popularity_conditional
+    right = sweep.draw_popularity
 
-    def without_the_log(prior, tables, volume, motifs):
-        return right(prior, tables, volume, motifs)[0], prior.rate + volume.sum()
+    def without_the_log(now):
+        volume = now.sites["volume"]
+        now.sites["volume"] = jnp.expm1(volume)
+        right(now)
+        now.sites["volume"] = volume
 
-    monkeypatch.setattr(bm.Hierarchical, "popularity_conditional", without_the_log)
+    monkeypatch.setattr(sweep, "draw_popularity", without_the_log)
     assert np.abs(geweke(PRIOR)[0]).max() > 8
 
 
@@ -186,7 +186,7 @@ def test_geweke_catches_a_broken_quick_sweep(monkeypatch, fault):
 @pytest.mark.long
 def test_geweke_catches_a_broken_effect(monkeypatch):
     monkeypatch.setattr(
-        conditionals, "gamma_conditional", lambda seen, due, a, b: (a + seen, 1.2 * b + due)
+        effects, "gamma_conditional", lambda seen, due, a, b: (a + seen, 1.2 * b + due)
     )
     assert np.abs(geweke(WITH_EFFECTS["hierarchical"])[0]).max() > 8
 
@@ -201,11 +201,11 @@ def test_geweke_catches_broken_interweaving(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.long
 def test_geweke_catches_a_broken_slope(monkeypatch):
-    right = Slopes.draw
+    right = effects.draw_slopes
     monkeypatch.setattr(
-        Slopes,
-        "draw",
-        lambda own, key, sites, seen, *rest: right(own, key, sites, 2 * seen, 2 * rest[0], None),
+        effects,
+        "draw_slopes",
+        lambda key, term, sites, seen, *rest: right(key, term, sites, 2 * seen, 2 * rest[0], None),
     )
     assert np.abs(geweke(WITH_EFFECTS["slopes"])[0]).max() > 8
 
@@ -213,9 +213,9 @@ def test_geweke_catches_a_broken_slope(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.long
 def test_geweke_catches_a_broken_hamiltonian_move(monkeypatch):
-    right = usage_hmc.log_prior
+    right = hamiltonian.log_prior
     monkeypatch.setattr(
-        usage_hmc, "log_prior", lambda u, *rest: right(u, *rest) - jax.nn.log_sigmoid(u)
+        hamiltonian, "log_prior", lambda u, *rest: right(u, *rest) - jax.nn.log_sigmoid(u)
     )
     assert np.abs(geweke(ANCHORED)[0]).max() > 8
 
@@ -231,7 +231,6 @@ def test_geweke_catches_a_broken_hamiltonian_move(monkeypatch):
     ],
     ids=["hierarchical", "anchored"],
 )
-@pytest.mark.long
 def test_gibbs_agrees_with_nuts(prior):
     rng = np.random.default_rng(0)
     factors = oracles.random_factors(rng, 2, 2, 1, 4)
@@ -286,8 +285,8 @@ def test_the_hamiltonian_rate_is_the_share_of_networks_that_moved(small):
     factors = Factors(*oracles.random_factors(np.random.default_rng(0), 3, 2, 2, 5))
     gamma = reference.popularity * np.ones((5, 1)), np.ones((5, 1))
     move = jax.jit(
-        lambda key: usage_hmc.move(
-            usage_hmc.at_pairs(factors, Events.of(small)), factors.usage, key, *gamma
+        lambda key: hamiltonian.move(
+            hamiltonian.at_pairs(factors, Events.of(small)), factors.usage, key, *gamma
         )
     )
     usage, accepted = jax.vmap(move)(jax.random.split(jax.random.key(0), 200))
@@ -298,7 +297,7 @@ def test_the_hamiltonian_rate_is_the_share_of_networks_that_moved(small):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_mrtensor.FitWarning")
 def test_a_stuck_step_shows(small, monkeypatch):
-    monkeypatch.setattr(usage_hmc, "_STEP_SIZE", 50.0)
+    monkeypatch.setattr(hamiltonian, "_STEP_SIZE", 50.0)
     prior = bm.Anchored(joint.small_reference(scales=2), strength=11)
     fit = bm.fit_mcmc(small, prior=prior, chains=1, draws=30, progress=False)
     assert rates_of(fit)["acceptance_rate"].mean() < 0.05

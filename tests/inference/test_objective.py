@@ -6,9 +6,9 @@ from numpyro import handlers
 from numpyro.infer.util import log_density, potential_energy, unconstrain_fn
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.cells import Cells
-from bayes_mrtensor.inference import objective
-from bayes_mrtensor.models.parameters import Hyper, Parameters
+from bayes_mrtensor.inference import em
+from bayes_mrtensor.models.cells import Cells
+from bayes_mrtensor.models.factors import Hyper, Parameters
 from tests.support.arrays import factors
 from tests.support.settings import SIZES
 
@@ -39,8 +39,8 @@ class TestTheOptimizerOptimisesTheModel:
             sites = values._asdict() | {"total": total, "spread": (values.usage / total).T}
             del sites["usage"]
             density, _ = log_density(bm.model, (small,), SIZES | {"prior": prior}, sites)
-            ours = objective.evaluate(Parameters(values), Cells.of(small), prior)
-            pairs.append((objective.total(ours), -density))
+            ours = em.objective_at(Parameters(values), Cells.of(small), prior)
+            pairs.append((em.objective(ours), -density))
         self.assert_constant(pairs)
 
     def test_hierarchical_in_unconstrained_coordinates(self, small):
@@ -50,6 +50,6 @@ class TestTheOptimizerOptimisesTheModel:
         pairs = []
         for values in map(factors, range(4)):
             free = unconstrain_fn(given, (small,), options, values._asdict())
-            ours = objective.evaluate(Parameters(values, hyper), Cells.of(small), prior)
-            pairs.append((objective.total(ours), potential_energy(given, (small,), options, free)))
+            ours = em.objective_at(Parameters(values, hyper), Cells.of(small), prior)
+            pairs.append((em.objective(ours), potential_energy(given, (small,), options, free)))
         self.assert_constant(pairs)

@@ -1,6 +1,6 @@
 import pytest
 
-from bayes_mrtensor.io.bidi import CLOSE, OPEN, isolated
+from bayes_mrtensor.io.values import CLOSE, OPEN, isolated
 
 
 @pytest.mark.parametrize("name", ["Elm", "Atlético", "東京", 7])

@@ -3,14 +3,14 @@ import pandas as pd
 import pytest
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.io import covariates
+from bayes_mrtensor.io import joins
 
 DAYS = ["2024-05-12", "2024-05-13", "2024-05-14"]
 
 
 def joined(networks, table, **columns):
     ours = pd.DataFrame(columns, pd.Index(networks, name="network"))
-    return covariates.join(ours, pd.DataFrame(table)).table
+    return joins.join_table(ours, pd.DataFrame(table)).table
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,5 @@
 import bayes_mrtensor as bm
-from bayes_mrtensor.models.effects import design
+from bayes_mrtensor.models import effects
 
 
 def test_matches_bring_opponent_side_and_result(league):
@@ -12,5 +12,5 @@ def test_matches_bring_opponent_side_and_result(league):
     )
     assert ((table["result"] == "win") == (table["goals_for"] > table["goals_against"])).all()
     assert ((table["result"] == "draw") == (table["goals_for"] == table["goals_against"])).all()
-    assert design.allowed(table) == ("team", "opponent", "side")
-    assert design.allowed(table[:2]) == ()
+    assert effects.allowed(table) == ("team", "opponent", "side")
+    assert effects.allowed(table[:2]) == ()

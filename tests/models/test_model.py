@@ -6,7 +6,7 @@ from numpyro.infer import Predictive
 from numpyro.infer.util import log_density
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute.factors import Factors
+from bayes_mrtensor.models.factors import Factors
 from tests.support import oracles
 from tests.support.arrays import factors
 from tests.support.settings import SIZES

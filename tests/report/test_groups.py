@@ -63,7 +63,6 @@ def test_shuffled_strains_give_no_clear_finding(bundles, scans):
     assert sum(clear) <= 1
 
 
-@pytest.mark.long
 def test_trips_with_stations_get_nodes_weather_and_unusual_days(tmp_path):
     rng, trips = np.random.default_rng(0), city.trips(70)
     trips = trips.replace("^Hill", "<b>=Hill</b>", regex=True)

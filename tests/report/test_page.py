@@ -96,7 +96,6 @@ def test_a_file_of_an_earlier_format_reports(name, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_trips_have_stations_hours_and_no_football(tmp_path):
     tensor = bm.tensorize(bm.read_events(city.trips(), quiet=True))
     with warnings.catch_warnings():

@@ -1,19 +1,21 @@
 from importlib.resources import files
 
-from bayes_mrtensor.report.material import Material
-from bayes_mrtensor.report.sections import SECTIONS, missing
+from bayes_mrtensor.football.report.sections import TeamMaterial
+from bayes_mrtensor.report.page import SECTIONS, Material, missing
 
 
 def shown(page):
-    return [s.template.removesuffix(".html") for s in SECTIONS if s.applies(page)]
+    return [s.template.removesuffix(".html") for s in page.sections if s.applies(page)]
 
 
 def test_every_template_is_a_section_or_serves_one():
     templates = {
-        path.name for path in files("bayes_mrtensor.report").joinpath("templates").iterdir()
+        path.name
+        for package in ("bayes_mrtensor.report", TeamMaterial.TEMPLATES)
+        for path in files(package).joinpath("templates").iterdir()
     }
     pages = {name for name in templates if name.endswith(".html")}
-    assert pages - {s.template for s in SECTIONS} == {
+    assert pages - {s.template for s in (*SECTIONS, *TeamMaterial.SECTIONS)} == {
         "report.html",
         "parts.html",
         "team.html",

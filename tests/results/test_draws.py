@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.compute import likelihood
-from bayes_mrtensor.compute.factors import Factors
-from bayes_mrtensor.models.parameters import Parameters
+from bayes_mrtensor.models import likelihood
+from bayes_mrtensor.models.factors import Factors, Parameters
 from bayes_mrtensor.results.draws import Draws
 from tests.support import oracles
 

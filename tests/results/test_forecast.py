@@ -4,18 +4,34 @@ import pytest
 from scipy import stats
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.results.fit import contents
 from tests.support import SAVED
 from tests.support.settings import FIXTURES
 
 
 class TestForecast:
-    def test_it_is_the_product_of_the_factors(self, with_effects):
-        sites, forecast = contents(with_effects).effects.sites, with_effects.forecast(FIXTURES)
-        shapes = sites["popularity"] * sites["effects"][:, :, 1] * sites["effects"][:, :, 4]
-        np.testing.assert_allclose(
-            forecast.shares[0], (shapes / shapes.sum(-1, keepdims=True)).mean((0, 1)), rtol=1e-4
+    def test_it_expects_what_such_days_brought(self):
+        """Against plain means of the fitted days, and of their trips to the lake."""
+        fit = bm.load(SAVED / "format-4-trips.nc")
+        table, counts = fit.tensor.table, fit.tensor.adjacency(1)
+        forecast, weekend = fit.forecast(table), table["weekday"].str[0].isin(["6", "7"])
+        expected = forecast.intensity(scale=1).sum(("destination_x", "destination_y"))
+        for days in (weekend, ~weekend, table["rain"] > 4, table["rain"] < 1):
+            assert float(forecast.rates[days.values].sum()) == pytest.approx(
+                fit.tensor.totals[days].sum(), rel=0.15
+            )
+        from_the_lake = (
+            expected.sel(origin_x=0, origin_y=0),
+            counts.sum("destination").sel(origin=0),
         )
+        for days in (weekend.values, ~weekend.values):
+            assert float(from_the_lake[0][days].sum()) == pytest.approx(
+                float(from_the_lake[1][days].sum()), rel=0.2
+            )
+        low, high = forecast.interval("rates").values
+        assert 0.8 <= fit.tensor.totals.between(low, high).mean() < 1
+
+    def test_its_parts_agree(self, with_effects):
+        forecast = with_effects.forecast(FIXTURES)
         np.testing.assert_allclose(
             forecast.intensity(scale=1).sum(axis=(1, 2, 3, 4)), forecast.rates, rtol=1e-4
         )
@@ -38,7 +54,15 @@ class TestForecast:
                 FIXTURES.replace({"team": {"Birch Rovers": "Birch Rover"}})
             )
         assert "Birch Rover" in repr(forecast)
-        assert forecast.draws("shares")[:, :, 0].var() > 0
+        # An unseen team is like any other, and less is known of it than of a seen one.
+        each = with_effects.forecast(
+            pd.DataFrame({"team": with_effects.effects("team")["team"], "opponent": "Alder Rovers"})
+        )
+        assert each.rates.min() < forecast.rates[0] < each.rates.max()
+        unseen, seen = (
+            np.log(own.draws("rates")).std(("chain", "draw")) for own in (forecast, each)
+        )
+        assert unseen[0] > seen.mean()
 
     def test_what_it_lacks_is_named(self, with_effects, anchored, point):
         with pytest.raises(bm.InputError, match="lack 'opponent'"):

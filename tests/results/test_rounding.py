@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.results import rounding
-from bayes_mrtensor.results.export import fit_file
+from bayes_mrtensor.results import fit_file, rounding
 from bayes_mrtensor.results.fit import contents
 from tests.support import SAVED
 

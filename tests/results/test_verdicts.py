@@ -1,5 +1,6 @@
 """A fit claims no more than was checked, and no figure of it only repeats the prior."""
 
+import re
 import warnings
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.results.diagnostics import convergence
+from bayes_mrtensor.results import convergence
 from bayes_mrtensor.results.fit import contents
 from tests.support import SAVED, oracles
 from tests.support.settings import SHORT
@@ -76,7 +77,7 @@ class TestConverged:
         assert "weekday_shrinkage" not in fit.stop_reason
         contents(fit := saved("trips")).draws.sites["shrinkage"][0] *= 5
         assert fit.converged
-        assert "have not converged: weekday_shrinkage (R-hat up to 1." in fit.stop_reason
+        assert re.search(r"not converged: .*weekday_shrinkage \(R-hat up to 1\.", fit.stop_reason)
 
     def test_networks_that_were_not_checked_are_counted(self, small, monkeypatch):
         monkeypatch.setattr(convergence, "MOST_NETWORKS", 3)

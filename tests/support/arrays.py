@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 import numpy as np
 
-from bayes_mrtensor.compute.factors import Factors
-from bayes_mrtensor.data.tensor import Tensor
+from bayes_mrtensor.models.factors import Factors
 from bayes_mrtensor.space.tiles import flat_index, tally
+from bayes_mrtensor.tensor.tensor import Tensor
 from tests.support import oracles
 
 

@@ -6,11 +6,11 @@ import numpy as np
 from numpyro import handlers
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.inference.allocation import Events
-from bayes_mrtensor.models.effects.prior import WithEffects
-from bayes_mrtensor.models.effects.slopes import Slopes
-from bayes_mrtensor.models.parameters import Parameters
-from bayes_mrtensor.references.reference import Reference
+from bayes_mrtensor.inference.gibbs.allocation import Events
+from bayes_mrtensor.models.effects import WithEffects
+from bayes_mrtensor.models.factors import Parameters
+from bayes_mrtensor.models.reference import Reference
+from bayes_mrtensor.models.terms import Slopes
 from bayes_mrtensor.space.source import Source
 
 
@@ -51,7 +51,7 @@ def small_reference(motifs=3, rank=2, scales=1):
 class SmallEffects(WithEffects):
     """Effects that are large, on few events."""
 
-    typical_shape, spread, volume_prior = 8.0, 0.25, (12.0, 30.0)
+    typical_shape, log_shape_sd, volume_prior = 8.0, 0.25, (12.0, 30.0)
 
 
 class SmallSlopes(Slopes):

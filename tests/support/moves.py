@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from bayes_mrtensor.measures import risk
+from bayes_mrtensor.football.measures import risk
 from bayes_mrtensor.space.frames import PITCH
 from bayes_mrtensor.space.source import COORDINATES, Source
 

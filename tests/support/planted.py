@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.references import atlas
-from bayes_mrtensor.references.reference import Reference
+from bayes_mrtensor.football import atlas
+from bayes_mrtensor.models.reference import Reference
 from bayes_mrtensor.space.source import Source
 
 

@@ -43,6 +43,14 @@ def posterior(tensor, **options):
         return bm.fit_mcmc(tensor, **GIBBS | options)
 
 
+def briefly(folder):
+    """What CI has time for: two devices, one optimizer and one short chain."""
+    jax.config.update("jax_num_cpu_devices", 2)
+    bm.fit_map(data(), devices=jax.devices(), **MAP).save(folder / "point.nc")
+    fit = anchored(data(), devices=jax.devices(), effects="team", draws=200)
+    fit.save(folder / "posterior.nc")
+
+
 def main(folder, process=None, port=None):
     tensor = data()
     jax.config.update("jax_platforms", "cpu")
@@ -81,4 +89,7 @@ def main(folder, process=None, port=None):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), *sys.argv[2:])
+    if sys.argv[2:] == ["briefly"]:
+        briefly(Path(sys.argv[1]))
+    else:
+        main(Path(sys.argv[1]), *sys.argv[2:])

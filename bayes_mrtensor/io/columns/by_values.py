@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.account import Account
-from bayes_mrtensor.io.columns import vocabulary
+from bayes_mrtensor.io.columns import by_name
 from bayes_mrtensor.io.columns.by_name import Roles, how_to_name
 from bayes_mrtensor.io.values import each, is_blank, matching, numbers_or_nan, spaced, text, words
 
@@ -45,9 +45,9 @@ def outcome(passes: pd.DataFrame, roles: Roles, account: Account) -> str | None:
         values = words(cells[~is_blank(cells)])
         if not 0 < values.nunique() <= _FEW_VALUES:
             continue
-        verdicts, name = each(values, vocabulary.verdict), spaced(column)
+        verdicts, name = each(values, by_name.verdict), spaced(column)
         known, commonest = verdicts.notna().all(), cells[values.index].mode()[0]
-        backwards = re.search(vocabulary.LOSS, name) and known
+        backwards = re.search(by_name.LOSS, name) and known
         if named and known and not backwards and (verdicts.any() or len(values) < len(cells)):
             sure.append(column)
         elif (
@@ -61,7 +61,7 @@ def outcome(passes: pd.DataFrame, roles: Roles, account: Account) -> str | None:
                 f"{how_to_name('completed', None)}."
             )
         elif backwards or (known and _splits_like_an_outcome(name, values, verdicts.eq(False))):
-            if not backwards and set(values) - vocabulary.FLAGS:
+            if not backwards and set(values) - by_name.FLAGS:
                 continue
             right = [*cells[values.index][~verdicts.astype(bool)].unique(), ""][0]
             unsure[column] = f"completed={right!r} (--completed {right!r})"
@@ -76,7 +76,7 @@ def outcome(passes: pd.DataFrame, roles: Roles, account: Account) -> str | None:
         if usual and len(named) < len(cells) and are_people(named, roles):
             unsure = {str(cells.name): ""} | unsure
     # The likeliest first, since only a few are told.
-    order = sorted(unsure, key=lambda name: not re.search(vocabulary.LOSS, spaced(name)))
+    order = sorted(unsure, key=lambda name: not re.search(by_name.LOSS, spaced(name)))
     return _settled("completed", sure, {name: unsure[name] for name in order}, account)
 
 
@@ -89,7 +89,7 @@ def are_people(cells: pd.Series, roles: Roles) -> bool:
 
 
 def _splits_like_an_outcome(name: str, values: pd.Series, verdicts: pd.Series) -> bool:
-    if values.nunique() != 2 or re.search(vocabulary.HARMLESS, " ".join([name, *values.unique()])):
+    if values.nunique() != 2 or re.search(by_name.HARMLESS, " ".join([name, *values.unique()])):
         return False
     known = verdicts.notna().all()
     share = verdicts.astype(bool).mean() if known else values.value_counts(normalize=True).iloc[0]
@@ -105,26 +105,28 @@ def two_sides(table: pd.DataFrame, player: pd.Series | None, match: pd.Series | 
     """The columns that split a match's rows into home and away, or its players into two."""
     if match is not None:
         table = table[text(match) == text(match).iloc[0]]
-    table, found = table[:_SAMPLE], []
+    table, candidates = table[:_SAMPLE], []
     for column, cells in table.items():
         values = text(cells)
         if values.nunique() != 2 or is_blank(values).any() or not _alternate(values):
             continue
         sided = (
-            re.search(r"\b(home|away)\b", spaced(column)) and set(words(values)) <= vocabulary.FLAGS
+            re.search(r"\b(home|away)\b", spaced(column)) and set(words(values)) <= by_name.FLAGS
         )
         sides = (
             pd.Series() if player is None else values.groupby(text(player[table.index])).nunique()
         )
         if sided or (_FEW_VALUES <= len(sides) <= len(values) / 3 and sides.max() == 1):
-            found.append(str(column))
-    return found
+            candidates.append(str(column))
+    return candidates
 
 
 def doubt_one_team(table: pd.DataFrame, roles: Roles, account: Account) -> None:
     """The column named as the team has one value, but another may tell two teams apart."""
-    found = two_sides(table, roles.get("player"), roles.get("match_id"))
-    for column in [name for name in found if not re.search("start|sub|foot", spaced(name))][:1]:
+    candidates = two_sides(table, roles.get("player"), roles.get("match_id"))
+    for column in [name for name in candidates if not re.search("start|sub|foot", spaced(name))][
+        :1
+    ]:
         account.doubt(
             f"{roles['team'].name!r} has one value, and {column!r} looks like the team. If it is, "
             f"give {how_to_name('team', column)}. If not, "
@@ -145,7 +147,7 @@ def team(
         name, seen = spaced(column), set(words(values).unique())
         if re.search(r"\bside\b", name) and not seen <= {"home", "away"}:
             named = False
-        if seen <= vocabulary.FLAGS and not _is_bare(name, "team"):
+        if seen <= by_name.FLAGS and not _is_bare(name, "team"):
             continue  # a flag that is only about a team
         if named and (most <= 2 or (match is None and most <= len(values) / _LEAST_ROWS)):
             sure.append(column)
@@ -191,14 +193,14 @@ def count(table: pd.DataFrame, could_be_flows: Callable[[], bool], account: Acco
         if values.empty or not (values >= 0).all() or _is_serial(values):
             continue
         whole = (values % 1 == 0).all()
-        bare = not re.sub(f"{vocabulary.NAMES['count']}|{_FILLERS}", "", name).strip()
+        bare = not re.sub(f"{by_name.NAMES['count']}|{_FILLERS}", "", name).strip()
         heavy_tailed = lone and values.min() <= 5 and values.mean() > 1.3 * values.median() > 0
         if named and bare and whole and could_be_flows():
             sure.append(column)
         elif (values != 1).any() and (
             (named and bare)
             or (
-                (named or re.search(vocabulary.VAGUE_COUNTS, name) or heavy_tailed)
+                (named or re.search(by_name.VAGUE_COUNTS, name) or heavy_tailed)
                 and whole
                 and could_be_flows()
             )
@@ -214,7 +216,7 @@ def kind(table: pd.DataFrame, account: Account) -> str | None:
         values, name = words(cells), spaced(column)
         seen, said = dict(zip(values, text(cells), strict=True)), matching(values, r"\bpass(es)?\b")
         rest = values[~said & ~is_blank(values)]
-        failed = matching(values[said], vocabulary.FAILURE).any()
+        failed = matching(values[said], by_name.FAILURE).any()
         mixed = said.mean() >= 0.1 and (len(rest) > 0 or failed)
         if mixed and _is_bare(name, "type"):
             sure.append(str(column))
@@ -225,23 +227,23 @@ def kind(table: pd.DataFrame, account: Account) -> str | None:
             )
         elif (passes := sorted(_PASS_WORDS & set(seen))) and len(set(seen) - {""}) > 1:
             unsure[str(column)] = f"the values that mean a pass, as in --passes {seen[passes[0]]!r}"
-        elif mixed and not re.search(vocabulary.ELSEWHERE["type"], name):
+        elif mixed and not re.search(by_name.ELSEWHERE["type"], name):
             unsure |= {str(column): ""} if failed or matching(rest, _OTHER_ACTIONS).any() else {}
     return _settled("type", sure, unsure, account)
 
 
 def _is_bare(name: str, role: str) -> bool:
     """Whether a name says the role and nothing else."""
-    rest, found = re.subn(vocabulary.NAMES[role], "", name)
-    return bool(found) and not re.sub(r"\b(name|id|label|code|no|of|de|nombre)\b", "", rest).strip()
+    rest, hits = re.subn(by_name.NAMES[role], "", name)
+    return bool(hits) and not re.sub(r"\b(name|id|label|code|no|of|de|nombre)\b", "", rest).strip()
 
 
 def _looked_at(table: pd.DataFrame, role: str) -> Iterator[tuple[str, pd.Series, bool]]:
     """Each column that is not plainly about something else, its text, and whether its name fits."""
     for column, cells in table.items():
         name = spaced(column)
-        named = bool(re.search(vocabulary.NAMES[role], name))
-        if re.search(vocabulary.ELSEWHERE[role], name) or name.startswith("unnamed"):
+        named = bool(re.search(by_name.NAMES[role], name))
+        if re.search(by_name.ELSEWHERE[role], name) or name.startswith("unnamed"):
             continue
         if named or role == "count" or text(cells[:_SAMPLE]).nunique() <= _SAMPLE / _LEAST_ROWS:
             yield str(column), text(cells), named
@@ -271,8 +273,8 @@ def _are_measures(values: pd.Series) -> bool:
 
 def _are_names(column: str, values: set[str]) -> bool:
     sides = values == {"home", "away"}
-    harmless = re.search(vocabulary.HARMLESS, " ".join([column, *values]))
-    worded = all(vocabulary.verdict(value) is None and not value.isdigit() for value in values)
+    harmless = re.search(by_name.HARMLESS, " ".join([column, *values]))
+    worded = all(by_name.verdict(value) is None and not value.isdigit() for value in values)
     return sides or (worded and not harmless)
 
 

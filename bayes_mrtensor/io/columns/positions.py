@@ -40,14 +40,14 @@ def keep_to_one_family(
     named = [role for role in COORDINATES if given.get(role) and role in roles]
     if not named:
         return
-    family, own = _parts(str(roles[named[0]].name))
-    for role in (role for role in COORDINATES if role not in given and own == named[0]):
+    family, rest = _parts(str(roles[named[0]].name))
+    for role in (role for role in COORDINATES if role not in given and rest == named[0]):
         alike = [name for name in table.columns if _parts(name) == (family, role)]
         if len(alike) == 1:
             roles[role] = table[alike[0]]
         elif role in roles:
             other = _parts(str(roles[role].name))[0]
-            if other != family and any(_parts(name) == (other, own) for name in table.columns):
+            if other != family and any(_parts(name) == (other, rest) for name in table.columns):
                 account.doubt(
                     f"{roles[role].name!r} was taken for {role}, but may be on another scale than "
                     f"{roles[named[0]].name!r}. Name it, or the right column, as in "
@@ -80,11 +80,11 @@ def way_of(
     pairs = [name for name, cells in table.items() if _are_pairs(cells)]
     ends = [[name for name in pairs if re.search(end, spaced(name))] for end in _ENDS]
     if (
-        all(len(found) == 1 for found in ends)
+        all(len(columns) == 1 for columns in ends)
         and ends[0] != ends[1]
         and not set(PAIRS) & set(given)
     ):
-        roles |= {role: table[found[0]] for role, found in zip(PAIRS, ends, strict=True)}
+        roles |= {role: table[columns[0]] for role, columns in zip(PAIRS, ends, strict=True)}
         return PAIRS
 
     in_degrees = maps and any(re.search(_AXES[1], spaced(name)) for name in table.columns)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.io.account import Account
-from bayes_mrtensor.io.files import delimited, opening, rows, workbook
-from bayes_mrtensor.io.files.documents import Document, is_document
+from bayes_mrtensor.io.files import opening, sheets
+from bayes_mrtensor.io.files.opening import Document, is_document
 
 
 def read_table(
@@ -28,10 +28,10 @@ def read_table(
         source = (source.collect() if hasattr(source, "collect") else source).to_pandas()
     if isinstance(source, pd.DataFrame):
         table = source.reset_index(drop=not any(source.index.names) or source.index.name in source)
-        return rows.without_totals(rows.numbered(table), account.notes)
+        return sheets.without_totals(sheets.numbered(table), account.notes)
     with opening.reading(path := opening.existing_file(source)):
-        table = rows.numbered(_read_file(path, sheet, encoding, known, account))
-    return rows.without_totals(rows.without_further_tables(table, account), account.notes)
+        table = sheets.numbered(_read_file(path, sheet, encoding, known, account))
+    return sheets.without_totals(sheets.without_further_tables(table, account), account.notes)
 
 
 def read_document(path: Path, encoding: str | None, account: Account) -> Document | None:
@@ -51,7 +51,7 @@ def _read_file(
     with opening.opened(path) as stream:
         data = b"".join(opening.blocks(path, stream))
     if data.startswith(opening.WORKBOOK):
-        return workbook.table_in(data, sheet, known, account)
+        return sheets.workbook_table(data, sheet, known, account)
     if data.startswith(opening.OLD_EXCEL):
         raise InputError(f"{path.name} is an old or a locked Excel file. Save it as .xlsx or CSV.")
     if data.startswith(opening.PARQUET):
@@ -63,5 +63,7 @@ def _read_file(
     if not text or text.isspace():
         raise InputError(f"{path.name} is empty, so there are no events. Check the export.")
     return (
-        Document(path, text).table() if is_document(path, text) else delimited.table_in(text, known)
+        Document(path, text).table()
+        if is_document(path, text)
+        else sheets.delimited_table(text, known)
     )

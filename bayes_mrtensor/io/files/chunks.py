@@ -10,9 +10,9 @@ from pathlib import Path
 import pandas as pd
 
 from bayes_mrtensor.io.account import Account
-from bayes_mrtensor.io.files import delimited, opening
-from bayes_mrtensor.io.files.documents import is_document
-from bayes_mrtensor.io.files.rows import numbered, without_totals
+from bayes_mrtensor.io.files import opening, sheets
+from bayes_mrtensor.io.files.opening import is_document
+from bayes_mrtensor.io.files.sheets import numbered, without_totals
 
 ROWS = 500_000
 _BLOCK = 2**21
@@ -23,7 +23,7 @@ class LargeFile:
     path: Path
     #: For delimited text, its encoding and its layout. Parquet has neither.
     encoding: str | None = None
-    layout: delimited.Layout | None = None
+    layout: sheets.Layout | None = None
 
     @classmethod
     def at(
@@ -50,7 +50,7 @@ class LargeFile:
             text = head.decode(encoding, errors="ignore").lstrip("\ufeff")
         if not text.strip() or is_document(path, text):
             return None
-        return cls(path, encoding, delimited.layout_of(text, known))
+        return cls(path, encoding, sheets.layout_of(text, known))
 
     def tables(
         self, notes: list[str], *, numeric: Collection[str] = (), rows: int | None = None

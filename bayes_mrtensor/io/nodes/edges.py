@@ -1,10 +1,12 @@
 """A table whose rows each name two nodes: trips, or edges with a weight."""
 
+import hashlib
 import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,13 +19,12 @@ from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns import by_values
 from bayes_mrtensor.io.columns.by_name import Roles, find_roles, how_to_name
 from bayes_mrtensor.io.columns.positions import DEGREES, NoEvents
-from bayes_mrtensor.io.nodes import weights
 from bayes_mrtensor.io.nodes.table import ROW, NodeTable, refuse_repeats
 from bayes_mrtensor.io.one_table import Part, Settled
 from bayes_mrtensor.io.options import Options
 from bayes_mrtensor.io.values import is_nameless, labels, numbers, plain, spaced, text
 from bayes_mrtensor.space.nodes import Nodes
-from bayes_mrtensor.space.source import COORDINATES, ENDS, STATIONS
+from bayes_mrtensor.space.source import COORDINATES, ENDS, MOST_COUNT, STATIONS
 
 _ENDS = (
     r"\b(start\w*|orig\w*|from\w*|source|src|departure|pickup|pulocation|pre|row|[aiu]|\w*1)\b",
@@ -56,12 +57,12 @@ class Edges:
     thinned: bool = False
 
     def roles(self, cells: pd.DataFrame, settled: Settled) -> Roles:
-        found = find_roles(cells, self.options.columns, {})
+        columns = find_roles(cells, self.options.columns, {})
         if settled.guesses is None:
-            settled.guesses = self._ends(cells, found)
-            settled.guesses |= self._weight(cells, found | settled.guesses)
-        found |= {role: name for role, name in settled.guesses.items() if role != "key"}
-        return {role: cells[name] for role, name in found.items() if role not in STATIONS}
+            settled.guesses = self._ends(cells, columns)
+            settled.guesses |= self._weight(cells, columns | settled.guesses)
+        columns |= {role: name for role, name in settled.guesses.items() if role != "key"}
+        return {role: cells[name] for role, name in columns.items() if role not in STATIONS}
 
     def read(self, cells: pd.DataFrame, settled: Settled) -> Part:
         options, account = self.options, self.account
@@ -98,7 +99,7 @@ class Edges:
                     "Many pairs are listed more than once, and were added up. If they are of "
                     "different subjects or days, name that column with network= (--network)."
                 )
-            events = weights.once(listed, list(keys), options.directed, account)
+            events = each_pair_once(listed, list(keys), options.directed, account)
         when = one_table.of_trips(cells, roles, rows, clock, settled, account)
         events = events.join(when.drop(columns=keys.columns, errors="ignore"))
         return Part(self.placed(events), self.table.frame)
@@ -110,20 +111,20 @@ class Edges:
             self.key = key
             self.account.notes.append(f"The nodes are known by their {key!r}.")
         rows = self.table.rows_of(cells, key)
-        found, lost = np.append(self.table.position, -1)[rows], np.flatnonzero(rows < 0)
+        places, lost = np.append(self.table.position, -1)[rows], np.flatnonzero(rows < 0)
         names = text(cells.iloc[lost])
         self.unknown.update(names[~is_nameless(names)].value_counts().to_dict())
         if len(place) == 2 and len(lost) and self.table.frame.is_geographic:
             points = np.stack([numbers(axis.iloc[lost], strict=False) for axis in place], 1)
-            found[lost] = self._nearest(points)
-            if moved := int((found[lost] >= 0).sum()):
+            places[lost] = self._nearest(points)
+            if moved := int((places[lost] >= 0).sum()):
                 self.account.gather(_on_the_nearest, moved)
-        if (is_nameless(names) & (found[lost] < 0)).any():
+        if (is_nameless(names) & (places[lost] < 0)).any():
             self.account.doubt(
                 f"Some rows name no node in {cells.name!r}, and were left out. "
                 "Fill it in to keep them."
             )
-        return found
+        return places
 
     def between_nodes(self, events: pd.DataFrame) -> pd.DataFrame:
         lost = (events[list(ENDS)] < 0).any(axis=1)
@@ -135,7 +136,7 @@ class Edges:
         return events
 
     def placed(self, events: pd.DataFrame) -> pd.DataFrame:
-        """With the nodes' places in the unit square, as the first columns."""
+        """The events, with the nodes' places in the unit square as the first columns."""
         places = np.array(self.table.nodes.places)[events[list(ENDS)].to_numpy(int), :2]
         points = self.table.system.to_unit(places.reshape(-1, 4))
         return pd.DataFrame(points, events.index, COORDINATES).join(events)
@@ -145,7 +146,7 @@ class Edges:
         if self.options.thin is None:
             return events
         events = events.assign(count=events.get("count", 1))
-        kept = weights.thinned(events, self.options.thin, network, self.options.directed)
+        kept = thin_counts(events, self.options.thin, network, self.options.directed)
         if not np.array_equal(kept, events["count"]):
             self.thinned = True
             self.account.notes.append(f"Thinned to about {self.options.thin:,} events a network.")
@@ -168,7 +169,7 @@ class Edges:
 
     def best_key(self, *ends: pd.Series) -> tuple[float, str]:
         """The column of nodes that knows most of these cells, and the share that it knows."""
-        cells = pd.concat([own.dropna()[:_SAMPLE] for own in ends])
+        cells = pd.concat([end.dropna()[:_SAMPLE] for end in ends])
         if list(self.table.keys) == [ROW] and self.key is None:
             self._count_from(pd.concat(ends))
         shares = {key: (self.table.rows_of(cells, key) >= 0).mean() for key in self.table.keys}
@@ -176,7 +177,7 @@ class Edges:
         return float(np.nan_to_num(shares[best])), best
 
     def _count_from(self, cells: pd.Series) -> None:
-        """Where nodes have no ids, edges number them from 0 or from 1."""
+        """Whether edges number the nodes from 0 or from 1, where those have no ids."""
         given, rows = set(numbers(cells, strict=False).dropna()), len(self.table.keys)
         if not given or not given <= set(range(rows + 1)):
             return
@@ -190,10 +191,12 @@ class Edges:
         names = tuple(f"{self.table.frame.node} {n}" for n in keys[ROW][self.table.position >= 0])
         self.table = replace(self.table, keys=keys, nodes=replace(self.table.nodes, names=names))
 
-    def _ends(self, cells: pd.DataFrame, found: dict[str, str]) -> dict[str, str]:
-        """Among the columns that are named like two ends, those that the nodes' table knows."""
+    def _ends(self, cells: pd.DataFrame, columns: dict[str, str]) -> dict[str, str]:
+        """The columns that are named like two ends, and whose values the nodes' table knows."""
         options = [
-            [found[role]] if role in found else [c for c in cells if re.search(words, spaced(c))]
+            [columns[role]]
+            if role in columns
+            else [c for c in cells if re.search(words, spaced(c))]
             for role, words in zip(ENDS, _ENDS, strict=True)
         ]
         pairs = [pair for pair in itertools.product(*options) if pair[0] != pair[1]]
@@ -208,10 +211,10 @@ class Edges:
         best = max(judged, key=lambda pair: judged[pair][0])
         return dict(zip(ENDS, best, strict=True)) | {"key": judged[best][1]}
 
-    def _weight(self, cells: pd.DataFrame, found: dict[str, str]) -> dict[str, str]:
-        if "count" in (*found, *self.options.columns):
+    def _weight(self, cells: pd.DataFrame, columns: dict[str, str]) -> dict[str, str]:
+        if "count" in (*columns, *self.options.columns):
             return {}
-        taken = [*found.values(), *self.options.network]
+        taken = [*columns.values(), *self.options.network]
         spare = cells.drop(columns=cells.columns.intersection(taken))
         named = [name for name in spare if re.fullmatch(WEIGHT, plain(name))]
         if len(named) > 1:
@@ -219,9 +222,9 @@ class Edges:
                 f"Any of the columns {listing(named)} could weigh the rows. Choose with "
                 f"{how_to_name('count', named[0])}."
             )
-        if named and "time" not in found:
+        if named and "time" not in columns:
             return {"count": named[0]}
-        roles = {"time": cells[found["time"]]} if "time" in found else {}
+        roles = {"time": cells[columns["time"]]} if "time" in columns else {}
         name = by_values.count(spare, lambda: one_table.could_be_flows(roles), self.account)
         numeric = [c for c in spare if numbers(spare[c][:_SAMPLE], strict=False).notna().all()]
         if not name and numeric and not roles:
@@ -239,7 +242,7 @@ class Edges:
         except InputError:
             pass
         values = numbers(cells)
-        weights.checked(values.to_numpy(), self.options.thin, f"The column {cells.name!r}")
+        check_weights(values.to_numpy(), self.options.thin, f"The column {cells.name!r}")
         return values
 
     def _nearest(self, points: NDArray) -> NDArray:
@@ -251,3 +254,87 @@ class Edges:
 
 def _on_the_nearest(ends: int) -> str:
     return f"{ends:,} ends name no known station, and went to the nearest within {_NEAR_KM:g} km."
+
+
+# From the weights of pairs to counts: each undirected pair once, and thinned if that is asked.
+
+
+_UNDIRECTED = "directed=False (--undirected)"
+# Fewer pairs could be symmetric, or all point one way, by chance.
+_TELLING = 20
+
+
+def each_pair_once(
+    edges: pd.DataFrame, keys: list[str], directed: bool, account: Account
+) -> pd.DataFrame:
+    """Edges with a `count`, in networks by their `keys`, without a second copy of each pair.
+
+    A list that gives both orders the same weight is a symmetric matrix, and half of it is kept.
+    Otherwise the two orders are different events, and add up.
+    """
+    origin, destination = ENDS
+    apart = edges[edges[origin] != edges[destination]]
+    sums = apart.groupby([*keys, *ENDS], dropna=False)["count"].sum()
+    back = sums.reindex(sums.index.swaplevel(origin, destination), fill_value=0).to_numpy()
+    mirrored = np.isclose(sums, back, rtol=1e-4, atol=0).mean() if len(sums) else 0.0
+    one_way = (apart[origin] < apart[destination]).nunique() == 1
+    if directed:
+        if len(sums) >= _TELLING and mirrored == 1:
+            account.doubt(
+                "Every pair has the same weight in both orders, so each is counted twice. If a "
+                f"pair has no order, give {_UNDIRECTED}."
+            )
+        elif len(sums) >= _TELLING and one_way:
+            account.doubt(
+                "Every pair is given in one order only, as in one triangle of a matrix. If a pair "
+                f"has no order, give {_UNDIRECTED}."
+            )
+        return edges
+    if mirrored == 1:
+        account.notes.append("Pairs are given in both orders alike, and each is counted once.")
+        return account.drop(edges, edges[origin] > edges[destination], "the same pair again")
+    if len(sums) >= _TELLING and mirrored > 0.5:
+        account.doubt(
+            "Most pairs have the same weight in both orders, but not all, so the two orders were "
+            "added up. If they are copies, keep one of each."
+        )
+    elif back.any():
+        account.notes.append("The two orders of a pair have weights of their own, and were added.")
+    return edges
+
+
+def check_weights(weights: NDArray, thin: int | None, what: str) -> NDArray:
+    """`what` names them in a message."""
+    if np.isnan(weights).any():
+        raise InputError(f"{what} has {np.isnan(weights).sum():,} blank weights. Fill them in.")
+    if (bad := ~((weights >= 0) & (weights <= MOST_COUNT))).any():
+        raise InputError(
+            f"{what} has {bad.sum():,} weights such as {weights[bad][0]:g}, which no number of "
+            "events can be. Correlations are not counts: the model is for streamlines, trips and "
+            "the like."
+        )
+    if thin is None and (fraction := weights % 1 != 0).any():
+        raise InputError(
+            f"{what} has weights such as {weights[fraction][0]:.4g}, which are not counts. The "
+            "model takes each unit as one independent event, so it must be told how much evidence "
+            "a network holds. Give thin= (--thin), such as 20000, to draw about that many events "
+            "for each network, in proportion to the weights."
+        )
+    return weights
+
+
+def thin_counts(edges: pd.DataFrame, most: int, network: Any, directed: bool) -> NDArray:
+    """About `most` of one network's events, drawn from a seed that follows from its label.
+
+    Counts are each kept by chance, and all if they are fewer. Other weights only give proportions.
+    The rows' order, and which triangle they are from, do not matter.
+    """
+    ends, weights = edges[list(ENDS)].to_numpy().T, edges["count"].to_numpy(float)
+    order = np.lexsort((ends if directed else np.sort(ends, 0))[::-1])
+    rng = np.random.default_rng(list(hashlib.sha256(str(network).encode()).digest()))
+    rate, kept = most / max(weights[order].sum(), 1e-300), np.empty(len(weights), np.int64)
+    if (weights % 1 == 0).all():
+        kept[order] = rng.binomial(weights[order].astype(np.int64), min(rate, 1))
+    else:
+        kept[order] = rng.poisson(weights[order] * rate)
+    return kept

@@ -17,7 +17,7 @@ from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io import many_tables, sources
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns.positions import NoEvents
-from bayes_mrtensor.io.files import bare, opening, read_table
+from bayes_mrtensor.io.files import opening, read_table, sheets
 from bayes_mrtensor.io.nodes import graphs
 from bayes_mrtensor.io.nodes.edges import Edges
 from bayes_mrtensor.io.nodes.table import NodeTable
@@ -42,8 +42,8 @@ def read(inputs: list[Input], options: Options, account: Account) -> tuple[Part,
     """All the events, labelled by network and thinned."""
     with _unpacked(inputs) as listed:
         if isinstance(options.nodes, str | os.PathLike):
-            own = opening.existing_file(options.nodes).resolve()
-            listed = [one for one in listed if not _is_a_copy(one.source, own)]
+            nodes_file = opening.existing_file(options.nodes).resolve()
+            listed = [one for one in listed if not _is_a_copy(one.source, nodes_file)]
         kinds = {path: graphs.kind_of(path, options.encoding) for path in sources.paths_of(listed)}
         beside = _beside_matrices(kinds)
         given = (
@@ -70,7 +70,10 @@ def read(inputs: list[Input], options: Options, account: Account) -> tuple[Part,
     if len(events):
         events = many_tables.labelled(events, options.network, account)
     if len(events) and options.thin:
-        each = (reader.thin(own, name) for name, own in events.groupby("network", sort=False))
+        each = (
+            reader.thin(of_network, name)
+            for name, of_network in events.groupby("network", sort=False)
+        )
         events = pd.concat(each).sort_index().reset_index(drop=True)
     return Part(events, reader.table.frame), reader
 
@@ -82,12 +85,12 @@ def _sorted(
     options, account = reader.options, reader.account
     names = sources.distinct_names([one.source for one in inputs])
     whole, tables, left_out = [], [], []
-    for (source, found), name in zip(inputs, names, strict=True):
+    for (source, in_folder), name in zip(inputs, names, strict=True):
         with sources.blaming(name if len(inputs) > 1 else None, account):
             if isinstance(source, Path) and kinds[source] not in ("", "names"):
-                own = graphs.graphs_in(source, options, account)
-                for number, graph in enumerate(own, 1):
-                    label = f"{name} {number}" if own[1:] else name
+                in_file = graphs.graphs_in(source, options, account)
+                for number, graph in enumerate(in_file, 1):
+                    label = f"{name} {number}" if in_file[1:] else name
                     if len(events := graphs.events_of(graph, label, reader)):
                         whole.append(events.assign(file=label))
                     else:
@@ -97,8 +100,8 @@ def _sorted(
                 how: Any = {"sheet": options.sheet, "encoding": options.encoding}
                 part = reader.read(read_table(source, options.known, account, **how), Settled())
             except InputError as error:
-                text = found and source.suffix.lower() == ".txt"  # such as a README
-                if not (text or (found and isinstance(error, NoEvents))):
+                text = in_folder and source.suffix.lower() == ".txt"  # such as a README
+                if not (text or (in_folder and isinstance(error, NoEvents))):
                     raise
                 left_out.append((source.name, "two nodes in a row"))
                 continue
@@ -150,13 +153,14 @@ def _places(kinds: dict[Path, str], beside: list[Path], options: Options, accoun
     if any(kinds[path] != "numbers" for path in centres):
         return centres[0]
     each = [
-        bare.as_table(bare.rows_in(p, options.encoding, account)).apply(numbers) for p in centres
+        sheets.as_table(sheets.rows_in(p, options.encoding, account)).apply(numbers)
+        for p in centres
     ]
     if len({table.shape for table in each}) > 1:
         raise InputError("The files of centres differ in size. Choose one with nodes= (--nodes).")
     table = pd.DataFrame(np.mean(each, 0))
     for path in (path for path in beside if kinds[path] == "names"):
-        names = [" ".join(row) for row in bare.rows_in(path, options.encoding, account)]
+        names = [" ".join(row) for row in sheets.rows_in(path, options.encoding, account)]
         if len(names) == len(table):
             table[-1] = names
     return table
@@ -165,15 +169,15 @@ def _places(kinds: dict[Path, str], beside: list[Path], options: Options, accoun
 def _groups(files: pd.Series, account: Account) -> pd.DataFrame:
     """The parts of the files' names that sort them into a few groups, as APOE-3 and APOE-4 do."""
     names = pd.Series(files.unique())
-    parts, found = names.str.split(r"[_/ ]", expand=True, regex=True), dict[str, Any]()
+    parts, groups = names.str.split(r"[_/ ]", expand=True, regex=True), dict[str, Any]()
     for _, part in parts.dropna(axis=1).items():
         sizes = part.value_counts()
         few = 2 <= len(sizes) <= _MOST_GROUPS and sizes.min() >= _LEAST_IN_A_GROUP
         if few and not part.str.isdigit().any():
-            name = f"group_{len(found) + 1}" if found else "group"
-            found[name] = files.map(dict(zip(names, part, strict=True)))
+            name = f"group_{len(groups) + 1}" if groups else "group"
+            groups[name] = files.map(dict(zip(names, part, strict=True)))
             account.notes.append(f"The files' names give a {name}: {listing(sorted(sizes.index))}.")
-    return pd.DataFrame(found, files.index)
+    return pd.DataFrame(groups, files.index)
 
 
 def _is_a_copy(source: Any, path: Path) -> bool:
@@ -190,18 +194,18 @@ def _is_tar(path: Path) -> bool:
 def _unpacked(inputs: list[Input]) -> Iterator[list[Input]]:
     """The inputs, with each archive as a folder."""
     with tempfile.TemporaryDirectory() as scratch:
-        found: list[Input] = []
+        members: list[Input] = []
         for number, one in enumerate(inputs):
             if not isinstance(path := one.source, Path) or not (
                 _is_tar(path) or path.suffix == ".zip"
             ):
-                found.append(one)
+                members.append(one)
                 continue
             folder = Path(scratch, str(number), path.name.split(".")[0])
             with opening.reading(path):
                 _unpack(path, folder)
-            found += sources.listed(folder, graphs=True)
-        yield found
+            members += sources.listed(folder, graphs=True)
+        yield members
 
 
 def _unpack(path: Path, folder: Path) -> None:

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns.by_name import how_to_name
-from bayes_mrtensor.io.files import bare, opening
-from bayes_mrtensor.io.nodes import weights
-from bayes_mrtensor.io.nodes.edges import WEIGHT, Edges
+from bayes_mrtensor.io.files import opening, sheets
+from bayes_mrtensor.io.nodes.edges import WEIGHT, Edges, check_weights, each_pair_once
 from bayes_mrtensor.io.nodes.table import refuse_repeats
 from bayes_mrtensor.io.options import Options
 from bayes_mrtensor.io.values import numbers, plain
@@ -36,27 +35,27 @@ class Graph(NamedTuple):
 
 
 def kind_of(path: Path, encoding: str | None) -> str:
-    """By its first lines: "matrix", "edges", "numbers" (edges or centres), "names", or nothing."""
+    """A file's kind: "matrix", "edges", "numbers" (edges or centres), "names", or nothing."""
     if has_ending(path, BINARY):
         return "matrix"
     try:
-        rows = bare.rows_in(path, encoding, Account(), _HEAD)
+        rows = sheets.rows_in(path, encoding, Account(), _HEAD)
     except InputError:  # whichever reader takes it will say why
         return ""
     if not rows:
         return ""
-    if has_ending(path, EDGE_LISTS) and all(map(bare.is_number, rows[0][2:3])):
+    if has_ending(path, EDGE_LISTS) and all(map(sheets.is_number, rows[0][2:3])):
         return "edges"
     widths, top = {len(row) for row in rows}, rows[:3]
-    if all(bare.is_number(cell) or not cell for row in top for cell in row):
+    if all(sheets.is_number(cell) or not cell for row in top for cell in row):
         if max(widths) < _LEAST_SIDE:
             return "numbers"
         return "matrix" if len(rows) <= max(widths) else ""
     if len(rows) >= _LEAST_SIDE and len(rows[1]) >= _LEAST_SIDE:
-        inner = all(bare.is_number(cell) or not cell for row in top[1:] for cell in row[1:])
+        inner = all(sheets.is_number(cell) or not cell for row in top[1:] for cell in row[1:])
         if inner and {row[0] for row in rows[1:]} <= set(rows[0]):
             return "matrix"
-    if widths == {3} and all(bare.is_number(row[2]) for row in top):
+    if widths == {3} and all(sheets.is_number(row[2]) for row in top):
         return "edges"
     return "names" if re.search("name|label", path.name.lower()) else ""
 
@@ -74,7 +73,7 @@ def graphs_in(path: Path, options: Options, account: Account) -> list[Graph]:
         if stack.ndim == 3 and stack.shape[0] == stack.shape[1] != stack.shape[2]:
             stack = np.moveaxis(stack, 2, 0)  # as MATLAB has them
         return [Graph(matrix) for matrix in (stack if stack.ndim == 3 else [stack])]
-    rows = bare.rows_in(path, options.encoding, account)
+    rows = sheets.rows_in(path, options.encoding, account)
     if kind_of(path, options.encoding) == "matrix":
         return [_matrix_of(rows)]
     if set(map(len, rows)) not in ({2}, {3}):
@@ -93,8 +92,8 @@ def events_of(graph: Graph, name: Any, reader: Edges) -> pd.DataFrame:
         key = reader.best_key(*(graph.edges[end] for end in ENDS))[1]
         events = graph.edges.assign(**{e: reader.positions(graph.edges[e], key, []) for e in ENDS})
     account.rows += len(events)
-    weights.checked(events["count"].to_numpy(), options.thin, f"The network {name!r}")
-    events = weights.once(reader.between_nodes(events), [], options.directed, account)
+    check_weights(events["count"].to_numpy(), options.thin, f"The network {name!r}")
+    events = each_pair_once(reader.between_nodes(events), [], options.directed, account)
     return reader.thin(events, name).astype(np.int64)
 
 
@@ -149,16 +148,16 @@ def _array_in(path: Path, options: Options, account: Account) -> NDArray:
     return arrays[_chosen(square, named, options, account) or square[0]]
 
 
-def _chosen(found: list[str], named: list[str], options: Options, account: Account) -> str | None:
+def _chosen(numeric: list[str], named: list[str], options: Options, account: Account) -> str | None:
     """Which of a file's arrays or attributes is the weight, if any is."""
     account.used.add("count")
     name = options.columns.get("count", named[0] if len(named) == 1 else "")
-    if name is None or not (found or name):
+    if name is None or not (numeric or name):
         return None
-    if name not in found:
+    if name not in numeric:
         raise InputError(
-            f"Any of {listing(found, most=12)} could be the weight. Choose with "
-            f"{how_to_name('count', (named or found or [name])[0])}."
+            f"Any of {listing(numeric, most=12)} could be the weight. Choose with "
+            f"{how_to_name('count', (named or numeric or [name])[0])}."
         )
     account.notes.append(f"The weights are {name!r}.")
     return name
@@ -167,9 +166,9 @@ def _chosen(found: list[str], named: list[str], options: Options, account: Accou
 def _matrix_of(rows: list[list[str]]) -> Graph:
     labels = None
     heads = [row[0] for row in rows[1:]]
-    worded = sum(map(bare.is_number, rows[0])) < sum(map(bool, rows[0])) / 2
+    worded = sum(map(sheets.is_number, rows[0])) < sum(map(bool, rows[0])) / 2
     counted = len(set(heads)) == len(heads) and sorted(heads) == sorted(rows[0][1:])
-    if worded or (counted and (not rows[0][0] or not bare.is_number(rows[0][0]))):
+    if worded or (counted and (not rows[0][0] or not sheets.is_number(rows[0][0]))):
         labels = pd.Series(heads), pd.Series(rows[0][-len(heads) :])
         rows = [row[1:] for row in rows[1:]]
     lengths = np.array(list(map(len, rows)))
@@ -194,10 +193,10 @@ def _cells_of(
         raise InputError(f"Weights must be numbers, not {matrix.dtype}. Convert them first.")
     position = reader.table.position
     if labels:
-        for own in labels:
-            refuse_repeats(own.rename("labels of the matrix"))
+        for axis in labels:
+            refuse_repeats(axis.rename("labels of the matrix"))
         key = reader.best_key(*labels)[1]
-        rows, columns = (reader.positions(own, key, []) for own in labels)
+        rows, columns = (reader.positions(axis, key, []) for axis in labels)
     elif matrix.shape != (len(position),) * 2:
         raise InputError(
             f"The matrix is {' × '.join(map(str, matrix.shape))}, but there are {len(position):,} "

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.coordinates import System
-from bayes_mrtensor.io.files import bare, opening, read_table
+from bayes_mrtensor.io.files import opening, read_table, sheets
 from bayes_mrtensor.io.values import each, is_nameless, labels, numbers, plain, text, words
 from bayes_mrtensor.space.frames import BRAIN, MAP, PLANE, Frame
-from bayes_mrtensor.space.nodes import Nodes, tree
+from bayes_mrtensor.space.nodes import Nodes, leaves_of
 
 #: The key of a table that names no node.
 ROW = "row"
@@ -52,13 +52,13 @@ class NodeTable:
         refuse_repeats(first := keys.iloc[:, 0])
         placed = _placed(places, frame, first, account)
         table, places, first = table[placed].drop(columns=axes), places[placed], first[placed]
-        found = [name for level in _LEVELS for name in _matching(table, level)]
-        levels = [pd.factorize(text(table[name]), sort=True)[0] for name in found]
+        level_columns = [name for level in _LEVELS for name in _matching(table, level)]
+        levels = [pd.factorize(text(table[name]), sort=True)[0] for name in level_columns]
         sides, named = _sides(table) if frame is BRAIN else (np.empty(0, int), False)
         if frame is BRAIN:
             places, sides = _across_the_midline(places, sides if named else None, account)
             levels.insert(0, sides)
-        leaves = tree.leaves(
+        leaves = leaves_of(
             frame.in_one_unit(places),
             np.reshape(levels, (len(levels), len(places))).T,
             pd.factorize(text(first), sort=True)[0],
@@ -73,7 +73,8 @@ class NodeTable:
         )
         account.notes.append(
             f"There are {len(places):,} nodes, placed by {listing(axes)}, in a tree of "
-            f"{nodes.scales} scales{f' whose first splits follow {listing(found)}' * bool(found)}."
+            f"{nodes.scales} "
+            f"scales{f' whose first splits follow {listing(level_columns)}' * bool(level_columns)}."
         )
         return cls(nodes, frame, keys, np.where(placed, placed.cumsum() - 1, -1))
 
@@ -129,20 +130,22 @@ def _cells(given: Any, encoding: str | None, account: Account) -> pd.DataFrame:
         named = given.index.name is None and given.index.dtype.kind not in "iu"
         return read_table(given.rename_axis("id") if named else given, _KNOWN, account)
     if isinstance(given, str | Path):
-        rows = bare.rows_in(opening.existing_file(given), encoding, account)
-        if rows and sum(map(bare.is_number, rows[0])) >= 2:
-            return _headed(bare.as_table(rows))
+        rows = sheets.rows_in(opening.existing_file(given), encoding, account)
+        if rows and sum(map(sheets.is_number, rows[0])) >= 2:
+            return _headed(sheets.as_table(rows))
     return read_table(given, _KNOWN, account, encoding=encoding)
 
 
 def _headed(table: pd.DataFrame) -> pd.DataFrame:
     """Columns without headings: any id, two or three coordinates, and any name."""
-    numeric = [name for name, cells in table.items() if all(map(bare.is_number, cells.dropna()))]
-    found = dict(zip(["name"], (table[name] for name in table.columns.drop(numeric)), strict=False))
+    numeric = [name for name, cells in table.items() if all(map(sheets.is_number, cells.dropna()))]
+    columns = dict(
+        zip(["name"], (table[name] for name in table.columns.drop(numeric)), strict=False)
+    )
     if len(numeric) > 2 and (numbers(table[numeric[0]]).diff()[1:] == 1).all():
-        found["id"] = table[numeric.pop(0)]
-    found |= {axis: table[name] for axis, name in zip("xyz", numeric, strict=False)}
-    return pd.DataFrame(found).set_axis(range(1, len(table) + 1))
+        columns["id"] = table[numeric.pop(0)]
+    columns |= {axis: table[name] for axis, name in zip("xyz", numeric, strict=False)}
+    return pd.DataFrame(columns).set_axis(range(1, len(table) + 1))
 
 
 def _matching(table: pd.DataFrame, pattern: str) -> list[str]:
@@ -157,9 +160,9 @@ def _axes(table: pd.DataFrame) -> tuple[list[str], Frame]:
         (PLANE, [x, y]),
     ):
         if all(axes):
-            if rivals := max((found for found in axes if found[1:]), default=None):
+            if rivals := max((matching for matching in axes if matching[1:]), default=None):
                 raise InputError(f"Any of {listing(rivals)} could place the nodes. Keep one.")
-            return [found[0] for found in axes], frame
+            return [matching[0] for matching in axes], frame
     raise InputError(
         "The table of nodes needs the columns x, y and perhaps z, or lon and lat. It has "
         f"{listing(table.columns, most=20)}."
@@ -196,7 +199,7 @@ def _placed(places: NDArray, frame: Frame, key: pd.Series, account: Account) -> 
 
 
 def _sides(table: pd.DataFrame) -> tuple[NDArray, bool]:
-    """From a column of hemispheres, or names such as Amygdala_L. Also whether any says."""
+    """Each node's hemisphere, from a column or names such as Amygdala_L; and whether any says."""
     for name in (*_matching(table, _LEVELS[0]), *_matching(table, _NAME)):
         said = words(table[name]).str.removeprefix("ctx ").str.split()
         sides = said.str[-1].map(_SIDES).fillna(said.str[0].map(_SIDES)).fillna(0).to_numpy(int)

@@ -1,0 +1,187 @@
+"""Sharing each event out among the motifs, and summing by whatever is known of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float
+from numpy.typing import NDArray
+from scipy import sparse
+
+from bayes_mrtensor.checks import InputError, listing, one_of
+from bayes_mrtensor.models.cells import pad, padded_shape
+from bayes_mrtensor.models.factors import Factors, normalise
+from bayes_mrtensor.models.likelihood import pair_probabilities
+from bayes_mrtensor.models.products import Index, piece_rows, take
+from bayes_mrtensor.results.fit import Fit, contents
+from bayes_mrtensor.results.scoring import check_area
+from bayes_mrtensor.space.frames import PITCH
+from bayes_mrtensor.space.source import COORDINATES, Source, counted
+from bayes_mrtensor.space.tiles import cell_of, unflattened
+from bayes_mrtensor.tensor.counting import cells_of
+from bayes_mrtensor.tensor.details import CELL
+
+_DRAWS, _CHUNK_ENTRIES = 100, 2**23
+
+
+def breakdown(
+    fit: Fit,
+    events: pd.DataFrame | None = None,
+    *,
+    by: str | Sequence[str],
+    on: str = "motif",
+    of: str = "events",
+) -> pd.DataFrame:
+    """The expected events of each motif, for each value of any column. Nothing is fitted again.
+
+    Each event is shared out by its posterior probability of belonging to each motif, given its
+    cell and its network. Those probabilities know nothing of `by`, so where motifs overlap, the
+    rows differ less than separate fits to them would.
+
+    Args:
+        fit: Any fit.
+        events: From `read_events`, with networks that were fitted. By default the fitted events,
+            of which a fit keeps `player`, `recipient`, `state`, `hour` and `weekday`.
+        by: One column or several, of the events or of `fit.tensor.table`. ["team", "player"]
+            keeps namesakes in different teams apart.
+        on: "motif", or "family" for the atlas's families.
+        of: "events"; or on a pitch "threat", the threat that the passes gained; or "shots", the
+            number of passes whose move ended in one.
+
+    Returns:
+        A row for each value, which sums to its number of events or its threat, and a column for
+        each motif. Events without a value have a row of their own.
+
+    Examples:
+        >>> table = bm.analysis.breakdown(fit, events, by=["team", "player"], on="family")
+        >>> round(table.sum(axis=None)) == len(events)
+        True
+    """
+    families = contents(fit).families if one_of("on", on, ("motif", "family")) == "family" else None
+    names = [by] if isinstance(by, str) or not isinstance(by, Sequence) else list(dict.fromkeys(by))
+    if one_of("of", of, ("events", "threat", "shots")) != "events":
+        rows, cells, counts = PITCH.application.valued_passes(fit, events, of)
+    elif events is None:
+        rows, cells, counts = _fitted_events(fit)
+    else:
+        rows = counted(events) if isinstance(events, pd.DataFrame) else events
+        cells, counts = cells_of(rows, fit.tensor)
+    if events is not None and Source.of(events) != Source():
+        check_area(fit.tensor.source, Source.of(events))
+    rows = _columns(rows, names, fit, cells[0])
+    table = Attribution.of(fit, rows, cells, counts).by(names)
+    if families is None:
+        return table
+    return pd.DataFrame(table.to_numpy() @ families[1], table.index, families[0].rename("family"))
+
+
+@dataclass(frozen=True, eq=False)
+class Attribution:
+    """Some events, with each one's probabilities of the motifs."""
+
+    rows: pd.DataFrame
+    counts: NDArray
+    #: Each event's row of `probabilities`, which has one for each distinct cell.
+    place: NDArray
+    probabilities: Float[NDArray, "cell motif"]
+    #: The `key_of` each of those cells, in order.
+    keys: NDArray
+
+    @classmethod
+    def of(cls, fit: Fit, rows: pd.DataFrame, cells: NDArray, counts: NDArray) -> "Attribution":
+        networks = len(fit.tensor.networks)
+        distinct, place = np.unique(key_of(fit, cells), return_inverse=True)
+        size = max(_CHUNK_ENTRIES // contents(fit).draws.sites["usage"].shape[-1], 1)
+        chunks = np.split(distinct, range(size, len(distinct), size))
+        by_chunk = [_probabilities(fit, *np.divmod(chunk, networks)) for chunk in chunks]
+        return cls(rows, counts, place, np.concatenate(by_chunk), distinct)
+
+    @classmethod
+    def of_fitted(cls, fit: Fit) -> "Attribution | None":
+        """The attribution of the events that a fit keeps, with each `network` as a position."""
+        details = contents(fit).details
+        if details is None or details.events.empty:
+            return None
+        rows = details.events
+        return cls.of(fit, rows, details.cells(fit.tensor.scales), rows["count"].to_numpy())
+
+    def has(self, name: str) -> bool:
+        return name in self.rows and bool(self.rows[name].notna().any())
+
+    def by(self, keys: Sequence[Any], values: NDArray | None = None) -> pd.DataFrame:
+        """Sums over the events of `probabilities`, or of other values for each cell."""
+        groups = self.rows.groupby(list(keys), observed=True, dropna=False)
+        index, values = groups.size().index, self.probabilities if values is None else values
+        tally = sparse.csr_array(
+            (self.counts.astype(float), (groups.ngroup(), self.place)), (len(index), len(values))
+        )
+        return pd.DataFrame(tally @ values, index, pd.RangeIndex(values.shape[1], name="motif"))
+
+
+def key_of(fit: Fit, cells: NDArray) -> NDArray:
+    """One number for each cell (3, event), which sorts by its pair of nodes first."""
+    network, origin, destination = cells
+    return (origin * 4**fit.tensor.scales + destination) * len(fit.tensor.networks) + network
+
+
+def cells_in(fit: Fit, actions: pd.DataFrame) -> NDArray:
+    """The cells (3, event) of some of the actions that the fit's tensor carries."""
+    points, scales = actions[list(COORDINATES)].to_numpy(), fit.tensor.scales
+    return unflattened(cell_of(actions["network"].to_numpy(np.int64), points, scales), scales)
+
+
+def _fitted_events(fit: Fit) -> tuple[pd.DataFrame, NDArray, NDArray]:
+    tensor, details = fit.tensor, contents(fit).details
+    if details is None or details.events.empty:
+        return pd.DataFrame(index=range(tensor.nnz)), tensor.indices, tensor.counts
+    rows = details.events.drop(columns=[*CELL, "count"]).astype(object)
+    if "hour" in rows and details.events["hour"].cat.categories.str.fullmatch(r"\d+").all():
+        rows["hour"] = pd.to_numeric(rows["hour"]).astype("Int64")
+    return rows, details.cells(tensor.scales), details.events["count"].to_numpy()
+
+
+def _columns(rows: pd.DataFrame, names: list[str], fit: Fit, network: NDArray) -> pd.DataFrame:
+    """The named columns, from the events or else from their networks."""
+    table = fit.tensor.table.assign(network=fit.tensor.networks)
+    known = list(dict.fromkeys([*rows.columns, *table.columns]))
+    if not names or any(name not in known for name in names):
+        raise InputError(
+            f"by must name columns among {listing(known, most=30)}, not {listing(names) or '[]'}. "
+            "For any other, give the events with that column."
+        )
+    rows = rows.reset_index(drop=True)
+    return pd.DataFrame(
+        {
+            name: rows[name] if name in rows else table[name].iloc[network].reset_index(drop=True)
+            for name in names
+        }
+    )
+
+
+def _probabilities(fit: Fit, pairs: NDArray, network: NDArray) -> Float[NDArray, "cell motif"]:
+    """The mean over draws, among the listed motifs."""
+    scales, draws = fit.tensor.scales, contents(fit).draws.thinned(_DRAWS)
+    pairs, pair = np.unique(pairs, return_inverse=True)
+    indices = piece_rows(*np.divmod(pairs, 4**scales), scales), pair, network
+    ends, *rows = jax.tree.map(
+        lambda a: jax.device_put(pad(a, padded_shape(a)).astype("i4")), indices
+    )
+    total = jax.device_put(np.zeros((len(rows[0]), draws.in_use), np.float32))
+    for draw in draws:
+        usage = draw.factors.usage
+        usage = pad(usage, (*padded_shape(usage[:, 0]), usage.shape[1]))
+        total = _added(total, draw.factors._replace(usage=usage), ends, *rows)
+    return np.asarray(total)[: len(pair)] / np.prod(draws.shape, dtype=np.float32)
+
+
+@jax.jit
+def _added(total: Array, factors: Factors, ends: list[Array], pair: Array, network: Array) -> Array:
+    """An event that no motif covers follows its network's shares."""
+    listed = factors.take(jnp.arange(total.shape[1]))
+    usage = take(normalise(listed.usage, 1 / total.shape[1]), network)
+    flows = take(pair_probabilities(listed, [*map(Index, ends)]), pair)
+    return total + normalise(flows * usage, usage).astype(total.dtype)

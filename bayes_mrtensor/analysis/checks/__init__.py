@@ -1,1 +1,0 @@
-"""A fit against its data, and against other fits."""

@@ -1,1 +1,0 @@
-"""How groups of networks differ, whatever the events are."""

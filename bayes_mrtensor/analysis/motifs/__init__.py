@@ -1,1 +1,0 @@
-"""What the motifs are, and which events belong to them."""

@@ -1,1 +1,0 @@
-"""Motifs against the outcomes of matches."""

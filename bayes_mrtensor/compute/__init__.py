@@ -1,1 +1,0 @@
-"""The arrays of the model, and the products, chunks and shards of its likelihood."""

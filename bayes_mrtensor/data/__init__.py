@@ -1,1 +1,0 @@
-"""The tensor of counts, and making one."""

@@ -1,1 +1,0 @@
-"""The geometry that matplotlib and the page's SVG share."""

@@ -1,0 +1,1 @@
+"""The second model: teams' and players' tendencies, from whole team-matches."""

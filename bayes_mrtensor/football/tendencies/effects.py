@@ -1,0 +1,81 @@
+"""Effects on the atlas's motifs, as the tendencies give them.
+
+The motif model's own factors treat all motifs as independent, which serves to steady each match's
+usages. The tendencies know how styles go together, so what is said of teams comes from them.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_mrtensor.analysis.motifs import ALL
+from bayes_mrtensor.football.tendencies.observations import HALVES, SIDES
+from bayes_mrtensor.models.effects import Design
+from bayes_mrtensor.models.terms import Term
+from bayes_mrtensor.results.draws import Draws
+from bayes_mrtensor.results.effects import TENDENCIES, Effects
+
+_LEAST_FORM = 1e-3
+
+
+def effects_of(tendencies: Any, draws: Draws, design: Design) -> Effects:
+    """The groups' differences, about the average shares in the motif model's `draws`.
+
+    That model also says how a match's shares vary, and how far an unseen group may differ.
+    """
+    chains, length = draws.shape
+    kinds = [*tendencies.kinds[: draws.in_use], ALL]
+    columns = tendencies.kinds.get_indexer(kinds)
+
+    def differences(term: Term) -> NDArray:
+        if term.name == "side":
+            signs = np.array([SIDES[side] for side in term.groups])[:, None]
+            values = signs * tendencies.sites["side"][:, :, None, columns]
+        else:
+            order = tendencies.groups(term.name).get_indexer(term.labels)
+            values = tendencies.on_scale(term.name, kinds)[:, :, order]
+        return (values - values.mean(2, keepdims=True))[:chains, :length]
+
+    gaps = np.concatenate([differences(term) for term in design.terms], 2)
+    networks = len(design.exposure)
+    played = np.concatenate([np.bincount(t.members) / networks for t in design.terms])
+    shapes = np.array([design.of_networks(draw.sites()).shares.mean(0) for draw in draws])
+    total = shapes.sum(-1, keepdims=True).reshape(chains, length, 1)
+    usual = shapes.reshape(chains, length, -1) / total
+    usual *= _factor(-played @ gaps[..., :-1] / usual)
+    factors = _factor(gaps[..., :-1] / usual[:, :, None])
+    factors /= factors @ usual[..., None]
+
+    volume, noise = (v[:chains, :length] for v in _level_and_noise(design, tendencies))
+    # The level is set so that the fitted matches are expected to have as many passes as they had.
+    logs = sum(gaps[..., term.rows, -1][..., list(term.members)] for term in design.terms)
+    expected = np.exp(logs) @ design.exposure / design.usual_exposure * volume
+    volume *= tendencies.observations.tensor.total / expected.mean()
+    values = {
+        **{name: draws.sites[name] for name in ("shrinkage", "volume_shrinkage")},
+        "popularity": total * usual,
+        "effects": factors,
+        "base_volume": volume * np.median(design.exposure) / design.usual_exposure,
+        "volume_effects": np.exp(gaps[..., -1]),
+        # The Poisson's own part of the noise is not the volume's.
+        "steadiness": 1 / np.maximum(np.expm1(noise) - 1 / volume, _LEAST_FORM),
+    }
+    values = {name: array.astype(np.float32) for name, array in values.items()}
+    drift = {half: tendencies.drift(half, kinds) for half in HALVES}
+    return Effects(TENDENCIES, design, values, draws.in_use, drift)
+
+
+def _level_and_noise(design: Design, tendencies: Any) -> tuple[NDArray, NDArray]:
+    """The typical volume; and the variance of its log in a later match, given the fit's effects."""
+    logs = {half: tendencies.on_scale(half, [ALL])[..., 0] for half in HALVES}
+    noise = tendencies.sites["noise"][..., tendencies.kinds.get_loc(ALL)].astype(float)
+    for half, of_half in logs.items():
+        noise += tendencies.drift(half, [ALL]).item()
+        noise += of_half.var(2) if of_half.size and half not in design.names else 0
+    return np.exp(logs["team"].mean(2)), noise
+
+
+def _factor(change: NDArray) -> NDArray:
+    """1 + change, bent below a half so that it stays positive."""
+    return np.where(change > -0.5, 1 + change, np.exp(2 * change.clip(-10, 0) + 1) / 2)

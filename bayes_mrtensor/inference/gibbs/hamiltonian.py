@@ -1,0 +1,144 @@
+"""A Hamiltonian move of every network's usages, with the events' motifs summed out.
+
+Where motifs overlap, Gibbs passes events between them a few at a time, like a random walk. This
+move covers the same ground in a straight line. Its coordinates are u, with υ = softplus(u)² / 4:
+a Poisson count gives 2√υ a curvature of 1 whatever its size, so one step size suits all data.
+
+For one network, with counts x and a Gamma(shape, rate) prior on each usage, the target is
+
+    p(υ | x, D) ∝ Π_cell (Σ_h υ_h D_h[cell])^x[cell] · Π_h υ_h^(shape_h − 1) exp(−(1 + rate) υ_h).
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from bayes_mrtensor.inference.gibbs.allocation import Events
+from bayes_mrtensor.inference.gibbs.tally import AtPairs, Tally, Usage
+from bayes_mrtensor.models.cells import ByNetwork, Shards, on_each
+from bayes_mrtensor.models.factors import Factors
+from bayes_mrtensor.models.likelihood import RATE_FLOOR, pair_probabilities
+from bayes_mrtensor.models.products import Index, piece_rows
+
+# A path of about 6 crosses the widest directions. One of half that needs twice the draws.
+_STEPS, _STEP_SIZE = 8, 0.75
+# The table of networks by pairs may have so many entries for each event, and so many in all.
+_DENSE_UP_TO, _LARGEST_TABLE, _ALWAYS = 40, 2**26, 2**16
+# Below this, float32 cannot hold a usage's logarithm and its inverse.
+_LEAST_USAGE = 1e-30
+
+
+def pays(networks: int, events: Events | Shards) -> bool:
+    """Whether the grid is coarse enough for its matrix products."""
+    if isinstance(events, Shards):
+        return pays(events.place.shape[1], events.parts)
+    size = networks * events.origin.shape[-1]
+    return size <= max(_ALWAYS, min(_DENSE_UP_TO * events.pair.shape[-1], _LARGEST_TABLE))
+
+
+def at_pairs(factors: Factors, events: Events) -> AtPairs:
+    ends = piece_rows(events.origin, events.destination, events.scales)
+    flows, tally = pair_probabilities(factors, [*map(Index, ends)]), events.tally
+    if tally is None:
+        empty = jnp.zeros((len(factors.usage), len(flows)))
+        tally = Tally(empty.at[events.network, events.pair].add(1, mode="drop"))
+    return AtPairs(tally, flows, len(factors.usage))
+
+
+class SummedOut:
+    """The likelihood of the usages at some motifs, on one device or several."""
+
+    def __init__(self, key: PRNGKeyArray, events: Events | Shards, factors: Factors) -> None:
+        self._key, self._events, self._factors = key, events, factors
+        self._dense = None if isinstance(events, Shards) else at_pairs(factors, events)
+
+    def move(self, usage: Usage, shape: Usage, rate: Array) -> tuple[Usage, Array]:
+        """New usages, and the share of the networks that accepted them."""
+        gamma = ByNetwork(shape), ByNetwork(rate)
+        moved, accepted = self._each(move, usage, self._key, *gamma, by_network=(True, True))
+        return moved, accepted.mean(where=usage.any(1))
+
+    def likelihood(self, shares: Usage, usual: Array) -> tuple[Float[Array, "network"], Usage]:
+        """Each network's log-likelihood over that of the `usual` shares, and its gradient."""
+
+        def own(dense: AtPairs, shares: Usage, usual: Array) -> tuple[Array, Usage]:
+            rates, pooled = dense.rates(shares), dense.at_cells(dense.flows @ usual + RATE_FLOOR)
+            return dense.summed_logs(rates, pooled), dense.slope(rates)
+
+        return self._each(own, shares, usual, by_network=(True, True))
+
+    def information(self, usual: Array) -> Float[Array, "motif motif"]:
+        """Minus the Hessian of the log-likelihood of all events, at the `usual` shares."""
+
+        def own(dense: AtPairs, _: Usage, usual: Array) -> Array:
+            relative = dense.flows / (dense.flows @ usual + RATE_FLOOR)[:, None]
+            return relative.T @ (dense.pooled()[:, None] * relative)
+
+        return self._each(own, self._factors.usage, usual, by_network=False)
+
+    def _each(self, function: Callable, usage: Usage, *rest: Any, by_network: Any) -> Any:
+        def own(factors: Factors, events: Events, *rest: Any) -> Any:
+            return function(self._dense or at_pairs(factors, events), factors.usage, *rest)
+
+        return on_each(
+            own, self._factors._replace(usage=usage), self._events, *rest, by_network=by_network
+        )
+
+
+def move(
+    dense: AtPairs,
+    old: Usage,
+    key: PRNGKeyArray,
+    shape: Usage,
+    rate: Float[Array, "network 1"],
+) -> tuple[Usage, Float[Array, "network"]]:
+    """New usages, and 1 for each network that accepted them."""
+    networks, motifs = old.shape
+
+    def slope(u: Array) -> Array:
+        root, rise = jax.nn.softplus(u), jax.nn.sigmoid(u)
+        by_usage = dense.slope(dense.rates(_usage(u))) - 1 - rate
+        return (by_usage * root / 2 + (2 * shape - 1) / root) * rise + 1 - rise
+
+    uniform = jax.random.uniform(key, (networks, motifs + 2), minval=1e-7)
+    momentum = jnp.sqrt(2) * jax.lax.erf_inv(2 * uniform[:, 2:] - 1)
+    size = _STEP_SIZE * (0.7 + 0.6 * uniform[:, :1])  # so that no path keeps returning to its start
+
+    def leap(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        """Position first, which saves a gradient."""
+        middle = state[0] + size / 2 * state[1]
+        momentum = state[1] + size * slope(middle)
+        return middle + size / 2 * momentum, momentum
+
+    root = 2 * jnp.sqrt(jnp.maximum(old, _LEAST_USAGE))
+    start = root + jnp.log(-jnp.expm1(-root))
+    end, last = jax.lax.fori_loop(0, _STEPS, leap, (start, momentum))
+
+    gain = dense.summed_logs(dense.rates(_usage(end)), dense.rates(_usage(start)))
+    gain += (
+        log_prior(end, shape, rate) - log_prior(start, shape, rate) + (momentum**2 - last**2) / 2
+    ).sum(1)
+    usage = _usage(end)
+    in_range = (jnp.minimum(usage, old) > _LEAST_USAGE).all(1)
+    accepted = (jnp.log(uniform[:, 1]) < gain) & in_range
+    return jnp.where(accepted[:, None], usage, old), accepted.astype(float)
+
+
+@jax.jit
+def fit_terms(factors: Factors, events: Events) -> Float[Array, "network"]:
+    """Each network's Σ x log λ."""
+    dense = at_pairs(factors, events)
+    return dense.summed_logs(dense.rates(factors.usage))
+
+
+def log_prior(u: Array, shape: Array, rate: Array) -> Array:
+    """The log density of u under the Gamma prior, with the likelihood's term −υ."""
+    root = jax.nn.softplus(u)
+    return (2 * shape - 1) * jnp.log(root) + jax.nn.log_sigmoid(u) - (1 + rate) * root**2 / 4
+
+
+def _usage(u: Array) -> Array:
+    return jax.nn.softplus(u) ** 2 / 4

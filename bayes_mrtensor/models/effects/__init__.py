@@ -1,1 +1,0 @@
-"""Teams, opponents and other groups, as terms of the model."""

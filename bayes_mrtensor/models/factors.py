@@ -1,0 +1,155 @@
+"""The unknowns of the model: the three factors, and the parameters of their prior."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+LEVELS = 4
+#: A JAX array while fitting, and a NumPy array once fetched.
+if TYPE_CHECKING:
+    Values = Any
+else:
+    Values = Array | np.ndarray
+
+
+class Factors(NamedTuple):
+    """The factors of the decomposition, or any statistic with one entry for each of theirs.
+
+    `loadings` are the paper's φ, `weights` its ω and `usage` the transpose of its Υ. Modes run
+    origin, destination, origin, ... from the coarsest scale to the finest.
+    """
+
+    loadings: Float[Values, "motif rank mode level"]
+    weights: Float[Values, "motif rank"]
+    usage: Float[Values, "network motif"]
+
+    def take(self, motifs: Int[Values, "kept"]) -> "Factors":
+        """The factors of some motifs."""
+        return Factors(self.loadings[motifs], self.weights[motifs], self.usage[:, motifs])
+
+    def normalised(self) -> "Factors":
+        """The same intensities, with loadings and weights that sum to 1. Leading dims are kept."""
+        sums = self.loadings.sum(-1, keepdims=True)
+        weights = self.weights * sums[..., 0].prod(-1)
+        mass = weights.sum(-1, keepdims=True)
+        # Adding 1 to a sum of 0 makes an empty component or motif even, without giving it events.
+        return Factors(
+            (self.loadings + (sums == 0) / LEVELS) / (sums + (sums == 0)),
+            (weights + (mass == 0) / weights.shape[-1]) / (mass + (mass == 0)),
+            self.usage * mass.swapaxes(-1, -2),
+        )
+
+
+def by_mode(values: Float[Values, "scale"]) -> Float[Values, "mode 1"]:
+    """Give a value of each scale to both of its modes, shaped to meet the loadings."""
+    return values.repeat(2)[:, None]
+
+
+def normalise(mass: Array, fallback: Array | float = 0.0) -> Array:
+    """Scale the last axis to sum to 1. Where there is no mass at all, give `fallback`."""
+    total = mass.sum(-1, keepdims=True)
+    # The bound keeps 1 / total finite, should the compiler multiply by it.
+    some = total > 1e-30
+    return jnp.where(some, mass / jnp.where(some, total, 1.0), fallback)
+
+
+# One value of everything that is unknown: the factors, and a prior's own parameters.
+
+
+# Draws of a_h underflow, and a Gamma needs a positive shape.
+LEAST_POPULARITY = 1e-30
+
+
+#: The dims of each site that a fit keeps.
+DIMS = {
+    "loadings": ("motif", "component", "mode", "level"),
+    "weights": ("motif", "component"),
+    "usage": ("network", "motif"),
+    "popularity": ("motif",),
+    "volume": ("network",),
+    "concentration": ("scale",),
+    "effects": ("group", "motif"),
+    "shrinkage": ("effect",),
+    "volume_effects": ("group",),
+    "volume_shrinkage": ("effect",),
+    "slopes": ("slope", "motif"),
+    "volume_slopes": ("slope",),
+    "base_volume": (),
+    "steadiness": (),
+}
+
+
+class Hyper(NamedTuple):
+    """A Dirichlet-Gamma hierarchy's own parameters: a_h, s_n and α_s."""
+
+    popularity: Float[Values, "motif"]
+    volume: Float[Values, "network"]
+    concentration: Float[Values, "scale"]
+
+    def take(self, motifs: Int[Values, "kept"]) -> "Hyper":
+        """The parameters of some motifs."""
+        return self._replace(popularity=self.popularity[motifs])
+
+
+class Grouped(NamedTuple):
+    """`Hyper` for a model with effects, in which `volume` is a network's expected events."""
+
+    popularity: Float[Values, "motif"]
+    volume: Float[Values, "network"]
+    concentration: Float[Values, "scale"]
+    #: τ, and its Gamma shape k for each effect.
+    effects: Float[Values, "group motif"]
+    shrinkage: Float[Values, "effect"]
+    #: The same for the volume, with its base and its Gamma shape from network to network.
+    volume_effects: Float[Values, "group"]
+    volume_shrinkage: Float[Values, "effect"]
+    base_volume: Float[Values, ""]
+    steadiness: Float[Values, ""]
+    #: β and γ. A model without slopes has None for them, as one without groups has for those.
+    slopes: Float[Values, "slope motif"] = None
+    volume_slopes: Float[Values, "slope"] = None
+
+    def take(self, motifs: Int[Values, "kept"]) -> "Grouped":
+        effects, slopes = jax.tree.map(lambda rows: rows[:, motifs], (self.effects, self.slopes))
+        return self._replace(popularity=self.popularity[motifs], effects=effects, slopes=slopes)
+
+
+class Parameters(NamedTuple):
+    """One value of everything unknown. Only a hierarchy has `hyper`."""
+
+    factors: Factors
+    hyper: Hyper | Grouped | None = None
+
+    def take(self, motifs: Int[Values, "kept"]) -> "Parameters":
+        """The parameters of some motifs."""
+        return Parameters(self.factors.take(motifs), self.hyper and self.hyper.take(motifs))
+
+    def sites(self) -> dict[str, Array]:
+        """The values by the names that they have in the NumPyro model."""
+        of_prior = self.hyper._asdict() if self.hyper else {}
+        return self.factors._asdict() | {
+            k: value for k, value in of_prior.items() if value is not None
+        }
+
+    @classmethod
+    def from_sites(cls, sites: Mapping[str, Any]) -> "Parameters":
+        kind: Any = Grouped if "steadiness" in sites else Hyper
+        hyper = kind._make(map(sites.get, kind._fields)) if "volume" in sites else None
+        return cls(Factors(*(sites[name] for name in Factors._fields)), hyper)
+
+
+def hyper_of(state: Parameters) -> Hyper:
+    """A hierarchy's own parameters, for code that runs under one alone."""
+    if state.hyper is None:
+        raise TypeError("This state does not belong to a hierarchy.")
+    return Hyper(*state.hyper[:3])
+
+
+def on_device(tree: Parameters) -> Parameters:
+    """The arrays in JAX's working precision. NumPy converts them, which compiles nothing."""
+    dtype = jax.dtypes.canonicalize_dtype(float)
+    return jax.tree.map(lambda array: jax.device_put(np.asarray(array, dtype)), tree)

@@ -1,0 +1,355 @@
+"""A fit as ArviZ's groups, in its 0.x or its 1.x form. docs/posterior.md lists the variables."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from numpyro.infer import Predictive
+
+from bayes_mrtensor.checks import FitWarning, InputError
+from bayes_mrtensor.models.effects import design_for, with_effects
+from bayes_mrtensor.models.factors import DIMS, Factors
+from bayes_mrtensor.models.model import model
+from bayes_mrtensor.models.priors import Conjugate, Hierarchical
+from bayes_mrtensor.models.replicates import ends, replicate
+from bayes_mrtensor.results.contents import Contents
+from bayes_mrtensor.results.convergence import checked_among
+from bayes_mrtensor.results.draws import Draws, shares_of
+from bayes_mrtensor.results.effects import MOTIFS, TENDENCIES, Effects
+from bayes_mrtensor.results.labelled import effect_draws
+from bayes_mrtensor.space.nodes import Pairs
+from bayes_mrtensor.tensor.dense import by_nodes
+from bayes_mrtensor.tensor.tensor import MAX_DENSE_ENTRIES, Tensor, check_dense, pairs_in, side_of
+
+_MATRIX = ("network", "origin", "destination")
+_DIMS = DIMS | {
+    "counts": _MATRIX,
+    "intensity": _MATRIX,
+    "pooled_intensity": _MATRIX[1:],
+    "event": ("event_index",),
+    # The counts in a row, since ArviZ's rootogram takes one dim.
+    "cell_counts": ("cell",),
+}
+#: What each variable is, for its attribute `long_name`.
+_MEANINGS = {
+    "pooled_intensity": "expected events of all networks, by origin and destination",
+    "intensity": "a network's expected events, by origin and destination",
+    "usage": "a network's expected events of a motif",
+    "popularity": "a motif's Gamma shape a in the prior of the usages",
+    "volume": "a network's Gamma scale s in the prior of the usages, which is no number of events",
+    "concentration": "the loadings' Dirichlet concentration at a scale",
+    "loadings": "a component's probabilities of a mode's four levels",
+    "weights": "a component's share of its motif",
+}
+_MEANINGS_WITH_EFFECTS = {
+    "popularity": "a motif's base Dirichlet shape a in the prior of the shares",
+    "volume": "a network's expected number of events",
+    "steadiness": "the Gamma shape of a network's expected events about their mean",
+}
+#: On a grid, a term of the log-likelihood is for a cell of this scale, whatever the tensor's.
+_UNIT_SCALE = 3
+_PRIOR_DRAWS = 100
+_LEAST_FOR_LOO = 40
+
+
+class Wanted(NamedTuple):
+    """The options of `Fit.to_arviz`."""
+
+    factors: bool
+    log_likelihood: bool
+    posterior_predictive: bool
+    prior: bool
+    draws: int | None
+    tendencies: bool
+
+
+def of(fit: Contents, wanted: Wanted, scale: int, seed: int) -> dict[str, xr.Dataset]:
+    tensor, events = fit.tensor, wanted.log_likelihood
+    most = wanted.draws or int(np.prod(fit.draws.shape))
+    draws = fit.draws.thinned(most)
+    if events and fit.run.method == "map":
+        raise InputError(
+            "ArviZ's loo and compare need posterior draws, and this is a point estimate. Use "
+            "fit_mcmc or fit_svi, or judge it on held-out events with evaluate or score."
+        )
+    if wanted.prior and fit.run.method == "samples":
+        raise InputError("This fit does not know your model's prior. Draw it with Predictive.")
+    groups = {"log_likelihood": log_likelihood(draws, tensor)} if events else {}
+    if events and (reason := _why_incomparable(fit)):
+        warnings.warn(reason, FitWarning, stacklevel=3)
+        groups["log_likelihood"].attrs["warning"] = reason
+    groups["posterior"] = posterior(draws, tensor, scale, wanted.factors, _constant_sites(fit))
+    of_groups = _of_groups(fit, with_tendencies=wanted.tendencies).isel(
+        draw=slice(None, None, fit.draws.stride(most)), missing_dims="ignore"
+    )
+    groups["posterior"] = groups["posterior"].assign_coords(fit.motif_coords).assign(of_groups)
+    groups["observed_data"] = observed_data(tensor, scale, events=events)
+    if draws.statistics:
+        groups["sample_stats"] = labelled(draws.statistics, tensor).copy(deep=True)
+    if wanted.posterior_predictive:
+        groups["posterior_predictive"] = posterior_predictive(
+            draws, tensor, scale, seed, events=events
+        )
+    if wanted.prior:
+        groups |= prior_groups(fit, scale, seed, events=events)
+    if tensor.source.nodes:
+        names = {end: groups["observed_data"][end] for end in _MATRIX[1:]}
+        groups = {k: v.assign_coords(names) if "origin" in v.dims else v for k, v in groups.items()}
+    meanings = _MEANINGS | (_MEANINGS_WITH_EFFECTS if fit.design else {})
+    for group in groups.keys() & {"posterior", "prior"}:
+        for name in meanings.keys() & set(groups[group].data_vars):
+            groups[group][name].attrs["long_name"] = meanings[name]
+        for array in groups[group].data_vars.values():
+            array.attrs.setdefault("model", MOTIFS)
+    return groups
+
+
+def variables_to_check(fit: Contents) -> dict[str, NDArray]:
+    """The exported posterior, for the networks that are checked singly.
+
+    It lacks the intensities, which are among the diagnostics, and tendencies that no result of this
+    fit is taken from.
+    """
+    some = fit.draws.of_networks(checked_among(len(fit.tensor.networks)))
+    others = _of_groups(fit, with_tendencies=fit.effects_model == TENDENCIES)
+    sites = _exported_sites(some, False, _constant_sites(fit))
+    return sites | {str(name): array.values for name, array in others.items()}
+
+
+def _why_incomparable(fit: Contents) -> str:
+    remedy = "Fit each model to tensor.split()'s first part, and use analysis.compare."
+    if fit.reference_saw_the_events:
+        motifs = "pinned motifs were" if fit.prior.is_pinned else "reference was"
+        return (
+            f"The {motifs} fitted to these very events, so loo cannot leave one out. It flatters "
+            f"this fit, and az.compare may prefer it to a better model. {remedy}"
+        )
+    if fit.run.method == "svi":
+        return (
+            "SVI's draws are narrower than the posterior, so loo corrects too little. It flatters "
+            f"this fit, and az.compare may prefer it to a better model. {remedy}"
+        )
+    return ""
+
+
+def _constant_sites(fit: Contents) -> tuple[str, ...]:
+    prior, scales = fit.prior, fit.tensor.scales
+    is_given = isinstance(prior, Conjugate) and len(prior.given_concentration(scales)) == scales
+    return ("concentration",) if is_given or fit.run.method == "map" else ()
+
+
+def _unnumbered(variables: dict[str, Any]) -> xr.Dataset:
+    """Copy the arrays, so that a user's changes to them do not reach the fit."""
+    return xr.Dataset(variables).drop_vars(["chain", "draw"], errors="ignore").copy(deep=True)
+
+
+def _of_groups(fit: Contents, *, with_tendencies: bool) -> xr.Dataset:
+    """The effects, and any tendencies. The two models are independent, so any draws go together."""
+    shown = with_tendencies or fit.effects_model == MOTIFS
+    variables = _effects(fit, fit.effects if shown else None)
+    if with_tendencies and fit.run.method in ("gibbs", "nuts") and fit.tendencies:
+        chains, draws = fit.draws.shape
+        variables |= {k: v[:chains, :draws] for k, v in fit.tendencies.variables().items()}
+    return _unnumbered(variables)
+
+
+def _effects(fit: Contents, effects: Effects | None) -> dict[str, Any]:
+    """The motif model's shrinkages, and the factors of any `effects`."""
+    variables: dict[str, Any] = {}
+    names, slopes = (fit.run.settings.get(kind, ()) for kind in ("effects", "slopes"))
+    for place, name in enumerate([*names, *slopes]):
+        if effects:
+            kind = "effect" if name in names else "slope"
+            variables[f"{name}_{kind}"] = effect_draws(fit, name, "motif", effects)
+            variables[f"{name}_volume"] = effect_draws(fit, name, "volume", effects)
+        for site in ("shrinkage", "volume_shrinkage") if name in names else ():
+            variables[f"{name}_{site}"] = ("chain", "draw"), fit.draws.sites[site][..., place]
+    return variables
+
+
+def posterior(
+    draws: Draws, tensor: Tensor, scale: int, factors: bool, left_out: tuple[str, ...]
+) -> xr.Dataset:
+    """The motifs in use, and the intensities, which are identified."""
+    check_dense(int(np.prod(draws.shape)) * len(tensor.networks) * side_of(tensor, scale) ** 2)
+    sites = _exported_sites(draws, factors, left_out)
+    each = _as_labelled(
+        _by_chain(draws, list(draws.intensities(scale, slice(None)))), tensor, scale
+    )
+    return labelled({"pooled_intensity": each.sum(2), "intensity": each} | sites, tensor)
+
+
+def _exported_sites(draws: Draws, factors: bool, left_out: tuple[str, ...]) -> dict[str, NDArray]:
+    sites = {}
+    for name, values in draws.sites.items():
+        # Effects are given apart, with their groups' names and as they are identified.
+        raw = {"group", "effect", "slope"} & set(DIMS[name]) or name == "base_volume"
+        if name not in left_out and not raw and (factors or "component" not in DIMS[name]):
+            listed = (slice(draws.in_use if dim == "motif" else None) for dim in DIMS[name])
+            sites[name] = values[:, :, *listed].copy()
+    return sites
+
+
+def observed_data(tensor: Tensor, scale: int, *, events: bool) -> xr.Dataset:
+    """The counts; with `events`, also each event's finest cell, as origin × 4^S + destination."""
+    counts = tensor.adjacency(scale).reset_coords(drop=True).to_dataset()
+    flat = counts["counts"].values.ravel()
+    counts["cell_counts"] = xr.DataArray(flat, {"cell": np.arange(len(flat))})
+    if not events:
+        return counts
+    cells = _cells_of(tensor)
+    return counts.assign(event=xr.DataArray(cells, {"event_index": np.arange(len(cells))}))
+
+
+def posterior_predictive(
+    draws: Draws, tensor: Tensor, scale: int, seed: int, *, events: bool
+) -> xr.Dataset:
+    # Only the finest scale says which pairs of nodes can occur.
+    rng, like = (
+        np.random.default_rng(seed),
+        tensor if tensor.source.nodes else tensor.coarsen(scale),
+    )
+    predicted = {
+        "counts": [replicate(rng, draw.factors, like).adjacency(scale).values for draw in draws]
+    }
+    predicted["cell_counts"] = [counts.ravel() for counts in predicted["counts"]]
+    if events:
+        predicted["event"] = [_drawn_cells(rng, draw.factors, tensor) for draw in draws]
+    return labelled({name: _by_chain(draws, values) for name, values in predicted.items()}, tensor)
+
+
+def _cells_of(tensor: Tensor) -> NDArray:
+    return np.repeat(tensor.indices[1] * 4**tensor.scales + tensor.indices[2], tensor.counts)
+
+
+def _drawn_cells(rng: np.random.Generator, factors: Factors, tensor: Tensor) -> NDArray:
+    """A new cell for each event, given its network, as in the log-likelihood."""
+    sums = shares_of(factors.usage).repeat(tensor.totals, 0).cumsum(-1)
+    motif = (sums[:, :-1] < rng.random((len(sums), 1)) * sums[:, -1:]).sum(-1)
+    origin, destination = ends(rng, factors.loadings, factors.weights, motif, tensor)
+    return origin * 4**tensor.scales + destination
+
+
+def prior_groups(fit: Contents, scale: int, seed: int, *, events: bool) -> dict[str, xr.Dataset]:
+    """Draws from the NumPyro model. Finer scales sum to 1, so only single events need them."""
+    tensor, settings = fit.tensor, fit.run.settings
+    design = design_for(tensor.table, *map(settings.get, ("effects", "slopes")))
+    prior, sizes = with_effects(fit.prior, design), (settings["motifs"], settings["rank"])
+
+    def drawn(program: Callable, *args: Any, **kwargs: Any) -> dict[str, NDArray]:
+        predictive = partial(
+            Predictive(partial(program, *args, **kwargs), num_samples=_PRIOR_DRAWS)
+        )
+        return {
+            k: np.asarray(v)[None] for k, v in jax.jit(predictive)(jax.random.key(seed)).items()
+        }
+
+    coarse = fit.prior
+    if isinstance(coarse, Hierarchical) and coarse.concentration:
+        coarse = replace(coarse, concentration=coarse.concentration[:scale])
+    options = {
+        "networks": len(tensor.networks),
+        "scales": scale,
+        "prior": with_effects(coarse, design),
+    }
+    sites = drawn(model, motifs=sizes[0], rank=sizes[1], **options)
+    counts, pairs = sites["counts"], pairs_in(tensor)
+    counts = _as_labelled(pairs.among_blocks(counts, scale), tensor, scale) if pairs else counts
+    predicted = {"counts": counts, "cell_counts": counts.reshape(1, _PRIOR_DRAWS, -1)}
+    draws = Draws({name: array for name, array in sites.items() if name in DIMS}, sizes[0])
+    if events:
+        loadings = drawn(prior.loadings, *sizes, tensor.scales)["loadings"].copy()
+        loadings[..., : 2 * scale, :] = sites["loadings"]
+        rng, whole = (
+            np.random.default_rng(seed),
+            replace(draws, sites=draws.sites | {"loadings": loadings}),
+        )
+        predicted["event"] = _by_chain(whole, [_drawn_cells(rng, d.factors, tensor) for d in whole])
+    kept = labelled(_exported_sites(draws, False, ("concentration",)), tensor)
+    effects = _effects(
+        replace(fit, draws=draws, design=design), Effects.of(draws, design) if design else None
+    )
+    return {
+        "prior": kept.assign(_unnumbered(effects)),
+        "prior_predictive": labelled(predicted, tensor),
+    }
+
+
+def log_likelihood(draws: Draws, tensor: Tensor) -> xr.Dataset:
+    """Each event's log-probability of its cell, given its network.
+
+    The Poisson likelihood is the networks' totals times these terms, so leaving one out leaves out
+    exactly one event's position. The empty cells are accounted for by the normalisation.
+
+    A coarser cell is likelier only by being larger. So its probability is spread evenly over the
+    cells of three scales, or the pairs of nodes, that it holds. A finer one's is scaled up.
+    """
+    if np.prod(draws.shape) * tensor.total > MAX_DENSE_ENTRIES:
+        most = MAX_DENSE_ENTRIES // tensor.total
+        thin = (
+            f"Keep fewer with to_arviz(draws={most}), or judge"
+            if most >= _LEAST_FOR_LOO
+            else "Judge"
+        )
+        raise InputError(
+            f"A term for each of {tensor.total:,} events in {np.prod(draws.shape):,} draws would "
+            f"take over 1 GB. {thin} the fit on held-out events with evaluate."
+        )
+    rows = draws.probabilities(tensor, np.arange(len(tensor.networks)))
+    size = np.log(_cell_sizes(tensor)).astype(np.float32)
+    logs = [np.repeat(np.log(row) - size, tensor.counts) for row in rows]
+    return labelled({"event": _by_chain(draws, logs)}, tensor)
+
+
+def _cell_sizes(tensor: Tensor) -> NDArray:
+    """The size of each non-zero cell, in the unit of the log-likelihood."""
+    if (nodes := tensor.source.nodes) is None:
+        return np.array(16.0 ** (_UNIT_SCALE - tensor.scales))
+    ends = np.searchsorted(nodes.blocks(tensor.scales).numbers, tensor.indices[1:])
+    return Pairs(nodes, max(nodes.scales, tensor.scales)).counts(tensor.scales)[*ends].clip(1)
+
+
+def labelled(arrays: dict[str, NDArray], tensor: Tensor) -> xr.Dataset:
+    """Arrays (chain, draw, ...) with named dims and coords."""
+    dataset = xr.Dataset({k: (("chain", "draw", *_DIMS.get(k, ())), v) for k, v in arrays.items()})
+    coords: dict[Any, Any] = {
+        dim: np.arange(size) + (dim == "scale") for dim, size in dataset.sizes.items()
+    }
+    if "network" in coords:
+        coords["network"] = tensor.networks
+    dataset = dataset.assign_coords(coords).assign_attrs(inference_library="bayes_mrtensor")
+    return dataset.assign_attrs(data=tensor.source.caption) if tensor.source.caption else dataset
+
+
+def _as_labelled(matrices: NDArray, tensor: Tensor, scale: int) -> NDArray:
+    """Label (chain, draw, network, origin, destination), in the order of `Tensor.adjacency`."""
+    if tensor.source.nodes is None:
+        return matrices
+    leading = dict(zip(("chain", "draw", "network"), map(np.arange, matrices.shape), strict=False))
+    return by_nodes("", matrices, tensor.source.nodes, scale, leading).values
+
+
+def _by_chain(draws: Draws, values: list[NDArray]) -> NDArray:
+    return np.stack(values).reshape(*draws.shape, *values[0].shape)
+
+
+def container(groups: dict[str, xr.Dataset]) -> Any:
+    """`InferenceData` under ArviZ 0.x, and `DataTree` under 1.x."""
+    az = _arviz()
+    if az.__version__.startswith("0."):
+        return az.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)
+
+
+def _arviz() -> ModuleType:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 when imported
+        import arviz
+    return arviz

@@ -1,0 +1,377 @@
+"""The sparse multiresolution adjacency tensor of section 2."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from bayes_mrtensor.checks import (
+    InputError,
+    InputWarning,
+    listing,
+    real_number,
+    seed_number,
+    whole_number,
+)
+from bayes_mrtensor.io import joins
+from bayes_mrtensor.io.account import WARNING
+from bayes_mrtensor.io.joins import Joined
+from bayes_mrtensor.space import tiles
+from bayes_mrtensor.space.frames import PITCH
+from bayes_mrtensor.space.nodes import Pairs
+from bayes_mrtensor.space.source import ENDS, Source
+from bayes_mrtensor.space.tiles import Integers, flat_index, tally
+from bayes_mrtensor.tensor.dense import by_nodes, events_in, matrices_in, on_tiles
+from bayes_mrtensor.tensor.details import Details
+from bayes_mrtensor.tensor.labels import plain_column, plain_labels, positions
+
+# With more scales, a cell's flat index could overflow 64 bits.
+MAX_SCALES = 10
+MAX_DENSE_ENTRIES = 2**28
+GRID_DIMS = ("origin_x", "origin_y", "destination_x", "destination_y")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tensor:
+    """Event counts by network, origin and destination. Only the non-zero cells are stored.
+
+    Make one with `tensorize` or `Tensor.from_adjacency`.
+    """
+
+    scales: int
+    #: The network's position, the origin node and the destination node of each cell, sorted.
+    indices: Integers
+    counts: Integers
+    #: One row for each network, indexed by its label, with columns such as `match_id` and `team`.
+    table: pd.DataFrame
+    source: Source = field(default_factory=Source)
+    _details: Details | None = None
+
+    @classmethod
+    def from_adjacency(
+        cls,
+        counts: ArrayLike,
+        *,
+        networks: Iterable | None = None,
+        nodes: Any = None,
+        directed: bool = True,
+        thin: int | None = None,
+        scales: int | None = None,
+    ) -> "Tensor":
+        """The tensor of dense counts (network, origin, destination), as `adjacency` gives them.
+
+        A DataArray goes by its dims' names, if those are such as `origin` and `destination`, or
+        `source` and `target`. A cell that is NaN or masked is refused, or with `nodes` remarked.
+        With `nodes`, rows and columns follow that table, or their own labels if they have any.
+        `nodes`, `directed` and `thin` are as in `read_events`, and `scales` as in `tensorize`.
+
+        Returns:
+            A `Tensor` whose networks have these labels, or are numbered from 0.
+
+        Examples:
+            >>> bm.Tensor.from_adjacency(tensor.adjacency()).equals(tensor)
+            True
+        """
+        dense, ends, own_networks = matrices_in(counts)
+        between_nodes = nodes is not None or not directed or thin
+        shapes = {(4**scale, 4**scale): scale for scale in range(1, MAX_SCALES + 1)}
+        if dense.ndim != 3 or not (between_nodes or dense.shape[1:] in shapes):
+            raise InputError(
+                "Counts must have the shape (networks, 4^S, 4^S), such as (N, 64, 64) for three "
+                f"scales, or with nodes= (networks, nodes, nodes), not {dense.shape}."
+            )
+        networks = own_networks if networks is None else networks
+        labels = pd.Index(range(len(dense)) if networks is None else list(networks))
+        if len(labels) != len(dense) or labels.has_duplicates:
+            raise InputError(f"Give {len(dense)} different labels in `networks`, one a network.")
+        table = pd.DataFrame(index=plain_labels(labels).rename("network"))
+        if not between_nodes:
+            check_counts(dense := on_tiles(dense, ends))
+            indices = np.stack(np.nonzero(dense))
+            values = dense[tuple(indices)].astype(np.int64)
+            return cls(shapes[dense.shape[1:]], indices, values, table).coarsen(scales)
+        events, source = events_in(dense, ends, labels, nodes=nodes, directed=directed, thin=thin)
+        check_counts(values := events["count"].to_numpy())
+        scales = scales_for(source, scales)
+        flat = flat_between(
+            events["network"].to_numpy(), events[list(ENDS)].to_numpy().T, source, scales
+        )
+        return cls(scales, *tally(flat, values, scales), table, source)
+
+    @property
+    def networks(self) -> pd.Index:
+        """The networks' labels."""
+        return self.table.index
+
+    @property
+    def total(self) -> int:
+        """The number of events."""
+        return int(self.counts.sum())
+
+    @property
+    def nnz(self) -> int:
+        """The number of non-zero cells, the paper's J."""
+        return len(self.counts)
+
+    @property
+    def totals(self) -> pd.Series:
+        """The number of events in each network."""
+        totals = np.bincount(self.indices[0], self.counts, len(self.table))
+        return pd.Series(totals.astype(np.int64), self.networks, name="events")
+
+    def coarsen(self, scale: int | None) -> "Tensor":
+        """The tensor at a coarser scale: each cell is the sum of its children.
+
+        Returns:
+            A `Tensor` of the same events, with `scale` scales.
+
+        Examples:
+            >>> coarse = tensor.coarsen(1)
+            >>> coarse.scales, coarse.total == tensor.total
+            (1, True)
+        """
+        scale = check_scale(scale, self.scales)
+        network, origin, destination = self.indices
+        shift = 2 * (self.scales - scale)
+        flat = flat_index(network, origin >> shift, destination >> shift, scale)
+        indices, counts = tally(flat, self.counts, scale)
+        return replace(self, scales=scale, indices=indices, counts=counts)
+
+    def adjacency(self, scale: int | None = None) -> xr.DataArray:
+        """Dense counts with dims (network, origin, destination), by default at the finest scale.
+
+        The children of node v are 4v to 4v + 3. Coordinates give each node's x and y tiles.
+        Named nodes are labelled, and a pair without an order is above the diagonal.
+
+        Returns:
+            A labelled array of whole numbers, with 4^scale nodes at each end.
+
+        Examples:
+            >>> tensor.adjacency(1).shape
+            (24, 4, 4)
+        """
+        scale = check_scale(scale, self.scales)
+        check_dense(len(self.table) * side_of(self, scale) ** 2)
+        coarse = self.coarsen(scale)
+        if named := self.source.nodes:
+            numbers = named.blocks(scale).numbers
+            dense = np.zeros((len(self.table), len(numbers), len(numbers)), dtype=np.int64)
+            dense[coarse.indices[0], *np.searchsorted(numbers, coarse.indices[1:])] = coarse.counts
+            return by_nodes("counts", dense, named, scale, {"network": self.networks})
+        dense = np.zeros((len(self.table), 4**scale, 4**scale), dtype=np.int64)
+        dense[tuple(coarse.indices)] = coarse.counts
+        nodes = np.arange(4**scale)
+        coords: dict[str, Any] = {"network": self.networks}
+        for end in ("origin", "destination"):
+            x, y = tiles.from_node(nodes, scale)
+            coords |= {end: nodes, f"{end}_x": (end, x), f"{end}_y": (end, y)}
+        return xr.DataArray(dense, coords, ("network", "origin", "destination"), name="counts")
+
+    def split(self, fraction: float = 0.8, *, seed: int = 0) -> tuple["Tensor", "Tensor"]:
+        """Training and held-out tensors over the same networks.
+
+        Each event goes to the first with probability `fraction`.
+
+        Returns:
+            The two tensors, which know no players, states or hours.
+
+        Examples:
+            >>> train, held_out = tensor.split(0.8)
+            >>> train.total + held_out.total == tensor.total
+            True
+        """
+        fraction = real_number("fraction", fraction, below=1)
+        first = np.random.default_rng(seed_number(seed)).binomial(self.counts, fraction)
+        return with_counts(self, first), with_counts(self, self.counts - first)
+
+    def select(self, networks: Any) -> "Tensor":
+        """The tensor of some networks, in the order given.
+
+        Returns:
+            A `Tensor` with those rows of the `table`, and their events.
+
+        Examples:
+            >>> own = tensor.table["team"] == "Alder Rovers"
+            >>> len(tensor.select(tensor.networks[own]).networks)
+            6
+        """
+        chosen = positions(self.networks, networks)
+        if len(set(chosen)) < len(chosen):
+            raise InputError("A network was named twice. Name each one once.")
+        renumbered = np.full(len(self.table), -1)
+        renumbered[chosen] = np.arange(len(chosen))
+        network, origin, destination = self.indices
+        kept = renumbered[network] >= 0
+        flat = flat_index(renumbered[network], origin, destination, self.scales)
+        indices, counts = tally(flat[kept], self.counts[kept], self.scales)
+        table, details = self.table.iloc[chosen], self._details
+        details = details and details.renumbered(renumbered)
+        return replace(self, indices=indices, counts=counts, table=table, _details=details)
+
+    def with_matches(self, matches: Any) -> "Tensor":
+        """The same tensor, with goals, minutes and the like added to its `table`.
+
+        `opponent`, `side` and `result` are added too, where the other columns give them.
+
+        `matches` is a table or a file with one row for each match, or for each network. It may
+        also be one team's log. `source.notes` then says what was found in it. A fit keeps these
+        columns, so that its analyses and its report need not be given them again.
+
+        Returns:
+            A new `Tensor`. A network without a row, or with two, raises an `InputError`.
+
+        Examples:
+            >>> "result" in bm.tensorize(events).with_matches(league.matches).table
+            True
+        """
+        return self._with(PITCH.application.join_matches(self.table, matches))
+
+    def with_table(self, table: Any) -> "Tensor":
+        """The same tensor, with a table's columns added to its own, for effects and slopes.
+
+        The table, or its file, has a row for each network, or for each subject or day that several
+        networks share. It is joined by a column that both have, or else by its column of ids or
+        dates. `source.notes` says which.
+
+        Returns:
+            A new `Tensor`. A network without a row, or with two, raises an `InputError`.
+
+        Examples:
+            >>> coaches = tensor.table[["team"]].drop_duplicates().assign(age=[41, 52, 38, 60])
+            >>> "age" in tensor.with_table(coaches.reset_index(drop=True)).table
+            True
+        """
+        return self._with(joins.join_table(self.table, table))
+
+    def _with(self, joined: Joined) -> "Tensor":
+        table, notes_found, spare, doubts = joined
+        for doubt in doubts:
+            warnings.warn(doubt, InputWarning, stacklevel=3)
+        # A tensor that was never read has no account to add to.
+        notes = [
+            *notes_found * bool(self.source.notes),
+            *spare,
+            *(WARNING + doubt for doubt in doubts),
+        ]
+        columns = {str(name): plain_column(column) for name, column in table.items()}
+        source = replace(self.source, notes=(*self.source.notes, *notes))
+        return replace(self, table=pd.DataFrame(columns, table.index), source=source)
+
+    def equals(self, other: "Tensor") -> bool:
+        """Whether the scales, the networks and the counts are the same.
+
+        Returns:
+            True if they are. The table's columns are not compared.
+
+        Examples:
+            >>> tensor.equals(bm.tensorize(events))
+            True
+        """
+        alike = self.scales == other.scales and self.networks.equals(other.networks)
+        return (
+            alike
+            and np.array_equal(self.indices, other.indices)
+            and np.array_equal(self.counts, other.counts)
+        )
+
+    def __repr__(self) -> str:
+        finest, pairs = f"{2**self.scales} × {2**self.scales} tiles", pairs_in(self)
+        cells = len(self.table) * int(pairs.counts(1).sum() if pairs else 16**self.scales)
+        if pairs:
+            whole = self.scales >= pairs.nodes.scales
+            finest = f"{side_of(self, self.scales)} {'sets of ' * (not whole)}nodes"
+            finest += ", undirected" * (not pairs.nodes.directed)
+        simulated = " (simulated)" if self.source.simulated else ""
+        return (
+            f"Tensor of {self.total:,} events{simulated} in {len(self.table):,} networks\n"
+            f"  scales    {self.scales}, down to {finest}\n"
+            f"  non-zero  {self.nnz:,} of {cells:,} cells ({self.nnz / cells:.1%})\n"
+            f"  networks  {listing(self.networks, most=3)}"
+        )
+
+
+def details_of(tensor: Tensor) -> Details | None:
+    """What a tensor knows of its events beyond their cells."""
+    return tensor._details  # noqa: SLF001
+
+
+def pairs_in(tensor: Tensor) -> Pairs | None:
+    """Which of a tensor's cells can occur, if it is between nodes."""
+    return Pairs(tensor.source.nodes, tensor.scales) if tensor.source.nodes else None
+
+
+def side_of(tensor: Tensor, scale: int) -> int:
+    """How many origins a dense result has."""
+    return len(tensor.source.nodes.blocks(scale).numbers) if tensor.source.nodes else 4**scale
+
+
+def scales_for(source: Source, scales: int | None) -> int:
+    """The scales that were asked for; or else three, or the least that part all nodes."""
+    if scales is None:
+        scales = source.nodes.scales if source.nodes else 3
+    return whole_number("scales", scales, high=MAX_SCALES)
+
+
+def flat_between(network: Integers, ends: Integers, source: Source, scales: int) -> Integers:
+    """The flat cells of events, given the positions (2, event) of their nodes."""
+    assert source.nodes is not None
+    origin, destination = source.nodes.cells(ends, scales)
+    return flat_index(network, origin, destination, scales)
+
+
+def with_counts(tensor: Tensor, counts: Integers) -> Tensor:
+    """Other events on the same cells, of which the details are not known."""
+    kept = counts > 0
+    return replace(tensor, indices=tensor.indices[:, kept], counts=counts[kept], _details=None)
+
+
+def check_scale(scale: int | None, scales: int) -> int:
+    """The scale that was asked for, or else the finest."""
+    return scales if scale is None else whole_number("scale", scale, high=scales)
+
+
+def check_dense(entries: int) -> None:
+    """Refuse a dense result too large to be meant."""
+    if entries > MAX_DENSE_ENTRIES:
+        raise InputError(
+            f"That array would hold {entries:,} numbers, and the limit is {MAX_DENSE_ENTRIES:,}. "
+            "Ask for a coarser scale or fewer networks."
+        )
+
+
+def check_tensor(tensor: Any) -> Tensor:
+    """Return `tensor` if it is one, and holds events."""
+    if not isinstance(tensor, Tensor):
+        raise InputError(
+            f"Expected a Tensor, not a {type(tensor).__name__}. "
+            "Make one with tensorize(read_events(...))."
+        )
+    check_counts(tensor.counts)
+    return tensor
+
+
+def check_counts(counts: NDArray) -> None:
+    if counts.dtype.kind not in "biuf":
+        raise InputError(f"Counts must be numbers, not {counts.dtype}. Convert them first.")
+    for fault, faulty in (
+        ("masked, NaN or infinite", ~np.isfinite(counts)),
+        ("negative", counts < 0),
+        ("fractional", counts != np.floor(counts)),
+    ):
+        if faulty.any():
+            raise InputError(
+                f"{faulty.sum():,} counts are {fault}. Counts must be whole numbers of events, "
+                "with 0 for an empty cell."
+            )
+    if not counts.any():
+        raise InputError("There are no events: every count is 0. Give at least one event.")
+
+
+def is_football(tensor: Tensor) -> bool:
+    """Whether to speak of teams and results. Other flows do only if they have some."""
+    return tensor.source.frame.is_football or ("team" in tensor.table and not tensor.source.nodes)
