@@ -1,4 +1,4 @@
-"""A fit as ArviZ's groups, in its 0.x or its 1.x form. docs/posterior.md lists the variables."""
+"""A fit as ArviZ's groups, in its 0.x or its 1.x form. docs/inference.md lists the variables."""
 
 import warnings
 from collections.abc import Callable

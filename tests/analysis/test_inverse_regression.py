@@ -19,7 +19,7 @@ class TestInverseRegression:
         covariates = np.c_[c["x"], c["z"], c["cat"] == 2, c["cat"] == 3, c["y"]]
         result = bm.analysis.mnir(counts, covariates, gamma=1)
         ours = np.c_[result.intercepts, result.coefficients].T
-        # Relative above 1: the largest coefficient, −3.17, differs by 1.4e-3. See docs/analysis.md.
+        # Relative above 1: the largest coefficient, −3.17, differs by 1.4e-3.
         assert (np.abs(ours - wanted) <= 1e-3 * np.maximum(wanted.abs(), 1)).all(axis=None)
         np.testing.assert_array_equal(ours == 0, wanted == 0)
         np.testing.assert_allclose(result.scores, projections.iloc[:, :5], atol=1e-3)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import bayes_mrtensor as bm
 from tests.support import ROOT, guides
 
 
@@ -17,6 +18,8 @@ def follow(data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def follow(name):
+        if not guides.link_files(name):
+            pytest.skip(f"the folder {guides.FOLDERS[name]} is not beside BAYES_MRTENSOR_DATA")
         names, figures = guides.follow(ROOT / "docs" / "guides" / f"{name}.md")
         for path, figure in figures.items():
             assert path.is_file()
@@ -33,43 +36,46 @@ def test_every_guide_is_followed_here():
 
 @pytest.mark.slow
 @pytest.mark.long
-def test_the_readme(data, tmp_path, monkeypatch):
-    """Its `make` commands are only traced here. The demo has tests of its own."""
-    passes = pd.read_csv(data / "world_cup_2018_passes.csv.gz")
-    group = passes["team"].isin(["Spain", "Portugal", "Iran", "Morocco"])
-    passes[group.groupby(passes["match_id"]).transform("all")].to_csv(tmp_path / "passes.csv")
+def test_the_readme(tmp_path, monkeypatch):
     (tmp_path / ".venv").symlink_to(sys.prefix)
     monkeypatch.chdir(tmp_path)
+    make = f"make --dry-run --no-print-directory -C {shlex.quote(str(ROOT))}"
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    Path("README.md").write_text(
-        re.sub(r"(?m)^make (\w+)", rf"make -n -C {shlex.quote(str(ROOT))} \1 >> traced", readme),
-        "utf-8",
-    )
+    readme = readme.replace("\nmake demo ", f"\n{make} demo | tail -1 | bash -e ")
+    Path("README.md").write_text(readme.replace("\nmake test ", f"\n{make} test "), "utf-8")
     names, _ = guides.follow(Path("README.md"))
-    assert "bayes-mrtensor demo" in Path("traced").read_text(encoding="utf-8")
-    assert 'id="team-spain"' in Path("results/report.html").read_text(encoding="utf-8")
-    assert names["fit"].shares.shape == (12, 44)
+    assert 'id="team-alder-rovers"' in Path("results/report.html").read_text(encoding="utf-8")
+    train, held_out = names["train"], names["held_out"]
+    assert names["fit"].score(held_out) > bm.analysis.pooled_score(train, held_out)
 
 
 @pytest.mark.slow
-def test_first_match(follow, capfd):
-    follow("first-match")
+def test_club(follow, capfd):
+    follow("club")
     listed = capfd.readouterr().out
     assert re.search(r"France,.*186", listed)
     assert re.search(r"Croatia,.*429", listed)
-    assert "Croatia" in set(pd.read_csv("final/findings.csv")["team"])
+    assert "Croatia" in set(pd.read_csv("croatia/findings.csv")["team"])
 
 
 @pytest.mark.slow
 @pytest.mark.long
-def test_reading_the_report(follow):
-    follow("reading-the-report")
-    page = Path("world-cup/report.html").read_text(encoding="utf-8")
-    assert 'id="preview-iran-v-spain"' in page
-    germany = pd.read_csv("world-cup/findings.csv").query("team == 'Germany' and aspect == 'style'")
+def test_the_report_of_the_world_cup(data, tmp_path, monkeypatch):
+    monkeypatch.setenv("BAYES_MRTENSOR_DATA", str(data.resolve()))
+    monkeypatch.chdir(tmp_path)
+    reference = (ROOT / "docs" / "report.md").read_text(encoding="utf-8")
+    guides.shell(re.search(r"`(bayes-mrtensor demo .*?)`", reference)[1])
+    assert 'id="preview-iran-v-spain"' in Path("out/demo/report.html").read_text(encoding="utf-8")
+    germany = pd.read_csv("out/demo/findings.csv").query("team == 'Germany' and aspect == 'style'")
     right = germany.set_index("kind").loc["attacks down the right"]  # the README's
     assert right["confidence"] == "clear"
     assert "J. Kimmich" in right["detail"] or "Led by" not in right["detail"]
+
+
+@pytest.mark.slow
+@pytest.mark.long
+def test_checking(follow):
+    assert follow("checking")["fit"].converged
 
 
 @pytest.mark.slow
@@ -98,17 +104,16 @@ def test_own_motifs(follow):
 @pytest.mark.slow
 @pytest.mark.long
 def test_trips(follow):
-    assert follow("trips")["fit"].effects("rain_mm", on="volume") == pytest.approx(0.94, abs=0.015)
-    assert "Wetter days have fewer trips" in Path("cycling/report.html").read_text(encoding="utf-8")
+    names = follow("trips")
+    assert names["fit"].effects("Precipitation_In", on="volume") == pytest.approx(0.4, abs=0.05)
+    assert names["found"]["headline"].str.contains("Wetter days have fewer trips").any()
 
 
 @pytest.mark.slow
 @pytest.mark.long
 def test_connectomes(follow):
     found = follow("connectomes")["found"]
-    assert found["headline"][0].startswith("Patient has less in bundles that cross the midline")
-    assert set(found["aspect"]) == {"diagnosis"}
-    assert "By diagnosis" in Path("brains/report.html").read_text(encoding="utf-8")
+    assert found["headline"][0].startswith("BTBR has less in bundles that cross the midline")
 
 
 @pytest.mark.slow

@@ -13,6 +13,7 @@ import bayes_mrtensor as bm
 from tests.support import ROOT
 
 GUIDES = sorted(ROOT.glob("docs/guides/*.md"))
+FOLDERS = {"trips": "pronto", "connectomes": "mice"}
 # A block of code, and the picture that comes straight after it.
 _STEP = re.compile(r"^```(python|sh)\n(.*?)^```\n(?:\n!\[[^\n]*\]\(([^)]+)\))?", re.S | re.M)
 
@@ -20,6 +21,20 @@ _STEP = re.compile(r"^```(python|sh)\n(.*?)^```\n(?:\n!\[[^\n]*\]\(([^)]+)\))?",
 def shell(commands):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     subprocess.run(["bash", "-ec", commands], env=os.environ | {"PATH": path}, check=True)
+
+
+def link_files(name):
+    """Put a guide's real files in the current folder. Returns whether they are at hand."""
+    if name not in FOLDERS:
+        return True
+    folder = Path(os.environ["BAYES_MRTENSOR_DATA"]).resolve().with_name(FOLDERS[name])
+    for path in folder.glob("*.csv*"):
+        Path(path.name).symlink_to(path)
+    return folder.is_dir()
+
+
+def code_of(page):
+    return [(language, code) for language, code, _ in _STEP.findall(page.read_text("utf-8"))]
 
 
 def follow(page):

@@ -125,7 +125,7 @@ def _adapts(played: Played) -> bool:
     return played.table["team"].nunique() > 1
 
 
-# The plain measures of a team's match. docs/measures.md defines them for the reader.
+# The plain measures of a team's match. docs/tendencies.md defines them for the reader.
 
 
 Rule = Callable[[pd.DataFrame], pd.Series]
