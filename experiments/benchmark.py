@@ -1,4 +1,4 @@
-"""The speeds on docs/measurements.md, in about an hour. Name sections as arguments to run only those."""
+"""The speeds on docs/measurements.md, in about an hour. Arguments name the sections to run."""
 
 from common import run_sections
 from speed import growth, rivals, samplers, seasons, sweeps

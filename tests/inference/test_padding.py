@@ -49,6 +49,7 @@ def test_the_spare_rows_change_nothing_of_the_true_ones(with_effects):
 def test_other_teams_in_fewer_matches_compile_no_sweep(with_effects):
     tensor = with_effects.tensor.select(with_effects.tensor.networks[:22])
     tensor = replace(tensor, table=tensor.table.replace("Alder Rovers", "Yew Town"))
+    bm.fit_mcmc(with_effects.tensor, init=with_effects, chains=1, warmup=0, draws=1, **BOTH)
     compiled = gibbs._fulls._cache_size()
     bm.fit_mcmc(tensor, init=with_effects, chains=1, warmup=0, draws=1, **BOTH)
     assert gibbs._fulls._cache_size() == compiled > 0
