@@ -26,17 +26,21 @@ def saved(name: str):
     return OUT / "fits" / f"own-{name}.nc"
 
 
-def recurrence(name: str, matches: int = 64, draws: int | None = None) -> dict:
+def recurrence(
+    name: str, matches: int = 64, draws: int | None = None, baseline: str | None = None
+) -> dict:
     """The default fit of four fifths of the first matches' passes."""
     events = bm.read_events(data_folder() / f"{name}_passes.csv.gz", pitch="wyscout", quiet=True)
     train, test = split(events[pd.factorize(events["match_id"])[0] < matches])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bm.FitWarning)  # the row says what did not converge
-        fit = bm.fit_mcmc(train, draws=draws, progress=False)
-    fit.save(saved(name))
+        fit = bm.fit_mcmc(train, draws=draws, baseline=baseline, progress=False)
+    fit.save(saved(f"{name}-tilted" if baseline else name))
     likelihood = fit.to_arviz()["sample_stats"]["total_log_likelihood"].values
     first, second = (half.mean(1) for half in np.array_split(likelihood, 2, axis=1))
     return {
+        "passes of": name,
+        "baseline": baseline,
         "s": fit.seconds,
         "gain": fit.score(test) - bm.analysis.pooled_score(train, test),
         "warm-up": fit.settings["warmup"],
@@ -55,7 +59,13 @@ def recurrence(name: str, matches: int = 64, draws: int | None = None) -> dict:
 
 
 def world_cup():
-    yield apart(recurrence, "world_cup_2018")
+    yield from (apart(recurrence, "world_cup_2018", 64, None, b) for b in ("learned", None))
+
+
+def tilted():
+    """The first 64 matches of each league, which had no part in choosing the defaults."""
+    for name in ("england_2017", "france_2017", "spain_2017"):
+        yield apart(recurrence, name, 64, None, "learned")
 
 
 def france():
@@ -105,4 +115,4 @@ def moves():
 
 
 if __name__ == "__main__":
-    run_sections(world_cup, france, league, moves)
+    run_sections(world_cup, tilted, france, league, moves)

@@ -5,6 +5,7 @@ BAYES_MRTENSOR_NODES is a folder with `pronto/` (trips.csv.gz, stations.csv, wea
 are written to out/mice.npz.
 """
 
+import itertools
 import os
 import sys
 import warnings
@@ -14,15 +15,49 @@ import numpy as np
 import pandas as pd
 from common import OUT, run_sections
 from scipy.spatial.distance import pdist, squareform
+from scipy.special import xlogy
+from speed.clock import apart
 
 import bayes_mrtensor as bm
+from bayes_mrtensor.models.offsets import lengths_between
+from bayes_mrtensor.tensor.dense import by_nodes
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.support import planted
 
 DATA = Path(os.environ.get("BAYES_MRTENSOR_NODES", ""))
 WEATHER = ("Max_Temperature_F", "Precipitation_In")
+AS_THE_COMMAND = {"prior": "pinned", "baseline": "learned", "progress": False}
 warnings.simplefilter("ignore", bm.FitWarning)  # the rows say what converged
+
+
+def _gravity(seen, tensor):
+    """The probabilities of PySAL's doubly constrained model, with a power of the distance."""
+    from spint.gravity import Doubly
+
+    source, scale = tensor.source, tensor.scales
+    lengths = lengths_between(source, scale)
+    lengths = by_nodes("", np.triu(lengths), source.nodes, scale, {}).values
+    lengths = lengths + lengths.T
+    # By convention a round trip is half as long as the way to the nearest other node.
+    nearest = np.where(lengths > 0, lengths, np.inf).min(1)
+    lengths = np.where(lengths > 0, lengths, nearest[:, None] / 2)
+    seen = seen.reshape(lengths.shape)
+    possible = np.full(lengths.shape, True)
+    if not source.nodes.directed:
+        seen, possible = seen + seen.T, ~np.eye(len(lengths), dtype=bool)
+    possible &= np.outer(seen.any(1), seen.any(0))
+    rates = np.full(lengths.shape, 1e-3)  # for a node without events, which the model cannot take
+    flows = seen[possible].astype(int)
+    rates[possible] = Doubly(flows, *np.nonzero(possible), lengths[possible], "pow").yhat
+    rates = rates if source.nodes.directed else np.triu(rates, 1)
+    return (rates / rates.sum()).ravel()
+
+
+def _gravity_gain(seen, unseen, train, test):
+    """With one model for each row of counts."""
+    total = sum(xlogy(b, _gravity(a, train)).sum() for a, b in zip(seen, unseen, strict=True))
+    return total / test.total - bm.analysis.pooled_score(train, test)
 
 
 def stations():
@@ -44,10 +79,13 @@ def stations():
     smoothed = [seen + strength * pooled for strength in 250 * 2 ** np.arange(0, 6, 0.5)]
     best = max((unseen * np.log(own / own.sum(1, keepdims=True))).sum() for own in smoothed)
     yield {"method": "tuned histogram", "gain": best / test.total - baseline}
-    for prior in ("pinned", "hierarchical"):
-        fit = bm.fit_mcmc(train, prior=prior, effects=("part", "weekend"), progress=False)
+    yield {"method": "gravity", "gain": _gravity_gain(seen, unseen, train, test)}
+    for tilting, prior in itertools.product(("learned", None), ("pinned", "hierarchical")):
+        options = {"prior": prior, "baseline": tilting, "effects": ("part", "weekend")}
+        fit = bm.fit_mcmc(train, progress=False, **options)
         yield {
             "method": prior,
+            "baseline": tilting,
             "gain": fit.score(test) - baseline,
             "motifs": len(fit.ranks),
             "converged": fit.converged,
@@ -64,7 +102,7 @@ def weather():
     for first in range(4):
         held = np.arange(len(year.networks)) // 7 % 4 == first
         train, test = (year.select(year.networks[own]) for own in (~held, held))
-        fit = bm.fit_mcmc(train, prior="pinned", effects="weekday", slopes=WEATHER, progress=False)
+        fit = bm.fit_mcmc(train, effects="weekday", slopes=WEATHER, **AS_THE_COMMAND)
         forecast, totals = fit.forecast(test.table), test.totals.to_numpy()
         low, high = forecast.interval("rates").values
         yield {
@@ -85,9 +123,30 @@ def _mice(thin=20_000):
     return bm.read_tensor(DATA / "mice/edges.csv.gz", **how).with_table(DATA / "mice/subjects.csv")
 
 
+def _bundles(baseline):
+    train, test = _mice().split(0.8)
+    fit = bm.fit_mcmc(train, baseline=baseline, effects=("genotype", "sex"), progress=False)
+    return {
+        "method": "pinned",
+        "baseline": baseline,
+        "gain": fit.score(test) - bm.analysis.pooled_score(train, test),
+        "converged": fit.converged,
+        "seconds": fit.seconds,
+    }
+
+
+def mice():
+    """A fifth of the streamlines are held out. The gravity models are one for each strain."""
+    yield from (apart(_bundles, baseline) for baseline in ("learned", None))
+    train, test = _mice().split(0.8)
+    members = pd.get_dummies(train.table["genotype"]).to_numpy(float).T
+    seen, unseen = (members @ t.adjacency().values.reshape(32, -1) for t in (train, test))
+    yield {"method": "gravity", "gain": _gravity_gain(seen, unseen, train, test)}
+
+
 def _without_groups(tensor):
     if not (path := OUT / "fits" / "mice.nc").exists():
-        bm.fit_mcmc(tensor, progress=False).save(path)
+        bm.fit_mcmc(tensor, **AS_THE_COMMAND).save(path)
     return bm.load(path)
 
 
@@ -109,8 +168,8 @@ def neighbours():
     except ImportError:
         np.savez(OUT / "mice.npz", counts=counts, strain=strain.astype(str))
     for name, own in features.items():
-        apart = squareform(pdist(own.reshape(len(own), -1))) + np.diag(np.full(len(own), np.inf))
-        yield {"by": name, "own strain, of 32": int((strain[apart.argmin(1)] == strain).sum())}
+        gaps = squareform(pdist(own.reshape(len(own), -1))) + np.diag(np.full(len(own), np.inf))
+        yield {"by": name, "own strain, of 32": int((strain[gaps.argmin(1)] == strain).sum())}
 
 
 def shuffled():
@@ -131,4 +190,4 @@ def shuffled():
 
 
 if __name__ == "__main__":
-    run_sections(stations, weather, slopes, neighbours, shuffled)
+    run_sections(stations, weather, slopes, mice, neighbours, shuffled)

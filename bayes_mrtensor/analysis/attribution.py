@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from bayes_mrtensor.checks import InputError, listing, one_of
+from bayes_mrtensor.models.baseline import tilted
 from bayes_mrtensor.models.cells import pad, padded_shape
 from bayes_mrtensor.models.factors import Factors, normalise
 from bayes_mrtensor.models.likelihood import pair_probabilities
@@ -174,7 +175,9 @@ def _probabilities(fit: Fit, pairs: NDArray, network: NDArray) -> Float[NDArray,
     for draw in draws:
         usage = draw.factors.usage
         usage = pad(usage, (*padded_shape(usage[:, 0]), usage.shape[1]))
-        total = _added(total, draw.factors._replace(usage=usage), ends, *rows)
+        total = _added(
+            total, tilted(draw.factors, draws.baseline_in(draw))._replace(usage=usage), ends, *rows
+        )
     return np.asarray(total)[: len(pair)] / np.prod(draws.shape, dtype=np.float32)
 
 

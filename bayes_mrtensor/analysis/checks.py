@@ -1,6 +1,7 @@
 """Checks of a fit: against other fits, against a pooled histogram, and posterior predictive."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,12 +9,16 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from bayes_mrtensor.analysis.motifs import lengths_of
 from bayes_mrtensor.checks import InputError, central, seed_number, whole_number
+from bayes_mrtensor.models.offsets import lengths_between
 from bayes_mrtensor.models.replicates import replicate
 from bayes_mrtensor.results.alignment import STABLE
 from bayes_mrtensor.results.fit import Fit, contents
-from bayes_mrtensor.results.scoring import pooled_log_probabilities
+from bayes_mrtensor.results.scoring import (
+    log_probabilities,
+    pooled_log_probabilities,
+    standard_error,
+)
 from bayes_mrtensor.space import motif_names, tiles
 from bayes_mrtensor.space.tiles import summed
 from bayes_mrtensor.tensor.tensor import Tensor, pairs_in
@@ -67,7 +72,9 @@ def compare(fits: Mapping[str, Fit], held_out: Tensor) -> pd.DataFrame:
         A row for each fit: its `score` on the held-out events, and its `gain` over `pooled_score`;
         `seconds`; `motifs` in use; `matched`, the motifs with a cosine of 0.8 or more to their
         partner in the reference; and `inside_90`, the share of its scale-2 intensities within the
-        reference's 90% intervals.
+        reference's 90% intervals. `behind` is how far its score is below the best one.
+        `gain_error` and `behind_error` are standard errors of differences on the same events, with
+        the networks as the independent units.
 
     Examples:
         >>> train, held_out = tensor.split(0.8)
@@ -87,17 +94,22 @@ def comparison(
     name = reference_of(fits)
     reference = fits[name]
     quantiles = _quantiles(reference, {key: fit for key, fit in fits.items() if key != name})
-    baseline, rows = pooled_score(reference.tensor, held_out), {}
+    pooled, rows = pooled_log_probabilities(reference.tensor, held_out), {}
+    logs = {k: log_probabilities(contents(f).draws, f.tensor, held_out) for k, f in fits.items()}
+    mean = partial(np.average, weights=held_out.counts)
+    best = max(logs.values(), key=mean)
     for key, fit in fits.items():
-        score = fit.score(held_out)
         rows[key] = {
             "method": fit.method,
-            "score": score,
-            "gain": score - baseline,
+            "score": mean(logs[key]),
+            "gain": mean(logs[key]) - mean(pooled),
             "seconds": fit.seconds,
             "motifs": len(fit.ranks),
             "matched": int((match_motifs(fit, reference)["cosine"] >= STABLE).sum()),
             "inside_90": np.mean(np.abs(quantiles[key] - 0.5) <= 0.45) if key != name else np.nan,
+            "gain_error": standard_error(logs[key] - pooled, held_out),
+            "behind": mean(best - logs[key]),
+            "behind_error": standard_error(best - logs[key], held_out),
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("fit"), quantiles
 
@@ -160,11 +172,10 @@ def predictive_checks(
         np.random.default_rng(seed_number(seed)),
     )
     low, high = central(prob)
-    draws = list(contents(fit).draws)
-    chosen = contents(fit).draws.spaced(replicates)
-    drawn = pd.DataFrame(
-        [_statistics(replicate(rng, draws[i].factors, fit.tensor)) for i in chosen]
-    )
+    draws, each = contents(fit).draws, list(contents(fit).draws)
+    chosen = (each[i] for i in draws.spaced(replicates))
+    tensors = (replicate(rng, d.factors, fit.tensor, draws.baseline_in(d)) for d in chosen)
+    drawn = pd.DataFrame(list(map(_statistics, tensors)))
     observed = _statistics(fit.tensor)
     table = drawn.quantile([low, 0.5, high]).set_axis(["low", "median", "high"]).T
     table.insert(0, "observed", observed)
@@ -219,4 +230,4 @@ def _between_nodes(ends: NDArray, tensor: Tensor) -> tuple[NDArray, dict[str, ND
     moves = {"within a set": origin == destination}
     if nodes.sides:
         moves["across the midline"] = motif_names.crossing(nodes, scale)[origin, destination]
-    return lengths_of(tensor, scale)[origin, destination], moves
+    return lengths_between(tensor.source, scale)[origin, destination], moves

@@ -1,5 +1,6 @@
 """How far apart groups are: by their styles, or by the paper's dissimilarity of counts."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from scipy.spatial.distance import pdist, squareform
 from bayes_mrtensor.analysis.groups import membership, network_table, place_of, styles_of, summary
 from bayes_mrtensor.models.cells import pairs_of
 from bayes_mrtensor.models.effects import exposure_in, unit_in
-from bayes_mrtensor.results.draws import intensity_of
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.tensor.tensor import Tensor, check_dense, check_scale, check_tensor
 
@@ -73,13 +73,10 @@ def dissimilarity(
     scale = scale_for(fit, scale)
     groups, exposure = _per_minute(network_table(fit.tensor, matches), by)
     check_dense(len(groups) * max(16**scale, _DRAWS * len(groups)))
-    draws = []
-    for factors, _ in contents(fit).draws.thinned(_DRAWS):
-        pooled = factors._replace(usage=exposure @ factors.usage)
-        rates = intensity_of(pooled, scale, slice(None), contents(fit).draws.pairs).reshape(
-            len(groups), -1
-        )
-        draws.append(squareform(pdist(rates, "braycurtis")))
+    some = contents(fit).draws.thinned(_DRAWS)
+    pooled = replace(some, sites=some.sites | {"usage": exposure @ some.sites["usage"]})
+    each = (rates.reshape(len(groups), -1) for rates in pooled.intensities(scale, slice(None)))
+    draws = [squareform(pdist(rates, "braycurtis")) for rates in each]
     return _square(np.array(draws), groups, prob)
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 from numpy.typing import NDArray
-from scipy.spatial.distance import pdist, squareform
 
 from bayes_mrtensor.checks import InputError
+from bayes_mrtensor.models.offsets import lengths_between
 from bayes_mrtensor.results.alignment import STABLE
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.space import motif_names, tiles
@@ -140,15 +140,8 @@ def kinds_of(tensor: Tensor, scale: int) -> dict[str, NDArray]:
         return {ACROSS: motif_names.crossing(nodes, scale)}
     if not (nodes and source.frame.is_geographic and scale >= nodes.scales):
         return {}
-    lengths = lengths_of(tensor, scale)
+    lengths = lengths_between(source, scale)
     return {"round trips": np.eye(len(lengths)), f"trips of over {_LONG_KM} km": lengths > _LONG_KM}
-
-
-def lengths_of(tensor: Tensor, scale: int) -> NDArray:
-    """Straight lines between the centres of blocks."""
-    assert tensor.source.nodes is not None
-    places = tensor.source.frame.in_one_unit(np.array(tensor.source.nodes.places))
-    return squareform(pdist(tensor.source.nodes.blocks(scale).mean(places)))
 
 
 def blocks_of(tensor: Tensor) -> NDArray:

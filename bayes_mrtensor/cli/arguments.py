@@ -194,10 +194,16 @@ def _fitting(command: argparse.ArgumentParser) -> None:
         "--prior",
         choices=("atlas", "hierarchical", "pinned", "log-sum", "flat"),
         help="default for football: atlas (named motifs), or hierarchical (the data's own) with "
-        "--motifs, --rank or --method nuts; otherwise pinned (the data's own, held in place) for "
-        "gibbs, and hierarchical for the rest",
+        "--motifs, --rank, --baseline learned or --method nuts; otherwise pinned (the data's own, "
+        "held in place) for gibbs, and hierarchical for the rest",
     )
     add("--reference", type=Path, metavar="FIT", help="use the motifs of this saved fit")
+    add(
+        "--baseline",
+        choices=("learned", "none"),
+        help="whether simple motifs tilt a baseline that all networks share; default: learned "
+        "where pinned motifs are the default, and otherwise none",
+    )
     add(
         "--effects",
         action="append",

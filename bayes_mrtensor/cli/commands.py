@@ -31,6 +31,7 @@ _OF_THE_FIT = (
     "rank",
     "prior",
     "reference",
+    "baseline",
     "effects",
     "slope",
     "seed",
@@ -166,7 +167,8 @@ def _prior(options: Namespace) -> Any:
 def _left_open(options: Namespace) -> bool:
     """Whether nothing asks for other motifs than the atlas's, which are too many for NUTS."""
     asked = options.prior, options.reference, options.motifs, options.rank
-    return asked == (None,) * len(asked) and options.method != "nuts"
+    own = options.method == "nuts" or options.baseline == "learned"
+    return asked == (None,) * len(asked) and not own
 
 
 def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) -> None:
@@ -186,6 +188,10 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
         say("Using the atlas of named football motifs. --prior hierarchical finds the data's own.")
     elif prior is None and options.method == "gibbs" and not is_football(tensor):
         prior = "pinned"
+        if options.baseline is None:
+            settings["baseline"] = "learned"
+            say("The motifs tilt a learned baseline. --baseline none leaves it out.")
+    settings |= {"baseline": "learned"} if options.baseline == "learned" else {}
     settings |= {} if prior is None else {"prior": prior}
     terms = defaults.terms_for(tensor, options)
     if terms["slopes"] and options.method not in _MCMC:

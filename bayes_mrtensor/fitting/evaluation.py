@@ -7,15 +7,17 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import FitWarning, InputError, InputWarning, seed_number
-from bayes_mrtensor.fitting.mcmc import fit_mcmc
+from bayes_mrtensor.fitting.mcmc import baseline_argument, fit_mcmc
 from bayes_mrtensor.fitting.point import fit_map
 from bayes_mrtensor.fitting.variational import fit_svi
 from bayes_mrtensor.results.fit import Fit, contents
-from bayes_mrtensor.results.scoring import log_probabilities, pooled_log_probabilities
-from bayes_mrtensor.tensor.tensor import Tensor
+from bayes_mrtensor.results.scoring import (
+    log_probabilities,
+    pooled_log_probabilities,
+    standard_error,
+)
 
 METHODS: dict[str, Callable[..., Fit]] = {
     "gibbs": partial(fit_mcmc, sampler="gibbs"),
@@ -30,7 +32,8 @@ _FORGETS, _DRAWS = 12, 32
 
 def arguments_of(fit: Fit) -> dict[str, Any]:
     """A fit's settings, less those that only say how it went."""
-    return {k: v for k, v in fit.settings.items() if k not in ("warm_start", "until_converged")}
+    settings = {k: v for k, v in fit.settings.items() if k not in ("warm_start", "until_converged")}
+    return settings | ({"baseline": baseline_argument(fit)} if "baseline" in settings else {})
 
 
 def can_evaluate(fit: Fit) -> bool:
@@ -118,12 +121,3 @@ def _held_out(fit: Fit, seed: int, progress: bool) -> dict[str, float]:
         "one_pattern": float(np.average(one_pattern, weights=held_out.counts)),
         "one_pattern_error": standard_error(ours - one_pattern, held_out),
     }
-
-
-def standard_error(values: NDArray, tensor: Tensor) -> float:
-    """The error of a mean over events of a value for each cell. Events bound it from below."""
-    residuals = values - np.average(values, weights=tensor.counts)
-    by_network = np.bincount(tensor.indices[0], tensor.counts * residuals)
-    networks = np.count_nonzero(tensor.totals)
-    clustered = (by_network**2).sum() * networks / max(networks - 1, 1)
-    return float(np.sqrt(max(clustered, tensor.counts @ residuals**2)) / tensor.total)

@@ -10,11 +10,13 @@ from jaxtyping import Float
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import FitWarning, InputError, whole_number
-from bayes_mrtensor.fitting.mcmc import fit_mcmc
+from bayes_mrtensor.fitting.mcmc import baseline_argument, fit_mcmc
+from bayes_mrtensor.models.factors import Factors
 from bayes_mrtensor.models.priors import Anchored
+from bayes_mrtensor.models.reference import Reference
 from bayes_mrtensor.results.alignment import STABLE, agreement, chain_means
 from bayes_mrtensor.results.components import joined
-from bayes_mrtensor.results.draws import Draws
+from bayes_mrtensor.results.draws import Draws, motifs_of
 from bayes_mrtensor.results.fit import Fit, contents, fit_of
 from bayes_mrtensor.space.motif_names import names_of, names_on_nodes
 from bayes_mrtensor.space.tiles import to_grid
@@ -76,28 +78,27 @@ def find_reference(
             )
         groups, stability = recurring_groups(contents(unjoined).draws, motifs)
         rank = rank or min(-(-3 * unjoined.settings["rank"] // 2), 100)
-        merged, source = (
-            joined(
-                contents(unjoined).reference,
-                replace(contents(unjoined).draws, pairs=None),
-                groups,
-                rank,
-            ),
-            unjoined.tensor.source,
-        )
-        if pairs := pairs_in(unjoined.tensor):
-            each = zip(*merged.profiles(pairs.scales), strict=True)
-            flows = (pairs.sums(origins, ends, pairs.scales) for origins, ends in each)
-            names = names_on_nodes(flows, pairs.nodes, pairs.scales)
-        else:
-            scale = min(merged.scales, 4)
-            names = names_of(list(to_grid(merged.flows(scale), scale)), source)
-        merged = replace(merged, names=tuple(names))
+        found = contents(unjoined)
+        merged = joined(found.reference, replace(found.draws, pairs=None), groups, rank)
+        merged = replace(merged, names=_names(merged, unjoined.tensor))
         strength = min(_MOST_STRENGTH, _SHARE_OF_STRENGTH * unjoined.tensor.total)
         prior = Anchored(merged, strength=strength)
-        fit = fit_mcmc(unjoined.tensor, prior=prior, seed=seed, progress=progress, **_SETTLING)
+        options = _SETTLING | {"baseline": baseline_argument(unjoined)}
+        fit = fit_mcmc(unjoined.tensor, prior=prior, seed=seed, progress=progress, **options)
     settled = contents(fit)
     return fit_of(replace(settled, draws=replace(settled.draws, stability=stability)))
+
+
+def _names(reference: Reference, tensor: Tensor) -> tuple[str, ...]:
+    if pairs := pairs_in(tensor):
+        each = (
+            Factors(phi[None], omega[None], None)
+            for phi, omega in zip(*reference.mean, strict=True)
+        )
+        flows = (motifs_of(one, pairs.scales, pairs, reference.own_baseline)[0] for one in each)
+        return tuple(names_on_nodes(flows, pairs.nodes, pairs.scales))
+    scale = min(reference.scales, 4)
+    return tuple(names_of(list(to_grid(reference.flows(scale), scale)), tensor.source))
 
 
 # Joining a posterior's motifs until each is one that independent chains agree on.
@@ -110,7 +111,7 @@ def recurring_groups(draws: Draws, most: int | None = None) -> tuple[list[list[i
     until there are no more than `most`. Every event keeps a motif.
     """
     groups = [[h] for h in range(draws.in_use)]
-    flows = list(chain_means(draws.sites)[:, : draws.in_use].swapaxes(0, 1))
+    flows = list(chain_means(draws)[:, : draws.in_use].swapaxes(0, 1))
     usage = list(draws.flat("usage").mean(0, dtype=float).T[: draws.in_use])
     pooled, events = np.sum(flows, (0, 1)) + 1e-12, np.sum(usage, 0) + 1e-12
 

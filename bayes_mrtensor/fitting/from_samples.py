@@ -12,9 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import FitWarning, InputError, listing
+from bayes_mrtensor.models.baseline import MOST_SCALES, Baseline
 from bayes_mrtensor.models.cells import Cells, Data
 from bayes_mrtensor.models.effects import Design
-from bayes_mrtensor.models.factors import DIMS, LEVELS, Factors
+from bayes_mrtensor.models.factors import DIMS, LEVELS, Factors, Parameters
 from bayes_mrtensor.models.likelihood import log_likelihood
 from bayes_mrtensor.models.priors import Flat, Prior, Sizes
 from bayes_mrtensor.results import convergence
@@ -23,7 +24,7 @@ from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.results.run import Run, Status
 from bayes_mrtensor.tensor.labels import in_order
-from bayes_mrtensor.tensor.tensor import Tensor, check_tensor
+from bayes_mrtensor.tensor.tensor import Tensor, check_tensor, side_of
 
 Arrays = dict[str, NDArray]
 LIKELIHOOD = "total_log_likelihood"
@@ -54,23 +55,23 @@ def outcome(
     return Run(method, settings, reason, status, seconds, checks.to_dict("index"))
 
 
-def with_statistics(records: Arrays, cells: Data) -> tuple[Arrays, Arrays]:
-    """Split records into parameters, in float32, and statistics of each draw."""
+def with_statistics(records: Arrays, cells: Data) -> tuple[Arrays, Arrays, Baseline | None]:
+    """Split records into parameters, in float32, and statistics of each draw; and any baseline."""
     sites = {
         name: records.pop(name).astype(np.float32, copy=False) for name in DIMS if name in records
     }
     if LIKELIHOOD not in records:
         likelihood = records[LIKELIHOOD] = np.empty(sites["usage"].shape[:2])
         for position in np.ndindex(likelihood.shape):
-            factors = Factors(*(sites[name][position] for name in Factors._fields))
-            likelihood[position] = total_log_likelihood(factors, cells)
+            draw = Parameters.from_sites({name: site[position] for name, site in sites.items()})
+            likelihood[position] = total_log_likelihood(draw, cells)
     in_use = np.array([[matters(usage).sum() for usage in chain] for chain in sites["usage"]])
     tried = {name: values for name, values in records.items() if not np.isnan(values).all()}
-    return sites, tried | {"motifs_in_use": in_use}
+    return sites, tried | {"motifs_in_use": in_use}, jax.device_get(cells.baseline)
 
 
-def total_log_likelihood(factors: Factors, cells: Data) -> float:
-    return np.asarray(_log_likelihood(factors, cells), float).sum()
+def total_log_likelihood(state: Parameters, cells: Data) -> float:
+    return np.asarray(_log_likelihood(state.factors, cells, state.tilt), float).sum()
 
 
 def from_samples(samples: Mapping[str, Any], tensor: Tensor) -> Fit:
@@ -78,9 +79,9 @@ def from_samples(samples: Mapping[str, Any], tensor: Tensor) -> Fit:
 
     Args:
         samples: `loadings`, `weights` and `usage`, each with the leading dims (chain, draw), as
-            from `MCMC.get_samples(group_by_chain=True)`. Other sites are ignored, so `transform`
-            gives new networks a flat prior. Labelled arrays go by their dims' names. If loadings or
-            weights do not sum to 1, their scale moves into the usages.
+            from `MCMC.get_samples(group_by_chain=True)`. A `pair_baseline` is kept too. Other sites
+            are ignored, so `transform` gives new networks a flat prior. Labelled arrays go by their
+            dims' names. If loadings or weights do not sum to 1, their scale moves into the usages.
         tensor: The counts that were fitted.
 
     Returns:
@@ -120,13 +121,31 @@ def from_samples(samples: Mapping[str, Any], tensor: Tensor) -> Fit:
     flat = Flat().completed(Sizes.of(tensor))
     records = Factors(**records).normalised()._asdict()
     misfit = _missed_totals(records["usage"].sum(-1).mean((0, 1)), tensor)
-    draws, checks = diagnosed(records, Cells.of(tensor), flat)
+    cells = replace(Cells.of(tensor), baseline=_baseline_in(samples, records, tensor))
+    draws, checks = diagnosed(records, cells, flat)
     run = outcome(draws, checks, "samples", settings, began)
     if misfit:
         warnings.warn(misfit, FitWarning, stacklevel=2)
         reason = " ".join([misfit, *convergence.problems(draws, checks)])
         run = replace(run, status=Status.NOT_MIXED, stop_reason=reason)
     return Fit(tensor, flat, draws, run)
+
+
+def _baseline_in(samples: Mapping[str, Any], records: Arrays, tensor: Tensor) -> Baseline | None:
+    """The blocks of any baseline. Its draws are added to the records."""
+    if "pair_baseline" not in samples:
+        if "pair_effects" in samples:
+            raise InputError("These motifs tilt a baseline. Give the site 'pair_baseline' too.")
+        return None
+    values, nodes = np.array(samples["pair_baseline"]), tensor.source.nodes
+    finest = min(tensor.scales, MOST_SCALES)
+    sides = [side_of(tensor, scale) for scale in range(finest if nodes else 1, finest + 1)]
+    if values.shape not in [(*records["usage"].shape[:2], side, side) for side in sides]:
+        raise InputError(f"A pair_baseline of shape {values.shape} does not suit these samples.")
+    if not (np.isfinite(values) & (values >= 0)).all():
+        raise InputError("Some of pair_baseline is NaN, infinite or negative.")
+    records["pair_baseline"] = values
+    return Baseline.of(values.any((0, 1)).astype(float), nodes, tensor.scales)
 
 
 def _missed_totals(expected: NDArray, tensor: Tensor) -> str:

@@ -12,6 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import FitWarning, InputError, one_of, whole_number
 from bayes_mrtensor.fitting import refreshing
@@ -21,11 +22,15 @@ from bayes_mrtensor.fitting.problem import DIFFERENT, Problem, refuse_pinned
 from bayes_mrtensor.fitting.samplers import Diagnosed, of_gibbs, of_nuts, until_converged
 from bayes_mrtensor.inference import gibbs
 from bayes_mrtensor.inference.chains import Checkpoint, Schedule, progress_bar, run, stacked
-from bayes_mrtensor.inference.gibbs import overrelaxation
+from bayes_mrtensor.inference.gibbs import overrelaxation, sweep
+from bayes_mrtensor.models.baseline import tilted
 from bayes_mrtensor.models.effects import design_for
-from bayes_mrtensor.models.factors import on_device
+from bayes_mrtensor.models.factors import Factors, on_device
 from bayes_mrtensor.models.model import MOTIFS, RANK
+from bayes_mrtensor.models.offsets import FIXED, pooled_counts
 from bayes_mrtensor.models.priors import Pinned, Prior
+from bayes_mrtensor.models.reference import Reference
+from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.space.frames import BRAIN
 from bayes_mrtensor.tensor.tensor import Tensor, check_tensor
@@ -36,6 +41,7 @@ DEFAULTS = {
 }
 # The log-sum and flat priors have no quick sweeps.
 _PLAIN = {"warmup": 700, "draws": 125, "thin": 8}
+_TILTED = {"warmup": 1200, "draws": 125, "thin": 8}
 _ANCHORED = {"warmup": 40, "draws": 125, "thin": 2}
 
 
@@ -50,6 +56,7 @@ def fit_mcmc(
     motifs: int | None = None,
     rank: int | None = None,
     prior: str | Prior | None = None,
+    baseline: Any = None,
     effects: Sequence[str] = (),
     slopes: Sequence[str] = (),
     seed: int = 0,
@@ -78,6 +85,10 @@ def fit_mcmc(
         prior: "hierarchical", "atlas", "log-sum", "flat", or a prior object with other settings.
             "pinned" first finds motifs of the data's own and then holds them fixed, so
             that the rest converges. It is the default for brains, and "hierarchical" otherwise.
+        baseline: "learned", for a baseline that all networks share and that simple motifs tilt: it
+            is quicker, and its motifs are more stable. Or a fixed array (origin, destination), laid
+            out as `Tensor.adjacency` or `Fit.motif` is, in which 0 marks an impossible pair. The
+            defaults are then 48 motifs of rank 1, an annealed warm-up of 1,200 and a `thin` of 8.
         effects: Columns of `tensor.table`, such as ("team", "opponent", "side"). Each group gets a
             factor on each motif and on the volume, which `Fit.effects` and `Fit.forecast` read.
         slopes: Numeric columns of `tensor.table`, such as an age or a temperature. Each gets a
@@ -110,9 +121,8 @@ def fit_mcmc(
     if prior == "pinned":
         with warnings.catch_warnings(action="ignore"):  # what is wrong is found before the search
             design_for(tensor.table, effects, slopes)
-        prior, pinned = pinned_prior(
-            tensor, motifs, rank, init, partial(fit_mcmc, seed=seed, progress=progress), seed
-        )
+        search = partial(fit_mcmc, seed=seed, progress=progress)
+        prior, pinned = pinned_prior(tensor, (motifs, rank), baseline, init, search, seed)
         motifs = None
     problem = Problem.checked(
         tensor,
@@ -124,10 +134,13 @@ def fit_mcmc(
         devices=devices,
         effects=effects,
         slopes=slopes,
+        baseline=baseline,
     )
+    if sampler == "gibbs":
+        sweep.refuse_baseline(problem.prior, problem.baseline)
     anchored = sampler == "gibbs" and problem.prior.anchor is not None
-    if sampler == "gibbs" and not overrelaxation.pays(problem.prior):
-        defaults = defaults | (_ANCHORED if anchored else _PLAIN)
+    if sampler == "gibbs" and not overrelaxation.pays(problem.prior, problem.baseline):
+        defaults = defaults | (_ANCHORED if anchored else _TILTED if problem.baseline else _PLAIN)
     schedule = Schedule(
         whole_number("chains", chains),
         whole_number("warmup", defaults["warmup"] if warmup is None else warmup, low=0),
@@ -139,12 +152,13 @@ def fit_mcmc(
     settings = (
         problem.settings | pinned | schedule._asdict() | ({"draws": None} if open_ended else {})
     )
-    if sampler == "gibbs" and not anchored and warmup is None:
+    settles = sampler == "gibbs" and not (anchored or problem.baseline) and warmup is None
+    if settles:
         settings["warmup"] = None
     problem.placement.require_same((settings, checkpoint is None), DIFFERENT)
     saving = None if checkpoint is None else _checkpoint(checkpoint, problem, sampler, settings)
     engine = of_gibbs(problem) if sampler == "gibbs" else of_nuts(problem, schedule.warmup)
-    engine = engine if warmup is None else engine._replace(watch=None)
+    engine = engine if settles else engine._replace(watch=None)
     with progress_bar("Sampling", schedule.chains * schedule.sweeps, progress) as bar:
         if open_ended:
             posterior, schedule = until_converged(problem, engine, schedule, saving, bar)
@@ -189,6 +203,7 @@ def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
     added = earlier if draws is None else whole_number("draws", draws)
     bounds = settings["motifs"], settings["rank"]
     options = {"bounds": bounds, "defaults": bounds, "seed": settings["seed"], "init": None}
+    options["baseline"] = baseline_argument(fit)
     problem = replace(
         Problem.checked(fit.tensor, prior=fit.prior, **options), design=contents(fit).design
     )
@@ -217,7 +232,7 @@ def refreshed(
     """Anchored chains from the `earlier` draws themselves, if those are near enough."""
     began, bounds = time.perf_counter(), (settings["motifs"], settings["rank"])
     given = {
-        name: settings[name] for name in ("prior", "seed", "effects", "slopes") if name in settings
+        k: settings[k] for k in ("prior", "seed", "effects", "slopes", "baseline") if k in settings
     }
     with warnings.catch_warnings(action="ignore"):  # the earlier fit, or else the next, gives them
         problem = Problem.checked(tensor, bounds=bounds, defaults=bounds, init=earlier, **given)
@@ -236,6 +251,12 @@ def refreshed(
     return _finished(problem, posterior, "gibbs", settings, began)
 
 
+def baseline_argument(fit: Fit) -> Any:
+    """What the fit was given as `baseline`."""
+    kind = fit.settings.get("baseline")
+    return fit.baseline if kind == FIXED else kind
+
+
 def _finished(
     problem: Problem, posterior: Diagnosed, method: str, settings: dict[str, Any], began: float
 ) -> Fit:
@@ -252,7 +273,7 @@ def _checkpoint(
     tensor, placement = problem.tensor, problem.placement
     precision = jax.dtypes.canonicalize_dtype(float)
     call = repr((sampler, settings, problem.whole_prior, tensor.scales, precision))
-    local = digest(call.encode(), tensor.indices, tensor.counts, problem.start())
+    local = digest(call.encode(), tensor.indices, tensor.counts, problem.start(), problem.baseline)
     fingerprint = "".join(placement.each(local).tolist())
     checkpoint = Checkpoint(Path(folder).expanduser(), fingerprint, placement.leads)
     placement.require_same(
@@ -265,13 +286,14 @@ def _checkpoint(
 
 
 _CHAIN = {"prior": "hierarchical", "chains": 1, "warmup": 360, "draws": 20, "thin": 4}
-_MOST_EVENTS = 200_000
+_TILTED_CHAIN = _CHAIN | {"warmup": 360, "draws": 40, "thin": 4}
+_MOST_EVENTS, _MOST_TILTED_EVENTS = 200_000, 700_000
 
 
 def pinned_prior(
     tensor: Tensor,
-    motifs: int | None,
-    rank: int | None,
+    bounds: tuple[int | None, int | None],
+    baseline: Any,
     init: Any,
     fit_mcmc: Callable[..., Fit],
     seed: int,
@@ -279,14 +301,38 @@ def pinned_prior(
     """The `Pinned` prior from one chain that sees no groups, and the setting to repeat that."""
     if isinstance(init, Fit) and init.prior.is_pinned:
         return init.prior, {"most_motifs": init.settings.get("most_motifs")}
-    if tensor.total > _MOST_EVENTS:
-        tensor = tensor.split(_MOST_EVENTS / tensor.total, seed=seed)[0]
-    # Scans are few and alike, so a motif of high rank would join unrelated bundles.
-    usual = (48, 6) if tensor.source.frame is BRAIN else (24, 24)
+    is_brain, whole = tensor.source.frame is BRAIN, tensor
+    if baseline is None:
+        # Scans are few and alike, so a motif of high rank would join unrelated bundles.
+        usual, chain, most = (48, 6) if is_brain else (24, 24), _CHAIN, _MOST_EVENTS
+    else:
+        usual, chain, most = (48, 1) if is_brain else (48, 3), _TILTED_CHAIN, _MOST_TILTED_EVENTS
+    if tensor.total > most:
+        tensor = tensor.split(most / tensor.total, seed=seed)[0]
     motifs, rank = (
-        default if asked is None else asked
-        for default, asked in zip(usual, (motifs, rank), strict=True)
+        default if asked is None else asked for default, asked in zip(usual, bounds, strict=True)
     )
     with warnings.catch_warnings(action="ignore", category=FitWarning):
-        search = fit_mcmc(tensor, motifs=motifs, rank=rank, **_CHAIN)
-    return Pinned(search, strength=contents(search).reference.events), {"most_motifs": motifs}
+        search = contents(fit_mcmc(tensor, motifs=motifs, rank=rank, baseline=baseline, **chain))
+    reference = search.reference
+    if tensor is not whole and "decay" in search.draws.sites:
+        reference = replace(reference, baseline=baseline_given(whole, search.draws, reference))
+    return Pinned(reference, strength=reference.events), {"most_motifs": motifs}
+
+
+def baseline_given(whole: Tensor, draws: Draws, reference: Reference) -> NDArray:
+    """The mean b given all events, where the search saw a sample. ε = (k + x) / (k + f W)."""
+    baseline, learned = reference.own_baseline, draws.baseline
+    assert baseline is not None
+    assert learned is not None
+    assert learned.classes is not None
+    classes, sizes = learned.classes, reference.by_component.sum(1)
+    loadings, weights, _ = tilted(Factors(*reference.mean, None), baseline)
+    origins, destinations = baseline.ends(loadings)
+    scaled = weights * sizes[:, None] * whole.total / sizes.sum()
+    exposure = np.einsum("hr,hro,hrd->od", scaled, origins, destinations, optimize=True)
+    k, decay = (draws.flat(name).mean(0, dtype=float) for name in ("dispersion", "decay"))
+    values, smooth = np.zeros(exposure.shape), decay[classes.number]
+    seen = classes.of(pooled_counts(baseline, whole))
+    values.flat[classes.pairs] = smooth * (k + seen) / (k + smooth * classes.of(exposure))
+    return values

@@ -30,6 +30,7 @@ def fit_map(
     rank: int | None = None,
     prior: str | Prior = "hierarchical",
     algorithm: str = "em",
+    baseline: Any = None,
     effects: Sequence[str] = (),
     seed: int = 0,
     restarts: int = 1,
@@ -55,6 +56,7 @@ def fit_map(
             "log-sum" (the paper's, which overfits); "flat" (maximum likelihood); or a
             `Hierarchical`, `Anchored`, `LogSum` or `Flat` with other settings.
         algorithm: "em", or "gauss-seidel" for the paper's Algorithm 1.
+        baseline: As in `fit_mcmc`, for EM. The bounds are then 48 motifs of rank 1 by default.
         effects: Refused: they need `fit_mcmc`.
         seed: The same seed gives the same fit.
         restarts: How many random starts to try. The one with the lowest objective is kept, or
@@ -101,7 +103,10 @@ def fit_map(
         init=init,
         whole_beta=algorithm == "em",
         devices=devices,
+        baseline=baseline,
     )
+    if problem.baseline and algorithm != "em":
+        raise InputError("Gauss-Seidel is the paper's algorithm, and knows no baseline. Use 'em'.")
     settings = problem.settings | {"algorithm": algorithm, "restarts": restarts}
     settings |= {"max_iter": max_iter, "tol": tol} | options
     problem.placement.require_same(settings, DIFFERENT)
@@ -136,8 +141,7 @@ def _run(
     resumed = problem.continues and problem.init is not None and problem.init.method == "map"
     if isinstance(prior, Conjugate) and not resumed:
         with progress_bar("Choosing motifs", None, progress) as bar:
-            counts, bound = selection.select(state, cells, prior, problem.motifs, tick=bar.update)
-        state = selection.factors_at(counts, prior)
+            state, bound = selection.chosen(state, cells, prior, problem.motifs, bar.update)
     with progress_bar("Optimizing", max_iter, progress) as bar:
         threshold = tol * problem.events
         path = descend(

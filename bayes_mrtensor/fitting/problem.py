@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,10 +15,12 @@ from pandas.util import hash_array
 from bayes_mrtensor.checks import FitWarning, InputError, seed_number
 from bayes_mrtensor.fitting.placement import Placement
 from bayes_mrtensor.inference.start import random_start, start_at
+from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.cells import Cells, Data
 from bayes_mrtensor.models.effects import Design, names_in, with_effects
 from bayes_mrtensor.models.factors import LEVELS, Factors, Parameters, on_device
-from bayes_mrtensor.models.model import specify
+from bayes_mrtensor.models.model import UNDER_A_BASELINE, specify
+from bayes_mrtensor.models.offsets import check_possible, kind_of, pooled_counts
 from bayes_mrtensor.models.priors import Prior, Sizes, name_of
 from bayes_mrtensor.models.products import SCALES_OF_A_PIECE
 from bayes_mrtensor.results.contents import SavedTendencies, observations_of
@@ -45,6 +47,10 @@ class Problem:
     seed: int
     init: Fit | None
     design: Design | None = None
+    #: In the user's own unit. `cells` have it too, as the algorithms want it.
+    baseline: Baseline | None = None
+    #: What the argument `baseline` was: None, "learned" or "fixed".
+    asked_baseline: str | None = None
 
     @classmethod
     def checked(
@@ -60,6 +66,7 @@ class Problem:
         devices: Sequence[Any] | None = None,
         effects: Any = (),
         slopes: Any = (),
+        baseline: Any = None,
     ) -> "Problem":
         """Check the arguments. `bounds` are the motifs and the rank that were asked for, if any."""
         tensor, placement = check_tensor(tensor), Placement.on(devices)
@@ -68,9 +75,12 @@ class Problem:
         names = names_in(effects), names_in(slopes, "slopes")
         placement.require_same(names, DIFFERENT)
         design = Design.of(placement.table(tensor.table), *names) if any(names) else None
+        if asked := kind_of(baseline):
+            defaults = min(defaults[0], UNDER_A_BASELINE[0]), UNDER_A_BASELINE[1]
         defaults = defaults if init is None else _bounds_of(init, tensor, bounds)
         sizes = Sizes(networks, tensor.scales, cells, events, whole_beta)
-        prior, _, motifs, rank = specify(prior, sizes, tensor.source, design, bounds, defaults)
+        given = prior, sizes, tensor.source, design, bounds, defaults, baseline
+        prior, _, motifs, rank, baseline = specify(*given)
         name_of(prior)
         if init and prior.anchor and init.prior.anchor != prior.anchor:
             raise InputError(
@@ -81,7 +91,15 @@ class Problem:
         placement.require_same((tensor.scales, repr(prior), motifs, rank, seed, earlier), DIFFERENT)
         _check_memory(tensor.scales, networks, motifs, rank)
         data = placement.put(Cells, tensor)
-        return cls(tensor, placement, data, prior, motifs, rank, seed, init, design)
+        placement.require_same(baseline, DIFFERENT)
+        if baseline:
+            pooled = placement.each(pooled_counts(baseline, tensor)).sum(0)
+            check_possible(baseline, pooled, tensor.source, tensor.scales)
+            placed = placement.everywhere(replace(baseline.scaled(), pooled=pooled))
+            data = replace(data, baseline=placed if placement.mesh else jax.device_put(placed))
+        return cls(
+            tensor, placement, data, prior, motifs, rank, seed, init, design, baseline, asked
+        )
 
     @property
     def whole_prior(self) -> Prior:
@@ -102,24 +120,39 @@ class Problem:
     def settings(self) -> dict[str, Any]:
         """What a fit records of the problem."""
         warm = self.init is not None
-        settings = {"motifs": self.motifs, "rank": self.rank, "seed": self.seed, "warm_start": warm}
+        settings: dict[str, Any] = {
+            "motifs": self.motifs,
+            "rank": self.rank,
+            "seed": self.seed,
+            "warm_start": warm,
+        }
         terms = (
             {"effects": self.design.names, "slopes": self.design.slope_names} if self.design else {}
         )
+        settings |= {"baseline": self.asked_baseline} if self.asked_baseline else {}
         return settings | {name: list(columns) for name, columns in terms.items() if columns}
 
     @property
     def continues(self) -> bool:
         """Whether `init` is a fit of these very data under this very prior."""
         earlier = self.init and (self.init.prior, contents(self.init).design)
-        return self._same_data and earlier == (self.prior, None)
+        return self._same_data and earlier == (self.prior, None) and self._same_baseline
+
+    @property
+    def _same_baseline(self) -> bool:
+        ours, theirs = self.baseline, self.init and contents(self.init).draws.baseline
+        if not (ours and theirs):
+            return not (ours or theirs)
+        alike = bool(ours.classes) == bool(theirs.classes)
+        return alike and np.array_equal(ours.values, theirs.values)
 
     @property
     def size(self) -> int:
         """How many numbers one draw of the factors holds."""
         component = 2 * self.cells.scales * LEVELS + 1
         groups = sum(len(term.groups) for term in self.design.terms) if self.design else 0
-        return self.motifs * (self.rank * component + self.cells.networks + groups)
+        learned = self.baseline.values.size if self.baseline and self.baseline.classes else 0
+        return self.motifs * (self.rank * component + self.cells.networks + groups) + learned
 
     def check_storage(self, draws: int) -> None:
         """Refuse a run whose draws would not fit in memory, before it starts."""
@@ -152,7 +185,7 @@ class Problem:
         saved: SavedTendencies | None = None,
     ) -> Fit:
         """The fit of this process's networks. It warns if they are unlike its reference."""
-        local = draws.of_networks(self.own)
+        local = replace(draws.of_networks(self.own), baseline=self.baseline)
         fit = Fit(self.tensor, self.prior, local, run, np.array(trace, float), self.design, saved)
         for remark in contents(fit).misfit.remarks:
             warnings.warn(remark, FitWarning, stacklevel=3)
@@ -171,10 +204,12 @@ class Problem:
         factors = earlier.factors if self._same_data else self._carried_over(self.init, earlier)
         factors = factors._replace(usage=self.placement.joined(factors.usage))
         if not self.continues:
-            return start_at(factors, self.prior, self.cells)
+            start = start_at(factors, self.prior, self.cells)
+            keeps_tilt = start.tilt and self._same_baseline
+            return on_device(start._replace(tilt=earlier.tilt)) if keeps_tilt else start
         hyper = earlier.hyper
         hyper = hyper and hyper._replace(volume=self.placement.joined(hyper.volume))
-        return on_device(Parameters(factors, hyper))
+        return on_device(Parameters(factors, hyper, earlier.tilt))
 
     @property
     def _same_data(self) -> bool:

@@ -45,7 +45,7 @@ def applies(earlier: Fit, problem: Problem, same: pd.Index) -> bool:
     if not (earlier.converged and earlier.prior == problem.prior and _groups(old) == _groups(new)):
         return False
     # The sampler's own effects follow more slowly, so results must give the tendencies instead.
-    if new and not problem.observations:
+    if problem.baseline or (new and not problem.observations):
         return False
     for tensor, design in ((earlier.tensor, old), (problem.tensor, new)):
         differs = pd.Series(~tensor.networks.isin(same))
@@ -84,7 +84,7 @@ def sampler(engine: Sampler, earlier: Fit, problem: Problem, same: pd.Index) -> 
     return engine._replace(
         init=init,
         advance=advance,
-        warm=lambda now, sweeps: now._replace(state=engine.advance(now.state, sweeps)),
+        warm=lambda now, sweeps, _: now._replace(state=engine.advance(now.state, sweeps)),
         record=lambda now: engine.record(now.state),
     )
 

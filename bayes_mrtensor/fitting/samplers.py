@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import numpy as np
@@ -18,7 +18,7 @@ from bayes_mrtensor.fitting.from_samples import LIKELIHOOD, diagnosed, total_log
 from bayes_mrtensor.fitting.problem import MAX_STORED, Problem
 from bayes_mrtensor.inference import gibbs, nuts, selection
 from bayes_mrtensor.inference.chains import Checkpoint, Sampler, Schedule, halved, run, stacked
-from bayes_mrtensor.inference.gibbs import hamiltonian, overrelaxation
+from bayes_mrtensor.inference.gibbs import annealing, hamiltonian, overrelaxation
 from bayes_mrtensor.inference.gibbs.allocation import Events
 from bayes_mrtensor.inference.gibbs.padding import Padding
 from bayes_mrtensor.inference.start import random_start, widen, with_neutral_effects
@@ -44,12 +44,16 @@ _STRIDE = 32
 def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None) -> Sampler:
     """The Gibbs sampler. `start` gives a chain's first state, if that is not to be found afresh."""
     placement, prior = problem.placement, problem.whole_prior
-    period, alone = PERIOD if overrelaxation.pays(prior) else 1, placement.mesh is None
+    period, alone = (
+        PERIOD if overrelaxation.pays(prior, problem.baseline) else 1,
+        placement.mesh is None,
+    )
     like = problem.init.tensor if problem.init else None
     events = Events.of(problem.tensor, like) if alone else placement.put(Events, problem.tensor)
     padding = Padding.of(prior, problem.cells.networks, spare=alone and prior.anchor is not None)
     if alone and prior.anchor and hamiltonian.pays(padding.networks[1], events):
         events = events.tallied(problem.tensor, padding.networks[1])
+    events = replace(events, baseline=problem.cells.baseline)
     constant = gammaln(problem.tensor.counts + 1).sum()
 
     def blank() -> gibbs.State:
@@ -58,7 +62,9 @@ def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None
     def init(chain: int, check: Callable[[], None]) -> gibbs.State:
         if start is not None:
             return sized(start(chain))
-        if chain == 1:  # it would only wait while the first chain compiles the selection
+        if (
+            chain == 1 and not problem.baseline
+        ):  # it would only wait while the first chain compiles the selection
             advance(blank(), 0, 1)
         return sized(gibbs.init(_start(problem, chain, check), problem.key(chain)))
 
@@ -72,8 +78,8 @@ def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None
         """What a draw keeps. Under a reference that includes the log-likelihood, for the checks."""
         if not prior.anchor:
             return gibbs.record(state)
-        if not (alone and events.tally):
-            log_likelihood = total_log_likelihood(state.parameters.factors, problem.cells)
+        if problem.baseline or not (alone and events.tally):
+            log_likelihood = total_log_likelihood(state.parameters, problem.cells)
         else:
             factors = padding.widened(state.parameters).factors
             logs = np.asarray(hamiltonian.fit_terms(factors, events))
@@ -84,9 +90,19 @@ def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None
         """Size the quick sweeps by the motifs in use, until the warm-up ends."""
         return state._replace(size=np.int32(overrelaxation.size_for(state.parameters)))
 
+    def warm(state: gibbs.State, sweeps: int, done: float) -> gibbs.State:
+        progress = done / annealing.SHARE
+        if progress >= 1 or not problem.baseline or prior.anchor or problem.init:
+            return sized(advance(state, sweeps))
+        held = annealing.at(
+            progress, jax.device_get(state.parameters), cast(Conjugate, problem.prior)
+        )
+        state = advance(state._replace(parameters=held, annealed=np.True_), sweeps)
+        return state._replace(annealed=np.False_)
+
     def watch(state: gibbs.State) -> NDArray:
         parameters = state.parameters
-        series = [total_log_likelihood(parameters.factors, problem.cells)]
+        series = [total_log_likelihood(parameters, problem.cells)]
         if parameters.hyper:
             popularity, _, concentration = jax.device_get(hyper_of(parameters))
             series += np.log([popularity.sum(), *concentration]).tolist()
@@ -99,7 +115,7 @@ def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None
         record=record,
         double_precision=jax.dtypes.canonicalize_dtype(float) == np.float64,
         side_by_side=alone,
-        warm=lambda state, sweeps: sized(advance(state, sweeps)),
+        warm=warm,
         stride=None if prior.anchor else _STRIDE,
         watch=None if prior.anchor else watch,
     )
@@ -115,6 +131,9 @@ def of_nuts(problem: Problem, warmup: int) -> Sampler:
         )
     with jax.enable_x64(True):
         cells = Cells.of(problem.tensor)
+        if baseline := problem.cells.baseline:
+            values = problem.baseline.scaled().values  # type: ignore[union-attr]
+            cells = replace(cells, baseline=replace(jax.device_get(baseline), values=values))
     settings = nuts.Settings(problem.whole_prior, problem.motifs, problem.rank, warmup)
 
     def init(chain: int, check: Callable[[], None]) -> Any:
@@ -136,7 +155,12 @@ def of_nuts(problem: Problem, warmup: int) -> Sampler:
 def _start(problem: Problem, chain: int, check: Callable[[], None]) -> Parameters:
     """A chain's start. Each selects its own motifs, since sampling is slow to merge duplicates."""
     prior, cells = problem.prior, problem.cells
-    if problem.init is not None or not isinstance(prior, Conjugate) or prior.anchor:
+    if (
+        problem.init is not None
+        or not isinstance(prior, Conjugate)
+        or prior.anchor
+        or cells.baseline
+    ):
         return _full(problem, problem.start(chain), chain)
     rng = np.random.default_rng([problem.seed, chain])
     start = random_start(rng, prior, cells, problem.motifs, min(problem.rank, _SELECTION_RANK))

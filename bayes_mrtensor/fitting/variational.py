@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import jax
 import numpy as np
@@ -34,6 +35,7 @@ def fit_svi(
     motifs: int | None = None,
     rank: int | None = None,
     prior: str | Prior = "hierarchical",
+    baseline: Any = None,
     effects: Sequence[str] = (),
     seed: int = 0,
     init: Fit | None = None,
@@ -52,6 +54,7 @@ def fit_svi(
         motifs: The bound H on the number of motifs, by default 200.
         rank: The bound R on each motif's rank, by default 5.
         prior: "hierarchical", "atlas", "log-sum", "flat", or a prior object with other settings.
+        baseline: As in `fit_mcmc`. The bounds are then 48 motifs of rank 1 by default.
         effects: Refused: they need `fit_mcmc`.
         seed: The same seed gives the same fit.
         init: An earlier fit to start from. Its data and its prior may differ.
@@ -75,14 +78,23 @@ def fit_svi(
     max_iter, draws = whole_number("max_iter", max_iter), whole_number("draws", draws)
     tol = real_number("tol", tol, zero=True)
     problem = Problem.checked(
-        tensor, bounds=(motifs, rank), defaults=(200, 5), prior=prior, seed=seed, init=init
+        tensor,
+        bounds=(motifs, rank),
+        defaults=(200, 5),
+        prior=prior,
+        seed=seed,
+        init=init,
+        baseline=baseline,
     )
     problem.check_storage(draws)
-    counts = _expected_counts(problem, progress)
+    point, counts = _start(problem, progress)
     prior, kept = problem.prior, len(counts.factors.weights)
     if isinstance(prior, Hierarchical):  # each kept motif has the prior that it had among all
         prior = replace(prior, mass=prior.mass * kept / problem.motifs)
-    start = svi.guide_from_counts(counts, prior)
+    if baseline := problem.cells.baseline:
+        start = svi.guide_about(point, counts, prior, baseline)
+    else:
+        start = svi.guide_from_counts(counts, prior)
     with progress_bar("Variational inference", max_iter, progress) as bar:
         state, trace, settled, worsening = ascend(
             lambda state: svi.step(state, start, problem.cells, prior),
@@ -92,7 +104,8 @@ def fit_svi(
             bar=bar,
         )
 
-    sites = svi.sample(np.random.default_rng(problem.seed), svi.guide_at(state), prior, draws)
+    rng = np.random.default_rng(problem.seed)
+    sites = svi.sample(rng, svi.guide_at(state), prior, draws, baseline)
     records = {name: values[None] for name, values in sites.items()}
     labelled = as_numbered if prior.anchor else partial(aligned, relabel=False)
     posterior = labelled(*with_statistics(records, problem.cells))
@@ -107,10 +120,14 @@ def fit_svi(
     return problem.fit(posterior, run, trace)
 
 
-def _expected_counts(problem: Problem, progress: bool) -> Parameters:
-    """A state of expected counts to start from, with few dead motifs."""
+def _start(problem: Problem, progress: bool) -> tuple[Parameters, Parameters]:
+    """The factors to start from, where a baseline needs them, and their expected counts."""
     state, cells, prior = problem.start(), problem.cells, problem.prior
     if problem.continues:
+        counts = selection.counts_at(state, cells)
+    elif isinstance(prior, Conjugate) and cells.baseline:
+        with progress_bar("Choosing motifs", None, progress) as bar:
+            state, _ = selection.chosen(state, cells, prior, problem.motifs, bar.update)
         counts = selection.counts_at(state, cells)
     elif isinstance(prior, Conjugate):
         with progress_bar("Choosing motifs", None, progress) as bar:
@@ -119,11 +136,11 @@ def _expected_counts(problem: Problem, progress: bool) -> Parameters:
         state, _ = next(itertools.islice(em.iterates(state, cells, prior), _EM_SWEEPS, None))
         counts = selection.counts_at(state, cells)
     if prior.anchor:
-        return counts
+        return state, counts
     counts = jax.device_get(counts)
     totals = counts.factors.usage.sum(0)
     # Dead motifs fill the size up to a power of 2, so that other seeds compile nothing new.
     size = max(1 << int(np.sum(totals >= 0.25) - 1).bit_length(), 16)
-    factors, hyper = counts.take(np.argsort(-totals, kind="stable")[:size])
+    factors, hyper, _ = counts.take(kept := np.argsort(-totals, kind="stable")[:size])
     hyper = hyper and hyper._replace(popularity=np.maximum(hyper.popularity, _UNUSED))
-    return on_device(Parameters(factors, hyper))
+    return state.take(kept), on_device(Parameters(factors, hyper))

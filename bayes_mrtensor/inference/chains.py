@@ -69,7 +69,8 @@ class Checkpoint:
         # An earlier release's state lacks the last leaves, which keep their blank values.
         leaves, structure = jax.tree.flatten(blank())
         state = jax.tree.unflatten(
-            structure, [arrays.get(f"state/{i}", leaf) for i, leaf in enumerate(leaves)]
+            structure,
+            [_grown(arrays.get(f"state/{i}", leaf), leaf) for i, leaf in enumerate(leaves)],
         )
         records = {k[6:]: list(values) for k, values in arrays.items() if k.startswith("draws/")}
         watched, warmup = list(arrays.get("watched", ())), int(arrays.get("warmup", -1))
@@ -81,6 +82,12 @@ class Checkpoint:
 
     def _path(self, chain: int) -> Path:
         return self.folder / f"chain-{chain}.npz"
+
+
+def _grown(saved: Any, blank: Any) -> Any:
+    """An earlier release has fewer rates of acceptance, and the new ones go last."""
+    shorter = len(np.shape(saved)) == 1 and len(saved) < np.shape(blank)[0]
+    return np.append(saved, blank[len(saved) :]) if shorter else saved
 
 
 # Running the chains.
@@ -103,7 +110,8 @@ class Sampler(NamedTuple):
     #: False if a sweep spans devices, whose sums must then come in one order.
     side_by_side: bool = True
     #: In the warm-up: what takes the place of `advance`, and how many sweeps it makes at a time.
-    warm: Callable[[Any, int], Any] | None = None
+    #: Its last argument is the share of the warm-up that is done.
+    warm: Callable[[Any, int, float], Any] | None = None
     stride: int | None = None
     #: Some numbers of a state. With these, the warm-up ends as soon as they are stationary.
     watch: Callable[[Any], NDArray] | None = None
@@ -207,7 +215,11 @@ def _warmed(now: Progress, sampler: Sampler, schedule: Schedule) -> Progress:
     sweeps = min(sampler.stride or schedule.thin, schedule.warmup - now.sweeps)
     if sweeps <= 0 or has_settled(now.watched):
         return now._replace(warmup=min(now.sweeps, schedule.warmup))
-    state = jax.block_until_ready((sampler.warm or sampler.advance)(now.state, sweeps))
+    if sampler.warm:
+        state = sampler.warm(now.state, sweeps, now.sweeps / schedule.warmup)
+    else:
+        state = sampler.advance(now.state, sweeps)
+    state = jax.block_until_ready(state)
     watched = [*now.watched, sampler.watch(state)] if sampler.watch else []
     return now._replace(state=state, sweeps=now.sweeps + sweeps, watched=watched)
 

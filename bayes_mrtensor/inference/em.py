@@ -11,10 +11,12 @@ import numpy as np
 from jax.scipy.special import xlogy
 from jaxtyping import Array, Float
 
+from bayes_mrtensor.inference import tilted_em
 from bayes_mrtensor.inference.start import compact_if_dear
+from bayes_mrtensor.models.baseline import tilted
 from bayes_mrtensor.models.cells import Data
 from bayes_mrtensor.models.factors import Factors, Parameters, hyper_of, normalise
-from bayes_mrtensor.models.likelihood import expected_counts, fit_terms
+from bayes_mrtensor.models.likelihood import baseline_terms, expected_counts, fit_terms
 from bayes_mrtensor.models.priors import Conjugate, LogSum, Prior
 
 # Early sweeps change direction too fast to extrapolate from.
@@ -53,15 +55,23 @@ def push(state: Parameters, earlier: Parameters, share: float) -> Parameters:
         return new * jnp.clip(new / jnp.where(old > 0, old, 1), 0.5, 2) ** share
 
     loadings, weights, usage = jax.tree.map(onwards, state.factors, earlier.factors)
-    return state._replace(factors=Factors(normalise(loadings), normalise(weights), usage))
+    tilt = jax.tree.map(onwards, state.tilt, earlier.tilt)
+    return Parameters(Factors(normalise(loadings), normalise(weights), usage), state.hyper, tilt)
 
 
 @partial(jax.jit, static_argnames="prior")
 def step(state: Parameters, cells: Data, prior: Prior) -> tuple[Parameters, Float[Array, "term"]]:
     """One sweep, and the objective before it, which the E-step gives for free."""
-    counts, fit = expected_counts(state.factors, cells)
+    baseline = cells.baseline and cells.baseline.at(state.tilt)
+    counts, fit = expected_counts(tilted(state.factors, baseline), cells)
     following = state._replace(factors=maximise(state, counts, prior))
-    return following, objective_terms(state, fit, prior)
+    if not (baseline and cells.baseline):
+        return following, objective_terms(state, fit, prior)
+    terms = objective_terms(state, fit + baseline_terms(state.factors, cells, baseline), prior)
+    if state.tilt:
+        terms = jnp.append(terms, tilted_em.penalty(state.tilt, cells.baseline))
+    state = state._replace(factors=state.factors._replace(usage=following.factors.usage))
+    return tilted_em.maximise(state, counts, prior, cells.baseline), terms
 
 
 def maximise(state: Parameters, counts: Factors, prior: Prior) -> Factors:

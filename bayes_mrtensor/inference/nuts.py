@@ -39,10 +39,9 @@ def init(key: PRNGKeyArray, start: Parameters, cells: Cells, settings: Settings)
     hyper = start.hyper and start.hyper._replace(
         popularity=jnp.maximum(start.hyper.popularity, 0.1)
     )
-    inside = Parameters(Factors(normalise(loadings), normalise(weights), usage), hyper)
-    free = unconstrain_fn(
-        model, (cells,), settings.model_options, latent_sites(inside, settings.prior)
-    )
+    inside = Parameters(Factors(normalise(loadings), normalise(weights), usage), hyper, start.tilt)
+    latent = latent_sites(inside, settings.prior, cells.baseline)
+    free = unconstrain_fn(model, (cells,), settings.model_options, latent)
     return _kernel(cells, settings).init(key, settings.warmup, free)
 
 
@@ -55,12 +54,11 @@ def advance(state: HMCState, transitions: int, cells: Cells, settings: Settings)
 
 
 @partial(jax.jit, static_argnames="settings")
-def parameters(state: HMCState, cells: Cells, settings: Settings) -> Parameters:
+def parameters(now: HMCState, cells: Cells, settings: Settings) -> Parameters:
     """A state's values on the model's own scale."""
-    sites = constrain_fn(
-        model, (cells,), settings.model_options, state.z, return_deterministic=True
-    )
-    return Parameters.from_sites(sites)
+    sites = constrain_fn(model, (cells,), settings.model_options, now.z, return_deterministic=True)
+    state = Parameters.from_sites(sites)
+    return state if "decay" in sites else state._replace(tilt=None)
 
 
 def statistics(state: HMCState) -> dict:

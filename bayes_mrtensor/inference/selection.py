@@ -11,15 +11,16 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import digamma
+from jax.scipy.special import digamma, xlogy
 from jaxtyping import Array, Float
 
-from bayes_mrtensor.inference import em, merging
+from bayes_mrtensor.inference import em, merging, tilted_em
 from bayes_mrtensor.inference.marginals import dirichlet_evidence, log_rising
 from bayes_mrtensor.inference.start import compact_if_dear
+from bayes_mrtensor.models.baseline import tilted
 from bayes_mrtensor.models.cells import Data
 from bayes_mrtensor.models.factors import Factors, Hyper, Parameters, hyper_of, on_device
-from bayes_mrtensor.models.likelihood import expected_counts
+from bayes_mrtensor.models.likelihood import baseline_terms, expected_counts
 from bayes_mrtensor.models.priors import Conjugate
 
 # Variational sweeps prune hard, so EM first gives every component a chance to find its place.
@@ -30,6 +31,17 @@ _SWEEPS_A_ROUND = 10
 _SLIGHT = 0.05
 _LEAST_GAIN = 5.0
 _MOST_ROUNDS = 30
+_TILTED_SWEEPS = 200
+
+
+def chosen(
+    start: Parameters, cells: Data, prior: Conjugate, motifs: int, tick: Callable[[], object]
+) -> tuple[Parameters, float]:
+    """The factors that selection ends at, and their evidence."""
+    if cells.baseline:
+        return _under_a_baseline(start, cells, prior, motifs, tick)
+    counts, bound = select(start, cells, prior, motifs, tick=tick)
+    return factors_at(counts, prior), bound
 
 
 def select(
@@ -75,7 +87,8 @@ def select(
 @jax.jit
 def counts_at(state: Parameters, cells: Data) -> Parameters:
     """The state of expected counts that some factors imply."""
-    return state._replace(factors=expected_counts(state.factors, cells)[0])
+    factors = tilted(state.factors, cells.baseline and cells.baseline.at(state.tilt))
+    return state._replace(factors=expected_counts(factors, cells)[0])
 
 
 @partial(jax.jit, static_argnames="prior")
@@ -167,3 +180,58 @@ def best_volume(events: Float[Array, "network"], popularity: Array, prior: Conju
     shape = popularity.sum() + prior.volume_shape
     half = (events + prior.volume_scale - prior.volume_shape) / 2
     return (half + jnp.sqrt(half**2 + shape * prior.volume_scale)) / shape
+
+
+# Under a baseline φ and ω have no closed form, so they stay at their modes, and only the usages and
+# ε are integrated out. Motifs of a low rank are seldom doubled, so none are merged.
+
+
+def _under_a_baseline(
+    state: Parameters, cells: Data, prior: Conjugate, motifs: int, tick: Callable[[], object]
+) -> tuple[Parameters, float]:
+    for sweep in range(_EM_SWEEPS + _TILTED_SWEEPS):
+        stepped = _tilted_step(state, cells, prior, motifs, sweep >= _EM_SWEEPS)
+        state, evidence = jax.block_until_ready(stepped)
+        tick()
+    state = jax.device_get(state)
+    hyper, counts = hyper_of(state), state.factors.usage
+    kept = (counts.sum(0) >= min(0.5, counts.sum(0).max())) | bool(prior.anchor)
+    usage = kept * (counts + hyper.popularity) * (hyper.volume / (1 + hyper.volume))[:, None]
+    hyper = hyper._replace(popularity=hyper.popularity * kept)
+    state = Parameters(state.factors._replace(usage=usage), hyper, state.tilt)
+    return on_device(state), float(evidence)
+
+
+@partial(jax.jit, static_argnames=("prior", "motifs"))
+def _tilted_step(
+    state: Parameters, cells: Data, prior: Conjugate, motifs: int, learns: bool
+) -> tuple[Parameters, Float[Array, ""]]:
+    """One sweep of a state whose usages are counts, and the approximate log evidence.
+
+    Until it `learns` a, s and k, they stay as they are, so that each motif can find its place.
+    """
+    assert cells.baseline is not None
+    baseline, logs = cells.baseline.at(state.tilt), _expected_logs(state, prior).usage
+    counts, fit = expected_counts(
+        tilted(state.factors._replace(usage=jnp.exp(logs)), baseline), cells
+    )
+    new = state._replace(hyper=_estimate_hyper(counts, hyper_of(state), prior, motifs))
+    if state.tilt:
+        tilt, evidence = tilted_em.best_dispersion(state, counts, cells.baseline)
+        new = new._replace(tilt=tilt)
+    else:
+        evidence = baseline_terms(state.factors, cells, baseline).sum()
+    state = jax.tree.map(partial(jnp.where, learns), new, state)
+
+    (popularity, volume, alpha), (loadings, weights, _) = hyper_of(state), state.factors
+    evidence += (
+        fit.sum()
+        - (counts.usage * logs).sum()
+        + log_rising(popularity.clip(1e-8)[None], counts.usage).sum()
+        + counts.usage.sum(-1) @ jnp.log(volume / (1 + volume))
+        - popularity.sum() * jnp.log1p(volume).sum()
+        + xlogy(prior.loading_prior(alpha), loadings).sum()
+        + xlogy(prior.weight_prior, weights).sum()
+    )
+    state = state._replace(factors=state.factors._replace(usage=counts.usage))
+    return tilted_em.maximise(state, counts, prior, cells.baseline), evidence

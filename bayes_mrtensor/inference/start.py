@@ -2,7 +2,9 @@
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 
+from bayes_mrtensor.models.baseline import DECAY_SHAPE, Baseline
 from bayes_mrtensor.models.cells import Data
 from bayes_mrtensor.models.effects import Design, WithEffects
 from bayes_mrtensor.models.factors import (
@@ -11,6 +13,7 @@ from bayes_mrtensor.models.factors import (
     Factors,
     Hyper,
     Parameters,
+    Tilt,
     on_device,
 )
 from bayes_mrtensor.models.priors import Anchored, Conjugate, Prior
@@ -22,6 +25,9 @@ _FIRST_POPULARITY = 200.0
 _FIRST_SHAPE = 20.0
 # With fewer events × motifs, compiling for a new size takes longer than it saves.
 _DEAR = 10**7
+# The k of a first baseline, and how much of a first component's loadings, from coarse to fine, is
+# on the event that it starts about.
+_FIRST_DISPERSION, _ABOUT_AN_EVENT = 100.0, (0.9, 0.7, 0.3)
 
 
 def random_start(
@@ -35,19 +41,44 @@ def random_start(
     if isinstance(prior, Anchored):
         return _near_the_reference(rng, prior, cells)
     loadings = rng.dirichlet(np.ones(LEVELS), (motifs, rank, 2 * cells.scales))
+    if cells.baseline:
+        loadings = _about_events(rng, loadings, cells.baseline)
     usage = np.outer(np.asarray(cells.totals), np.full(motifs, 1 / motifs))
     return start_at(Factors(loadings, np.full((motifs, rank), 1 / rank), usage), prior, cells)
 
 
+def _about_events(rng: np.random.Generator, loadings: NDArray, baseline: Baseline) -> NDArray:
+    """Motifs that tilt a baseline are local, so each starts about one event, drawn at random."""
+    pooled, numbers = np.asarray(baseline.pooled, float), np.asarray(baseline.numbers)
+    pairs = rng.choice(pooled.size, loadings.shape[:2], p=pooled.ravel() / pooled.sum())
+    for end, node in enumerate(numbers[np.array(np.divmod(pairs, len(pooled)))]):
+        for scale, share in enumerate(_ABOUT_AN_EVENT[: baseline.scale]):
+            level = np.eye(LEVELS)[(node >> 2 * (baseline.scale - 1 - scale)) % LEVELS]
+            loadings[:, :, 2 * scale + end] += share * (level - loadings[:, :, 2 * scale + end])
+    return loadings
+
+
+def first_tilt(baseline: Baseline | None) -> Tilt | None:
+    """A learned baseline at each class's events, for its fixed part, with ε = 1."""
+    if not (baseline and baseline.classes):
+        return None
+    values, pooled, classes = jax.device_get((baseline.values, baseline.pooled, baseline.classes))
+    seen, due = (np.bincount(classes.number, classes.of(each)) for each in (pooled, values))
+    decay = (DECAY_SHAPE + seen) / (DECAY_SHAPE + due * seen.sum() / due.sum())
+    by_pair = np.zeros(values.size)
+    by_pair[classes.pairs] = (decay := decay / decay.mean())[classes.number]
+    return Tilt(values * by_pair.reshape(values.shape), decay, _FIRST_DISPERSION)
+
+
 def start_at(factors: Factors, prior: Prior, cells: Data) -> Parameters:
-    """Complete some factors with a first guess at the prior's own parameters."""
+    """Complete some factors with a first guess at the other parameters."""
     if not isinstance(prior, Conjugate):
-        return on_device(Parameters(factors))
+        return on_device(Parameters(factors, None, first_tilt(cells.baseline)))
     totals = np.asarray(factors.usage).sum(0)
     popularity = _FIRST_POPULARITY * totals / totals.sum()
     volume = np.maximum(np.asarray(cells.totals), 1) / _FIRST_POPULARITY
     hyper = Hyper(popularity, volume, prior.expected_concentration(cells.scales))
-    return on_device(Parameters(factors, hyper))
+    return on_device(Parameters(factors, hyper, first_tilt(cells.baseline)))
 
 
 def _near_the_reference(rng: np.random.Generator, prior: Anchored, cells: Data) -> Parameters:
@@ -62,7 +93,14 @@ def _near_the_reference(rng: np.random.Generator, prior: Anchored, cells: Data) 
         weights / weights.sum(-1, keepdims=True),
         np.outer(volume, popularity),
     )
-    return on_device(Parameters(factors, Hyper(popularity, volume, alpha)))
+    tilt = first_tilt(cells.baseline)
+    if tilt:  # the reference's motifs already have the decay
+        fixed = cells.baseline.values  # type: ignore[union-attr]
+        tilt = tilt._replace(pair_baseline=fixed, decay=np.ones_like(tilt.decay))
+    if prior.is_pinned and cells.baseline:
+        factors = Factors(*prior.anchor.mean, factors.usage)
+        factors = factors._replace(loadings=factors.loadings[:, :, : 2 * cells.scales])
+    return on_device(Parameters(factors, Hyper(popularity, volume, alpha), tilt))
 
 
 def with_neutral_effects(
@@ -109,7 +147,8 @@ def widen(state: Parameters, motifs: int, rank: int) -> Parameters:
     if hyper is not None:
         popularity = np.pad(np.asarray(hyper.popularity), more[0])
         hyper = hyper._replace(popularity=np.maximum(popularity, LEAST_POPULARITY))
-    return Parameters(Factors(loadings, weights, np.pad(usage, ((0, 0), more[0]))), hyper)
+    factors = Factors(loadings, weights, np.pad(usage, ((0, 0), more[0])))
+    return Parameters(factors, hyper, state.tilt)
 
 
 def compact(state: Parameters) -> Parameters:

@@ -23,6 +23,7 @@ from scipy.special import softmax
 from tqdm import tqdm
 
 from bayes_mrtensor.inference.random import smooth_log_gamma
+from bayes_mrtensor.models.baseline import DECAY_SHAPE, Baseline
 from bayes_mrtensor.models.cells import Cells
 from bayes_mrtensor.models.factors import Parameters, hyper_of
 from bayes_mrtensor.models.model import model
@@ -42,7 +43,11 @@ _FAMILIES = {
     "usage": ("gamma", 1, True),
     "total": ("gamma", 1, False),
     "spread": ("dirichlet", 1, False),
+    "decay": ("gamma", 1, False),
+    "dispersion": ("gamma", 0, False),
+    "pair_effects": ("gamma", 1, False),
 }
+_LEAST_CONCENTRATION = 0.01
 _LEARNING_RATE = optax.exponential_decay(
     0.05, transition_steps=300, decay_rate=0.5, end_value=0.002
 )
@@ -72,6 +77,25 @@ def guide_from_counts(state: Parameters, prior: Prior) -> Guide:
         factors = {"loadings": loadings + 1, "weights": weights + 1, "spread": usage.T + 1}
         factors["total"] = gamma(shape, jnp.maximum(shape - beta, 1))
     return jax.tree.map(jnp.log, factors)
+
+
+@partial(jax.jit, static_argnames="prior")
+def guide_about(point: Parameters, counts: Parameters, prior: Prior, baseline: Baseline) -> Guide:
+    """Under a baseline, Dirichlets are as narrow as the counts say, but centred on a point."""
+    start = guide_from_counts(counts, prior)
+    for name, mean in zip(("loadings", "weights"), point.factors[:2], strict=True):
+        total = jnp.exp(start[name]).sum(-1, keepdims=True)
+        start[name] = jnp.log(jnp.maximum(total * mean, _LEAST_CONCENTRATION))
+    if not (point.tilt and baseline.classes):
+        return start
+    (_, decay, k), classes = point.tilt, baseline.classes
+    seen = classes.of(baseline.pooled)
+    gammas = {
+        "decay": (DECAY_SHAPE + classes.sum(seen), decay),
+        "dispersion": (1 + classes.sizes.sum() / 2, k),
+        "pair_effects": (k + seen, baseline.pair_effects(point.tilt)),
+    }
+    return start | {name: jnp.log(jnp.stack(both)) for name, both in gammas.items()}
 
 
 def guide(start: Guide, cells: Cells) -> None:
@@ -109,7 +133,11 @@ def guide_at(state: SVIState) -> Guide:
 
 
 def sample(
-    rng: np.random.Generator, fitted: Guide, prior: Prior, draws: int
+    rng: np.random.Generator,
+    fitted: Guide,
+    prior: Prior,
+    draws: int,
+    baseline: Baseline | None = None,
 ) -> dict[str, np.ndarray]:
     """Draws from a guide. NumPy's Gammas are several times faster than JAX's."""
     sites = {}
@@ -123,12 +151,15 @@ def sample(
         else:
             gammas = np.exp(log_draws) * values[1] / shape
             sites[name] = gammas if family == "gamma" else 1 / gammas
+    if baseline and baseline.classes:
+        given = sites["decay"], sites.pop("pair_effects"), sites["dispersion"]
+        sites["pair_baseline"] = np.asarray(jax.vmap(baseline.tilt)(*given).pair_baseline)
     if not isinstance(prior, Conjugate):
-        usage = (sites["total"][..., None] * sites["spread"]).swapaxes(1, 2)
-        return {"loadings": sites["loadings"], "weights": sites["weights"], "usage": usage}
-    given = prior.given_concentration(sites["loadings"].shape[-2] // 2)
+        usage = (sites.pop("total")[..., None] * sites.pop("spread")).swapaxes(1, 2)
+        return sites | {"usage": usage}
+    fixed = prior.given_concentration(sites["loadings"].shape[-2] // 2)
     learned = [sites.pop(k) for k in ("concentration", "finer_concentration") if k in sites]
-    return sites | {"concentration": np.hstack([np.tile(given, (draws, 1)), *learned])}
+    return sites | {"concentration": np.hstack([np.tile(fixed, (draws, 1)), *learned])}
 
 
 # NumPyro's own draws and their gradients loop over the entries, and take ten times as long.

@@ -10,6 +10,7 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Float, Int
 
+from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.factors import Factors, Values
 from bayes_mrtensor.models.products import Index, grouped, piece_rows
 from bayes_mrtensor.tensor.tensor import Tensor
@@ -28,6 +29,9 @@ class Cells:
     pieces: tuple[Index, ...]
     totals: Float[Values, "network"]
     scales: int = field(metadata={"static": True})
+    #: Each pair's origin and destination, at which a `baseline` is read.
+    ends: Int[Values, "2 pair"] = None
+    baseline: Baseline | None = None
 
     @classmethod
     def of(cls, tensor: Tensor, *, groups: bool = True) -> "Cells":
@@ -48,6 +52,7 @@ class Cells:
             tuple(map(index, piece_rows(origin, destination, tensor.scales))),
             tensor.totals.to_numpy(dtype),
             tensor.scales,
+            np.array([origin, destination], np.int32),
         )
 
     def padded(self, shapes: "Cells") -> "Cells":
@@ -104,6 +109,7 @@ class Shards:
     place: Int[Array, "device own"]
     totals: Float[Array, "network"]
     mesh: Mesh = field(metadata={"static": True})
+    baseline: Baseline | None = None
 
     @property
     def networks(self) -> int:

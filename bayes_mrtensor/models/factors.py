@@ -44,6 +44,19 @@ class Factors(NamedTuple):
         )
 
 
+def node_profiles(loadings: Float[Values, "*batch mode level"]) -> tuple[Values, Values]:
+    """Each component's distributions over origin nodes and over destination nodes."""
+
+    def khatri_rao(modes: Array) -> Array:
+        profile = modes[..., 0, :]
+        for scale in range(1, modes.shape[-2]):
+            profile = profile[..., :, None] * modes[..., scale, None, :]
+            profile = profile.reshape(*profile.shape[:-2], -1)
+        return profile
+
+    return khatri_rao(loadings[..., 0::2, :]), khatri_rao(loadings[..., 1::2, :])
+
+
 def by_mode(values: Float[Values, "scale"]) -> Float[Values, "mode 1"]:
     """Give a value of each scale to both of its modes, shaped to meet the loadings."""
     return values.repeat(2)[:, None]
@@ -80,6 +93,9 @@ DIMS = {
     "volume_slopes": ("slope",),
     "base_volume": (),
     "steadiness": (),
+    "pair_baseline": ("origin_block", "destination_block"),
+    "decay": ("pair_class",),
+    "dispersion": (),
 }
 
 
@@ -118,28 +134,36 @@ class Grouped(NamedTuple):
         return self._replace(popularity=self.popularity[motifs], effects=effects, slopes=slopes)
 
 
+class Tilt(NamedTuple):
+    """A learned baseline's own parameters: b, f and k. A user's model may have b alone."""
+
+    pair_baseline: Float[Values, "block block"]
+    decay: Float[Values, "pair_class"] = None
+    dispersion: Float[Values, ""] = None
+
+
 class Parameters(NamedTuple):
-    """One value of everything unknown. Only a hierarchy has `hyper`."""
+    """One value of everything unknown. A hierarchy has `hyper`, and a learned baseline `tilt`."""
 
     factors: Factors
     hyper: Hyper | Grouped | None = None
+    tilt: Tilt | None = None
 
     def take(self, motifs: Int[Values, "kept"]) -> "Parameters":
         """The parameters of some motifs."""
-        return Parameters(self.factors.take(motifs), self.hyper and self.hyper.take(motifs))
+        hyper = self.hyper and self.hyper.take(motifs)
+        return Parameters(self.factors.take(motifs), hyper, self.tilt)
 
     def sites(self) -> dict[str, Array]:
         """The values by the names that they have in the NumPyro model."""
-        of_prior = self.hyper._asdict() if self.hyper else {}
-        return self.factors._asdict() | {
-            k: value for k, value in of_prior.items() if value is not None
-        }
+        return {k: v for part in self if part for k, v in part._asdict().items() if v is not None}
 
     @classmethod
     def from_sites(cls, sites: Mapping[str, Any]) -> "Parameters":
         kind: Any = Grouped if "steadiness" in sites else Hyper
         hyper = kind._make(map(sites.get, kind._fields)) if "volume" in sites else None
-        return cls(Factors(*(sites[name] for name in Factors._fields)), hyper)
+        tilt = Tilt._make(map(sites.get, Tilt._fields)) if "pair_baseline" in sites else None
+        return cls(Factors(*(sites[name] for name in Factors._fields)), hyper, tilt)
 
 
 def hyper_of(state: Parameters) -> Hyper:

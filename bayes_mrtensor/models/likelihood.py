@@ -2,6 +2,8 @@
 
     λ[n, cell] = Σ_h υ[n, h] D_h[cell]        D_h = Σ_r ω[h, r] φ¹[h, r] ∘ … ∘ φᴾ[h, r]
 
+A baseline multiplies D_h by b / M_h. `tilted` puts 1 / M_h into the weights, and b adds Σ x log b.
+
 A component is an origin vector times a destination vector, so no table of cells by components is
 ever built.
 """
@@ -12,11 +14,13 @@ from operator import mul
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float
 
+from bayes_mrtensor.models.baseline import Baseline, tilted
 from bayes_mrtensor.models.cells import COUNTS_BY_NETWORK, Cells, Data, on_each
-from bayes_mrtensor.models.factors import Factors, Values
+from bayes_mrtensor.models.factors import Factors, Tilt, node_profiles
 from bayes_mrtensor.models.products import Index, Table, piece_tables, sum_of_products, take
 
 # A background rate, so that an event which no motif covers costs a finite amount.
@@ -29,19 +33,6 @@ _LANES, _MOST_BLOCKS = 16, 8
 _CHUNK_ENTRIES = 2**22
 
 
-def node_profiles(loadings: Float[Values, "*batch mode level"]) -> tuple[Values, Values]:
-    """Each component's distributions over origin nodes and over destination nodes."""
-
-    def khatri_rao(modes: Array) -> Array:
-        profile = modes[..., 0, :]
-        for scale in range(1, modes.shape[-2]):
-            profile = profile[..., :, None] * modes[..., scale, None, :]
-            profile = profile.reshape(*profile.shape[:-2], -1)
-        return profile
-
-    return khatri_rao(loadings[..., 0::2, :]), khatri_rao(loadings[..., 1::2, :])
-
-
 def motif_matrices(
     loadings: Float[Array, "motif rank mode level"], weights: Float[Array, "motif rank"]
 ) -> Float[Array, "motif origin destination"]:
@@ -50,9 +41,14 @@ def motif_matrices(
     return jnp.einsum("hro,hrd->hod", weights[..., None] * origins, destinations)
 
 
-def intensity(factors: Factors) -> Float[Array, "network origin destination"]:
+def intensity(
+    factors: Factors, baseline: Baseline | None = None
+) -> Float[Array, "network origin destination"]:
     """λ for every cell, empty or not."""
-    motifs = motif_matrices(factors.loadings, factors.weights)
+    motifs = motif_matrices(factors.loadings, tilted(factors, baseline).weights)
+    if baseline:
+        nodes = np.arange(motifs.shape[1])
+        motifs *= baseline.between((nodes[:, None], nodes), factors.loadings.shape[2] // 2)[None]
     flat = factors.usage @ motifs.reshape(len(motifs), -1)
     return flat.reshape(-1, *motifs.shape[1:])
 
@@ -119,7 +115,19 @@ def fit_terms(factors: Factors, cells: Data) -> Float[Array, "network"]:
     return on_each(own, factors, cells, by_network=True)
 
 
-def log_likelihood(factors: Factors, cells: Data) -> Float[Array, "network"]:
+def baseline_terms(factors: Factors, cells: Data, baseline: Baseline) -> Float[Array, "network"]:
+    """Each network's Σ x log b."""
+
+    def own(_: Factors, cells: Cells, baseline: Baseline) -> Array:
+        logs = jnp.log(jnp.maximum(baseline.between(cells.ends, cells.scales), 1e-30))
+        return cells.by_network(cells.count * take(logs, cells.pair.row))
+
+    return on_each(own, factors, cells, baseline, by_network=True)
+
+
+def log_likelihood(
+    factors: Factors, cells: Data, tilt: Tilt | None = None
+) -> Float[Array, "network"]:
     """Each network's Poisson log-likelihood, its empty cells included.
 
     Every motif sums to 1, so the intensities of all cells sum to the usages.
@@ -128,7 +136,10 @@ def log_likelihood(factors: Factors, cells: Data) -> Float[Array, "network"]:
     def observed(factors: Factors, cells: Cells) -> Array:
         return fit_terms(factors, cells) - cells.by_network(gammaln(cells.count + 1))
 
-    return on_each(observed, factors, cells, by_network=True) - factors.usage.sum(-1)
+    baseline = cells.baseline and cells.baseline.at(tilt)
+    terms = on_each(observed, tilted(factors, baseline), cells, by_network=True)
+    terms -= factors.usage.sum(-1)
+    return terms + baseline_terms(factors, cells, baseline) if baseline else terms
 
 
 def expected_counts(factors: Factors, cells: Data) -> tuple[Factors, Float[Array, "network"]]:

@@ -1,6 +1,7 @@
 """The Poisson CP block-term decomposition of section 3, as a NumPyro model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
@@ -10,16 +11,26 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from bayes_mrtensor.checks import InputError, whole_number
+from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.cells import Cells
 from bayes_mrtensor.models.effects import Design, WithEffects, design_for, with_effects
-from bayes_mrtensor.models.factors import Factors, Parameters, normalise
+from bayes_mrtensor.models.factors import Factors, Parameters, Tilt, normalise
 from bayes_mrtensor.models.likelihood import intensity, log_likelihood
-from bayes_mrtensor.models.priors import PRIORS, Conjugate, LogSum, Prior, Sizes, resolve
+from bayes_mrtensor.models.offsets import (
+    FIXED,
+    baseline_for,
+    check_possible,
+    kind_of,
+    pooled_counts,
+)
+from bayes_mrtensor.models.priors import PRIORS, Conjugate, Flat, LogSum, Prior, Sizes, resolve
 from bayes_mrtensor.space.source import Source
 from bayes_mrtensor.tensor.labels import in_order
 from bayes_mrtensor.tensor.tensor import MAX_SCALES, Tensor, check_dense, check_tensor
 
 MOTIFS, RANK = 64, 16
+#: A baseline does the work of a high rank, so the motifs that tilt one can be simple.
+UNDER_A_BASELINE = 48, 1
 MAX_MOTIFS, MAX_RANK = 5000, 100
 # What the log-sum prior's defaults assume where there are no data.
 _EVENTS_IN_A_NETWORK = 400
@@ -36,6 +47,7 @@ def model(
     slopes: Sequence[str] = (),
     networks: int | pd.DataFrame | None = None,
     scales: int | None = None,
+    baseline: Any = None,
 ) -> None:
     """x[n, cell] ~ Poisson(Σ_h υ[n, h] D_h[cell]),  D_h = Σ_r ω[h, r] φ¹[h, r] ∘ … ∘ φᴾ[h, r].
 
@@ -56,6 +68,10 @@ def model(
         slopes: Numeric columns of that table, each with a slope on every motif and on the volume.
         networks: How many networks to draw, or a table of them with the effects' columns.
         scales: How many scales to draw.
+        baseline: "learned", or a fixed array (origin, destination) in which 0 marks an impossible
+            pair. D_h then becomes b D_h / Σ b D_h, and the defaults are 48 motifs of rank 1. The
+            site `pair_baseline` holds b, and a learned one adds `decay`, `dispersion` and
+            `pair_effects`.
 
     Returns:
         Nothing. Like any NumPyro model, it acts through its sites.
@@ -67,13 +83,15 @@ def model(
         >>> Predictive(bm.model, num_samples=5)(key(0), **sizes)["counts"].shape
         (5, 24, 64, 64)
     """
-    sizes, specified = specified_by(tensor, motifs, rank, prior, effects, slopes, networks, scales)
+    given = prior, effects, slopes, networks, scales, baseline
+    sizes, specified = specified_by(tensor, motifs, rank, *given)
     prior, motifs, rank = specified.whole_prior, specified.motifs, specified.rank
 
     loadings = prior.loadings(motifs, rank, sizes.scales)
     weights = prior.weights(motifs, rank)
     usage = prior.usage(sizes.networks, motifs)
-    _observe(Factors(loadings, weights, usage), tensor, normalised=type(prior) in _BUILT_IN)
+    factors, normalised = Factors(loadings, weights, usage), type(prior) in _BUILT_IN
+    _observe(factors, tensor, specified.baseline, normalised=normalised)
 
 
 def observe(
@@ -81,12 +99,17 @@ def observe(
     weights: Float[Array, "motif rank"],
     usage: Float[Array, "network motif"],
     tensor: Tensor | Cells | None = None,
+    *,
+    baseline: Any = None,
 ) -> None:
     """Add the Poisson likelihood to a NumPyro model, as the site `counts`.
 
     The factors may be any that are not negative. If the last axes of `loadings` and `weights` sum
     to 1, the usages are expected numbers of events. With a tensor, the site is a factor with one
     term a network, computed from the non-zero cells. Without one, it is a dense draw.
+
+    `baseline` is an array (origin, destination) that the motifs tilt, as in `model`. It may depend
+    on your own sites, and is recorded as `pair_baseline`, which `from_samples` reads.
 
     Returns:
         Nothing. It adds the site to the model that calls it.
@@ -100,7 +123,11 @@ def observe(
     """
     given = _by_name(usage, tensor), loadings, weights
     usage, loadings, weights = map(jnp.asarray, given)
-    _observe(Factors(loadings, weights, usage), tensor, normalised=False)
+    if kind_of(baseline) not in (None, FIXED):
+        raise InputError("observe takes the baseline as an array. `model` can learn one.")
+    scales = tensor.scales if tensor is not None else loadings.shape[-2] // 2
+    fixed = baseline_for(baseline, getattr(tensor, "source", Source()), scales, Flat())
+    _observe(Factors(loadings, weights, usage), tensor, _checked(fixed, tensor), normalised=False)
 
 
 def _by_name(usage: Any, tensor: Tensor | Cells | None) -> Any:
@@ -111,15 +138,32 @@ def _by_name(usage: Any, tensor: Tensor | Cells | None) -> Any:
     )
 
 
-def _observe(factors: Factors, tensor: Tensor | Cells | None, *, normalised: bool) -> None:
+def _checked(baseline: Baseline | None, tensor: Tensor | Cells | None) -> Baseline | None:
+    if baseline and baseline.pooled is None and isinstance(tensor, Tensor):
+        check_possible(
+            baseline, pooled := pooled_counts(baseline, tensor), tensor.source, tensor.scales
+        )
+        return replace(baseline.scaled(), pooled=pooled)
+    return baseline
+
+
+def _observe(
+    factors: Factors, tensor: Tensor | Cells | None, baseline: Baseline | None, *, normalised: bool
+) -> None:
+    tilt = None
+    if baseline:
+        tilt = baseline.sample() if baseline.classes else Tilt(baseline.scaled().values)
+        tilt = Tilt(numpyro.deterministic("pair_baseline", jnp.asarray(tilt.pair_baseline)))
     with numpyro.plate("network", len(factors.usage)):
         if tensor is None:
             check_dense(max(factors.usage.shape) * 4 ** factors.loadings.shape[-2])
-            numpyro.sample("counts", dist.Poisson(intensity(factors)).to_event(2))
+            factors = factors.normalised() if baseline and not normalised else factors
+            rates = intensity(factors, baseline and baseline.at(tilt))
+            numpyro.sample("counts", dist.Poisson(rates).to_event(2))
         else:
-            cells = _cells_for(factors, tensor)
+            cells = replace(_cells_for(factors, tensor), baseline=baseline)
             factors = factors if normalised else factors.normalised()
-            numpyro.factor("counts", log_likelihood(factors, cells))
+            numpyro.factor("counts", log_likelihood(factors, cells, tilt))
 
 
 def _cells_for(factors: Factors, tensor: Tensor | Cells) -> Cells:
@@ -143,6 +187,7 @@ class Specification(NamedTuple):
     design: Design | None
     motifs: int
     rank: int
+    baseline: Baseline | None = None
 
     @property
     def whole_prior(self) -> Prior:
@@ -156,7 +201,8 @@ def specify(
     source: Source | None,
     design: Design | None,
     bounds: tuple[int | None, int | None],
-    defaults: tuple[int, int] = (MOTIFS, RANK),
+    defaults: tuple[int, int],
+    baseline: Any = None,
 ) -> Specification:
     """Complete a prior for some data. The bounds H and R are a reference's, if there is one."""
     prior = resolve(prior, sizes)
@@ -174,7 +220,10 @@ def specify(
         usual if asked is None else asked for asked, usual in zip(bounds, defaults, strict=True)
     )
     motifs = whole_number("motifs", motifs, high=MAX_MOTIFS)
-    return Specification(prior, design, motifs, whole_number("rank", rank, high=MAX_RANK))
+    rank = whole_number("rank", rank, high=MAX_RANK)
+    source = source or (anchor.source if anchor and anchor.baseline is not None else Source())
+    baseline = baseline_for(baseline, source, sizes.scales, prior)
+    return Specification(prior, design, motifs, rank, baseline)
 
 
 def specified_by(
@@ -186,6 +235,7 @@ def specified_by(
     slopes: Sequence[str],
     networks: int | pd.DataFrame | None,
     scales: int | None,
+    baseline: Any,
 ) -> tuple[Sizes, Specification]:
     """What the arguments of `model` stand for."""
     table = networks if isinstance(networks, pd.DataFrame) else getattr(tensor, "table", None)
@@ -198,16 +248,23 @@ def specified_by(
     elif networks is not None or scales is not None:
         raise InputError("A tensor fixes networks and scales. Give the tensor or those, not both.")
     elif isinstance(tensor, Cells):  # only from the fitting functions, whose priors are complete
-        sizes = Sizes(tensor.networks, tensor.scales, 0, 0)
+        sizes, baseline = Sizes(tensor.networks, tensor.scales, 0, 0), tensor.baseline
     else:
         sizes = Sizes.of(check_tensor(tensor))
     design = design_for(table, effects, slopes)
-    return sizes, specify(prior, sizes, getattr(tensor, "source", None), design, (motifs, rank))
+    source, defaults = getattr(tensor, "source", None), (MOTIFS, RANK)
+    defaults = defaults if baseline is None else UNDER_A_BASELINE
+    specified = specify(prior, sizes, source, design, (motifs, rank), defaults, baseline)
+    return sizes, specified._replace(baseline=_checked(specified.baseline, tensor))
 
 
-def latent_sites(parameters: Parameters, prior: Prior) -> dict[str, Array]:
+def latent_sites(
+    parameters: Parameters, prior: Prior, baseline: Baseline | None = None
+) -> dict[str, Array]:
     """The values of the sites that `model` samples under a built-in prior."""
     sites, usage = parameters.sites(), parameters.factors.usage
+    if sites.pop("pair_baseline", None) is not None and baseline and baseline.classes:
+        sites["pair_effects"] = baseline.pair_effects(cast(Tilt, parameters.tilt))
     if isinstance(prior, LogSum):
         sites |= {"total": usage.sum(0), "spread": normalise(usage.T, 1 / len(usage))}
     else:

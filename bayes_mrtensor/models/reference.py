@@ -12,7 +12,8 @@ from jaxtyping import Float
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, InputWarning
-from bayes_mrtensor.models.likelihood import node_profiles
+from bayes_mrtensor.models.baseline import Baseline
+from bayes_mrtensor.models.factors import DIMS, node_profiles
 from bayes_mrtensor.space.frames import PLANE
 from bayes_mrtensor.space.source import Source, mixed_grids
 from bayes_mrtensor.tensor.tensor import Tensor
@@ -22,6 +23,7 @@ ARRAYS = {
     "counts": ("motif", "component", "mode", "level"),
     "popularity": ("motif",),
     "concentration": ("scale",),
+    "baseline": DIMS["pair_baseline"],
 }
 _LEAST_EVENTS = 30
 
@@ -45,12 +47,30 @@ class Reference:
     atlas: int | None = None
     #: The `fingerprints` of the networks that it was fitted to, which are no part of its identity.
     seen: frozenset[str] = frozenset()
+    #: The b that the motifs tilt, if any. `counts` are then φ and ω, times a motif's events.
+    baseline: Float[NDArray, "block block"] | None = None
 
     def __post_init__(self) -> None:
-        for name in ARRAYS:
+        for name in self._arrays:
             array = np.array(getattr(self, name), np.float32)
             array.setflags(write=False)
             object.__setattr__(self, name, array)
+
+    @property
+    def _arrays(self) -> list[str]:
+        return [name for name in ARRAYS if getattr(self, name) is not None]
+
+    @property
+    def own_baseline(self) -> Baseline | None:
+        if self.baseline is None:
+            return None
+        return Baseline.of(self.baseline.astype(float), self.source.nodes, self.scales)
+
+    @property
+    def smoothing(self) -> Float[NDArray, "mode 1"]:
+        """What keeps every level of its mean possible. A baseline would magnify it unevenly."""
+        alpha = self.concentration.repeat(2)[:, None]
+        return alpha if self.baseline is None else np.full_like(alpha, 1e-25)
 
     @property
     def scales(self) -> int:
@@ -66,15 +86,20 @@ class Reference:
 
     def flows(self, scale: int) -> Float[NDArray, "motif origin destination"]:
         """Each motif's probabilities, at a scale small enough for a dense table."""
-        origins, destinations = self.profiles(scale)
-        return origins.swapaxes(1, 2) @ destinations
+        if baseline := self.own_baseline:
+            numbers = np.unique(baseline.numbers >> 2 * (baseline.scale - scale))
+            table = np.zeros((len(self.counts), 4**scale, 4**scale))
+            table[:, numbers[:, None], numbers] = baseline.flows(*self.mean, scale)
+            return table
+        loadings, weights = self.mean
+        origins, destinations = node_profiles(loadings[:, :, : 2 * scale])
+        return (weights[..., None] * origins).swapaxes(1, 2) @ destinations
 
-    def profiles(self, scale: int) -> tuple[NDArray, NDArray]:
-        """Each component's share of its motif by origin, and its distribution over destinations."""
-        counts = self.counts[:, :, : 2 * scale] + self.concentration[:scale].repeat(2)[:, None]
-        origins, destinations = node_profiles(counts / counts.sum(-1, keepdims=True, dtype=float))
-        weights = self.by_component / self.by_component.sum(1, keepdims=True)
-        return weights[..., None] * origins, destinations
+    @property
+    def mean(self) -> tuple[NDArray, NDArray]:
+        """Its φ and ω."""
+        counts, sizes = self.counts + self.smoothing, self.by_component
+        return counts / counts.sum(-1, keepdims=True, dtype=float), sizes / sizes.sum(1)[:, None]
 
     @property
     def title(self) -> str:
@@ -102,12 +127,12 @@ class Reference:
     def record(self) -> tuple[dict[str, Any], dict[str, NDArray]]:
         """Values for JSON, and arrays."""
         words = {"names": self.names, "families": self.families, "source": self.source.record()}
-        return words | {"atlas": self.atlas}, {name: getattr(self, name) for name in ARRAYS}
+        return words | {"atlas": self.atlas}, {name: getattr(self, name) for name in self._arrays}
 
     @classmethod
     def from_record(cls, words: dict[str, Any], arrays: Any) -> "Reference":
         return cls(
-            **{name: arrays[name] for name in ARRAYS},
+            **{name: arrays[name] for name in ARRAYS if name in arrays},
             names=tuple(words["names"]),
             families=tuple(words["families"]),
             source=Source.from_dict(words["source"]),

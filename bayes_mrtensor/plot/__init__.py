@@ -2,6 +2,7 @@
 
 import lazy_loader
 
+from bayes_mrtensor.plot.baseline import decay
 from bayes_mrtensor.plot.checks import comparison, dimensions, predictive_checks, trace
 from bayes_mrtensor.plot.flows import family, motif, motifs, passes, unexplained
 from bayes_mrtensor.plot.groups import breakdown, dissimilarity, shares
@@ -29,6 +30,7 @@ __all__ = [
     "comparison",
     "comparisons",
     "contrast",
+    "decay",
     "dimensions",
     "dissimilarity",
     "embedding",

@@ -148,6 +148,8 @@ def format_of(name: str, row: pd.Series) -> str:
 _COLUMNS = {
     "score": ("Score", ".3f"),
     "gain": ("Gain", "+.3f"),
+    "behind": ("Behind the best", ".3f"),
+    "behind_error": ("Its paired error", ".3f"),
     "seconds": ("Seconds", ".0f"),
     "motifs": ("Motifs in use", ""),
     "matched": ("Matched (cosine ≥ 0.8)", ""),
@@ -179,14 +181,18 @@ def comparison(fits: Mapping[str, Fit], held_out: Tensor, *, axes: Any = None) -
     labels = [literal(name) for name in fits]
 
     bars = score_ax.barh(
-        range(len(fits)), table["gain"], color=list(colours.values()), tick_label=labels
+        range(len(fits)),
+        table["gain"],
+        xerr=table["gain_error"],
+        color=list(colours.values()),
+        tick_label=labels,
     )
     score_ax.bar_label(bars, fmt="%+.3f", padding=3, fontsize=9)
     score_ax.axvline(0, color=INK, linewidth=0.8)
     score_ax.use_sticky_edges = False
     score_ax.margins(x=0.25)
     score_ax.invert_yaxis()
-    tidy(score_ax, "Held-out score", "Gain over one pooled histogram")
+    tidy(score_ax, "Held-out score", "Gain over one pooled histogram, ± its standard error")
 
     interval_ax.axvspan(0.05, 0.95, color=FAINT, alpha=0.35, linewidth=0)
     lines = []

@@ -34,6 +34,7 @@ from bayes_mrtensor.space.source import COORDINATES, ENDS, Source, counted
 from bayes_mrtensor.tensor.tensor import check_scale
 
 KEY = "Orange: from.  Blue: to.  Arrows: the main routes.  Rings: within one tile."
+_UNSURE = "Dashed: unsure, as over a tenth of the draws give the route under half its share."
 _ORIGINS = LinearSegmentedColormap.from_list("origins", ["white", "#F2B544"])
 _ARROW: dict[str, Any] = {"arrowstyle": "-|>", "connectionstyle": f"arc3,rad={geometry.BEND}"}
 _NAMES = 4
@@ -62,7 +63,7 @@ def motif(
     ax = single(ax, (6.2, 4.9) if len(fit.tensor.source.frame.views) == 1 else (9, 4))
     draw_flow(ax, fit, h, scale, routes)
     ax.set_title(heading, fontsize=10)
-    sign(ax, fit.tensor.source, key_for(fit.tensor.source))
+    sign(ax, fit.tensor.source, _key_of_motifs(fit))
     _name_places([ax], fit, [h], scale)
     return ax
 
@@ -137,7 +138,7 @@ def motifs(
         row[0].set_ylabel(f"Scale {scale}: {geometry.fineness(source, scale)}", fontsize=10)
     for ax, text in zip(axes[0], titles, strict=True):
         ax.set_title(text, fontsize=10)
-    sign(axes[0, 0], source, key_for(source))
+    sign(axes[0, 0], source, _key_of_motifs(fit))
     _name_places(list(axes[-1]), fit, chosen, shown[-1])
     return axes
 
@@ -198,6 +199,10 @@ def key_for(source: Source) -> str:
     return KEY.replace("tile", source.frame.node) if source.nodes else KEY
 
 
+def _key_of_motifs(fit: Fit) -> str:
+    return key_for(fit.tensor.source) + f"\n{_UNSURE}" * geometry.judges_routes(contents(fit))
+
+
 def _name_places(axes: Sequence[Axes], fit: Fit, motifs: Sequence[int], scale: int) -> None:
     """Once the figure is complete, since labels are placed by the pixel."""
     tensor = fit.tensor
@@ -222,9 +227,10 @@ def _draw(ax: Axes, flow: Flow | Links, source: Source, routes: int) -> None:
         theme.draw_discs(ax, *marks.starts, fc="#F2B544", lw=0, zorder=1.55)
     outline, layer = 0 if fine else 0.5, 2 if source.frame.markings else 1.6
     theme.draw_discs(ax, marks.discs, marks.widths, fc=SKY, ec="white", lw=outline, zorder=layer)
-    for start, end, strength, ring, directed in marks.routes:
+    for start, end, strength, ring, directed, sure in marks.routes:
         width = 0.4 + strength * (1.6 if 1 < len(marks.shades) < 8 else 0.8)
         line: dict[str, Any] = {"color": INK, "linewidth": width, "zorder": 3, "in_layout": False}
+        line |= {} if sure else {"color": "#6B7480", "linestyle": (0, (2.5, 2))}
         arrow: Any = _ARROW | {"mutation_scale": 6 + 4 * strength, "shrinkA": 0, "shrinkB": 0}
         if ring:
             ax.add_artist(Arc(tuple(start), ring, ring, **line))

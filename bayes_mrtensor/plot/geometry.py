@@ -32,6 +32,8 @@ class Route(NamedTuple):
     ring: float
     #: Whether it is an arrow, and not a plain line.
     directed: bool = True
+    #: One that the draws do not agree on is dashed.
+    sure: bool = True
 
 
 class Marks(NamedTuple):
@@ -51,6 +53,8 @@ class Flow(NamedTuple):
     origins: NDArray
     destinations: NDArray
     routes: NDArray
+    #: Which routes are sure, if that was judged.
+    sure: NDArray | None = None
 
     @classmethod
     def of_table(cls, flow: NDArray) -> "Flow":
@@ -70,7 +74,7 @@ class Flow(NamedTuple):
     @classmethod
     def mixed(cls, flows: list["Flow"], weights: NDArray) -> "Flow":
         """Each flow gets its main arrows, or one of many slight routes would have none."""
-        origins, destinations, routes = map(np.array, zip(*flows, strict=True))
+        origins, destinations, routes = map(np.array, zip(*(f[:3] for f in flows), strict=True))
         peaks = (routes / routes.max((1, 2, 3, 4), keepdims=True)) ** 2
         ends = (np.tensordot(weights, part, 1) for part in (origins, destinations))
         return cls(next(ends), next(ends), (peaks.T * (weights / weights.max()) ** 0.25).T.max(0))
@@ -92,8 +96,12 @@ class Flow(NamedTuple):
             if (strength := flow.flat[cell] / flow.max()) >= _FAINTEST_ROUTE:
                 start, end = (np.reshape(np.unravel_index(cell, flow.shape), (2, 2)) + 0.5) * tile
                 ring = min(0.6 * tile.min(), 11) * (start == end).all()
-                drawn.append(Route(start, end, strength, ring))
+                drawn.append(Route(start, end, strength, ring, sure=_is_sure(self.sure, cell)))
         return drawn
+
+
+def _is_sure(sure: NDArray | None, cell: int) -> bool:
+    return sure is None or bool(sure.flat[cell])
 
 
 def fineness(source: Source, scale: int) -> str:
@@ -160,6 +168,7 @@ class Links(NamedTuple):
     points: NDArray
     names: list[str]
     directed: bool
+    sure: NDArray | None = None
 
     @classmethod
     def of(cls, events: NDArray, source: Source, scale: int) -> "Links":
@@ -181,7 +190,14 @@ class Links(NamedTuple):
             starts, ends = 0 * starts, starts + ends
         pairs = self.strongest(routes * (1 if self.directed else _LINES_FOR_AN_ARROW))
         routes_drawn = [
-            Route(view[a], view[b], strength, 4.5 * self._is_ring(view, a, b), self.directed)
+            Route(
+                view[a],
+                view[b],
+                strength,
+                4.5 * self._is_ring(view, a, b),
+                self.directed,
+                _is_sure(self.sure, a * len(starts) + b),
+            )
             for a, b, share in pairs
             if (strength := share / pairs[0][2]) >= _FAINTEST_LINK
             for view in self.points
@@ -215,13 +231,23 @@ class Links(NamedTuple):
 # A fit's motifs and places, ready to draw, whether they are on tiles or between nodes.
 
 
-_MOTIF_DRAWS = 100
+_MOTIF_DRAWS, _DRAWS_OF_A_ROUTE = 100, 60
 
 
 def flow_of(fit: Contents, motif: int, scale: int) -> Flow | Links:
-    if fit.tensor.source.nodes is None:
-        return Flow.of_motif(fit.draws, motif, scale)
-    return Links.of(fit.draws.thinned(_MOTIF_DRAWS).motif(motif, scale), fit.tensor.source, scale)
+    source, some = fit.tensor.source, fit.draws.thinned(_DRAWS_OF_A_ROUTE)
+    coarse = scale if source.nodes else min(scale, 3)
+    sure = some.sure_routes(motif, coarse) if judges_routes(fit) else None
+    if source.nodes:
+        links = Links.of(fit.draws.thinned(_MOTIF_DRAWS).motif(motif, scale), source, scale)
+        return links._replace(sure=sure)
+    flow = Flow.of_motif(fit.draws, motif, scale)
+    return flow if sure is None else flow._replace(sure=tiles.to_grid(sure, coarse))
+
+
+def judges_routes(fit: Contents) -> bool:
+    """Only a posterior of own motifs can: a reference holds its motifs' routes in place."""
+    return not fit.prior.anchor and fit.draws.shape != (1, 1)
 
 
 def unexplained(fit: Contents) -> Flow | Links:

@@ -58,6 +58,7 @@ class Gallery:
             self.ids["family", name] = f"f{number}"
         if contents(fit).misfit.is_worth_drawing:
             self.flows["unexplained"] = geometry.unexplained(contents(fit))
+        self.judges_routes = geometry.judges_routes(contents(fit))
         self.pictures = {key: svg.picture(flow, self.size) for key, flow in self.flows.items()}
         self.places = None if source.frame.markings else geometry.places(contents(fit))
 

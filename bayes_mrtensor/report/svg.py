@@ -26,8 +26,8 @@ class Picture(NamedTuple):
     #: Tiles, by their opacity.
     tiles: dict[float, str]
     discs: str
-    #: Each route's line, its head and its width.
-    routes: list[tuple[str, str, float]]
+    #: Each route's line, its head, its width, and whether it is sure.
+    routes: list[tuple[str, str, float, bool]]
     #: Between nodes, the discs at origins.
     starts: str
 
@@ -78,13 +78,13 @@ def picture(flow: Flow | Links, size: NDArray) -> Picture:
     return Picture(
         tiles,
         dots_path(marks.discs, marks.widths / 2),
-        [*map(_route, marks.routes)],
+        [(*_route(route), route.sure) for route in marks.routes],
         dots_path(marks.starts[0], marks.starts[1] / 2),
     )
 
 
 def _route(route: Route) -> tuple[str, str, float]:
-    start, end, strength, ring, directed = route
+    start, end, strength, ring, directed, _ = route
     width = round(0.3 + 0.6 * strength, 2)
     if ring:
         return dots_path(start[None], np.array([ring / 2])), "", width

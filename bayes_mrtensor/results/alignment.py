@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from bayes_mrtensor.models.factors import DIMS, LEVELS
-from bayes_mrtensor.models.likelihood import node_profiles
+from bayes_mrtensor.models.baseline import Baseline
+from bayes_mrtensor.models.factors import DIMS, LEVELS, node_profiles
 from bayes_mrtensor.results.draws import Draws, flushed
 
 #: The stability from which a motif can be read on its own.
@@ -32,7 +32,11 @@ class _Profile(NamedTuple):
 
 
 def aligned(
-    sites: dict[str, NDArray], statistics: dict[str, NDArray], *, relabel: bool = True
+    sites: dict[str, NDArray],
+    statistics: dict[str, NDArray],
+    baseline: Baseline | None = None,
+    *,
+    relabel: bool = True,
 ) -> Draws:
     """Draws (chain, draw, ...) in which a motif has one number throughout, most used first.
 
@@ -41,7 +45,9 @@ def aligned(
     chains, draws, _, motifs = sites["usage"].shape
     stability = None
     if relabel:
-        means = [_align_draws(sites, chain) for chain in range(chains)]
+        means = [
+            _align_draws(Draws(sites, motifs, baseline=baseline), chain) for chain in range(chains)
+        ]
         orders = _align_chains(means)
         for chain, order in enumerate(orders):
             for draw in range(draws):
@@ -64,22 +70,24 @@ def aligned(
         )
         for name in ("loadings", "weights"):
             sites[name][position] = sites[name][position][heaviest]
-    result = Draws(sites, in_use, statistics)
+    result = Draws(sites, in_use, statistics, baseline=baseline)
     return result if stability is None else _with_stability(result, stability[order][:in_use])
 
 
-def as_numbered(sites: dict[str, NDArray], statistics: dict[str, NDArray]) -> Draws:
+def as_numbered(
+    sites: dict[str, NDArray], statistics: dict[str, NDArray], baseline: Baseline | None = None
+) -> Draws:
     """Draws of anchored motifs, which are all listed and need no alignment."""
     chains, _, _, motifs = sites["usage"].shape
-    result = Draws(sites, motifs, statistics)
-    return _with_stability(result, agreement(chain_means(sites))) if chains > 1 else result
+    result = Draws(sites, motifs, statistics, baseline=baseline)
+    return _with_stability(result, agreement(chain_means(result))) if chains > 1 else result
 
 
-def chain_means(sites: dict[str, NDArray]) -> NDArray:
+def chain_means(of: Draws) -> NDArray:
     """Aligned draws' expected events (chain, motif, cell), at up to three scales."""
-    chains, draws = sites["usage"].shape[:2]
+    chains, draws = of.shape
     some = range(0, draws, -(-draws // _DRAWS_OF_A_MEAN))
-    totals = [sum(_profile(sites, (c, draw)).cells for draw in some) for c in range(chains)]
+    totals = [sum(_profile(of, (c, draw)).cells for draw in some) for c in range(chains)]
     return np.array(totals, float) / len(some)
 
 
@@ -94,14 +102,23 @@ def _with_stability(draws: Draws, coarse: NDArray) -> Draws:
     """Add each motif's stability. `coarse` is the chains' agreement at up to three scales."""
     if draws.sites["loadings"].shape[-2] <= 2 * _FINEST_SCALE:
         return replace(draws, stability=coarse)
-    some = draws.thinned(_DRAWS_OF_A_MEAN * draws.shape[0]).sites
-    return replace(
-        draws, stability=np.array([_fine_agreement(some, h) for h in range(len(coarse))])
-    )
+    some = draws.thinned(_DRAWS_OF_A_MEAN * draws.shape[0])
+    fine = _tilted_agreement if draws.baseline else _fine_agreement
+    return replace(draws, stability=np.array([fine(some, h) for h in range(len(coarse))]))
 
 
-def _fine_agreement(sites: dict[str, NDArray], motif: int) -> float:
+def _tilted_agreement(draws: Draws, motif: int) -> float:
+    """`agreement` at the baseline's own scale."""
+    assert draws.baseline is not None
+    used = draws.sites["usage"][..., motif].sum(2)
+    tables = draws.motifs_in_each(draws.baseline.scale, [motif])
+    means = [sum(events * next(tables).reshape(1, -1) for events in chain) for chain in used]
+    return float(agreement(means)[0])
+
+
+def _fine_agreement(draws: Draws, motif: int) -> float:
     """`agreement` from components: two of them overlap by the product of their modes' overlaps."""
+    sites = draws.sites
     weights = sites["weights"][:, :, motif] * sites["usage"][..., motif].sum(2)[..., None]
     weights = weights.reshape(len(weights), -1).astype(float)
     loadings = flushed(sites["loadings"][:, :, motif]).reshape(*weights.shape, -1, LEVELS)
@@ -112,12 +129,16 @@ def _fine_agreement(sites: dict[str, NDArray], motif: int) -> float:
     return float(_mean_cosine(products[..., None], weights.sum(1)[:, None])[0])
 
 
-def _profile(sites: dict[str, NDArray], position: tuple[int, int]) -> _Profile:
-    usage = sites["usage"][position]
-    origins, destinations = node_profiles(sites["loadings"][position][:, :, : 2 * _FINEST_SCALE])
-    origins = origins * (sites["weights"][position] * usage.sum(0)[:, None])[..., None]
-    cells = (flushed(origins).transpose(0, 2, 1) @ flushed(destinations)).reshape(len(origins), -1)
-    return _Profile(cells, flushed(usage).T)
+def _profile(draws: Draws, position: tuple[int, int]) -> _Profile:
+    loadings, weights, usage = (draw := draws.at(*position)).factors
+    if baseline := draws.baseline_in(draw):
+        flows = baseline.flows(loadings, weights, min(baseline.scale, _FINEST_SCALE))
+        cells = flushed(flows * usage.sum(0)[:, None, None]).astype(usage.dtype)
+    else:
+        origins, destinations = node_profiles(loadings[:, :, : 2 * _FINEST_SCALE])
+        origins = origins * (weights * usage.sum(0)[:, None])[..., None]
+        cells = flushed(origins).transpose(0, 2, 1) @ flushed(destinations)
+    return _Profile(cells.reshape(len(cells), -1), flushed(usage).T)
 
 
 def _match(reference: _Profile, other: _Profile) -> NDArray:
@@ -134,14 +155,14 @@ def _summed(profiles: list[_Profile], orders: list[NDArray]) -> _Profile:
     return _Profile(*(np.sum([p[part][order] for p, order in pairs], axis=0) for part in (0, 1)))
 
 
-def _align_draws(sites: dict[str, NDArray], chain: int) -> _Profile:
+def _align_draws(of: Draws, chain: int) -> _Profile:
     """Match each draw to the sum of those after it, and return the chain's mean."""
-    draws = sites["usage"].shape[1]
-    total = _profile(sites, (chain, draws - 1))
+    draws = of.shape[1]
+    total = _profile(of, (chain, draws - 1))
     for draw in reversed(range(draws - 1)):
-        profile = _profile(sites, (chain, draw))
+        profile = _profile(of, (chain, draw))
         order = _match(total, profile)
-        _reorder(sites, (chain, draw), order)
+        _reorder(of.sites, (chain, draw), order)
         total = _Profile(
             total.cells + profile.cells[order], total.networks + profile.networks[order]
         )

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from numpyro.infer import Predictive
 
 from bayes_mrtensor.checks import FitWarning, InputError
-from bayes_mrtensor.models.effects import design_for, with_effects
-from bayes_mrtensor.models.factors import DIMS, Factors
+from bayes_mrtensor.models.effects import Design, design_for, with_effects
+from bayes_mrtensor.models.factors import DIMS, Parameters
 from bayes_mrtensor.models.model import model
 from bayes_mrtensor.models.priors import Conjugate, Hierarchical
 from bayes_mrtensor.models.replicates import ends, replicate
@@ -46,6 +46,9 @@ _MEANINGS = {
     "volume": "a network's Gamma scale s in the prior of the usages, which is no number of events",
     "concentration": "the loadings' Dirichlet concentration at a scale",
     "loadings": "a component's probabilities of a mode's four levels",
+    "pair_baseline": "the baseline b of a pair, in the order of the tree",
+    "decay": "the baseline's factor f for a displacement, or for a band of distance",
+    "dispersion": "the Gamma shape k of a pair's own factor in the baseline",
     "weights": "a component's share of its motif",
 }
 _MEANINGS_WITH_EFFECTS = {
@@ -191,7 +194,11 @@ def _exported_sites(draws: Draws, factors: bool, left_out: tuple[str, ...]) -> d
     for name, values in draws.sites.items():
         # Effects are given apart, with their groups' names and as they are identified.
         raw = {"group", "effect", "slope"} & set(DIMS[name]) or name == "base_volume"
-        if name not in left_out and not raw and (factors or "component" not in DIMS[name]):
+        if (
+            name not in left_out
+            and not raw
+            and (factors or not {"component", "origin_block"} & set(DIMS[name]))
+        ):
             listed = (slice(draws.in_use if dim == "motif" else None) for dim in DIMS[name])
             sites[name] = values[:, :, *listed].copy()
     return sites
@@ -217,11 +224,14 @@ def posterior_predictive(
         tensor if tensor.source.nodes else tensor.coarsen(scale),
     )
     predicted = {
-        "counts": [replicate(rng, draw.factors, like).adjacency(scale).values for draw in draws]
+        "counts": [
+            replicate(rng, draw.factors, like, draws.baseline_in(draw)).adjacency(scale).values
+            for draw in draws
+        ]
     }
     predicted["cell_counts"] = [counts.ravel() for counts in predicted["counts"]]
     if events:
-        predicted["event"] = [_drawn_cells(rng, draw.factors, tensor) for draw in draws]
+        predicted["event"] = [_drawn_cells(rng, draws, draw, tensor) for draw in draws]
     return labelled({name: _by_chain(draws, values) for name, values in predicted.items()}, tensor)
 
 
@@ -229,49 +239,27 @@ def _cells_of(tensor: Tensor) -> NDArray:
     return np.repeat(tensor.indices[1] * 4**tensor.scales + tensor.indices[2], tensor.counts)
 
 
-def _drawn_cells(rng: np.random.Generator, factors: Factors, tensor: Tensor) -> NDArray:
+def _drawn_cells(
+    rng: np.random.Generator, draws: Draws, draw: Parameters, tensor: Tensor
+) -> NDArray:
     """A new cell for each event, given its network, as in the log-likelihood."""
-    sums = shares_of(factors.usage).repeat(tensor.totals, 0).cumsum(-1)
+    sums = shares_of(draw.factors.usage).repeat(tensor.totals, 0).cumsum(-1)
     motif = (sums[:, :-1] < rng.random((len(sums), 1)) * sums[:, -1:]).sum(-1)
-    origin, destination = ends(rng, factors.loadings, factors.weights, motif, tensor)
+    origin, destination = ends(rng, *draw.factors[:2], motif, tensor, draws.baseline_in(draw))
     return origin * 4**tensor.scales + destination
 
 
 def prior_groups(fit: Contents, scale: int, seed: int, *, events: bool) -> dict[str, xr.Dataset]:
-    """Draws from the NumPyro model. Finer scales sum to 1, so only single events need them."""
+    """Draws from the NumPyro model."""
     tensor, settings = fit.tensor, fit.run.settings
     design = design_for(tensor.table, *map(settings.get, ("effects", "slopes")))
-    prior, sizes = with_effects(fit.prior, design), (settings["motifs"], settings["rank"])
-
-    def drawn(program: Callable, *args: Any, **kwargs: Any) -> dict[str, NDArray]:
-        predictive = partial(
-            Predictive(partial(program, *args, **kwargs), num_samples=_PRIOR_DRAWS)
-        )
-        return {
-            k: np.asarray(v)[None] for k, v in jax.jit(predictive)(jax.random.key(seed)).items()
-        }
-
-    coarse = fit.prior
-    if isinstance(coarse, Hierarchical) and coarse.concentration:
-        coarse = replace(coarse, concentration=coarse.concentration[:scale])
-    options = {
-        "networks": len(tensor.networks),
-        "scales": scale,
-        "prior": with_effects(coarse, design),
-    }
-    sites = drawn(model, motifs=sizes[0], rank=sizes[1], **options)
-    counts, pairs = sites["counts"], pairs_in(tensor)
-    counts = _as_labelled(pairs.among_blocks(counts, scale), tensor, scale) if pairs else counts
+    of_prior = _tilted_prior if fit.draws.baseline else _plain_prior
+    draws, counts = of_prior(fit, design, scale, seed, events)
+    counts = _as_labelled(counts, tensor, scale)
     predicted = {"counts": counts, "cell_counts": counts.reshape(1, _PRIOR_DRAWS, -1)}
-    draws = Draws({name: array for name, array in sites.items() if name in DIMS}, sizes[0])
     if events:
-        loadings = drawn(prior.loadings, *sizes, tensor.scales)["loadings"].copy()
-        loadings[..., : 2 * scale, :] = sites["loadings"]
-        rng, whole = (
-            np.random.default_rng(seed),
-            replace(draws, sites=draws.sites | {"loadings": loadings}),
-        )
-        predicted["event"] = _by_chain(whole, [_drawn_cells(rng, d.factors, tensor) for d in whole])
+        rng = np.random.default_rng(seed)
+        predicted["event"] = _by_chain(draws, [_drawn_cells(rng, draws, d, tensor) for d in draws])
     kept = labelled(_exported_sites(draws, False, ("concentration",)), tensor)
     effects = _effects(
         replace(fit, draws=draws, design=design), Effects.of(draws, design) if design else None
@@ -280,6 +268,47 @@ def prior_groups(fit: Contents, scale: int, seed: int, *, events: bool) -> dict[
         "prior": kept.assign(_unnumbered(effects)),
         "prior_predictive": labelled(predicted, tensor),
     }
+
+
+def _plain_prior(
+    fit: Contents, design: Design | None, scale: int, seed: int, events: bool
+) -> tuple[Draws, NDArray]:
+    """The sites and the counts. Finer scales sum to 1, so only single events need them."""
+    tensor, coarse = fit.tensor, fit.prior
+    motifs, rank = (fit.run.settings[name] for name in ("motifs", "rank"))
+    if isinstance(coarse, Hierarchical) and coarse.concentration:
+        coarse = replace(coarse, concentration=coarse.concentration[:scale])
+    options = {"networks": len(tensor.networks), "scales": scale, "motifs": motifs, "rank": rank}
+    sites = _drawn(partial(model, prior=with_effects(coarse, design), **options), seed)
+    counts, pairs = sites.pop("counts"), pairs_in(tensor)
+    if events:
+        loadings = _drawn(partial(fit.prior.loadings, motifs, rank, tensor.scales), seed)[
+            "loadings"
+        ]
+        sites["loadings"] = np.concatenate([sites["loadings"], loadings[..., 2 * scale :, :]], -2)
+    return Draws(sites, sites["usage"].shape[-1]), pairs.among_blocks(
+        counts, scale
+    ) if pairs else counts
+
+
+def _tilted_prior(
+    fit: Contents, design: Design | None, scale: int, seed: int, events: bool
+) -> tuple[Draws, NDArray]:
+    """Under a baseline the finer scales do not sum out, so the counts are drawn apart."""
+    options = {name: fit.run.settings[name] for name in ("motifs", "rank")}
+    options |= {"prior": with_effects(fit.prior, design), "baseline": fit.draws.baseline}
+    sites = _drawn(partial(model, fit.tensor, **options), seed)
+    del sites["counts"]
+    draws = Draws(sites, options["motifs"], pairs=fit.draws.pairs, baseline=fit.draws.baseline)
+    rates = _by_chain(draws, list(draws.intensities(scale, slice(None))))
+    return draws, np.random.default_rng([seed, 1]).poisson(rates)
+
+
+def _drawn(program: Callable, seed: int) -> dict[str, NDArray]:
+    """The sites that a fit keeps, and the counts, as one chain."""
+    predictive = partial(Predictive(program, num_samples=_PRIOR_DRAWS))
+    sites = jax.jit(predictive)(jax.random.key(seed))
+    return {k: np.asarray(v)[None] for k, v in sites.items() if k in DIMS or k == "counts"}
 
 
 def log_likelihood(draws: Draws, tensor: Tensor) -> xr.Dataset:

@@ -2,14 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_mrtensor.models.baseline import Baseline, tilted
 from bayes_mrtensor.models.cells import Cells, pad, padded_shape
-from bayes_mrtensor.models.factors import DIMS, LEAST_POPULARITY, LEVELS, Factors, Parameters
-from bayes_mrtensor.models.likelihood import node_profiles, rates
+from bayes_mrtensor.models.factors import (
+    DIMS,
+    LEAST_POPULARITY,
+    LEVELS,
+    Factors,
+    Parameters,
+    Tilt,
+    node_profiles,
+)
+from bayes_mrtensor.models.likelihood import rates
 from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.space.nodes import Pairs
 from bayes_mrtensor.tensor.tensor import MAX_SCALES, Tensor
@@ -30,6 +40,8 @@ class Draws:
     stability: NDArray | None = None
     #: Between nodes, the pairs that can occur. Tables then have a row for each block of nodes.
     pairs: Pairs | None = None
+    #: What the motifs tilt. If it is learned, each draw has its own values among the sites.
+    baseline: Baseline | None = None
 
     @classmethod
     def of_point(cls, state: Parameters, prior: Prior) -> "Draws":
@@ -73,8 +85,32 @@ class Draws:
     def __iter__(self) -> Iterator[Parameters]:
         return (self.at(*position) for position in np.ndindex(self.shape))
 
+    @property
+    def mean_baseline(self) -> Baseline | None:
+        """A fixed baseline at the posterior mean of b."""
+        drawn = self.sites.get("pair_baseline")
+        mean = None if drawn is None else Tilt(drawn.mean((0, 1), dtype=float))
+        return self.baseline and self.baseline.at(mean)
+
+    def baseline_in(self, draw: Parameters) -> Baseline | None:
+        return self.baseline and self.baseline.at(draw.tilt)
+
+    def motifs_in_each(self, scale: int, motifs: Any = slice(None)) -> Iterator[NDArray]:
+        """Some motifs' probabilities (motif, origin, destination) in each draw."""
+        earlier, tables = None, np.empty(0)
+        for draw in self:
+            factors = draw.factors.take(motifs)
+            # Pinned motifs are the same in every draw.
+            if draw.tilt or not (earlier and all(map(np.array_equal, earlier[:2], factors[:2]))):
+                tables = motifs_of(factors, scale, self.pairs, self.baseline_in(draw))
+            earlier = factors
+            yield tables
+
     def motif(self, motif: int, scale: int) -> NDArray:
         """The mean of D_h (origin, destination) over the draws, each weighted by its usage of h."""
+        if self.baseline:
+            each = zip(self._use_of(motif), self.motifs_in_each(scale, [motif]), strict=True)
+            return sum((share * tables[0] for share, tables in each), np.zeros(1))
         finest, pairs = self.pairs.scales if self.pairs else scale, self.pairs
         (loadings, weights), total = self.components(motif, finest), np.zeros(1)
         chunk = max(_CHUNK_ENTRIES // 4**finest, 1)
@@ -86,25 +122,60 @@ class Draws:
 
     def ends(self, motif: int, scale: int) -> tuple[NDArray, NDArray]:
         """`motif` summed over destinations, and over origins, without its 16^scale cells."""
-        if scale == 1 or self.pairs:
+        if scale == 1 or self.pairs or (self.baseline and scale <= self.baseline.scale):
             whole = self.motif(motif, scale)
             return whole.sum(1), whole.sum(0)
         loadings, weights = self.components(motif, scale)
-        halves = map(node_profiles, np.split(loadings, [2 * (scale // 2)], 1))
+        coarse, fine = np.split(
+            loadings, [2 * (self.baseline.scale if self.baseline else scale // 2)], 1
+        )
+        halves = (
+            self._tilted_ends(motif) if self.baseline else node_profiles(coarse),
+            node_profiles(fine),
+        )
         origins, destinations = ((weights * c.T) @ f for c, f in zip(*halves, strict=True))
         return origins.ravel(), destinations.ravel()
 
+    def sure_routes(self, motif: int, scale: int) -> NDArray:
+        """Which pairs have at least half their mean share of a motif in nine draws of ten."""
+        tables = np.concatenate(list(self.motifs_in_each(scale, [motif])))
+        return (tables >= tables.mean(0) / 2).mean(0) >= 0.9
+
     def components(self, motif: int, scale: int = MAX_SCALES) -> tuple[NDArray, NDArray]:
         """A motif's components in all draws: their loadings, and their weights in the mean."""
-        used = self.sites["usage"][..., motif].sum(2, dtype=float).ravel()
-        weights = self.flat("weights")[:, motif] * (used / used.sum())[:, None]
+        weights = self.flat("weights")[:, motif]
+        if self.baseline:
+            loadings = self.flat("loadings")[:, motif].astype(float)
+            each = zip(self, loadings, strict=True)
+            weights = weights * [self.baseline.at(draw.tilt).masses(own) for draw, own in each]
+            weights /= weights.sum(1, keepdims=True).clip(1e-300)
+        weights = weights * self._use_of(motif)[:, None]
         loadings = flushed(self.sites["loadings"][:, :, motif, :, : 2 * scale]).astype(float)
         return loadings.reshape(-1, *loadings.shape[3:]), weights.ravel()
 
+    def _use_of(self, motif: int) -> NDArray:
+        used = self.sites["usage"][..., motif].sum(2, dtype=float).ravel()
+        return used / used.sum()
+
+    def _tilted_ends(self, motif: int) -> NDArray:
+        """The distributions (origin or destination, component, block) of `components`."""
+        assert self.baseline is not None
+        ends = []
+        for draw in self:
+            baseline = self.baseline.at(draw.tilt)
+            origins, arrivals = baseline.ends(draw.factors.loadings[motif].astype(float))
+            ends.append(
+                [origins * (arrivals @ baseline.values.T), arrivals * (origins @ baseline.values)]
+            )
+        both = np.concatenate(ends, 1)
+        return both / both.sum(-1, keepdims=True).clip(1e-300)
+
     def intensities(self, scale: int, networks: NDArray | slice) -> Iterator[NDArray]:
         """λ (network, origin, destination) in each draw."""
-        for draw in self:
-            yield intensity_of(draw.factors, scale, networks, self.pairs)
+        if not self.baseline:
+            return (intensity_of(draw.factors, scale, networks, self.pairs) for draw in self)
+        each = zip(self.flat("usage"), self.motifs_in_each(scale), strict=True)
+        return (np.tensordot(usage[networks], m, 1).astype(usage.dtype) for usage, m in each)
 
     def probabilities(self, tensor: Tensor, networks: NDArray) -> Iterator[NDArray]:
         """In each draw, each cell's probability within the network that it belongs to.
@@ -114,12 +185,16 @@ class Draws:
         cells, padded = Cells.of(tensor, groups=False), padded_shape(networks)
         cells = replace(cells, totals=np.zeros(padded))
         for draw in self:
-            shares = shares_of(draw.factors.usage)[networks]
-            if self.pairs:
-                possible = _on_pairs(draw.factors, 1, self.pairs).sum((1, 2))
+            baseline, shares = self.baseline_in(draw), shares_of(draw.factors.usage)[networks]
+            factors = tilted(draw.factors, baseline)
+            if self.pairs and not (baseline and baseline.scale == self.pairs.scales):
+                possible = _on_pairs(factors, 1, self.pairs, baseline).sum((1, 2))
                 shares = shares / possible.clip(1e-12).astype(shares.dtype)
             shares = pad(shares, (*padded, shares.shape[1]))
-            yield np.asarray(_rates(draw.factors._replace(usage=shares), cells))[: tensor.nnz]
+            values = np.asarray(_rates(factors._replace(usage=shares), cells))[: tensor.nnz]
+            if baseline:
+                values = values * baseline.between(tensor.indices[1:], tensor.scales).astype("f4")
+            yield values
 
     def of_networks(self, networks: NDArray | slice) -> "Draws":
         """The same motifs, with the usages of some networks."""
@@ -183,10 +258,40 @@ def intensity_of(
     return np.stack([(row[:, None, None] * origins).reshape(-1, nodes).T @ ends for row in usage])
 
 
-def _on_pairs(factors: Factors, scale: int, pairs: Pairs) -> NDArray:
-    """The part of each D_h that can occur."""
-    origins, destinations = node_profiles(factors.loadings)
-    return pairs.sums(flushed(factors.weights[..., None] * origins), flushed(destinations), scale)
+def motifs_of(
+    factors: Factors, scale: int, pairs: Pairs | None, baseline: Baseline | None
+) -> NDArray:
+    """Each motif's probabilities (motif, origin, destination) in one draw."""
+    if baseline and max(scale, pairs.scales if pairs else 0) <= baseline.scale:
+        return baseline.flows(factors.loadings, factors.weights, scale)
+    if pairs:
+        return _as_shares(_on_pairs(factors, scale, pairs, baseline))
+    origins, destinations = node_profiles(factors.loadings[:, :, : 2 * scale].astype(float))
+    tables, nodes = (
+        (factors.weights[..., None] * origins).swapaxes(1, 2) @ destinations,
+        np.arange(4**scale),
+    )
+    return _as_shares(
+        tables * baseline.between((nodes[:, None], nodes), scale) if baseline else tables
+    )
+
+
+def _on_pairs(
+    factors: Factors, scale: int, pairs: Pairs, baseline: Baseline | None = None
+) -> NDArray:
+    """The part of each D_h that can occur, times any baseline."""
+    if not baseline:
+        origins, destinations = node_profiles(factors.loadings)
+        return pairs.sums(
+            flushed(factors.weights[..., None] * origins), flushed(destinations), scale
+        )
+    origins, destinations = node_profiles(factors.loadings.astype(float))
+    numbers = pairs.nodes.blocks(finer := max(scale, baseline.scale)).numbers
+    starts = np.unique(numbers >> 2 * (finer - scale), return_index=True)[1]
+    values = baseline.between((numbers[:, None], numbers), finer)
+    each = zip(factors.weights[..., None] * origins, destinations, strict=True)
+    tables = (values * pairs.sums(*ends, finer) for ends in each)
+    return np.stack([np.add.reduceat(np.add.reduceat(t, starts), starts, 1) for t in tables])
 
 
 def _as_shares(matrices: NDArray) -> NDArray:

@@ -21,8 +21,8 @@ from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.forecast import Forecast
 from bayes_mrtensor.results.labelled import new_usage_draws, new_usage_mode
 from bayes_mrtensor.results.run import Run, Status
-from bayes_mrtensor.results.scoring import check_scales, score
-from bayes_mrtensor.tensor.tensor import Tensor, check_dense, check_scale, side_of
+from bayes_mrtensor.results.scoring import check_events, check_scales, score
+from bayes_mrtensor.tensor.tensor import Tensor, check_scale
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -145,6 +145,15 @@ class Fit:
         return self._contents.tendencies
 
     @property
+    def baseline(self) -> xr.DataArray | None:
+        """The baseline b that the motifs tilt, with the dims of a motif; or None.
+
+        A learned one is its posterior mean, in which only ratios matter. An impossible pair has 0.
+        On a grid it has up to 16 × 16 tiles, and a finer cell has its tiles' value.
+        """
+        return labelled.baseline(self._contents)
+
+    @property
     def rates(self) -> xr.DataArray:
         """η (network): how many events each network is expected to have, in any motif."""
         return labelled.mean(self._contents, "rates")
@@ -231,10 +240,12 @@ class Fit:
         """
         return forecast.of(self._contents, fixtures, seed)
 
-    def motif(self, h: int | str, *, scale: int | None = None) -> xr.DataArray:
+    def motif(self, h: int | str, *, scale: int | None = None, draws: bool = False) -> xr.DataArray:
         """D_h at a scale, by default the finest: where the motif's events go from and to.
 
-        `h` is its number, or an anchored motif's name.
+        `h` is its number, or an anchored motif's name. The mean weights each draw by its usage of
+        the motif. With `draws`, the aligned draws come in its place, with the leading dims
+        (chain, draw).
 
         Returns:
             Probabilities that sum to 1, with dims (origin_x, origin_y, destination_x,
@@ -245,10 +256,7 @@ class Fit:
             (4, 4, 4, 4)
         """
         h, scale = self._contents.number(h), check_scale(scale, self.tensor.scales)
-        check_dense(side_of(self.tensor, scale) ** 2)
-        return labelled.by_cell(
-            self.tensor, "motif", self._contents.draws.motif(h, scale), scale, {}
-        )
+        return labelled.motif(self._contents, h, scale, draws=bool(draws))
 
     def intensity(self, *, scale: int | None = None, networks: Any = None) -> xr.DataArray:
         """Expected counts (network, origin_x, origin_y, destination_x, destination_y).
@@ -298,7 +306,7 @@ class Fit:
             >>> fit.transform(bm.tensorize(later.events).with_matches(later.matches)).shape
             (24, 44)
         """
-        check_scales(self.tensor, tensor)
+        check_events(self._draws, check_scales(self.tensor, tensor))
         if draws:
             self._need_posterior()
         if self.method == "map":
@@ -325,7 +333,8 @@ class Fit:
 
         Args:
             scale: The scale of the intensities, and of the observed and predicted counts.
-            factors: Add the loadings and weights, which are many and not identified.
+            factors: Add the loadings, the weights and a learned baseline's pairs, which are many
+                and not identified.
             log_likelihood: Add one term for each event, as `loo` and `compare` need. With
                 `posterior_predictive`, `loo_pit` works on the variable `event`. The terms have one
                 unit whatever the tensor's scales. A `FitWarning` says if they flatter the fit.
@@ -334,7 +343,8 @@ class Fit:
             draws: Keep at most so many evenly spaced draws, to save memory. By default all.
             seed: For the draws that are added.
             tendencies: With False, leave out all that comes from `tendencies`, which may be the
-                effects too. Each variable's attribute `model` says which model gave it.
+                effects too. That is the default under a baseline. Each variable's attribute
+                `model` says which model gave it.
 
         Returns:
             The container, with a `posterior` and `observed_data`, and the groups asked for.
@@ -350,7 +360,7 @@ class Fit:
             posterior_predictive,
             prior,
             most,
-            tendencies is None or bool(tendencies),
+            self._draws.baseline is None if tendencies is None else bool(tendencies),
         )
         scale, seed = check_scale(scale, self.tensor.scales), seed_number(seed)
         return arviz.container(arviz.of(self._contents, wanted, scale, seed))

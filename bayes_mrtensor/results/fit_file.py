@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from bayes_mrtensor._version import __version__
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.io.writing import refuse_foreign, write_file
+from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.effects import Design
 from bayes_mrtensor.models.factors import DIMS
 from bayes_mrtensor.models.priors import PRIORS, Prior, name_of
@@ -58,8 +59,9 @@ def encoded(fit: Contents, *, with_tendencies: bool = True) -> memoryview:
     dataset = _to_dataset(fit, _tendencies_of(fit) if with_tendencies else fit.saved)
     dataset.attrs["sha256"] = _digest(dataset)
     packed = {"zlib": True, "complevel": 1, "shuffle": True}
-    # Unrounded loadings are nearly random, so packing them takes seconds and saves little.
-    large = [name for name, array in dataset.items() if array.size > 1000 and name != "loadings"]
+    # Unrounded draws of these are nearly random, so packing them takes seconds and saves little.
+    plain = () if fit.prior.is_pinned else ("loadings", "pair_baseline")
+    large = [name for name, array in dataset.items() if array.size > 1000 and name not in plain]
     with _Buffer() as buffer:
         dataset.to_netcdf(buffer, engine="h5netcdf", encoding=dict.fromkeys(large, packed))
         return buffer.getbuffer()
@@ -112,7 +114,8 @@ def _codes(fit: Contents) -> dict[str, NDArray]:
     events = fit.mean_usage.sum(0) * (1 + fit.prior.strength_of_anchor / fit.tensor.total)
     heaviest = (events * fit.draws.sites["weights"][0, -1].max(-1)).max()
     fine = fit.prior.is_pinned or heaviest > rounding.EVENTS_OF_A_BYTE
-    each = {k: rounding.codes_of(k, fit.draws.sites[k], fine=fine) for k in rounding.CODED}
+    coded = ("usage",) if fit.draws.baseline else rounding.CODED  # it magnifies the least loadings
+    each = {k: rounding.codes_of(k, fit.draws.sites[k], fine=fine) for k in coded}
     return {name: codes for name, codes in each.items() if codes is not None}
 
 
@@ -175,6 +178,10 @@ def _to_dataset(fit: Contents, tendencies: SavedTendencies | None) -> xr.Dataset
     arrays |= {f"stat_{k}": (("chain", "draw"), v) for k, v in fit.draws.statistics.items()}
     if fit.draws.stability is not None:
         arrays["stability"] = ("motif_in_use", fit.draws.stability)
+    if baseline := fit.draws.baseline:
+        arrays["baseline"] = DIMS["pair_baseline"], baseline.values
+        if baseline.classes:
+            arrays["baseline_class"] = "possible_pair", baseline.classes.number
     settings, more_arrays = _prior_record(prior)
     arrays |= {f"prior_{name}": array for name, array in more_arrays.items()}
     details, more_arrays = _details_record(fit.details) if fit.details else (None, {})
@@ -223,15 +230,17 @@ def _from_dataset(dataset: xr.Dataset) -> Contents:
         for name in rounding.CODED
         if f"{name}_code" in dataset
     }
+    source = Source.from_dict(record["source"])
     draws = Draws(
         coded | {name: dataset[name].values for name in DIMS if name in dataset},
         record["motifs_in_use"],
         _prefixed(dataset, "stat_"),
         dataset["stability"].values if "stability" in dataset else None,
+        baseline=_baseline(dataset, source, record["scales"]),
     )
     details = _details(record["details"], dataset) if record.get("details") else None
     return Contents(
-        Tensor(record["scales"], *cells, table, Source.from_dict(record["source"]), details),
+        Tensor(record["scales"], *cells, table, source, details),
         _prior(record["prior"], record["prior_settings"], _prefixed(dataset, "prior_")),
         draws,
         _run(record["run"], draws),
@@ -240,6 +249,17 @@ def _from_dataset(dataset: xr.Dataset) -> Contents:
         SavedTendencies(signature, _prefixed(dataset, "tendency_"))
         if (signature := record.get("tendencies"))
         else None,
+    )
+
+
+def _baseline(dataset: xr.Dataset, source: Source, scales: int) -> Baseline | None:
+    if "baseline" not in dataset:
+        return None
+    baseline = Baseline.of(dataset["baseline"].values, source.nodes, scales)
+    return (
+        baseline.learned(dataset["baseline_class"].values)
+        if "baseline_class" in dataset
+        else baseline
     )
 
 

@@ -15,9 +15,10 @@ from bayes_mrtensor.checks import InputWarning, central, one_of, seed_number, un
 from bayes_mrtensor.inference import new_usages
 from bayes_mrtensor.inference.gibbs.allocation import Events
 from bayes_mrtensor.io.joins import completed
+from bayes_mrtensor.models.baseline import tilted
 from bayes_mrtensor.models.cells import Cells
 from bayes_mrtensor.models.effects import Design
-from bayes_mrtensor.models.factors import on_device
+from bayes_mrtensor.models.factors import Parameters, on_device
 from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.draws import Draws, shares_of
@@ -61,6 +62,25 @@ def intensity(fit: Contents, scale: int | None, networks: Any) -> xr.DataArray:
     check_dense(len(chosen) * side_of(fit.tensor, scale) ** 2)
     total = sum(fit.draws.intensities(scale, chosen), np.zeros(1)) / np.prod(fit.draws.shape)
     return by_cell(fit.tensor, "intensity", total, scale, {"network": fit.tensor.networks[chosen]})
+
+
+def motif(fit: Contents, h: int, scale: int, *, draws: bool) -> xr.DataArray:
+    """A motif's mean, or its draws."""
+    shape = fit.draws.shape if draws else ()
+    check_dense(int(np.prod(shape)) * side_of(fit.tensor, scale) ** 2)
+    each = fit.draws.motifs_in_each(scale, [h]) if draws else [fit.draws.motif(h, scale)[None]]
+    tables = np.concatenate(list(each))
+    return by_cell(
+        fit.tensor, "motif", tables.reshape(*shape, *tables.shape[1:]), scale, _chains(shape)
+    )
+
+
+def baseline(fit: Contents) -> xr.DataArray | None:
+    """A fixed baseline in the user's own unit, or the mean of one that was drawn."""
+    known = fit.draws.mean_baseline if "pair_baseline" in fit.draws.sites else fit.draws.baseline
+    if known is None:
+        return None
+    return by_cell(fit.tensor, "baseline", np.array(known.values), known.scale, {})
 
 
 def effect_draws(fit: Contents, name: str, on: str, effects: Effects | None = None) -> xr.DataArray:
@@ -120,8 +140,14 @@ def _chosen(fit: Contents, networks: Any) -> NDArray:
 _DRAWS = 200
 
 
+def _held(draws: Draws, chain: int, number: int) -> Parameters:
+    """One draw, with motifs that share events out rightly without their baseline."""
+    draw = draws.at(chain, number)
+    return on_device(Parameters(tilted(draw.factors, draws.baseline_in(draw)), draw.hyper))
+
+
 def new_usage_mode(point: Draws, prior: Prior, tensor: Tensor) -> Float[NDArray, "network motif"]:
-    return np.asarray(new_usages.mode(on_device(point.at(0, 0)), Cells.of(tensor), prior), float)
+    return np.asarray(new_usages.mode(_held(point, 0, 0), Cells.of(tensor), prior), float)
 
 
 def new_usage_draws(
@@ -136,6 +162,6 @@ def new_usage_draws(
             warnings.warn(remark, InputWarning, stacklevel=3)
     chains, keys = [], jax.random.split(jax.random.key(seed_number(seed)), some.shape[0])
     for chain, key in enumerate(keys):
-        fitted = (on_device(some.at(chain, draw)) for draw in range(some.shape[1]))
+        fitted = (_held(some, chain, draw) for draw in range(some.shape[1]))
         chains.append([np.asarray(u) for u in new_usages.draws(key, fitted, cells, events, prior)])
     return np.array(chains, float)

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, InputWarning, listing
+from bayes_mrtensor.models.offsets import check_possible, pooled_counts
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.space.source import Source, mixed_grids
 from bayes_mrtensor.tensor.tensor import Tensor, check_tensor, pairs_in
@@ -27,6 +28,12 @@ def check_scales(fitted: Tensor, other: Tensor) -> Tensor:
     if remark := mixed_grids((fitted.source.grid, other.source.grid)):
         warnings.warn(remark, InputWarning, stacklevel=3)
     return other
+
+
+def check_events(draws: Draws, tensor: Tensor) -> None:
+    """Refuse events on a pair that the fit's baseline rules out."""
+    if baseline := draws.baseline:
+        check_possible(baseline, pooled_counts(baseline, tensor), tensor.source, tensor.scales)
 
 
 def check_area(fitted: Source, other: Source) -> None:
@@ -50,6 +57,7 @@ def log_probabilities(draws: Draws, fitted: Tensor, held_out: Tensor) -> NDArray
             f"These networks were not fitted: {listing(held_out.networks[unknown])}. Score "
             "held-out events of fitted networks (tensor.split), or use transform for new ones."
         )
+    check_events(draws, held_out)
     total = sum(draws.probabilities(held_out, networks), np.zeros(held_out.nnz))
     total *= draws.pairs.possible(*held_out.indices[1:]) if draws.pairs else 1
     return np.log(np.maximum(total / np.prod(draws.shape), 1e-12 * 16.0 ** (3 - fitted.scales)))
@@ -97,3 +105,12 @@ def _pooled(train: Tensor, cells: Tensor, scale: int) -> NDArray:
         for tensor in (train, cells)
     )
     return pd.Series(train.counts).groupby(seen).sum().reindex(asked, fill_value=0).to_numpy()
+
+
+def standard_error(values: NDArray, tensor: Tensor) -> float:
+    """The error of a mean over events of a value for each cell. Events bound it from below."""
+    residuals = values - np.average(values, weights=tensor.counts)
+    by_network = np.bincount(tensor.indices[0], tensor.counts * residuals)
+    networks = np.count_nonzero(tensor.totals)
+    clustered = (by_network**2).sum() * networks / max(networks - 1, 1)
+    return float(np.sqrt(max(clustered, tensor.counts @ residuals**2)) / tensor.total)

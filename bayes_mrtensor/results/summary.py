@@ -4,6 +4,7 @@ import textwrap
 
 import numpy as np
 
+from bayes_mrtensor.models.offsets import LEARNED
 from bayes_mrtensor.models.priors import summary_of
 from bayes_mrtensor.results import arviz, convergence
 from bayes_mrtensor.results.alignment import STABLE
@@ -39,6 +40,18 @@ def _exceptions(fit: Contents) -> list[str]:
     )
 
 
+def _baseline_in_words(fit: Contents) -> str:
+    if "decay" in fit.draws.sites:
+        return "a learned baseline"
+    if fit.run.method == "samples":
+        return "your own baseline"
+    return (
+        "a learned baseline, pinned with them"
+        if fit.run.settings.get("baseline") == LEARNED
+        else "a fixed baseline"
+    )
+
+
 def of(fit: Contents, status: str) -> str:
     ranks = np.count_nonzero(fit.supported_weights, axis=1)
     tensor, (chains, draws) = fit.tensor, fit.draws.shape
@@ -47,6 +60,8 @@ def of(fit: Contents, status: str) -> str:
         "prior": "your own" if fit.run.method == "samples" else summary_of(fit.prior),
         "motifs": f"{len(ranks)}{of_the_bound}, with ranks {ranks.min()} to {ranks.max()}",
     }
+    if fit.draws.baseline:
+        rows["tilting"] = _baseline_in_words(fit)
     if fit.design and fit.design.slopes:
         rows["slopes"] = ", ".join(fit.design.slope_names)
     if fit.design and fit.design.terms:

@@ -61,3 +61,23 @@ def test_compare_needs_a_posterior_of_the_same_data(point, posterior, tensor, sm
     other = bm.fit_map(small, motifs=6, rank=3, prior="flat", max_iter=1, progress=False)
     with pytest.raises(bm.InputError, match="different data"):
         bm.analysis.compare({"other": other, "Gibbs": posterior}, tensor)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_mrtensor.FitWarning")
+def test_standard_errors_are_paired_and_clustered_by_network(small):
+    train, held_out = small.split(0.5)
+    options = {"motifs": 6, "rank": 3, "progress": False}
+    fits = {"MAP": bm.fit_map(train, **options), "SVI": bm.fit_svi(train, draws=1, **options)}
+    table, counts = bm.analysis.compare(fits, held_out), held_out.adjacency().values.reshape(5, -1)
+    logs = {}
+    for name, fit in fits.items():
+        rates = fit.intensity().stack(cell=fit.motif(0).dims).values
+        order = bm.space.tiles.to_grid(np.arange(256).reshape(16, 16), 2).ravel()
+        logs[name] = np.log(rates / rates.sum(1, keepdims=True))[:, np.argsort(order)]
+    best, other = table["score"].idxmax(), table["score"].idxmin()
+    lead = logs[best] - logs[other]
+    residuals = lead - np.average(lead, weights=counts)
+    variance = max(((counts * residuals).sum(1) ** 2).sum() * 5 / 4, (counts * residuals**2).sum())
+    assert table.loc[best, ["behind", "behind_error"]].tolist() == [0, 0]
+    assert table.loc[other, "behind"] == pytest.approx(np.average(lead, weights=counts), 1e-3)
+    assert table.loc[other, "behind_error"] == pytest.approx(variance**0.5 / counts.sum(), 1e-3)

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import bayes_mrtensor as bm
-from tests.support import oracles
+from tests.support import fits, oracles
 from tests.support.settings import SHORT, SMALL
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_mrtensor.FitWarning")
@@ -30,7 +30,7 @@ def test_a_saved_fit_can_be_run_on(request, name, tmp_path):
     fit = request.getfixturevalue(name)
     fit.save(tmp_path / "fit.nc")
     longer = bm.run_on(bm.load(tmp_path / "fit.nc"), draws=40, progress=False)
-    before, after = fit.draws("rates").values, longer.draws("rates").values
+    before, after = fits.as_saved(fit).draws("rates").values, longer.draws("rates").values
     assert longer.settings == fit.settings | {"draws": before.shape[1] + 40}
     np.testing.assert_allclose(after[:, :-40], before, rtol=1e-3)
     assert (

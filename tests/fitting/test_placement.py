@@ -45,7 +45,7 @@ def intensities(fits):
 
 
 def assert_same_points(folder, alone):
-    for name in ("hierarchical", "log-sum", "warm"):
+    for name in ("hierarchical", "log-sum", "warm", "tilted"):
         usage = xr.concat([fit.usage for fit in parts(folder, name)], "network")
         xr.testing.assert_allclose(usage, alone[name].usage, rtol=1e-6)
         for fit in parts(folder, name):
@@ -86,6 +86,12 @@ def test_devices_and_processes_match_one_device(alone, tmp_path):
         sharded.anchored(sharded.data(), effects="team", draws=1000),
     )
     assert_same_distribution(*(fit.draws("shares").values.reshape(2000, -1) for fit in fits))
+
+    fits = (
+        bm.load(devices / "baseline-0.nc"),
+        sharded.posterior(sharded.data(), baseline="learned", warmup=100, draws=1000),
+    )
+    assert_same_distribution(*(intensities([fit]) for fit in fits))
 
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))

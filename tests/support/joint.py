@@ -21,8 +21,9 @@ def from_prior(key, prior, sizes):
     return Parameters.from_sites(sites), sites["counts"]
 
 
-def counts_given(key, parameters):
-    trace = handlers.trace(handlers.seed(bm.observe, key)).get_trace(*parameters.factors)
+def counts_given(key, parameters, baseline=None):
+    seeded = handlers.trace(handlers.seed(bm.observe, key))
+    trace = seeded.get_trace(*parameters.factors, baseline=baseline)
     return trace["counts"]["value"]
 
 

@@ -94,3 +94,14 @@ def matched_cosines(planted, fit):
     cosines = 1 - cdist(planted.values.reshape(len(planted), -1), found, "cosine")
     assert len(found) >= len(planted)
     return cosines[linear_sum_assignment(cosines, maximize=True)]
+
+
+def tilted_motifs(loadings, weights, baseline):
+    """b D_h / Σ b D_h (motif, origin, destination), for b at the finest scale."""
+    tables = np.array(
+        [
+            sum(w * np.outer(outer(m[::2]), outer(m[1::2])) for w, m in zip(*motif, strict=True))
+            for motif in zip(np.float64(weights), np.float64(loadings), strict=True)
+        ]
+    )
+    return tables * baseline / (tables * baseline).sum((1, 2), keepdims=True)

@@ -29,6 +29,7 @@ def data():
 
 def points(tensor, **options):
     fits = {p: bm.fit_map(tensor, prior=p, **MAP, **options) for p in ("hierarchical", "log-sum")}
+    fits["tilted"] = bm.fit_map(tensor, baseline="learned", **MAP, **options)
     return fits | {"warm": bm.fit_map(tensor, init=fits["hierarchical"], **MAP, **options)}
 
 
@@ -72,6 +73,8 @@ def main(folder, process=None, port=None):
     for name in ("short", "resumed"):
         fits[name] = posterior(tensor, devices=devices, **short)
     fits["effects"] = anchored(tensor, devices=devices, effects="team", warmup=10, draws=10)
+    tilted = {"baseline": "learned", "warmup": 100, "draws": 1000 if process is None else 5}
+    fits["baseline"] = posterior(tensor, devices=devices, **tilted)
     with jax.enable_x64(False):  # with exposures that float32 must round
         minutes = pd.DataFrame({"network": tensor.networks, "minutes": 91 + tensor.networks})
         timed = tensor.with_table(minutes)

@@ -20,7 +20,7 @@ from bayes_mrtensor.models.factors import Parameters
 from bayes_mrtensor.models.priors import Prior
 
 _STEPS = "concentration weights overrelaxation shrinkage rescaling steadiness slopes".split()
-_STEPS += ["interweaving", "alikeness"]
+_STEPS += ["interweaving", "alikeness", "loadings", "baseline"]
 #: The steps that can refuse a proposal, and what ArviZ calls each one's rate.
 STEPS = {"usage": "acceptance_rate"} | {name: f"{name}_acceptance_rate" for name in _STEPS}
 
@@ -31,12 +31,14 @@ class State(NamedTuple):
     Attributes:
         size: How many motifs the quick sweeps take.
         acceptance: For each of `STEPS`, the share accepted when it was last tried, or else NaN.
+        annealed: Whether the sweeps hold what `annealing` sets.
     """
 
     parameters: Parameters
     key: PRNGKeyArray
     size: Any
     acceptance: Float[Array, "step"]
+    annealed: Any = np.False_
 
 
 def init(parameters: Parameters, key: PRNGKeyArray, size: int = 0) -> State:
@@ -115,7 +117,8 @@ def _next(
     state: State, parameters: Parameters, key: PRNGKeyArray, accepted: dict[str, Any]
 ) -> State:
     rates = jnp.array([*(dict.fromkeys(STEPS, jnp.nan) | accepted).values()], float)
-    return State(parameters, key, state.size, jnp.where(jnp.isnan(rates), state.acceptance, rates))
+    rates = jnp.where(jnp.isnan(rates), state.acceptance, rates)
+    return state._replace(parameters=parameters, key=key, acceptance=rates)
 
 
 def _keys(state: State, portable: bool) -> tuple[PRNGKeyArray, PRNGKeyArray]:
@@ -135,5 +138,5 @@ def _full(
 ) -> tuple[State, Float[Array, "motif"]]:
     """One sweep, and how many events it gave each motif."""
     key, sweep_key = _keys(state, portable or isinstance(events, Shards))
-    done = sweep.sweep(sweep_key, state.parameters, events, prior, thorough)
+    done = sweep.sweep(sweep_key, state.parameters, events, prior, thorough, state.annealed)
     return _next(state, done.parameters, key, done.acceptance), done.counts.usage.sum(0)

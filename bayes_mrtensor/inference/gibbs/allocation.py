@@ -14,6 +14,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.inference.gibbs.tally import Tally
+from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.cells import pad, padded_shape, pairs_of
 from bayes_mrtensor.models.factors import Factors, Values
 from bayes_mrtensor.models.likelihood import in_blocks, pair_probabilities
@@ -47,6 +48,7 @@ class Events:
     scales: int = field(metadata={"static": True})
     #: The same counts for `usage_hmc`, which without it makes a full table in each sweep.
     tally: Tally | None = None
+    baseline: Baseline | None = None
 
     @classmethod
     def of(cls, tensor: Tensor, like: Tensor | None = None) -> "Events":

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,11 +16,13 @@ from numpyro.util import is_prng_key
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.inference import gibbs
 from bayes_mrtensor.inference.gibbs.allocation import Events
+from bayes_mrtensor.inference.gibbs.sweep import refuse_baseline
 from bayes_mrtensor.inference.start import random_start
+from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.cells import Cells
 from bayes_mrtensor.models.effects import WithEffects
 from bayes_mrtensor.models.factors import Parameters, normalise
-from bayes_mrtensor.models.model import latent_sites, specified_by
+from bayes_mrtensor.models.model import Specification, latent_sites, specified_by
 from bayes_mrtensor.models.model import model as built_in
 from bayes_mrtensor.models.priors import PRIORS, Prior, name_of
 from bayes_mrtensor.tensor.tensor import Tensor, check_tensor
@@ -71,12 +74,17 @@ class Gibbs(MCMCKernel):
         model_args: tuple,
         model_kwargs: dict[str, Any],
     ) -> GibbsState:
-        tensor, motifs, rank, prior = _read_arguments(*self._all(model_args, model_kwargs))
+        with jax.ensure_compile_time_eval():  # parallel chains call this under a trace
+            tensor, specified = _read_arguments(*self._all(model_args, model_kwargs))
+            prior, baseline = specified.whole_prior, specified.baseline
+            cells = replace(Cells.of(tensor, groups=False), baseline=baseline)
+            rng = np.random.default_rng(0)
+            shared = random_start(rng, prior, cells, specified.motifs, specified.rank)
         if {"prior", "effects", "slopes"} & set(model_kwargs):  # compiled code cannot carry strings
             model_kwargs |= {"prior": prior, "effects": (), "slopes": ()}
-        with jax.ensure_compile_time_eval():  # parallel chains call this under a trace
-            cells = Cells.of(tensor, groups=False)
-            shared = random_start(np.random.default_rng(0), prior, cells, motifs, rank)
+        if "baseline" in model_kwargs:
+            model_kwargs["baseline"] = baseline
+        sites_of = partial(_sites, prior=prior, baseline=baseline)
 
         def one_chain(key: PRNGKeyArray, given: dict[str, Array] | None) -> GibbsState:
             key, start_key = jax.random.split(key)
@@ -84,11 +92,13 @@ class Gibbs(MCMCKernel):
             if prior.anchor:  # uniform loadings would lose the motifs' meaning
                 mass *= shared.factors.loadings
             sites = shared.sites() | {"loadings": mass / mass.sum(-1, keepdims=True)}
-            start = _with_given(_sites(Parameters.from_sites(sites), prior), given or {}, prior)
-            return GibbsState(_sites(start, prior), key)
+            start = _with_given(
+                sites_of(Parameters.from_sites(sites)), given or {}, prior, baseline
+            )
+            return GibbsState(sites_of(start), key)
 
         chains = () if is_prng_key(rng_key) else (len(rng_key),)
-        _check_start(init_params or {}, _sites(shared, prior), chains)
+        _check_start(init_params or {}, sites_of(shared), chains)
         state = (jax.vmap(one_chain) if chains else one_chain)(rng_key, init_params)
         _check_used(init_params or {}, state.z)
         return state
@@ -98,13 +108,14 @@ class Gibbs(MCMCKernel):
     ) -> GibbsState:
         # The sizes may be traced by now, and the state has them anyway.
         args, options = self._all(model_args, model_kwargs)
-        tensor, _, _, prior = _read_arguments(args, options | {"motifs": None, "rank": None})
-        events = Events.of(tensor)
+        tensor, specified = _read_arguments(args, options | {"motifs": None, "rank": None})
+        prior, baseline = specified.whole_prior, jax.tree.map(jnp.asarray, specified.baseline)
+        events = replace(Events.of(tensor), baseline=baseline)
 
         def one_chain(state: GibbsState) -> GibbsState:
-            current = gibbs.init(Parameters.from_sites(state.z), state.rng_key)
+            current = gibbs.init(_parameters(state.z), state.rng_key)
             parameters, key, *_ = gibbs.step(current, events, prior, portable=True)
-            return GibbsState(_sites(parameters, prior), key)
+            return GibbsState(_sites(parameters, prior, baseline), key)
 
         return (one_chain if is_prng_key(state.rng_key) else jax.vmap(one_chain))(state)
 
@@ -114,7 +125,7 @@ class Gibbs(MCMCKernel):
         return args, kwargs
 
 
-def _read_arguments(args: tuple, kwargs: dict[str, Any]) -> tuple[Tensor, int, int, Prior]:
+def _read_arguments(args: tuple, kwargs: dict[str, Any]) -> tuple[Tensor, Specification]:
     given = inspect.signature(built_in).bind(*args, **kwargs)
     given.apply_defaults()
     tensor, (_, specified) = (
@@ -122,7 +133,8 @@ def _read_arguments(args: tuple, kwargs: dict[str, Any]) -> tuple[Tensor, int, i
         specified_by(**given.arguments),
     )
     name_of(getattr(specified.prior, "base", specified.prior))
-    return tensor, specified.motifs, specified.rank, specified.whole_prior
+    refuse_baseline(specified.prior, specified.baseline)
+    return tensor, specified
 
 
 def _check_start(
@@ -146,7 +158,9 @@ def _check_start(
             )
 
 
-def _with_given(sites: dict[str, Array], given: dict[str, Array], prior: Prior) -> Parameters:
+def _with_given(
+    sites: dict[str, Array], given: dict[str, Array], prior: Prior, baseline: Baseline | None
+) -> Parameters:
     """The sampler's state, which some of the model's sites only follow from."""
     sites = sites | {name: jnp.asarray(value, float) for name, value in given.items()}
     if "shares" in sites:  # with effects, a network's usages are its volume times its shares
@@ -162,7 +176,15 @@ def _with_given(sites: dict[str, Array], given: dict[str, Array], prior: Prior) 
         learned = given.get("finer_concentration", sites["concentration"][len(fixed) :])
         sites["concentration"] = jnp.append(fixed, learned)
     sites |= {name: normalise(sites[name]) for name in given.keys() & {"loadings", "weights"}}
-    return Parameters.from_sites(sites)
+    if baseline and baseline.classes and "pair_baseline" not in given:
+        sites |= baseline.tilt(sites["decay"], sites["pair_effects"], sites["dispersion"])._asdict()
+    return _parameters(sites)
+
+
+def _parameters(sites: dict[str, Array]) -> Parameters:
+    """A fixed baseline is a site of the model, but no parameter."""
+    parameters = Parameters.from_sites(sites)
+    return parameters if "decay" in sites else parameters._replace(tilt=None)
 
 
 def _check_used(given: dict[str, Array], start: dict[str, Array]) -> None:
@@ -176,6 +198,7 @@ def _check_used(given: dict[str, Array], start: dict[str, Array]) -> None:
             )
 
 
-def _sites(parameters: Parameters, prior: Prior) -> dict[str, Array]:
+def _sites(parameters: Parameters, prior: Prior, baseline: Baseline | None) -> dict[str, Array]:
     """Every site of the model, so that `Predictive` can take the samples."""
-    return parameters.sites() | latent_sites(parameters, prior)
+    fixed = {"pair_baseline": jnp.asarray(baseline.values)} if baseline else {}
+    return fixed | parameters.sites() | latent_sites(parameters, prior, baseline)

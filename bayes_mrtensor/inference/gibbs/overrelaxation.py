@@ -20,6 +20,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from bayes_mrtensor.inference.gibbs.allocation import Events, allocate
 from bayes_mrtensor.inference.gibbs.sweep import usage_shapes
 from bayes_mrtensor.inference.random import relaxed_dirichlets
+from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.cells import COUNTS_BY_NETWORK, Shards, on_each
 from bayes_mrtensor.models.effects import WithEffects
 from bayes_mrtensor.models.factors import Factors, Parameters, hyper_of, normalise
@@ -29,9 +30,9 @@ from bayes_mrtensor.models.priors import LogSum, Prior
 _SIZE_STEP, _SPARE = 16, 4
 
 
-def pays(prior: Prior) -> bool:
-    """Whether to overrelax. Anchored motifs hardly move, and their usages have another move."""
-    return prior.anchor is None and not isinstance(prior, LogSum)
+def pays(prior: Prior, baseline: Baseline | None = None) -> bool:
+    """Whether to overrelax. Anchored motifs hardly move, and tilted ones are no Dirichlets."""
+    return prior.anchor is None and baseline is None and not isinstance(prior, LogSum)
 
 
 def size_for(state: Parameters) -> int:

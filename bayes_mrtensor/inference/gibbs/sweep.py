@@ -14,10 +14,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.inference import random
-from bayes_mrtensor.inference.gibbs import effects, hamiltonian, interweaving
+from bayes_mrtensor.inference.gibbs import baseline, effects, hamiltonian, interweaving
 from bayes_mrtensor.inference.gibbs.allocation import Events, allocate, allocate_to_motifs
 from bayes_mrtensor.inference.marginals import dirichlet_evidence, stirling
+from bayes_mrtensor.models.baseline import Baseline, tilted
 from bayes_mrtensor.models.cells import COUNTS_BY_NETWORK, ByNetwork, Shards, on_each
 from bayes_mrtensor.models.effects import WithEffects
 from bayes_mrtensor.models.factors import LEAST_POPULARITY, Factors, Parameters, by_mode, normalise
@@ -45,6 +47,8 @@ class Sweep:
     sites: dict[str, Array]
     #: Whether to add the dearer moves.
     thorough: Any = True
+    #: Whether this is a sweep of an annealed warm-up, and the sites as it began.
+    held: Any = None
     #: z and l.
     counts: Any = None
     tables: Any = None
@@ -59,6 +63,11 @@ class Sweep:
         return Parameters.from_sites(self.sites)
 
     @property
+    def baseline(self) -> Baseline | None:
+        """b as it stands."""
+        return self.events.baseline and self.events.baseline.at(self.parameters.tilt)
+
+    @property
     def hierarchy(self) -> Conjugate:
         """The prior of the motifs."""
         return self.prior.base if isinstance(self.prior, WithEffects) else self.prior
@@ -68,28 +77,60 @@ class Sweep:
         """Whether Hamiltonian moves pay. Among own motifs, some are too slight for them."""
         return bool(self.prior.anchor) and hamiltonian.pays(len(self.sites["usage"]), self.events)
 
+    def summed_out(self, factors: Factors) -> hamiltonian.SummedOut:
+        factors = tilted(factors, self.baseline)
+        return hamiltonian.SummedOut(self.keys["hamiltonian"], self.events, factors)
 
-def blocks_of(prior: Prior) -> list[Callable[[Sweep], None]]:
+
+def blocks_of(prior: Prior, under: Baseline | None = None) -> list[Callable[[Sweep], None]]:
     """The blocks of a sweep, in order."""
     if isinstance(prior, LogSum):
         return [allocate_events, draw_log_sum_factors]
+    tilting = [draw_tilted_motifs] if under and not prior.is_pinned else []
+    tilting += [draw_baseline] if under and under.classes else []
+    holding = [hold_while_annealing] if under and not prior.anchor else []
     if isinstance(prior, WithEffects):
         return [
             allocate_events,
+            *tilting,
             draw_effects,
             draw_volume_shape,
             draw_concentration,
+            *holding,
             draw_motifs_and_shares,
             move_shares_and_effects,
         ]
-    return [allocate_events, draw_popularity, draw_concentration, draw_factors, move_usages]
+    return [
+        allocate_events,
+        *tilting,
+        draw_popularity,
+        draw_concentration,
+        *holding,
+        draw_factors,
+        move_usages,
+    ]
+
+
+def refuse_baseline(prior: Prior, under: Baseline | None) -> None:
+    if under and isinstance(prior, LogSum):
+        raise InputError(
+            "Gibbs knows no baseline under the log-sum and flat priors. Use the hierarchical "
+            "prior, or fit_map, fit_svi or NUTS."
+        )
 
 
 def sweep(
-    key: PRNGKeyArray, state: Parameters, events: Events | Shards, prior: Prior, thorough: Any
+    key: PRNGKeyArray,
+    state: Parameters,
+    events: Events | Shards,
+    prior: Prior,
+    thorough: Any,
+    annealed: Any = False,
 ) -> Sweep:
-    now = Sweep(prior, events, _keys(key, prior), state.sites(), thorough)
-    for block in blocks_of(prior):
+    now = Sweep(
+        prior, events, _keys(key, prior), state.sites(), thorough, (annealed, state.sites())
+    )
+    for block in blocks_of(prior, events.baseline):
         block(now)
     return now
 
@@ -97,8 +138,10 @@ def sweep(
 def allocate_events(now: Sweep) -> None:
     """Each event's motif h and component r, which give z; and then l (Zhou and Carin, 2015)::
 
-    p(h, r) ∝ υ[n, h] ω[h, r] Π_mode φ[h, r, mode, the event's level]
+    p(h, r) ∝ υ[n, h] ω[h, r] Π_mode φ[h, r, mode, the event's level] / M_h
     l[n, h] = Σ_{i < z[n, h]} Bernoulli(shape / (shape + i)),  with υ[n, h]'s prior shape
+
+    Without a baseline, M_h is 1.
     """
 
     def on_a_device(factors: Factors, events: Events, key: PRNGKeyArray, shapes: Any) -> Any:
@@ -112,8 +155,35 @@ def allocate_events(now: Sweep) -> None:
 
     state = now.parameters
     shapes = None if isinstance(now.prior, LogSum) else ByNetwork(usage_shapes(state, now.prior))
-    given = state.factors, now.events, now.keys["allocation"], shapes
+    given = tilted(state.factors, now.baseline), now.events, now.keys["allocation"], shapes
     now.counts, now.tables = on_each(on_a_device, *given, by_network=(COUNTS_BY_NETWORK, True))
+
+
+def draw_tilted_motifs(now: Sweep) -> None:
+    """Under a baseline, each mode's φ and then ω, by the steps of `baseline.draw_motifs`::
+
+    p(φ, ω | z, b) ∝ Dirichlet(φ | loading_prior(α) + z) Dirichlet(ω | weight_prior + z) M_h^(−z_h)
+    """
+    assert now.baseline is not None
+    shapes = now.hierarchy.loading_prior(now.sites["concentration"]), now.hierarchy.weight_prior
+    key = jax.random.fold_in(now.keys["rest"], 11)
+    (now.sites["loadings"], now.sites["weights"], _), now.acceptance["loadings"] = (
+        baseline.draw_motifs(key, now.parameters.factors, now.counts, shapes, now.baseline)
+    )
+
+
+def draw_baseline(now: Sweep) -> None:
+    """f, k and ε, by the steps of `baseline.draw_tilt`::
+
+    p(f, k, ε | z, φ, ω) ∝ their prior · Π_c b[c]^(Σ_n x[n, c]) · Π_h M_h^(−z_h)
+    """
+    (factors, _, old), key = now.parameters, jax.random.fold_in(now.keys["rest"], 12)
+    assert old is not None
+    assert now.events.baseline is not None
+    new, now.acceptance["baseline"] = baseline.draw_tilt(
+        key, old, factors, now.counts.usage.sum(0), now.events.baseline
+    )
+    now.sites |= new._asdict()
 
 
 def draw_popularity(now: Sweep) -> None:
@@ -132,7 +202,8 @@ def draw_concentration(now: Sweep) -> None:
 
     p(log α_s | z) ∝ α_s Gamma(α_s) Π DirichletMultinomial(a component's counts at s | α_s)
 
-    The step shrinks as more components inform it.
+    The step shrinks as more components inform it. Under a baseline φ cannot be integrated out, and
+    the product is of Dirichlet(φ | α_s).
     """
     alpha, counts = now.sites["concentration"], now.counts
     if (given := len(now.hierarchy.given_concentration(len(alpha)))) == len(alpha):
@@ -140,16 +211,20 @@ def draw_concentration(now: Sweep) -> None:
     typical = jnp.asarray(typical_concentration(len(alpha))[given:])
 
     def log_density(alpha: Array) -> Array:
-        by_component = dirichlet_evidence(
-            counts.loadings[:, :, 2 * given :], by_mode(alpha)[None, None]
-        )
+        if now.baseline:
+            loadings = now.sites["loadings"][:, :, 2 * given :]
+            by_component = baseline.loadings_log_density(loadings, by_mode(alpha))
+        else:
+            seen = counts.loadings[:, :, 2 * given :]
+            by_component = dirichlet_evidence(seen, by_mode(alpha)[None, None])
         hyperprior = CONCENTRATION_SHAPE * (jnp.log(alpha / typical) - alpha / typical)
         return by_component.sum((0, 1)).reshape(-1, 2).sum(-1) + hyperprior
 
     def metropolis(alpha: Array) -> tuple[Array, Array]:
         old = alpha[given:]
         move, threshold = jax.random.normal(now.keys["concentration"], (2, len(old)))
-        both = jnp.stack([old, old * jnp.exp(move * 2 / jnp.sqrt(2 + (counts.weights > 1).sum()))])
+        informed = 2 * counts.weights.size if now.baseline else (counts.weights > 1).sum()
+        both = jnp.stack([old, old * jnp.exp(move * 2 / jnp.sqrt(2 + informed))])
         before, after = jax.vmap(log_density)(both)
         accepted = jnp.log(jax.scipy.special.ndtr(threshold)) < after - before
         new = jnp.append(alpha[:given], jnp.where(accepted, both[1], old))
@@ -161,8 +236,17 @@ def draw_concentration(now: Sweep) -> None:
     )
 
 
+def hold_while_annealing(now: Sweep) -> None:
+    """No conditional: in the sweeps of `annealing`, a, α and k stay as they were, and ε is 1."""
+    (annealed, began), under = now.held, now.events.baseline
+    held = {name: began[name] for name in ("popularity", "concentration")}
+    if under and under.classes:
+        held |= under.tilt(now.sites["decay"], jnp.ones(()), began["dispersion"])._asdict()
+    now.sites |= {name: jnp.where(annealed, held[name], now.sites[name]) for name in held}
+
+
 def draw_factors(now: Sweep) -> None:
-    """In this order, unless φ and ω are pinned::
+    """In this order, unless φ and ω are pinned or tilt a baseline::
 
     φ[h, r, mode] ~ Dirichlet(loading_prior(α) + its z)
     ω_h           ~ Dirichlet(weight_prior + its z)
@@ -182,7 +266,7 @@ def move_usages(now: Sweep) -> None:
     """
     if now.can_sum_out:
         factors, rate = now.parameters.factors, 1 / now.sites["volume"][:, None]
-        summed = hamiltonian.SummedOut(now.keys["hamiltonian"], now.events, factors)
+        summed = now.summed_out(factors)
         shapes = usage_shapes(now.parameters, now.prior)
         now.sites["usage"], now.acceptance["usage"] = summed.move(factors.usage, shapes, rate)
 
@@ -247,8 +331,8 @@ def move_shares_and_effects(now: Sweep) -> None:
     """
     if now.can_sum_out:
         (log_gammas, log_totals), skipped = now.log_gammas, jnp.array(jnp.nan)
-        summed = partial(hamiltonian.SummedOut, now.keys["hamiltonian"], now.events)
-        given = now.keys["interweaving"], now.prior, summed, log_totals, now.counts.usage.sum(1)
+        events = now.counts.usage.sum(1)
+        given = now.keys["interweaving"], now.prior, now.summed_out, log_totals, events
         now.sites, log_gammas, rates = jax.lax.cond(
             now.thorough,
             partial(interweaving.move_together, *given),
@@ -319,9 +403,10 @@ def _with_the_motifs(now: Sweep, *shapes: Array) -> list[Array]:
     """Draw φ and ω, and give logs of Gammas of other shapes: one call compiles sooner than two."""
     prior, alpha, key = now.hierarchy, now.sites["concentration"], now.keys["gammas"]
     if prior.is_pinned and prior.anchor:
-        counts = prior.anchor.counts[:, :, : 2 * len(alpha)]
-        now.sites["loadings"] = normalise(counts + by_mode(alpha)[None, None])
+        counts = (prior.anchor.counts + prior.anchor.smoothing)[:, :, : 2 * len(alpha)]
+        now.sites["loadings"] = normalise(jnp.asarray(counts, float))
         now.sites["weights"] = normalise(jnp.asarray(prior.anchor.by_component))
+    if prior.is_pinned or now.baseline:
         return list(random.log_gammas(key, *shapes))
     of_motifs = (
         now.counts.loadings + prior.loading_prior(alpha),
