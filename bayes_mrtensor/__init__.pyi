@@ -12,7 +12,7 @@ from .fitting.variational import fit_svi
 from .football.clips import write_clips
 from .inference.gibbs.kernel import Gibbs
 from .io.reading import read_events
-from .models.model import model, observe
+from .models.model import intensity, model, observe
 from .models.priors import Anchored, Flat, Hierarchical, LogSum
 from .report.outputs import write_report
 from .results.fit import Fit, load
@@ -44,6 +44,7 @@ __all__ = [
     "fit_mcmc",
     "fit_svi",
     "from_samples",
+    "intensity",
     "load",
     "model",
     "observe",

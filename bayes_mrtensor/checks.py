@@ -2,9 +2,11 @@
 
 import math
 import numbers
+import textwrap
 import warnings
 from collections.abc import Collection, Iterable
-from typing import Any
+from html import escape
+from typing import Any, NamedTuple
 
 
 class InputError(ValueError):
@@ -61,6 +63,37 @@ def listing(items: Iterable[Any], *, most: int = 5) -> str:
     shown = [repr(item) if isinstance(item, str) else str(item) for item in items]
     more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + more
+
+
+class Summary(NamedTuple):
+    """An object in a few labelled lines, for a terminal or a notebook."""
+
+    heading: str
+    rows: dict[str, str]
+
+    def text(self, indent: int = 10, width: int = 88) -> str:
+        lines = (
+            textwrap.fill(
+                text,
+                width,
+                initial_indent=f"  {label}".ljust(indent),
+                subsequent_indent=" " * indent,
+            )
+            for label, text in self.rows.items()
+        )
+        return "\n".join([self.heading, *lines])
+
+    def html(self) -> str:
+        left = 'style="text-align: left; vertical-align: top"'
+        rows = "".join(
+            f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(text)}</td></tr>"
+            for label, text in self.rows.items()
+        )
+        # The classes keep Jupyter from reading dollar signs as mathematics.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self.heading)}</b></p>'
+            f'<table style="max-width: 52em; margin-left: 0">{rows}</table></div>'
+        )
 
 
 def central(prob: Any) -> list[float]:

@@ -78,7 +78,7 @@ def update(fit: Fit, tensor: Tensor, *, progress: bool = True) -> Fit:
     if (
         settings.get("draws", 0) is None
         and settings["warmup"] is not None
-        and not fit.prior.is_pinned
+        and not (fit.prior.is_pinned or "usage" in settings)
     ):
         same = tensor.networks[~tensor.networks.map(str).isin(since["new"] + since["changed"])]
         later = refreshed(fit, tensor, same, settings, progress)
@@ -157,7 +157,10 @@ def _with_earlier_columns(tensor: Tensor, earlier: Tensor) -> Tensor:
 
 
 def _settings(fit: Fit, share_new: float) -> dict[str, Any]:
-    settings: dict[str, Any] = arguments_of(fit) | {"prior": _as_asked(fit.prior, fit.tensor)}
+    settings: dict[str, Any] = arguments_of(fit, "update") | {
+        "prior": _as_asked(fit.prior, fit.tensor)
+    }
+    settings.pop("rank_of_search", None)
     if settings.pop("most_motifs", None):
         settings |= {"prior": "pinned", "motifs": None}
     if "restarts" in settings:
@@ -166,6 +169,8 @@ def _settings(fit: Fit, share_new: float) -> dict[str, Any]:
         # An earlier release's file does not say, so a usual length is taken for the default.
         if fit.settings.get("until_converged", 125 <= settings["draws"] <= 625):
             settings["draws"] = None
+        if "usage" in settings:  # NUTS has to adapt anew
+            return settings
         if share_new <= _FEW:
             settings["warmup"] = min(settings["warmup"], _WARMUP)
         elif fit.settings["warm_start"]:

@@ -102,7 +102,7 @@ def weather():
     for first in range(4):
         held = np.arange(len(year.networks)) // 7 % 4 == first
         train, test = (year.select(year.networks[own]) for own in (~held, held))
-        fit = bm.fit_mcmc(train, effects="weekday", slopes=WEATHER, **AS_THE_COMMAND)
+        fit = bm.fit_mcmc(train, prior="pinned", effects="weekday", slopes=WEATHER, progress=False)
         forecast, totals = fit.forecast(test.table), test.totals.to_numpy()
         low, high = forecast.interval("rates").values
         yield {
@@ -178,8 +178,9 @@ def shuffled():
     prior, rng = _without_groups(tensor).prior, np.random.default_rng(0)
     for deal in range(10):
         table = tensor.table.assign(genotype=rng.permutation(tensor.table["genotype"].to_numpy()))
+        short = {"chains": 2, "draws": 60, "progress": False}
         fit = bm.fit_mcmc(
-            tensor.with_table(table), prior=prior, effects="genotype", seed=deal, progress=False
+            tensor.with_table(table), prior=prior, effects="genotype", seed=deal, **short
         )
         grades = bm.analysis.findings(fit, confidence="likely")["confidence"]
         yield {

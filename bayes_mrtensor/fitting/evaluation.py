@@ -25,14 +25,15 @@ METHODS: dict[str, Callable[..., Fit]] = {
     "map": fit_map,
     "nuts": partial(fit_mcmc, sampler="nuts"),
 }
-_LEAST_EVENTS = 100
+_LEAST_EVENTS, _MANY_EVENTS = 100, 5000
 #: Anchored chains start from the fit, and forget the held-out events within so many sweeps.
 _FORGETS, _DRAWS = 12, 32
 
 
-def arguments_of(fit: Fit) -> dict[str, Any]:
-    """A fit's settings, less those that only say how it went."""
+def arguments_of(fit: Fit, purpose: str) -> dict[str, Any]:
+    """A fit's settings, less those that only say how it went. `purpose` is what needs them."""
     settings = {k: v for k, v in fit.settings.items() if k not in ("warm_start", "until_converged")}
+    settings |= {"usage": contents(fit).program_for(purpose)} if "usage" in settings else {}
     return settings | ({"baseline": baseline_argument(fit)} if "baseline" in settings else {})
 
 
@@ -42,7 +43,8 @@ def can_evaluate(fit: Fit) -> bool:
 
 def is_due(fit: Fit) -> bool:
     """Whether `evaluate` could be called, and has not been."""
-    return can_evaluate(fit) and "one_pattern" not in contents(fit).run.baseline
+    has_code = "usage" not in fit.settings or contents(fit).usage is not None
+    return can_evaluate(fit) and has_code and "one_pattern" not in contents(fit).run.baseline
 
 
 def evaluate(fit: Fit, *, seed: int = 0, progress: bool = True) -> pd.DataFrame:
@@ -96,14 +98,18 @@ def evaluate(fit: Fit, *, seed: int = 0, progress: bool = True) -> pd.DataFrame:
 
 def _held_out(fit: Fit, seed: int, progress: bool) -> dict[str, float]:
     train, held_out = fit.tensor.split(0.8, seed=seed)
-    settings, prior = arguments_of(fit), cast(Any, fit.prior)
+    settings, prior = arguments_of(fit, "evaluate"), cast(Any, fit.prior)
     if "most_motifs" in settings:  # its reference has seen the events that are now held out
         prior, settings["motifs"] = "pinned", settings.pop("most_motifs")
+        settings["rank"] = settings.pop("rank_of_search", settings["rank"])
     if "chains" in settings:
         settings["chains"] = min(settings["chains"], 2)
         settings |= {name: -(-settings[name] // 2) for name in ("warmup", "draws")}
-    if fit.method == "gibbs" and prior != "pinned" and prior.anchor and settings["draws"] >= _DRAWS:
+    forgets = fit.method == "gibbs" and prior != "pinned" and "usage" not in settings
+    if forgets and prior.anchor and settings["draws"] >= _DRAWS:
         settings |= {"init": fit, "warmup": _FORGETS, "draws": _DRAWS, "thin": 1}
+    if prior == "pinned" and fit.tensor.total > _MANY_EVENTS * len(fit.tensor.networks):
+        settings["draws"] = min(settings["draws"], _DRAWS)  # large networks' shares vary little
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
         warnings.simplefilter("ignore", InputWarning)  # the fit itself has given them

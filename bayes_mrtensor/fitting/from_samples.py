@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,11 +18,14 @@ from bayes_mrtensor.models.effects import Design
 from bayes_mrtensor.models.factors import DIMS, LEVELS, Factors, Parameters
 from bayes_mrtensor.models.likelihood import log_likelihood
 from bayes_mrtensor.models.priors import Flat, Prior, Sizes
+from bayes_mrtensor.models.site_dims import Dims, check_sizes, distinct
 from bayes_mrtensor.results import convergence
 from bayes_mrtensor.results.alignment import aligned, as_numbered, matters
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit
+from bayes_mrtensor.results.labelled import QUANTITIES
 from bayes_mrtensor.results.run import Run, Status
+from bayes_mrtensor.results.user_sites import UserSites
 from bayes_mrtensor.tensor.labels import in_order
 from bayes_mrtensor.tensor.tensor import Tensor, check_tensor, side_of
 
@@ -30,6 +33,10 @@ Arrays = dict[str, NDArray]
 LIKELIHOOD = "total_log_likelihood"
 #: The share of the events by which the expected totals may miss the networks', beyond chance.
 _MOST_MISSED = 0.2
+#: Sites that a fit has in its own way, or that are data; and names that its dims have.
+_OF_THE_FIT = {*Factors._fields, *QUANTITIES, "counts", "pair_baseline", "pair_effects"}
+_OF_THE_FIT |= {"pooled_intensity", "chain", "draw", "network", "motif"}
+_BUILT_IN_DIMS = DIMS | {"total": ("motif",), "spread": ("motif", "network")}
 _log_likelihood = jax.jit(log_likelihood)
 
 
@@ -39,9 +46,10 @@ def diagnosed(
     prior: Prior,
     teams: NDArray | None = None,
     design: Design | None = None,
+    user: UserSites | None = None,
 ) -> tuple[Draws, pd.DataFrame]:
     """Some chains' records (chain, draw, ...), which are used up, as draws with their checks."""
-    draws = (as_numbered if prior.anchor else aligned)(*with_statistics(records, cells))
+    draws = (as_numbered if prior.anchor else aligned)(*with_statistics(records, cells), user)
     return draws, convergence.table(draws, shares=bool(prior.anchor), teams=teams, design=design)
 
 
@@ -74,15 +82,20 @@ def total_log_likelihood(state: Parameters, cells: Data) -> float:
     return np.asarray(_log_likelihood(state.factors, cells, state.tilt), float).sum()
 
 
-def from_samples(samples: Mapping[str, Any], tensor: Tensor) -> Fit:
+def from_samples(
+    samples: Mapping[str, Any], tensor: Tensor, *, dims: Mapping[str, Sequence[str]] | None = None
+) -> Fit:
     """Label and align draws that you made yourself with NumPyro, so that they read like any fit.
 
     Args:
         samples: `loadings`, `weights` and `usage`, each with the leading dims (chain, draw), as
-            from `MCMC.get_samples(group_by_chain=True)`. A `pair_baseline` is kept too. Other sites
-            are ignored, so `transform` gives new networks a flat prior. Labelled arrays go by their
-            dims' names. If loadings or weights do not sum to 1, their scale moves into the usages.
+            from `MCMC.get_samples(group_by_chain=True)`. A `pair_baseline` is the baseline. Other
+            sites with those leading dims are kept for `draws`, the verdict and ArviZ. Labelled
+            arrays go by their dims' names. If loadings or weights do not sum to 1, their scale
+            moves into the usages.
         tensor: The counts that were fitted.
+        dims: The names of other sites' last dims, as in {"beta": ["motif"]}. A dim `motif` is
+            aligned with the motifs, and a dim `network` gets the networks' labels.
 
     Returns:
         A `Fit`, with its motifs numbered by use and its convergence judged. A `FitWarning` says
@@ -122,13 +135,65 @@ def from_samples(samples: Mapping[str, Any], tensor: Tensor) -> Fit:
     records = Factors(**records).normalised()._asdict()
     misfit = _missed_totals(records["usage"].sum(-1).mean((0, 1)), tensor)
     cells = replace(Cells.of(tensor), baseline=_baseline_in(samples, records, tensor))
-    draws, checks = diagnosed(records, cells, flat)
+    user = _other_sites(samples, dims or {}, tensor, shape[:3])
+    draws, checks = diagnosed(records, cells, flat, user=user)
     run = outcome(draws, checks, "samples", settings, began)
     if misfit:
         warnings.warn(misfit, FitWarning, stacklevel=2)
         reason = " ".join([misfit, *convergence.problems(draws, checks)])
         run = replace(run, status=Status.NOT_MIXED, stop_reason=reason)
     return Fit(tensor, flat, draws, run)
+
+
+def _other_sites(
+    samples: Mapping[str, Any],
+    dims: Mapping[str, Sequence[str]],
+    tensor: Tensor,
+    sizes: tuple[int, ...],
+) -> UserSites | None:
+    """`sizes` are the numbers of chains, draws and motifs."""
+    if unknown := [name for name in dims if name not in samples]:
+        raise InputError(f"dims names {listing(unknown)}, which the samples lack.")
+    sites: Arrays = {}
+    found: dict[str, Dims] = {}
+    for name in (name for name in samples if name not in _OF_THE_FIT):
+        try:
+            values, labels = _site(name, samples[name], dims.get(name), tensor, sizes)
+            both = {k: (found[k].names, sites[k].shape[2:]) for k in sites}
+            check_sizes(
+                both | {name: (labels.names, values.shape[2:])}, (len(tensor.networks), sizes[2])
+            )
+        except (ValueError, TypeError):
+            if name in dims:
+                raise
+            continue  # it is no site of these draws, and was not asked for
+        sites[name], found[name] = values, labels
+    return UserSites.of({"posterior": sites}, found) if sites else None
+
+
+def _site(
+    name: str, sample: Any, declared: Sequence[str] | None, tensor: Tensor, sizes: tuple[int, ...]
+) -> tuple[NDArray, Dims]:
+    """Its dims are those declared, or else its own labels, or else the built-in model's."""
+    given = [dim for dim in getattr(sample, "dims", ()) if dim not in ("chain", "draw")]
+    given = given if declared is None else [declared] if isinstance(declared, str) else [*declared]
+    values = np.array(in_order(sample, ("chain", "draw", *given), tensor.networks))
+    shape, is_numeric = values.shape[2:], values.size and values.dtype.kind in "biuf"
+    if values.shape[:2] != sizes[:2] or len(given) > len(shape) or not is_numeric:
+        raise InputError(
+            f"{name!r} has the shape {values.shape}, which is not that of numbers (chain, draw, "
+            f"{', '.join(given)})."
+        )
+    known, usual = (
+        {"network": len(tensor.networks), "motif": sizes[2]},
+        _BUILT_IN_DIMS.get(name, ()),
+    )
+    if not given and len(usual) == len(shape):
+        suits = all(known.get(dim, size) == size for dim, size in zip(usual, shape, strict=True))
+        given = [*usual] * suits
+    names = distinct(name, [None] * (len(shape) - len(given)) + given)
+    unnamed = [size for dim, size in zip(names, shape, strict=True) if "_dim_" in dim]
+    return values, Dims(names, doubtful=sizes[2] in unnamed and "motif" not in names)
 
 
 def _baseline_in(samples: Mapping[str, Any], records: Arrays, tensor: Tensor) -> Baseline | None:

@@ -5,32 +5,29 @@ import time
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import FitWarning, InputError, one_of, whole_number
 from bayes_mrtensor.fitting import refreshing
 from bayes_mrtensor.fitting.from_samples import outcome
+from bayes_mrtensor.fitting.pinning import pinned_prior
 from bayes_mrtensor.fitting.placement import digest
 from bayes_mrtensor.fitting.problem import DIFFERENT, Problem, refuse_pinned
 from bayes_mrtensor.fitting.samplers import Diagnosed, of_gibbs, of_nuts, until_converged
 from bayes_mrtensor.inference import gibbs
 from bayes_mrtensor.inference.chains import Checkpoint, Schedule, progress_bar, run, stacked
 from bayes_mrtensor.inference.gibbs import overrelaxation, sweep
-from bayes_mrtensor.models.baseline import tilted
 from bayes_mrtensor.models.effects import design_for
-from bayes_mrtensor.models.factors import Factors, on_device
-from bayes_mrtensor.models.model import MOTIFS, RANK
-from bayes_mrtensor.models.offsets import FIXED, pooled_counts
-from bayes_mrtensor.models.priors import Pinned, Prior
-from bayes_mrtensor.models.reference import Reference
-from bayes_mrtensor.results.draws import Draws
+from bayes_mrtensor.models.factors import on_device
+from bayes_mrtensor.models.model import MAX_MOTIFS, MOTIFS, RANK
+from bayes_mrtensor.models.offsets import FIXED
+from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.models.usage import Program, refuse_terms
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.space.frames import BRAIN
 from bayes_mrtensor.tensor.tensor import Tensor, check_tensor
@@ -43,6 +40,9 @@ DEFAULTS = {
 _PLAIN = {"warmup": 700, "draws": 125, "thin": 8}
 _TILTED = {"warmup": 1200, "draws": 125, "thin": 8}
 _ANCHORED = {"warmup": 40, "draws": 125, "thin": 2}
+# NUTS on a usage program needs a longer warm-up, in which to adapt.
+_PROGRAM = {"warmup": 500, "draws": 125, "thin": 8}
+_ANCHORED_PROGRAM = {"warmup": 200, "draws": 125, "thin": 4}
 
 
 def fit_mcmc(
@@ -57,6 +57,7 @@ def fit_mcmc(
     rank: int | None = None,
     prior: str | Prior | None = None,
     baseline: Any = None,
+    usage: Callable[[pd.DataFrame, int], Any] | None = None,
     effects: Sequence[str] = (),
     slopes: Sequence[str] = (),
     seed: int = 0,
@@ -89,6 +90,10 @@ def fit_mcmc(
             is quicker, and its motifs are more stable. Or a fixed array (origin, destination), laid
             out as `Tensor.adjacency` or `Fit.motif` is, in which 0 marks an impossible pair. The
             defaults are then 48 motifs of rank 1, an annealed warm-up of 1,200 and a `thin` of 8.
+        usage: A NumPyro program of the networks' table and the number of motifs, which returns
+            the usages (network, motif) and may observe data of its own. NUTS samples its sites
+            between the Gibbs steps, and `draws`, `interval` and `to_arviz` give them. The defaults
+            are then 32 motifs, a warm-up of 500 and a `thin` of 8; or if anchored, 200 and 4.
         effects: Columns of `tensor.table`, such as ("team", "opponent", "side"). Each group gets a
             factor on each motif and on the volume, which `Fit.effects` and `Fit.forecast` read.
         slopes: Numeric columns of `tensor.table`, such as an age or a temperature. Each gets a
@@ -120,10 +125,14 @@ def fit_mcmc(
         refuse_pinned(prior)
     if prior == "pinned":
         with warnings.catch_warnings(action="ignore"):  # what is wrong is found before the search
-            design_for(tensor.table, effects, slopes)
-        search = partial(fit_mcmc, seed=seed, progress=progress)
-        prior, pinned = pinned_prior(tensor, (motifs, rank), baseline, init, search, seed)
-        motifs = None
+            design = design_for(tensor.table, effects, slopes)
+        if usage is not None:
+            refuse_terms(design)
+            Program(usage, tensor.table, whole_number("motifs", motifs or MOTIFS, high=MAX_MOTIFS))
+        prior, pinned = pinned_prior(
+            tensor, (motifs, rank), baseline, init, fit_mcmc, seed, progress
+        )
+        motifs, rank = None, None
     problem = Problem.checked(
         tensor,
         bounds=(motifs, rank),
@@ -135,11 +144,14 @@ def fit_mcmc(
         effects=effects,
         slopes=slopes,
         baseline=baseline,
+        usage=usage,
     )
     if sampler == "gibbs":
         sweep.refuse_baseline(problem.prior, problem.baseline)
     anchored = sampler == "gibbs" and problem.prior.anchor is not None
-    if sampler == "gibbs" and not overrelaxation.pays(problem.prior, problem.baseline):
+    if sampler == "gibbs" and problem.program:
+        defaults = defaults | (_ANCHORED_PROGRAM if anchored else _PROGRAM)
+    elif sampler == "gibbs" and not overrelaxation.pays(problem.prior, problem.baseline):
         defaults = defaults | (_ANCHORED if anchored else _TILTED if problem.baseline else _PLAIN)
     schedule = Schedule(
         whole_number("chains", chains),
@@ -152,12 +164,16 @@ def fit_mcmc(
     settings = (
         problem.settings | pinned | schedule._asdict() | ({"draws": None} if open_ended else {})
     )
-    settles = sampler == "gibbs" and not (anchored or problem.baseline) and warmup is None
+    settles = (
+        sampler == "gibbs"
+        and not (anchored or problem.baseline or problem.program)
+        and warmup is None
+    )
     if settles:
         settings["warmup"] = None
     problem.placement.require_same((settings, checkpoint is None), DIFFERENT)
     saving = None if checkpoint is None else _checkpoint(checkpoint, problem, sampler, settings)
-    engine = of_gibbs(problem) if sampler == "gibbs" else of_nuts(problem, schedule.warmup)
+    engine = (of_gibbs if sampler == "gibbs" else of_nuts)(problem, warmup=schedule.warmup)
     engine = engine if settles else engine._replace(watch=None)
     with progress_bar("Sampling", schedule.chains * schedule.sweeps, progress) as bar:
         if open_ended:
@@ -169,9 +185,8 @@ def fit_mcmc(
             posterior = Diagnosed.of(stacked(ended, schedule.draws), problem).completed(problem)
     earlier = init and contents(init).draws
     if earlier and (earlier.stability is None or earlier.shape[0] < schedule.chains):
-        posterior = (
-            posterior.without_stability()
-        )  # chains that share a start agree for no good reason
+        # Chains that share a start agree for no good reason.
+        posterior = posterior.without_stability()
     settings["draws"] = posterior.draws.shape[1]
     return _finished(problem, posterior, sampler, settings, began)
 
@@ -179,7 +194,8 @@ def fit_mcmc(
 def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
     """Continue a finished Gibbs fit, also one from a file. Each chain goes on from its last draw.
 
-    The earlier draws are kept. To discard them as warm-up, use `fit_mcmc(tensor, init=fit)`.
+    The earlier draws are kept. To discard them as warm-up, use `fit_mcmc(tensor, init=fit)`. With
+    a usage program, NUTS first warms up again.
 
     Args:
         fit: From `fit_mcmc`'s Gibbs sampler.
@@ -203,7 +219,7 @@ def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
     added = earlier if draws is None else whole_number("draws", draws)
     bounds = settings["motifs"], settings["rank"]
     options = {"bounds": bounds, "defaults": bounds, "seed": settings["seed"], "init": None}
-    options["baseline"] = baseline_argument(fit)
+    options |= {"baseline": baseline_argument(fit), "usage": contents(fit).program_for("run_on")}
     problem = replace(
         Problem.checked(fit.tensor, prior=fit.prior, **options), design=contents(fit).design
     )
@@ -213,12 +229,16 @@ def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
     def start(chain: int) -> gibbs.State:
         return gibbs.init(on_device(old.last(chain)), problem.key(chain + chains * earlier))
 
-    schedule = Schedule(chains, 0, added, settings["thin"])
+    schedule = Schedule(
+        chains, settings["warmup"] if problem.program else 0, added, settings["thin"]
+    )
     with progress_bar("Sampling", chains * schedule.sweeps, progress) as bar:
-        new = stacked(run(of_gibbs(problem, start), schedule, None, bar), added)
+        new = stacked(run(of_gibbs(problem, start, schedule.warmup), schedule, None, bar), added)
+    later = problem.user_sites(new)
+    user = old.user and later and old.user.followed_by(later)
     known = dict.fromkeys(new, np.full((chains, earlier), np.nan)) | old.statistics | old.sites
     records = {name: np.concatenate([known[name], new.pop(name)], 1) for name in list(new)}
-    posterior = Diagnosed.of(records, problem).completed(problem)
+    posterior = Diagnosed.of(records, problem, user).completed(problem)
     posterior = (
         posterior if contents(fit).draws.stability is not None else posterior.without_stability()
     )
@@ -272,67 +292,16 @@ def _checkpoint(
 ) -> Checkpoint:
     tensor, placement = problem.tensor, problem.placement
     precision = jax.dtypes.canonicalize_dtype(float)
-    call = repr((sampler, settings, problem.whole_prior, tensor.scales, precision))
-    local = digest(call.encode(), tensor.indices, tensor.counts, problem.start(), problem.baseline)
+    prior = problem.prior if problem.program else problem.whole_prior
+    call = repr((sampler, settings, prior, tensor.scales, precision))
+    given = [tensor.indices, tensor.counts, problem.start(), problem.baseline]
+    if program := problem.program:  # code has no digest, so its values at one position stand for it
+        somewhere = program.centre + np.random.default_rng(0).normal(0, 0.1, program.size)
+        given.append(jax.device_get(program.values_at(somewhere, problem.key(0))))
+    local = digest(call.encode(), *given)
     fingerprint = "".join(placement.each(local).tolist())
     checkpoint = Checkpoint(Path(folder).expanduser(), fingerprint, placement.leads)
     placement.require_same(
         checkpoint.contents(), "The processes see different checkpoints. Use one shared folder."
     )
     return checkpoint
-
-
-# Finding the motifs to pin.
-
-
-_CHAIN = {"prior": "hierarchical", "chains": 1, "warmup": 360, "draws": 20, "thin": 4}
-_TILTED_CHAIN = _CHAIN | {"warmup": 360, "draws": 40, "thin": 4}
-_MOST_EVENTS, _MOST_TILTED_EVENTS = 200_000, 700_000
-
-
-def pinned_prior(
-    tensor: Tensor,
-    bounds: tuple[int | None, int | None],
-    baseline: Any,
-    init: Any,
-    fit_mcmc: Callable[..., Fit],
-    seed: int,
-) -> tuple[Prior, dict[str, Any]]:
-    """The `Pinned` prior from one chain that sees no groups, and the setting to repeat that."""
-    if isinstance(init, Fit) and init.prior.is_pinned:
-        return init.prior, {"most_motifs": init.settings.get("most_motifs")}
-    is_brain, whole = tensor.source.frame is BRAIN, tensor
-    if baseline is None:
-        # Scans are few and alike, so a motif of high rank would join unrelated bundles.
-        usual, chain, most = (48, 6) if is_brain else (24, 24), _CHAIN, _MOST_EVENTS
-    else:
-        usual, chain, most = (48, 1) if is_brain else (48, 3), _TILTED_CHAIN, _MOST_TILTED_EVENTS
-    if tensor.total > most:
-        tensor = tensor.split(most / tensor.total, seed=seed)[0]
-    motifs, rank = (
-        default if asked is None else asked for default, asked in zip(usual, bounds, strict=True)
-    )
-    with warnings.catch_warnings(action="ignore", category=FitWarning):
-        search = contents(fit_mcmc(tensor, motifs=motifs, rank=rank, baseline=baseline, **chain))
-    reference = search.reference
-    if tensor is not whole and "decay" in search.draws.sites:
-        reference = replace(reference, baseline=baseline_given(whole, search.draws, reference))
-    return Pinned(reference, strength=reference.events), {"most_motifs": motifs}
-
-
-def baseline_given(whole: Tensor, draws: Draws, reference: Reference) -> NDArray:
-    """The mean b given all events, where the search saw a sample. ε = (k + x) / (k + f W)."""
-    baseline, learned = reference.own_baseline, draws.baseline
-    assert baseline is not None
-    assert learned is not None
-    assert learned.classes is not None
-    classes, sizes = learned.classes, reference.by_component.sum(1)
-    loadings, weights, _ = tilted(Factors(*reference.mean, None), baseline)
-    origins, destinations = baseline.ends(loadings)
-    scaled = weights * sizes[:, None] * whole.total / sizes.sum()
-    exposure = np.einsum("hr,hro,hrd->od", scaled, origins, destinations, optimize=True)
-    k, decay = (draws.flat(name).mean(0, dtype=float) for name in ("dispersion", "decay"))
-    values, smooth = np.zeros(exposure.shape), decay[classes.number]
-    seen = classes.of(pooled_counts(baseline, whole))
-    values.flat[classes.pairs] = smooth * (k + seen) / (k + smooth * classes.of(exposure))
-    return values

@@ -7,14 +7,16 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from tqdm import tqdm
 
 from bayes_mrtensor.checks import InputError, one_of, real_number, unused, whole_number
+from bayes_mrtensor.fitting import program_start
 from bayes_mrtensor.fitting.problem import DIFFERENT, Problem, refuse_effects, refuse_pinned
-from bayes_mrtensor.inference import em, gauss_seidel, selection
+from bayes_mrtensor.inference import em, gauss_seidel, program, selection
 from bayes_mrtensor.inference.chains import progress_bar
-from bayes_mrtensor.models.factors import Parameters
 from bayes_mrtensor.models.priors import Conjugate, Prior
+from bayes_mrtensor.models.usage import WithProgram
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.results.run import Run, Status
@@ -31,6 +33,7 @@ def fit_map(
     prior: str | Prior = "hierarchical",
     algorithm: str = "em",
     baseline: Any = None,
+    usage: Callable[[pd.DataFrame, int], Any] | None = None,
     effects: Sequence[str] = (),
     seed: int = 0,
     restarts: int = 1,
@@ -57,6 +60,9 @@ def fit_map(
             `Hierarchical`, `Anchored`, `LogSum` or `Flat` with other settings.
         algorithm: "em", or "gauss-seidel" for the paper's Algorithm 1.
         baseline: As in `fit_mcmc`, for EM. The bounds are then 48 motifs of rank 1 by default.
+        usage: As in `fit_mcmc`, for EM, which then takes turns with L-BFGS on the program's sites
+            and does not extrapolate. A joint mode does not estimate a hierarchy's scales well, so
+            fix those in the program.
         effects: Refused: they need `fit_mcmc`.
         seed: The same seed gives the same fit.
         restarts: How many random starts to try. The one with the lowest objective is kept, or
@@ -104,16 +110,21 @@ def fit_map(
         whole_beta=algorithm == "em",
         devices=devices,
         baseline=baseline,
+        usage=usage,
     )
-    if problem.baseline and algorithm != "em":
-        raise InputError("Gauss-Seidel is the paper's algorithm, and knows no baseline. Use 'em'.")
+    if (problem.baseline or problem.program) and algorithm != "em":
+        raise InputError(
+            "Gauss-Seidel is the paper's algorithm, and knows no baseline or usage program. Use "
+            "'em'."
+        )
     settings = problem.settings | {"algorithm": algorithm, "restarts": restarts}
     settings |= {"max_iter": max_iter, "tol": tol} | options
     problem.placement.require_same(settings, DIFFERENT)
     iterates = partial((em if algorithm == "em" else gauss_seidel).iterates, **options)
     runs = (_run(problem, run, iterates, max_iter, tol, progress) for run in range(restarts))
     _, best = min(runs, key=lambda run: run[0])
-    if np.asarray(best.state.factors.usage).sum() < 0.01:
+    state, position = best.state if problem.program else (best.state, np.empty(0))
+    if np.asarray(state.factors.usage).sum() < 0.01:
         raise InputError(
             "The penalty removed every motif: it is too strong for these data. "
             "Lower beta_usage and beta_weights, or use the hierarchical prior."
@@ -123,11 +134,13 @@ def fit_map(
     if best.converged:
         status, reason = Status.CONVERGED, f"converged after {len(best.trace) - 1:,} iterations"
     run = Run("map", settings, reason, status, time.perf_counter() - began)
-    return problem.fit(Draws.of_point(best.state, problem.prior), run, best.trace)
+    user = problem.user_sites({"position": position[None, None]})
+    return problem.fit(Draws.of_point(state, problem.prior, user), run, best.trace)
 
 
 class Descent(NamedTuple):
-    state: Parameters
+    #: The parameters; or with a usage program, those and its position.
+    state: Any
     #: The objective at the start and after each iteration.
     trace: list[float]
     converged: bool
@@ -139,14 +152,18 @@ def _run(
     """One descent, and the loss by which it is compared with the other restarts."""
     state, cells, prior, bound = problem.start(number), problem.cells, problem.prior, None
     resumed = problem.continues and problem.init is not None and problem.init.method == "map"
-    if isinstance(prior, Conjugate) and not resumed:
+    if isinstance(whole := problem.whole_prior, WithProgram):
         with progress_bar("Choosing motifs", None, progress) as bar:
-            state, bound = selection.chosen(state, cells, prior, problem.motifs, bar.update)
+            state = program_start.point_estimate(problem, number, bar.update)
+        normal = program_start.approximation(problem, state, number)
+        states = program.iterates(state, normal, cells, whole)
+    else:
+        if isinstance(prior, Conjugate) and not resumed:
+            with progress_bar("Choosing motifs", None, progress) as bar:
+                state, bound = selection.chosen(state, cells, prior, problem.motifs, bar.update)
+        states = iterates(state, cells, prior)
     with progress_bar("Optimizing", max_iter, progress) as bar:
-        threshold = tol * problem.events
-        path = descend(
-            iterates(state, cells, prior), max_iter=max_iter, threshold=threshold, bar=bar
-        )
+        path = descend(states, max_iter=max_iter, threshold=tol * problem.events, bar=bar)
     return path.trace[-1] if bound is None else -bound, path
 
 
@@ -154,7 +171,7 @@ _PATIENCE = 3
 
 
 def descend(
-    iterates: Iterator[tuple[Parameters, float]], *, max_iter: int, threshold: float, bar: tqdm
+    iterates: Iterator[tuple[Any, float]], *, max_iter: int, threshold: float, bar: tqdm
 ) -> Descent:
     """Follow the iterates until the objective has thrice running moved by less than `threshold`."""
     state, value = next(iterates)

@@ -1,7 +1,7 @@
 """What every fitting function does first: check the problem, and find where to start."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -19,14 +19,16 @@ from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.cells import Cells, Data
 from bayes_mrtensor.models.effects import Design, names_in, with_effects
 from bayes_mrtensor.models.factors import LEVELS, Factors, Parameters, on_device
-from bayes_mrtensor.models.model import UNDER_A_BASELINE, specify
+from bayes_mrtensor.models.model import specify, usual_bounds
 from bayes_mrtensor.models.offsets import check_possible, kind_of, pooled_counts
 from bayes_mrtensor.models.priors import Prior, Sizes, name_of
 from bayes_mrtensor.models.products import SCALES_OF_A_PIECE
+from bayes_mrtensor.models.usage import Program, WithProgram, apart, refuse_terms, title_of
 from bayes_mrtensor.results.contents import SavedTendencies, observations_of
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.results.run import Run
+from bayes_mrtensor.results.user_sites import UserSites
 from bayes_mrtensor.tensor.tensor import Tensor, check_tensor
 
 MAX_STORED, MAX_TABLE = 2**30, 2**26
@@ -51,6 +53,7 @@ class Problem:
     baseline: Baseline | None = None
     #: What the argument `baseline` was: None, "learned" or "fixed".
     asked_baseline: str | None = None
+    program: Program | None = None
 
     @classmethod
     def checked(
@@ -67,6 +70,7 @@ class Problem:
         effects: Any = (),
         slopes: Any = (),
         baseline: Any = None,
+        usage: Callable | None = None,
     ) -> "Problem":
         """Check the arguments. `bounds` are the motifs and the rank that were asked for, if any."""
         tensor, placement = check_tensor(tensor), Placement.on(devices)
@@ -75,8 +79,11 @@ class Problem:
         names = names_in(effects), names_in(slopes, "slopes")
         placement.require_same(names, DIFFERENT)
         design = Design.of(placement.table(tensor.table), *names) if any(names) else None
-        if asked := kind_of(baseline):
-            defaults = min(defaults[0], UNDER_A_BASELINE[0]), UNDER_A_BASELINE[1]
+        (prior, usage), asked = apart(prior, usage), kind_of(baseline)
+        refuse_terms(design and usage)
+        if usage is not None and devices is not None:
+            raise InputError("A usage program runs on one device. Leave devices out.")
+        defaults = usual_bounds(defaults, asked is not None, usage is not None)
         defaults = defaults if init is None else _bounds_of(init, tensor, bounds)
         sizes = Sizes(networks, tensor.scales, cells, events, whole_beta)
         given = prior, sizes, tensor.source, design, bounds, defaults, baseline
@@ -97,13 +104,15 @@ class Problem:
             check_possible(baseline, pooled, tensor.source, tensor.scales)
             placed = placement.everywhere(replace(baseline.scaled(), pooled=pooled))
             data = replace(data, baseline=placed if placement.mesh else jax.device_put(placed))
-        return cls(
-            tensor, placement, data, prior, motifs, rank, seed, init, design, baseline, asked
-        )
+        program = None if usage is None else Program(usage, tensor.table, motifs)
+        model = design, baseline, asked, program
+        return cls(tensor, placement, data, prior, motifs, rank, seed, init, *model)
 
     @property
     def whole_prior(self) -> Prior:
-        """The prior with any effects."""
+        """The prior with any effects or program."""
+        if self.program:
+            return WithProgram(self.prior, self.program)
         return with_effects(self.prior, self.design)
 
     @property
@@ -130,12 +139,15 @@ class Problem:
             {"effects": self.design.names, "slopes": self.design.slope_names} if self.design else {}
         )
         settings |= {"baseline": self.asked_baseline} if self.asked_baseline else {}
+        settings |= {"usage": title_of(self.program.usage)} if self.program else {}
         return settings | {name: list(columns) for name, columns in terms.items() if columns}
 
     @property
     def continues(self) -> bool:
         """Whether `init` is a fit of these very data under this very prior."""
         earlier = self.init and (self.init.prior, contents(self.init).design)
+        if self.init and "usage" in self.init.settings:
+            return False
         return self._same_data and earlier == (self.prior, None) and self._same_baseline
 
     @property
@@ -152,6 +164,7 @@ class Problem:
         component = 2 * self.cells.scales * LEVELS + 1
         groups = sum(len(term.groups) for term in self.design.terms) if self.design else 0
         learned = self.baseline.values.size if self.baseline and self.baseline.classes else 0
+        learned += 2 * self.program.size if self.program else 0
         return self.motifs * (self.rank * component + self.cells.networks + groups) + learned
 
     def check_storage(self, draws: int) -> None:
@@ -186,14 +199,22 @@ class Problem:
     ) -> Fit:
         """The fit of this process's networks. It warns if they are unlike its reference."""
         local = replace(draws.of_networks(self.own), baseline=self.baseline)
-        fit = Fit(self.tensor, self.prior, local, run, np.array(trace, float), self.design, saved)
+        rest = self.design, saved, self.program.usage if self.program else None
+        fit = Fit(self.tensor, self.prior, local, run, np.array(trace, float), *rest)
         for remark in contents(fit).misfit.remarks:
             warnings.warn(remark, FitWarning, stacklevel=3)
         return fit
 
-    def key(self, run: int) -> PRNGKeyArray:
-        """The random key of a chain, as plain integers that a checkpoint can hold."""
-        return jax.device_put(np.random.SeedSequence([self.seed, run, 1]).generate_state(2))
+    def user_sites(self, records: dict[str, NDArray]) -> UserSites | None:
+        """A program's sites at the positions among some records, which get its usages instead."""
+        if self.program is None:
+            return None
+        records["usage"], sites = UserSites.at(records.pop("position"), self.program, self.seed)
+        return sites
+
+    def key(self, run: int, use: int = 1) -> PRNGKeyArray:
+        """A random key of a chain, as plain integers that a checkpoint can hold."""
+        return jax.device_put(np.random.SeedSequence([self.seed, run, use]).generate_state(2))
 
     def start(self, run: int = 0) -> Parameters:
         """Where restart or chain number `run` begins."""

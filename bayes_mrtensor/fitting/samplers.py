@@ -14,6 +14,7 @@ from scipy.special import gammaln
 from tqdm import tqdm
 
 from bayes_mrtensor.checks import FitWarning
+from bayes_mrtensor.fitting import program_start
 from bayes_mrtensor.fitting.from_samples import LIKELIHOOD, diagnosed, total_log_likelihood
 from bayes_mrtensor.fitting.problem import MAX_STORED, Problem
 from bayes_mrtensor.inference import gibbs, nuts, selection
@@ -30,6 +31,7 @@ from bayes_mrtensor.results import convergence
 from bayes_mrtensor.results.contents import SavedTendencies
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import contents
+from bayes_mrtensor.results.user_sites import UserSites
 from bayes_mrtensor.space.frames import PITCH
 
 # Motifs are slow to die and to be born, so the start should have as many as the posterior. On
@@ -41,8 +43,13 @@ PERIOD = 4
 _STRIDE = 32
 
 
-def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None) -> Sampler:
-    """The Gibbs sampler. `start` gives a chain's first state, if that is not to be found afresh."""
+def of_gibbs(
+    problem: Problem, start: Callable[[int], gibbs.State] | None = None, warmup: int = 0
+) -> Sampler:
+    """The Gibbs sampler. `start` gives a chain's first state, if that is not to be found afresh.
+
+    NUTS on a usage program adapts for `warmup` sweeps.
+    """
     placement, prior = problem.placement, problem.whole_prior
     period, alone = (
         PERIOD if overrelaxation.pays(prior, problem.baseline) else 1,
@@ -50,21 +57,25 @@ def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None
     )
     like = problem.init.tensor if problem.init else None
     events = Events.of(problem.tensor, like) if alone else placement.put(Events, problem.tensor)
-    padding = Padding.of(prior, problem.cells.networks, spare=alone and prior.anchor is not None)
+    spare = alone and prior.anchor is not None and problem.program is None
+    padding = Padding.of(prior, problem.cells.networks, spare=spare)
     if alone and prior.anchor and hamiltonian.pays(padding.networks[1], events):
         events = events.tallied(problem.tensor, padding.networks[1])
     events = replace(events, baseline=problem.cells.baseline)
     constant = gammaln(problem.tensor.counts + 1).sum()
 
     def blank() -> gibbs.State:
-        return gibbs.init(_full(problem, problem.start()), problem.key(0), problem.motifs)
+        state = gibbs.init(_full(problem, problem.start()), problem.key(0), problem.motifs)
+        return program_start.with_nuts(problem, state, 0, warmup) if problem.program else state
 
     def init(chain: int, check: Callable[[], None]) -> gibbs.State:
+        if problem.program:
+            first = start(chain) if start else _before_a_program(problem, chain, check, warmup)
+            return program_start.with_nuts(problem, first, chain, warmup)
         if start is not None:
             return sized(start(chain))
-        if (
-            chain == 1 and not problem.baseline
-        ):  # it would only wait while the first chain compiles the selection
+        # The second chain would only wait while the first compiles the selection.
+        if chain == 1 and not problem.baseline:
             advance(blank(), 0, 1)
         return sized(gibbs.init(_start(problem, chain, check), problem.key(chain)))
 
@@ -115,10 +126,28 @@ def of_gibbs(problem: Problem, start: Callable[[int], gibbs.State] | None = None
         record=record,
         double_precision=jax.dtypes.canonicalize_dtype(float) == np.float64,
         side_by_side=alone,
-        warm=warm,
+        warm=None if problem.program else warm,
         stride=None if prior.anchor else _STRIDE,
-        watch=None if prior.anchor else watch,
+        watch=None if prior.anchor or problem.program else watch,
     )
+
+
+def _before_a_program(
+    problem: Problem, chain: int, check: Callable[[], None], warmup: int
+) -> gibbs.State:
+    """A chain's start under the built-in prior. Own motifs that tilt a baseline are annealed."""
+    if problem.baseline and not (problem.prior.anchor or problem.init):
+        built_in = of_gibbs(replace(problem, program=None))
+        assert built_in.warm is not None
+        state = built_in.init(chain, check)
+        for done in range(0, 2 * warmup, _STRIDE):
+            check()
+            state = built_in.warm(state, _STRIDE, done / (2 * warmup))
+        return state._replace(parameters=on_device(state.parameters))
+    state = _start(problem, chain, check)
+    if problem.prior.anchor:
+        state = program_start.with_fitted_usages(problem, state)
+    return gibbs.init(state, problem.key(chain))
 
 
 def of_nuts(problem: Problem, warmup: int) -> Sampler:
@@ -137,13 +166,20 @@ def of_nuts(problem: Problem, warmup: int) -> Sampler:
     settings = nuts.Settings(problem.whole_prior, problem.motifs, problem.rank, warmup)
 
     def init(chain: int, check: Callable[[], None]) -> Any:
-        return nuts.init(problem.key(chain), _start(problem, chain, check), cells, settings)
+        start = _start(problem, chain, check)
+        position = problem.program and program_start.approximation(problem, start, chain)[0]
+        return nuts.init(problem.key(chain), start, cells, settings, position)
+
+    def blank() -> Any:
+        start, position = (
+            _full(problem, problem.start()),
+            problem.program and problem.program.centre,
+        )
+        return jax.eval_shape(nuts.init, problem.key(0), start, cells, settings, position)
 
     return Sampler(
         init=init,
-        blank=lambda: jax.eval_shape(
-            nuts.init, problem.key(0), _full(problem, problem.start()), cells, settings
-        ),
+        blank=blank,
         advance=lambda state, transitions: nuts.advance(state, transitions, cells, settings),
         record=lambda state: (
             nuts.parameters(state, cells, settings).sites() | nuts.statistics(state)
@@ -193,9 +229,15 @@ class Diagnosed(NamedTuple):
     saved: SavedTendencies | None = None
 
     @classmethod
-    def of(cls, records: dict[str, NDArray], problem: Problem) -> "Diagnosed":
-        design = None if problem.observations else problem.design
-        result = cls(*diagnosed(records, problem.cells, problem.prior, problem.teams, design))
+    def of(
+        cls, records: dict[str, NDArray], problem: Problem, user: UserSites | None = None
+    ) -> "Diagnosed":
+        """`user` are a program's sites, if the records no longer have its positions."""
+        design, user = (
+            None if problem.observations else problem.design,
+            user or problem.user_sites(records),
+        )
+        result = cls(*diagnosed(records, problem.cells, problem.prior, problem.teams, design, user))
         return result.without_stability() if problem.prior.is_pinned else result
 
     def completed(self, problem: Problem, early: Future | None = None) -> "Diagnosed":

@@ -3,15 +3,17 @@
 import itertools
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from bayes_mrtensor.checks import FitWarning, real_number, whole_number
+from bayes_mrtensor.fitting import program_start
 from bayes_mrtensor.fitting.from_samples import with_statistics
 from bayes_mrtensor.fitting.problem import Problem, refuse_effects, refuse_pinned
 from bayes_mrtensor.inference import em, selection, svi
@@ -36,6 +38,7 @@ def fit_svi(
     rank: int | None = None,
     prior: str | Prior = "hierarchical",
     baseline: Any = None,
+    usage: Callable[[pd.DataFrame, int], Any] | None = None,
     effects: Sequence[str] = (),
     seed: int = 0,
     init: Fit | None = None,
@@ -55,6 +58,7 @@ def fit_svi(
         rank: The bound R on each motif's rank, by default 5.
         prior: "hierarchical", "atlas", "log-sum", "flat", or a prior object with other settings.
         baseline: As in `fit_mcmc`. The bounds are then 48 motifs of rank 1 by default.
+        usage: As in `fit_mcmc`. Its sites get independent normals, on the unconstrained scale.
         effects: Refused: they need `fit_mcmc`.
         seed: The same seed gives the same fit.
         init: An earlier fit to start from. Its data and its prior may differ.
@@ -85,6 +89,7 @@ def fit_svi(
         seed=seed,
         init=init,
         baseline=baseline,
+        usage=usage,
     )
     problem.check_storage(draws)
     point, counts = _start(problem, progress)
@@ -95,10 +100,13 @@ def fit_svi(
         start = svi.guide_about(point, counts, prior, baseline)
     else:
         start = svi.guide_from_counts(counts, prior)
+    if problem.program:
+        start = svi.with_program(start, program_start.approximation(problem, point))
+    whole = problem.whole_prior if problem.program else prior
     with progress_bar("Variational inference", max_iter, progress) as bar:
         state, trace, settled, worsening = ascend(
-            lambda state: svi.step(state, start, problem.cells, prior),
-            svi.init(problem.key(0), start, problem.cells, prior),
+            lambda state: svi.step(state, start, problem.cells, whole),
+            svi.init(problem.key(0), start, problem.cells, whole),
             max_iter=max_iter,
             threshold=tol * problem.tensor.total,
             bar=bar,
@@ -108,7 +116,8 @@ def fit_svi(
     sites = svi.sample(rng, svi.guide_at(state), prior, draws, baseline)
     records = {name: values[None] for name, values in sites.items()}
     labelled = as_numbered if prior.anchor else partial(aligned, relabel=False)
-    posterior = labelled(*with_statistics(records, problem.cells))
+    user = problem.user_sites(records)
+    posterior = labelled(*with_statistics(records, problem.cells), user)
     status, reason = Status.ITERATION_LIMIT, f"reached max_iter={max_iter} before the ELBO settled"
     if settled:
         status, reason = Status.CONVERGED, f"the ELBO settled after {len(trace):,} steps"
@@ -123,6 +132,10 @@ def fit_svi(
 def _start(problem: Problem, progress: bool) -> tuple[Parameters, Parameters]:
     """The factors to start from, where a baseline needs them, and their expected counts."""
     state, cells, prior = problem.start(), problem.cells, problem.prior
+    if problem.program:
+        with progress_bar("Choosing motifs", None, progress) as bar:
+            state = program_start.point_estimate(problem, 0, bar.update)
+        return state, selection.counts_at(state, cells)
     if problem.continues:
         counts = selection.counts_at(state, cells)
     elif isinstance(prior, Conjugate) and cells.baseline:

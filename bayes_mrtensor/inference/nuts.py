@@ -4,7 +4,7 @@ It needs double precision: loadings near a corner of the simplex round to it in 
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,7 @@ from bayes_mrtensor.models.cells import Cells
 from bayes_mrtensor.models.factors import Factors, Parameters, normalise
 from bayes_mrtensor.models.model import latent_sites, model
 from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.models.usage import OF_THE_USAGES, Position, WithProgram
 
 _INSIDE = 1e-3
 
@@ -33,14 +34,27 @@ class Settings(NamedTuple):
 
 
 @partial(jax.jit, static_argnames="settings")
-def init(key: PRNGKeyArray, start: Parameters, cells: Cells, settings: Settings) -> HMCState:
-    """The state at `start`, moved off any boundary."""
+def init(
+    key: PRNGKeyArray,
+    start: Parameters,
+    cells: Cells,
+    settings: Settings,
+    position: Position | None = None,
+) -> HMCState:
+    """The state at `start`, moved off any boundary, and at a usage program's `position`."""
     loadings, weights, usage = (factor + _INSIDE for factor in start.factors)
     hyper = start.hyper and start.hyper._replace(
         popularity=jnp.maximum(start.hyper.popularity, 0.1)
     )
     inside = Parameters(Factors(normalise(loadings), normalise(weights), usage), hyper, start.tilt)
-    latent = latent_sites(inside, settings.prior, cells.baseline)
+    latent: dict[str, Any]
+    if isinstance(settings.prior, WithProgram):
+        latent = latent_sites(inside, settings.prior.base, cells.baseline)
+        latent = {k: v for k, v in latent.items() if k not in OF_THE_USAGES} | {
+            "position": position
+        }
+    else:
+        latent = latent_sites(inside, settings.prior, cells.baseline)
     free = unconstrain_fn(model, (cells,), settings.model_options, latent)
     return _kernel(cells, settings).init(key, settings.warmup, free)
 
@@ -62,8 +76,8 @@ def parameters(now: HMCState, cells: Cells, settings: Settings) -> Parameters:
 
 
 def statistics(state: HMCState) -> dict:
-    """A transition's statistics, by the names that ArviZ knows."""
-    return {
+    """A transition's statistics, by the names that ArviZ knows; and any program's position."""
+    return {name: value for name, value in state.z.items() if name == "position"} | {
         "diverging": state.diverging,
         "energy": state.energy,
         "n_steps": state.num_steps,

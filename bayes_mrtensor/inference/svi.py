@@ -28,8 +28,10 @@ from bayes_mrtensor.models.cells import Cells
 from bayes_mrtensor.models.factors import Parameters, hyper_of
 from bayes_mrtensor.models.model import model
 from bayes_mrtensor.models.priors import Conjugate, LogSum, Prior
+from bayes_mrtensor.models.usage import OF_THE_USAGES
 
 #: For each site: the logs of a Dirichlet's concentrations, or of a Gamma's shape and mean.
+#: A usage program's position has normals, as their means and the logs of their scales.
 Guide = dict[str, Array]
 #: Each site that may be latent, in the model's order: its factor's family and event dims, and
 #: whether it is in the plate of networks.
@@ -43,6 +45,7 @@ _FAMILIES = {
     "usage": ("gamma", 1, True),
     "total": ("gamma", 1, False),
     "spread": ("dirichlet", 1, False),
+    "position": ("normal", 1, False),
     "decay": ("gamma", 1, False),
     "dispersion": ("gamma", 0, False),
     "pair_effects": ("gamma", 1, False),
@@ -98,6 +101,11 @@ def guide_about(point: Parameters, counts: Parameters, prior: Prior, baseline: B
     return start | {name: jnp.log(jnp.stack(both)) for name, both in gammas.items()}
 
 
+def with_program(start: Guide, normal: Array) -> Guide:
+    """A guide in which normals on a program's position take the place of the usages' factors."""
+    return {k: v for k, v in start.items() if k not in OF_THE_USAGES} | {"position": normal}
+
+
 def guide(start: Guide, cells: Cells) -> None:
     """Independent factors, in the order in which the model draws them."""
     networks = cache(partial(numpyro.plate, "network", cells.networks))  # a site, so made once
@@ -140,9 +148,12 @@ def sample(
     baseline: Baseline | None = None,
 ) -> dict[str, np.ndarray]:
     """Draws from a guide. NumPy's Gammas are several times faster than JAX's."""
-    sites = {}
+    sites: dict[str, Any] = {}
     for name, logs in fitted.items():
-        values, family = np.exp(np.asarray(logs, float)), _FAMILIES[name][0]
+        if (family := _FAMILIES[name][0]) == "normal":
+            sites[name] = rng.normal(logs[0], np.exp(logs[1]), (draws, logs.shape[1]))
+            continue
+        values = np.exp(np.asarray(logs, float))
         shape = values if family == "dirichlet" else values[0]
         size = (draws, *shape.shape)
         log_draws = np.log(rng.gamma(shape + 1, size=size)) - rng.exponential(size=size) / shape
@@ -155,6 +166,8 @@ def sample(
         given = sites["decay"], sites.pop("pair_effects"), sites["dispersion"]
         sites["pair_baseline"] = np.asarray(jax.vmap(baseline.tilt)(*given).pair_baseline)
     if not isinstance(prior, Conjugate):
+        if "position" in sites:
+            return sites
         usage = (sites.pop("total")[..., None] * sites.pop("spread")).swapaxes(1, 2)
         return sites | {"usage": usage}
     fixed = prior.given_concentration(sites["loadings"].shape[-2] // 2)
@@ -176,6 +189,8 @@ class _Gamma(dist.Gamma):
 
 
 def _factor(family: str, logs: Array) -> dist.Distribution:
+    if family == "normal":
+        return dist.Normal(logs[0], jnp.exp(logs[1]))
     values = jnp.exp(logs)
     if family == "dirichlet":
         return _Dirichlet(values)

@@ -100,7 +100,10 @@ DIMS = {
 
 
 class Hyper(NamedTuple):
-    """A Dirichlet-Gamma hierarchy's own parameters: a_h, s_n and α_s."""
+    """A Dirichlet-Gamma hierarchy's own parameters: a_h, s_n and α_s.
+
+    With a usage program, the first two are None.
+    """
 
     popularity: Float[Values, "motif"]
     volume: Float[Values, "network"]
@@ -108,7 +111,9 @@ class Hyper(NamedTuple):
 
     def take(self, motifs: Int[Values, "kept"]) -> "Hyper":
         """The parameters of some motifs."""
-        return self._replace(popularity=self.popularity[motifs])
+        return (
+            self if self.popularity is None else self._replace(popularity=self.popularity[motifs])
+        )
 
 
 class Grouped(NamedTuple):
@@ -161,7 +166,11 @@ class Parameters(NamedTuple):
     @classmethod
     def from_sites(cls, sites: Mapping[str, Any]) -> "Parameters":
         kind: Any = Grouped if "steadiness" in sites else Hyper
-        hyper = kind._make(map(sites.get, kind._fields)) if "volume" in sites else None
+        hyper = (
+            kind._make(map(sites.get, kind._fields))
+            if {"volume", "concentration"} & {*sites}
+            else None
+        )
         tilt = Tilt._make(map(sites.get, Tilt._fields)) if "pair_baseline" in sites else None
         return cls(Factors(*(sites[name] for name in Factors._fields)), hyper, tilt)
 

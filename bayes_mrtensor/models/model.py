@@ -1,6 +1,6 @@
 """The Poisson CP block-term decomposition of section 3, as a NumPyro model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
@@ -10,12 +10,14 @@ import numpyro.distributions as dist
 import pandas as pd
 from jaxtyping import Array, Float
 
-from bayes_mrtensor.checks import InputError, whole_number
+from bayes_mrtensor.checks import InputError, listing, whole_number
+from bayes_mrtensor.io.joins import completed
+from bayes_mrtensor.models import likelihood
 from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.cells import Cells
 from bayes_mrtensor.models.effects import Design, WithEffects, design_for, with_effects
-from bayes_mrtensor.models.factors import Factors, Parameters, Tilt, normalise
-from bayes_mrtensor.models.likelihood import intensity, log_likelihood
+from bayes_mrtensor.models.factors import DIMS, LEVELS, Factors, Parameters, Tilt, normalise
+from bayes_mrtensor.models.likelihood import log_likelihood
 from bayes_mrtensor.models.offsets import (
     FIXED,
     baseline_for,
@@ -24,6 +26,7 @@ from bayes_mrtensor.models.offsets import (
     pooled_counts,
 )
 from bayes_mrtensor.models.priors import PRIORS, Conjugate, Flat, LogSum, Prior, Sizes, resolve
+from bayes_mrtensor.models.usage import WithProgram, called, refuse_terms
 from bayes_mrtensor.space.source import Source
 from bayes_mrtensor.tensor.labels import in_order
 from bayes_mrtensor.tensor.tensor import MAX_SCALES, Tensor, check_dense, check_tensor
@@ -31,10 +34,12 @@ from bayes_mrtensor.tensor.tensor import MAX_SCALES, Tensor, check_dense, check_
 MOTIFS, RANK = 64, 16
 #: A baseline does the work of a high rank, so the motifs that tilt one can be simple.
 UNDER_A_BASELINE = 48, 1
+#: A usage program need not switch any motif off, so it gets about as many as the data will hold.
+MOTIFS_OF_A_PROGRAM = 32
 MAX_MOTIFS, MAX_RANK = 5000, 100
 # What the log-sum prior's defaults assume where there are no data.
 _EVENTS_IN_A_NETWORK = 400
-_BUILT_IN = (*PRIORS.values(), WithEffects)
+_BUILT_IN = (*PRIORS.values(), WithEffects, WithProgram)
 
 
 def model(
@@ -48,6 +53,7 @@ def model(
     networks: int | pd.DataFrame | None = None,
     scales: int | None = None,
     baseline: Any = None,
+    usage: Callable[[pd.DataFrame, int], Any] | None = None,
 ) -> None:
     """x[n, cell] ~ Poisson(Σ_h υ[n, h] D_h[cell]),  D_h = Σ_r ω[h, r] φ¹[h, r] ∘ … ∘ φᴾ[h, r].
 
@@ -72,6 +78,8 @@ def model(
             pair. D_h then becomes b D_h / Σ b D_h, and the defaults are 48 motifs of rank 1. The
             site `pair_baseline` holds b, and a learned one adds `decay`, `dispersion` and
             `pair_effects`.
+        usage: A NumPyro program of the networks' table and the number of motifs, which returns
+            the usages (network, motif). The prior then gives only the loadings and the weights.
 
     Returns:
         Nothing. Like any NumPyro model, it acts through its sites.
@@ -83,14 +91,19 @@ def model(
         >>> Predictive(bm.model, num_samples=5)(key(0), **sizes)["counts"].shape
         (5, 24, 64, 64)
     """
-    given = prior, effects, slopes, networks, scales, baseline
+    given = prior, effects, slopes, networks, scales, baseline, usage
     sizes, specified = specified_by(tensor, motifs, rank, *given)
     prior, motifs, rank = specified.whole_prior, specified.motifs, specified.rank
 
     loadings = prior.loadings(motifs, rank, sizes.scales)
     weights = prior.weights(motifs, rank)
-    usage = prior.usage(sizes.networks, motifs)
-    factors, normalised = Factors(loadings, weights, usage), type(prior) in _BUILT_IN
+    if usage is None:
+        usages = prior.usage(sizes.networks, motifs)
+    else:
+        table = _table_of(tensor, networks)
+        table = pd.DataFrame(index=range(sizes.networks)) if table is None else completed(table)
+        usages = numpyro.deterministic("usage", called(usage, table, motifs))
+    factors, normalised = Factors(loadings, weights, usages), type(prior) in _BUILT_IN
     _observe(factors, tensor, specified.baseline, normalised=normalised)
 
 
@@ -130,6 +143,48 @@ def observe(
     _observe(Factors(loadings, weights, usage), tensor, _checked(fixed, tensor), normalised=False)
 
 
+def intensity(
+    loadings: Float[Array, "motif rank mode level"],
+    weights: Float[Array, "motif rank"],
+    usage: Float[Array, "network motif"],
+) -> Float[Array, "network origin destination"]:
+    """The rate λ of every cell, in JAX, for a likelihood of your own.
+
+    Returns:
+        An array with 4^scales origins and destinations, which `Tensor.indices` index. On a grid
+        that is the layout of `Tensor.adjacency`.
+
+    Examples:
+        >>> import numpyro, numpyro.distributions as dist
+        >>> def overdispersed(counts, prior=bm.Hierarchical(), motifs=4, rank=2, scales=1):
+        ...     loadings = prior.loadings(motifs, rank, scales)
+        ...     weights = prior.weights(motifs, rank)
+        ...     rates = bm.intensity(loadings, weights, prior.usage(len(counts), motifs))
+        ...     shape = numpyro.sample("shape", dist.LogNormal(3, 1))
+        ...     numpyro.sample("counts", dist.NegativeBinomial2(rates, shape), obs=counts)
+        >>> traced = numpyro.handlers.trace(numpyro.handlers.seed(overdispersed, 0))
+        >>> traced.get_trace(tensor.adjacency(1).values)["counts"]["fn"].batch_shape
+        (24, 4, 4)
+    """
+    given = zip((loadings, weights, usage), Factors._fields, strict=True)
+    factors = Factors(*(jnp.asarray(in_order(array, DIMS[name])) for array, name in given))
+    shapes = [factor.shape for factor in factors]
+    if [*map(len, shapes)] != [4, 2, 2] or (shapes[0], shapes[2][1]) != (
+        (*shapes[1], shapes[0][2] // 2 * 2, LEVELS),
+        shapes[1][0],
+    ):
+        raise InputError(
+            "intensity takes loadings (motif, component, 2 × scales, 4), weights (motif, "
+            f"component) and usage (network, motif), not the shapes {listing(shapes)}."
+        )
+    check_dense(max(shapes[2]) * 4 ** shapes[0][2])
+    return likelihood.intensity(factors)
+
+
+def _table_of(tensor: Tensor | Cells | None, networks: Any) -> pd.DataFrame | None:
+    return networks if isinstance(networks, pd.DataFrame) else getattr(tensor, "table", None)
+
+
 def _by_name(usage: Any, tensor: Tensor | Cells | None) -> Any:
     return (
         in_order(usage, ("network", "motif"), tensor.networks)
@@ -158,7 +213,7 @@ def _observe(
         if tensor is None:
             check_dense(max(factors.usage.shape) * 4 ** factors.loadings.shape[-2])
             factors = factors.normalised() if baseline and not normalised else factors
-            rates = intensity(factors, baseline and baseline.at(tilt))
+            rates = likelihood.intensity(factors, baseline and baseline.at(tilt))
             numpyro.sample("counts", dist.Poisson(rates).to_event(2))
         else:
             cells = replace(_cells_for(factors, tensor), baseline=baseline)
@@ -226,6 +281,13 @@ def specify(
     return Specification(prior, design, motifs, rank, baseline)
 
 
+def usual_bounds(plain: tuple[int, int], baseline: bool, program: bool) -> tuple[int, int]:
+    """A method's default motifs and rank, given those for the paper's model."""
+    if baseline:
+        return min(plain[0], UNDER_A_BASELINE[0]), UNDER_A_BASELINE[1]
+    return min(plain[0], MOTIFS_OF_A_PROGRAM) if program else plain[0], plain[1]
+
+
 def specified_by(
     tensor: Tensor | Cells | None,
     motifs: int | None,
@@ -236,9 +298,10 @@ def specified_by(
     networks: int | pd.DataFrame | None,
     scales: int | None,
     baseline: Any,
+    usage: Callable | None,
 ) -> tuple[Sizes, Specification]:
     """What the arguments of `model` stand for."""
-    table = networks if isinstance(networks, pd.DataFrame) else getattr(tensor, "table", None)
+    table = _table_of(tensor, networks)
     if tensor is None:
         if networks is None:
             raise InputError("Give the model a tensor to fit, or networks= to draw new tensors.")
@@ -252,8 +315,9 @@ def specified_by(
     else:
         sizes = Sizes.of(check_tensor(tensor))
     design = design_for(table, effects, slopes)
-    source, defaults = getattr(tensor, "source", None), (MOTIFS, RANK)
-    defaults = defaults if baseline is None else UNDER_A_BASELINE
+    refuse_terms(design and usage)
+    source = getattr(tensor, "source", None)
+    defaults = usual_bounds((MOTIFS, RANK), baseline is not None, usage is not None)
     specified = specify(prior, sizes, source, design, (motifs, rank), defaults, baseline)
     return sizes, specified._replace(baseline=_checked(specified.baseline, tensor))
 

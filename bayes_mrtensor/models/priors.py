@@ -432,7 +432,8 @@ def name_of(prior: Prior) -> str:
             return name
     raise InputError(
         f"{type(prior).__name__} is a prior of your own, which the fitting functions would not "
-        "honour. Give it to `model`, and run NumPyro's NUTS or SVI on that."
+        "honour, unless it overrode only `usage`. Give it to `model`, and run NumPyro's NUTS or "
+        "SVI on that."
     )
 
 

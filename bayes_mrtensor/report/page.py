@@ -47,6 +47,7 @@ class Material:
         )
         self.gallery, self.told = Gallery(fit), contents(fit).told
         self.prior = "your own" if fit.method == "samples" else summary_of(fit.prior)
+        self.prior += ", with a usage program of your own" * ("usage" in fit.settings)
         self.obstacle = significance.obstacle(fit)
         self.trust, self.verdicts = verdicts.on_the_whole(fit), verdicts.on_the_fit(fit)
         self.teams = teams = self.football and self.football.teams

@@ -14,6 +14,7 @@ from scipy.optimize import linear_sum_assignment
 from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.factors import DIMS, LEVELS, node_profiles
 from bayes_mrtensor.results.draws import Draws, flushed
+from bayes_mrtensor.results.user_sites import UserSites
 
 #: The stability from which a motif can be read on its own.
 STABLE = 0.8
@@ -22,6 +23,8 @@ _FINEST_SCALE, _DRAWS_OF_A_MEAN = 3, 20
 _SHARE_OF_ALL, _SHARE_OF_ONE, _EVENTS_OF_ONE = 1e-3, 0.03, 3.0
 # It is kept if it ever holds this many events.
 _KEPT_EVENTS = 0.05
+# Each motif's former number moves with it, so that a user's sites can follow.
+_DIMS = DIMS | {"number": ("motif",)}
 
 
 class _Profile(NamedTuple):
@@ -35,6 +38,7 @@ def aligned(
     sites: dict[str, NDArray],
     statistics: dict[str, NDArray],
     baseline: Baseline | None = None,
+    user: UserSites | None = None,
     *,
     relabel: bool = True,
 ) -> Draws:
@@ -43,7 +47,7 @@ def aligned(
     `sites` is rearranged in place. Without `relabel`, the motifs are known not to switch.
     """
     chains, draws, _, motifs = sites["usage"].shape
-    stability = None
+    sites["number"], stability = np.tile(np.arange(motifs), (chains, draws, 1)), None
     if relabel:
         means = [
             _align_draws(Draws(sites, motifs, baseline=baseline), chain) for chain in range(chains)
@@ -58,10 +62,11 @@ def aligned(
     totals = sites["usage"].sum(2, dtype=float)
     listed = matters(sites["usage"].mean((0, 1), dtype=float))
     in_use, order = max(int(listed.sum()), 1), np.lexsort((-totals.mean((0, 1)), ~listed))
-    order = order[(np.arange(motifs) < in_use) | (totals.max((0, 1))[order] >= _KEPT_EVENTS)]
+    if user is None:
+        order = order[(np.arange(motifs) < in_use) | (totals.max((0, 1))[order] >= _KEPT_EVENTS)]
     for name in sites:
-        if "motif" in DIMS[name]:
-            sites[name] = sites[name].take(order, axis=2 + DIMS[name].index("motif"))
+        if "motif" in _DIMS[name]:
+            sites[name] = sites[name].take(order, axis=2 + _DIMS[name].index("motif"))
     # Components switch labels too. Only their weights are summarised, so sorting is enough.
     for position in np.ndindex(chains, draws):
         heaviest = (
@@ -70,16 +75,22 @@ def aligned(
         )
         for name in ("loadings", "weights"):
             sites[name][position] = sites[name][position][heaviest]
-    result = Draws(sites, in_use, statistics, baseline=baseline)
+    numbers = sites.pop("number")
+    result = Draws(
+        sites, in_use, statistics, baseline=baseline, user=user and user.renumbered(numbers)
+    )
     return result if stability is None else _with_stability(result, stability[order][:in_use])
 
 
 def as_numbered(
-    sites: dict[str, NDArray], statistics: dict[str, NDArray], baseline: Baseline | None = None
+    sites: dict[str, NDArray],
+    statistics: dict[str, NDArray],
+    baseline: Baseline | None = None,
+    user: UserSites | None = None,
 ) -> Draws:
     """Draws of anchored motifs, which are all listed and need no alignment."""
     chains, _, _, motifs = sites["usage"].shape
-    result = Draws(sites, motifs, statistics, baseline=baseline)
+    result = Draws(sites, motifs, statistics, baseline=baseline, user=user)
     return _with_stability(result, agreement(chain_means(result))) if chains > 1 else result
 
 
@@ -180,8 +191,8 @@ def _align_chains(means: list[_Profile]) -> list[NDArray]:
 
 def _reorder(sites: dict[str, NDArray], position: tuple[int, int], order: NDArray) -> None:
     for name, values in sites.items():
-        if "motif" in DIMS[name]:
-            values[position] = values[position].take(order, axis=DIMS[name].index("motif"))
+        if "motif" in _DIMS[name]:
+            values[position] = values[position].take(order, axis=_DIMS[name].index("motif"))
 
 
 def agreement(means: Any) -> NDArray:

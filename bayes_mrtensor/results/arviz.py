@@ -19,11 +19,14 @@ from bayes_mrtensor.models.factors import DIMS, Parameters
 from bayes_mrtensor.models.model import model
 from bayes_mrtensor.models.priors import Conjugate, Hierarchical
 from bayes_mrtensor.models.replicates import ends, replicate
+from bayes_mrtensor.models.usage import OF_THE_USAGES, Program
 from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.convergence import checked_among
 from bayes_mrtensor.results.draws import Draws, shares_of
 from bayes_mrtensor.results.effects import MOTIFS, TENDENCIES, Effects
 from bayes_mrtensor.results.labelled import effect_draws
+from bayes_mrtensor.results.log_prior import log_prior
+from bayes_mrtensor.results.user_sites import UserSites
 from bayes_mrtensor.space.nodes import Pairs
 from bayes_mrtensor.tensor.dense import by_nodes
 from bayes_mrtensor.tensor.tensor import MAX_DENSE_ENTRIES, Tensor, check_dense, pairs_in, side_of
@@ -71,6 +74,7 @@ class Wanted(NamedTuple):
     prior: bool
     draws: int | None
     tendencies: bool
+    log_prior: bool
 
 
 def of(fit: Contents, wanted: Wanted, scale: int, seed: int) -> dict[str, xr.Dataset]:
@@ -82,8 +86,9 @@ def of(fit: Contents, wanted: Wanted, scale: int, seed: int) -> dict[str, xr.Dat
             "ArviZ's loo and compare need posterior draws, and this is a point estimate. Use "
             "fit_mcmc or fit_svi, or judge it on held-out events with evaluate or score."
         )
-    if wanted.prior and fit.run.method == "samples":
+    if (wanted.prior or wanted.log_prior) and fit.run.method == "samples":
         raise InputError("This fit does not know your model's prior. Draw it with Predictive.")
+    usage = fit.program_for("to_arviz(prior=True)") if wanted.prior else None
     groups = {"log_likelihood": log_likelihood(draws, tensor)} if events else {}
     if events and (reason := _why_incomparable(fit)):
         warnings.warn(reason, FitWarning, stacklevel=3)
@@ -100,8 +105,15 @@ def of(fit: Contents, wanted: Wanted, scale: int, seed: int) -> dict[str, xr.Dat
         groups["posterior_predictive"] = posterior_predictive(
             draws, tensor, scale, seed, events=events
         )
+    if wanted.log_prior:
+        groups["log_prior"] = labelled(log_prior(replace(fit, draws=draws)), tensor, dims={})
+    before = (
+        _program_prior(Program(usage, tensor.table, fit.run.settings["motifs"]), seed)
+        if usage
+        else None
+    )
     if wanted.prior:
-        groups |= prior_groups(fit, scale, seed, events=events)
+        groups |= prior_groups(fit, scale, seed, before, events=events)
     if tensor.source.nodes:
         names = {end: groups["observed_data"][end] for end in _MATRIX[1:]}
         groups = {k: v.assign_coords(names) if "origin" in v.dims else v for k, v in groups.items()}
@@ -109,8 +121,32 @@ def of(fit: Contents, wanted: Wanted, scale: int, seed: int) -> dict[str, xr.Dat
     for group in groups.keys() & {"posterior", "prior"}:
         for name in meanings.keys() & set(groups[group].data_vars):
             groups[group][name].attrs["long_name"] = meanings[name]
+    groups = _with_user_sites(groups, fit, draws.user, before and before[1])
+    for group in groups.keys() & {"posterior", "prior"}:
         for array in groups[group].data_vars.values():
             array.attrs.setdefault("model", MOTIFS)
+    return groups
+
+
+def _with_user_sites(
+    groups: dict[str, xr.Dataset], fit: Contents, after: UserSites | None, before: UserSites | None
+) -> dict[str, xr.Dataset]:
+    """Add a user's sites. They keep their names, and ours get an underscore in a clash."""
+    if after is None:
+        return groups
+    networks, coords = fit.tensor.networks, fit.motif_coords
+    added = {name: after.labelled(name, networks, coords) for name in groups}
+    if before:
+        every = {"motif": np.arange(fit.run.settings["motifs"])}
+        added["prior"] = before.labelled("posterior", networks, every)
+        added["prior_predictive"] = before.labelled("posterior_predictive", networks, every)
+    theirs = {name for group in added.values() for name in (*group.data_vars, *group.dims)}
+    theirs -= {"chain", "draw", "network", "motif"}
+    for name, group in groups.items():
+        # A DataTree would take a name with a slash for a path.
+        more = added[name].rename({k: str(k).replace("/", ".") for k in added[name].variables})
+        ours = group.rename({k: f"{k}_" for k in theirs & set(group.variables)})
+        groups[name] = ours.assign(more.reset_coords(drop=True))
     return groups
 
 
@@ -120,9 +156,11 @@ def variables_to_check(fit: Contents) -> dict[str, NDArray]:
     It lacks the intensities, which are among the diagnostics, and tendencies that no result of this
     fit is taken from.
     """
-    some = fit.draws.of_networks(checked_among(len(fit.tensor.networks)))
+    some = fit.draws.of_networks(checked := checked_among(len(fit.tensor.networks)))
     others = _of_groups(fit, with_tendencies=fit.effects_model == TENDENCIES)
     sites = _exported_sites(some, False, _constant_sites(fit))
+    if user := fit.draws.user:
+        sites |= user.to_check(fit.draws.in_use, checked, in_verdict=False)
     return sites | {str(name): array.values for name, array in others.items()}
 
 
@@ -249,12 +287,16 @@ def _drawn_cells(
     return origin * 4**tensor.scales + destination
 
 
-def prior_groups(fit: Contents, scale: int, seed: int, *, events: bool) -> dict[str, xr.Dataset]:
-    """Draws from the NumPyro model."""
+def prior_groups(
+    fit: Contents, scale: int, seed: int, program: tuple[NDArray, UserSites] | None, *, events: bool
+) -> dict[str, xr.Dataset]:
+    """Draws from the NumPyro model. `program` are those of a usage program."""
     tensor, settings = fit.tensor, fit.run.settings
     design = design_for(tensor.table, *map(settings.get, ("effects", "slopes")))
-    of_prior = _tilted_prior if fit.draws.baseline else _plain_prior
-    draws, counts = of_prior(fit, design, scale, seed, events)
+    if fit.draws.baseline or program:
+        draws, counts = _prior_by_rates(fit, design, scale, seed, program and program[0])
+    else:
+        draws, counts = _plain_prior(fit, design, scale, seed, events)
     counts = _as_labelled(counts, tensor, scale)
     predicted = {"counts": counts, "cell_counts": counts.reshape(1, _PRIOR_DRAWS, -1)}
     if events:
@@ -291,17 +333,27 @@ def _plain_prior(
     ) if pairs else counts
 
 
-def _tilted_prior(
-    fit: Contents, design: Design | None, scale: int, seed: int, events: bool
+def _program_prior(program: Program, seed: int) -> tuple[NDArray, UserSites]:
+    """Its usages and its sites, as one chain."""
+    keys = jax.random.split(jax.random.key(seed), _PRIOR_DRAWS + 1)[1:]
+    drawn = jax.jit(partial(jax.lax.map, program.from_the_prior))(keys)
+    usage, groups = jax.tree.map(lambda values: np.asarray(values)[None], drawn)
+    return usage, UserSites.of(groups, program.dims)
+
+
+def _prior_by_rates(
+    fit: Contents, design: Design | None, scale: int, seed: int, usage: NDArray | None
 ) -> tuple[Draws, NDArray]:
-    """Under a baseline the finer scales do not sum out, so the counts are drawn apart."""
+    """The counts drawn apart: for a program's usages, or since a baseline needs every scale."""
     options = {name: fit.run.settings[name] for name in ("motifs", "rank")}
     options |= {"prior": with_effects(fit.prior, design), "baseline": fit.draws.baseline}
     sites = _drawn(partial(model, fit.tensor, **options), seed)
     del sites["counts"]
+    if usage is not None:
+        sites = {k: v for k, v in sites.items() if k not in OF_THE_USAGES} | {"usage": usage}
     draws = Draws(sites, options["motifs"], pairs=fit.draws.pairs, baseline=fit.draws.baseline)
     rates = _by_chain(draws, list(draws.intensities(scale, slice(None))))
-    return draws, np.random.default_rng([seed, 1]).poisson(rates)
+    return draws, np.random.default_rng([seed, 1]).poisson(np.nan_to_num(rates).clip(0, 1e18))
 
 
 def _drawn(program: Callable, seed: int) -> dict[str, NDArray]:
@@ -345,9 +397,9 @@ def _cell_sizes(tensor: Tensor) -> NDArray:
     return Pairs(nodes, max(nodes.scales, tensor.scales)).counts(tensor.scales)[*ends].clip(1)
 
 
-def labelled(arrays: dict[str, NDArray], tensor: Tensor) -> xr.Dataset:
+def labelled(arrays: dict[str, NDArray], tensor: Tensor, dims: dict = _DIMS) -> xr.Dataset:
     """Arrays (chain, draw, ...) with named dims and coords."""
-    dataset = xr.Dataset({k: (("chain", "draw", *_DIMS.get(k, ())), v) for k, v in arrays.items()})
+    dataset = xr.Dataset({k: (("chain", "draw", *dims.get(k, ())), v) for k, v in arrays.items()})
     coords: dict[Any, Any] = {
         dim: np.arange(size) + (dim == "scale") for dim, size in dataset.sizes.items()
     }

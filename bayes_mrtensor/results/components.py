@@ -36,17 +36,26 @@ Counts = Float[NDArray, "motif rank mode level"]
 
 
 def condensed(
-    draws: Draws, prior: Prior, names: tuple[str, ...], source: Source, design: Design | None
+    draws: Draws,
+    prior: Prior,
+    names: tuple[str, ...],
+    source: Source,
+    design: Design | None,
+    widening: int = 1,
 ) -> Reference:
-    """The motifs in use. An anchored fit passes on its own reference's evidence and families."""
-    counts, baseline = _mean_counts(draws), draws.mean_baseline
+    """The motifs in use. An anchored fit passes on its own reference's evidence and families.
+
+    A mean of draws has a higher rank than each. The reference has `widening` times theirs.
+    """
+    counts, baseline = _mean_counts(draws, widening), draws.mean_baseline
     totals = counts[:, :, 0].sum((1, 2))
     counts *= 1 if prior.is_pinned else 1 + prior.strength_of_anchor / totals.sum()
     popularity = _POPULARITY * totals / totals.sum()
     concentration = typical_concentration(counts.shape[2] // 2)
-    if isinstance(prior, Conjugate):
+    if isinstance(prior, Conjugate) and "popularity" in draws.sites:  # a usage program has none
         of_all = marginal_popularity(draws, design) if design else draws.flat("popularity").mean(0)
         popularity = of_all[: draws.in_use]
+    if isinstance(prior, Conjugate):
         concentration = draws.flat("concentration").mean(0)
     families = prior.anchor.families if prior.anchor else ()
     given = popularity, concentration, names, families, replace(source, notes=())
@@ -97,13 +106,16 @@ def joined(reference: Reference, draws: Draws, groups: list[list[int]], rank: in
     )
 
 
-def _mean_counts(draws: Draws) -> Counts:
+def _mean_counts(draws: Draws, widening: int = 1) -> Counts:
     """How many events each level of each component of the motifs in use accounts for."""
     totals = draws.flat("usage").sum(1, dtype=float)[:, : draws.in_use]
-    # Each motif starts from a draw in which it has a typical size.
-    typical = np.abs(totals - totals.mean(0)).argmin(0), np.arange(draws.in_use)
-    sizes = draws.flat("weights")[typical] * totals.mean(0)[:, None]
-    start = draws.flat("loadings")[typical] * sizes[..., None, None]
+    # Each motif starts from a draw in which it has a typical size, in each part of the run.
+    gaps, starts = np.abs(totals - totals.mean(0)), []
+    for part in np.array_split(np.arange(len(totals)), widening):
+        typical = part[gaps[part].argmin(0)], np.arange(draws.in_use)
+        sizes = draws.flat("weights")[typical] * totals.mean(0)[:, None] / widening
+        starts.append(draws.flat("loadings")[typical] * sizes[..., None, None])
+    start = np.concatenate(starts, 1)
     if baseline := draws.mean_baseline:
         start = _by_weight(start.astype(float) + 1e-100, baseline, 1)
     if len(totals) == 1:

@@ -1,5 +1,6 @@
 """What a fit is made of. It is the package's own view of a fit, and is not public."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -42,6 +43,7 @@ class Contents:
         trace: What was minimised, by iteration.
         design: The effects' terms, if there are any.
         saved: The draws of `tendencies`, if the fit came from a file that holds them.
+        usage: The usage program, unless there is none or the fit came from a file.
     """
 
     tensor: Tensor
@@ -51,6 +53,7 @@ class Contents:
     trace: NDArray
     design: Design | None
     saved: "SavedTendencies | None" = None
+    usage: Callable | None = None
 
     def __post_init__(self) -> None:
         if self.tensor.source.nodes:
@@ -126,8 +129,12 @@ class Contents:
     @cached_property
     def reference(self) -> Reference:
         """What `Anchored` takes from this fit."""
-        whole = replace(self.draws, pairs=None)
-        reference = condensed(whole, self.prior, self.names, self.tensor.source, self.design)
+        return self.reference_of_rank(widening=1)
+
+    def reference_of_rank(self, widening: int) -> Reference:
+        """The like, with so many times the components."""
+        whole, source = replace(self.draws, pairs=None), self.tensor.source
+        reference = condensed(whole, self.prior, self.names, source, self.design, widening)
         earlier = self.prior.anchor.seen if self.prior.anchor else frozenset()
         return replace(reference, seen=earlier | fingerprints(self.tensor))
 
@@ -153,6 +160,8 @@ class Contents:
         """What to say if the fit could have dropped motifs, and uses all that it was allowed."""
         given = isinstance(self.prior, Flat) or self.prior.anchor is not None
         bound = self.run.settings.get("most_motifs" if given else "motifs")
+        if "usage" in self.run.settings and not given:  # a program need not drop any
+            return ""
         if bound is None or self.draws.in_use < bound:
             return ""
         return (
@@ -181,6 +190,15 @@ class Contents:
             known = PITCH.application.atlas.numbers(anchor) if anchor.families else known
             return known[motif if motif in known else one_of("The motif's name", motif, self.names)]
         return whole_number("The motif's number", motif, low=0, high=self.draws.in_use - 1)
+
+    def program_for(self, purpose: str) -> Callable | None:
+        """The usage program, if the fit was made with one."""
+        if self.usage is None and (title := self.run.settings.get("usage")):
+            raise InputError(
+                f"{purpose} needs the usage program {title}, and a fit file holds no code. Fit "
+                "again with usage=, and with this fit as init= to start where it ended."
+            )
+        return self.usage
 
     def design_with(self, effect: str) -> Design:
         """The design, which must have this effect."""

@@ -24,10 +24,11 @@ POOLED, EACH, LIKELIHOOD = (
     "log-likelihood",
 )
 SHARES, TEAMS = "motif shares, each network", "motif shares, each team"
-EFFECTS = "effects"
+EFFECTS, SITE = "effects", "site "
 ONE_CHAIN = (
     "One chain cannot show convergence, though its two halves agree. Run two chains or more."
 )
+_NON_CENTRED = "Write the program's hierarchies non-centred, or tighten its priors."
 # Estimates of R-hat and ESS are noisy, so a run that goes on aims beyond what is needed.
 _HEADROOM, _LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.2, 1.6
 
@@ -60,6 +61,11 @@ def table(
         if teams is not None:
             members = np.unique(teams)[:, None] == teams
             quantities[TEAMS] = some(shares_of(members.astype(usage.dtype) @ usage))
+    if draws.user:
+        sites = draws.user.to_check(
+            draws.in_use, checked_among(draws.listed_usage.shape[2]), in_verdict=True
+        )
+        quantities |= {SITE + name: values for name, values in _varying(sites).items()}
     checks = of_quantities(quantities)
     return (
         pd.concat([checks, of_effects(Effects.of(draws, design), shares=shares)])
@@ -142,13 +148,18 @@ def _is_one_chain(draws: Draws) -> bool:
 
 def exceptions(variables: Mapping[str, NDArray]) -> str:
     """A sentence that names each array (chain, draw, ...) in which some quantity fails, if any."""
-    flat = {name: draws.reshape(*draws.shape[:2], -1) for name, draws in variables.items()}
-    varying = {name: draws[..., np.ptp(draws, axis=(0, 1)) > 0] for name, draws in flat.items()}
-    checks = of_quantities({name: draws for name, draws in varying.items() if draws.size})
+    checks = of_quantities(_varying(variables))
     named = ", ".join(
         f"{name} ({_figures(row)})" for name, row in checks.iterrows() if row["failing"]
     )
     return named and f"Outside those checks, to_arviz has some that have not converged: {named}."
+
+
+def _varying(variables: Mapping[str, NDArray]) -> dict[str, NDArray]:
+    """Arrays (chain, draw, quantity) of the quantities that are not constant."""
+    flat = {name: draws.reshape(*draws.shape[:2], -1) for name, draws in variables.items()}
+    varying = {name: draws[..., np.ptp(draws, axis=(0, 1)) > 0] for name, draws in flat.items()}
+    return {name: draws for name, draws in varying.items() if draws.size}
 
 
 def _figures(row: pd.Series) -> str:
@@ -192,12 +203,16 @@ def problems(draws: Draws, checks: pd.DataFrame) -> list[str]:
         sentences.append(
             f"Some effects have not converged ({figures(EFFECTS)}). Raise draws or thin."
         )
+    if sites := [row for row in checks.index if row.startswith(SITE) and failing[row]]:
+        named = ", ".join(f"{row.removeprefix(SITE)} ({figures(row)})" for row in sites)
+        sentences.append(f"Some of your sites have not converged: {named}.")
     if failing[LIKELIHOOD]:
         sentences.append(f"The log-likelihood has not converged ({figures(LIKELIHOOD)}).")
     if divergences := int(np.sum(draws.statistics.get("diverging", 0))):
+        remedy = "Use fewer motifs, or the Gibbs sampler."
         sentences.append(
             f"NUTS diverged in {divergences:,} transitions, so it may have missed part of the "
-            "posterior. Use fewer motifs, or the Gibbs sampler."
+            f"posterior. {_NON_CENTRED if draws.user else remedy}"
         )
     if _is_one_chain(draws):
         sentences.append(

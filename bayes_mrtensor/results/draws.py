@@ -21,6 +21,7 @@ from bayes_mrtensor.models.factors import (
 )
 from bayes_mrtensor.models.likelihood import rates
 from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.results.user_sites import UserSites
 from bayes_mrtensor.space.nodes import Pairs
 from bayes_mrtensor.tensor.tensor import MAX_SCALES, Tensor
 
@@ -42,23 +43,24 @@ class Draws:
     pairs: Pairs | None = None
     #: What the motifs tilt. If it is learned, each draw has its own values among the sites.
     baseline: Baseline | None = None
+    #: The sites of a usage program, or the others that `from_samples` was given.
+    user: UserSites | None = None
 
     @classmethod
-    def of_point(cls, state: Parameters, prior: Prior) -> "Draws":
+    def of_point(cls, state: Parameters, prior: Prior, user: UserSites | None = None) -> "Draws":
         """Sort a point estimate's motifs, and its components, and drop the dead."""
         state = jax.device_get(state)
         if prior.anchor:
             sites = {name: np.asarray(value)[None, None] for name, value in state.sites().items()}
-            return cls(sites, len(state.factors.weights))
+            return cls(sites, len(state.factors.weights), user=user)
         totals = np.asarray(state.factors.usage).sum(0, dtype=float)
         order = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
         sites = {name: np.asarray(value) for name, value in state.take(order).sites().items()}
         heaviest = np.arange(len(order))[:, None], np.argsort(-sites["weights"], kind="stable")
         sites |= {name: sites[name][heaviest] for name in ("loadings", "weights")}
         in_use = max(int(np.sum(totals >= 0.5)), 1)
-        return cls(
-            {name: np.ascontiguousarray(value)[None, None] for name, value in sites.items()}, in_use
-        )
+        sites = {name: np.ascontiguousarray(value)[None, None] for name, value in sites.items()}
+        return cls(sites, in_use, user=user and user.renumbered(order[None, None]))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -199,7 +201,8 @@ class Draws:
     def of_networks(self, networks: NDArray | slice) -> "Draws":
         """The same motifs, with the usages of some networks."""
         chosen = {k: v[:, :, networks] for k, v in self.sites.items() if "network" in DIMS[k]}
-        return replace(self, sites=self.sites | chosen)
+        user = self.user and self.user.isel(network=networks)
+        return replace(self, sites=self.sites | chosen, user=user)
 
     def with_room_for(self, motifs: int) -> "Draws":
         """The same intensities, with empty motifs in place of those that were dropped."""
@@ -236,7 +239,8 @@ class Draws:
         sites, statistics = (
             {k: v[:, ::every] for k, v in d.items()} for d in (self.sites, self.statistics)
         )
-        return replace(self, sites=sites, statistics=statistics)
+        user = self.user and self.user.isel(draw=slice(None, None, every))
+        return replace(self, sites=sites, statistics=statistics, user=user)
 
 
 def intensity_of(

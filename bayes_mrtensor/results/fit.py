@@ -1,6 +1,7 @@
 """A fit, which reads the same way whichever method made it."""
 
 import os
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, one_of, seed_number, unused, whole_number
 from bayes_mrtensor.models.effects import Design
-from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.models.priors import Flat, Prior, Sizes
 from bayes_mrtensor.models.reference import as_reference
 from bayes_mrtensor.results import arviz, fit_file, forecast, labelled, summary
 from bayes_mrtensor.results.contents import Contents, SavedTendencies
@@ -22,6 +23,7 @@ from bayes_mrtensor.results.forecast import Forecast
 from bayes_mrtensor.results.labelled import new_usage_draws, new_usage_mode
 from bayes_mrtensor.results.run import Run, Status
 from bayes_mrtensor.results.scoring import check_events, check_scales, score
+from bayes_mrtensor.results.user_sites import warn_if_unaligned
 from bayes_mrtensor.tensor.tensor import Tensor, check_scale
 
 
@@ -44,6 +46,7 @@ class Fit:
     trace: NDArray = field(default_factory=lambda: np.empty(0))
     _design: Design | None = None
     _saved: SavedTendencies | None = None
+    _usage: Callable | None = None
 
     def __post_init__(self) -> None:
         self.trace.setflags(write=False)
@@ -164,7 +167,8 @@ class Fit:
         """Aligned draws of "usage", "shares", "rates" or "intensity", with dims (chain, draw, ...).
 
         A point estimate is one draw. `scale` applies to the intensity, and `networks` to all four.
-        The name of an effect, such as "team", gives the draws of `effects`.
+        The name of an effect, such as "team", gives the draws of `effects`, and that of a site of
+        your own gives its draws.
 
         Returns:
             A labelled array (chain, draw, network, ...), with the dims of that quantity last.
@@ -174,7 +178,11 @@ class Fit:
             ('chain', 'draw', 'network', 'motif')
         """
         effects = (*self.settings.get("effects", ()), *self.settings.get("slopes", ()))
-        if one_of("name", name, (*labelled.QUANTITIES, *effects)) not in labelled.QUANTITIES:
+        sites = [*map(str, self._draws.user.posterior)] if self._draws.user else ()
+        if one_of("name", name, (*labelled.QUANTITIES, *effects, *sites)) in sites:
+            unused(f"the site {name!r}", scale=scale is not None)
+            return warn_if_unaligned(labelled.user_site(self._contents, name, networks))
+        if name in effects:
             unused(f"the effect {name!r}", scale=scale is not None, networks=networks is not None)
             return self.effects(name, draws=True)
         return labelled.draws(self._contents, name, scale, networks)
@@ -296,7 +304,9 @@ class Fit:
         """Usages (network, motif) of new networks, with the motifs held fixed.
 
         With `draws`, a posterior gives about 200 draws (chain, draw, network, motif) in place of
-        their mean. They carry the uncertainty of both the motifs and the new usages.
+        their mean. They carry the uncertainty of both the motifs and the new usages. A usage
+        program says nothing of new networks, so there, as after `from_samples`, each usage has a
+        vague prior.
 
         Returns:
             A labelled array of expected events.
@@ -309,10 +319,11 @@ class Fit:
         check_events(self._draws, check_scales(self.tensor, tensor))
         if draws:
             self._need_posterior()
+        prior = Flat().completed(Sizes.of(tensor)) if "usage" in self.settings else self.prior
         if self.method == "map":
-            usage = new_usage_mode(self._draws, self.prior, tensor)
+            usage = new_usage_mode(self._draws, prior, tensor)
         else:
-            usage = new_usage_draws(self._draws, self.prior, self._design, tensor, seed)
+            usage = new_usage_draws(self._draws, prior, self._design, tensor, seed)
         listed = usage[..., : self._draws.in_use]
         array = labelled.by_network(self._contents, "usage", listed, tensor.networks)
         return array if draws or self.method == "map" else array.mean(("chain", "draw"))
@@ -328,6 +339,7 @@ class Fit:
         draws: int | None = None,
         seed: int = 0,
         tendencies: bool | None = None,
+        log_prior: bool = False,
     ) -> Any:
         """The installed ArviZ's own container: `InferenceData` for 0.x, `DataTree` for 1.x.
 
@@ -343,8 +355,10 @@ class Fit:
             draws: Keep at most so many evenly spaced draws, to save memory. By default all.
             seed: For the draws that are added.
             tendencies: With False, leave out all that comes from `tendencies`, which may be the
-                effects too. That is the default under a baseline. Each variable's attribute
-                `model` says which model gave it.
+                effects too. That is the default under a baseline or a usage program. Each
+                variable's attribute `model` says which model gave it.
+            log_prior: Add the log prior density of each of your own latent sites, and of the
+                built-in prior's top level, for ArviZ 1's `psense`.
 
         Returns:
             The container, with a `posterior` and `observed_data`, and the groups asked for.
@@ -354,13 +368,15 @@ class Fit:
             True
         """
         most = None if draws is None else whole_number("draws", draws)
+        plain = self._draws.baseline is None and "usage" not in self.settings
         wanted = arviz.Wanted(
             factors,
             log_likelihood,
             posterior_predictive,
             prior,
             most,
-            self._draws.baseline is None if tendencies is None else bool(tendencies),
+            plain if tendencies is None else bool(tendencies),
+            log_prior,
         )
         scale, seed = check_scale(scale, self.tensor.scales), seed_number(seed)
         return arviz.container(arviz.of(self._contents, wanted, scale, seed))
@@ -394,7 +410,10 @@ class Fit:
             raise InputError("A point estimate has no uncertainty. Use fit_mcmc or fit_svi.")
 
     def __repr__(self) -> str:
-        return summary.of(self._contents, self.stop_reason)
+        return summary.of(self._contents, self.stop_reason).text()
+
+    def _repr_html_(self) -> str:
+        return summary.of(self._contents, self.stop_reason).html()
 
 
 def contents(fit: Fit) -> Contents:

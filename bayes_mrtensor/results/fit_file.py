@@ -27,6 +27,7 @@ from bayes_mrtensor.results import convergence, rounding
 from bayes_mrtensor.results.contents import Contents, SavedTendencies
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.run import Run, Status
+from bayes_mrtensor.results.user_sites import UserSites
 from bayes_mrtensor.space.source import Source
 from bayes_mrtensor.tensor.details import Details
 from bayes_mrtensor.tensor.labels import labels_from, labels_record, plain_column, plain_labels
@@ -186,6 +187,8 @@ def _to_dataset(fit: Contents, tendencies: SavedTendencies | None) -> xr.Dataset
     arrays |= {f"prior_{name}": array for name, array in more_arrays.items()}
     details, more_arrays = _details_record(fit.details) if fit.details else (None, {})
     arrays |= more_arrays
+    sites, more_arrays = fit.draws.user.record() if fit.draws.user else (None, {})
+    arrays |= more_arrays
     for name, values in _shortened_tendencies(tendencies).items() if tendencies else ():
         arrays[f"tendency_{name}"] = (
             ("tendency_chain", "tendency_draw", *_TENDENCY_DIMS[name]),
@@ -193,6 +196,7 @@ def _to_dataset(fit: Contents, tendencies: SavedTendencies | None) -> xr.Dataset
         )
     record = {
         "details": details,
+        "sites": sites,
         "tendencies": tendencies and tendencies.signature,
         "run": asdict(fit.run) | {"converged": fit.run.status is Status.CONVERGED},
         "prior": name_of(prior),
@@ -237,6 +241,7 @@ def _from_dataset(dataset: xr.Dataset) -> Contents:
         _prefixed(dataset, "stat_"),
         dataset["stability"].values if "stability" in dataset else None,
         baseline=_baseline(dataset, source, record["scales"]),
+        user=UserSites.from_record(record["sites"], dataset) if record.get("sites") else None,
     )
     details = _details(record["details"], dataset) if record.get("details") else None
     return Contents(

@@ -56,6 +56,14 @@ def draws(fit: Contents, name: str, scale: int | None = None, networks: Any = No
     return by_network(fit, name, values[:, :, chosen], leading["network"])
 
 
+def user_site(fit: Contents, name: str, networks: Any) -> xr.DataArray:
+    assert fit.draws.user is not None
+    array = fit.draws.user.labelled("posterior", fit.tensor.networks, fit.motif_coords)[name]
+    if "network" not in array.dims:
+        unused(f"the site {name!r}", networks=networks is not None)
+    return array if networks is None else array.isel(network=_chosen(fit, networks))
+
+
 def intensity(fit: Contents, scale: int | None, networks: Any) -> xr.DataArray:
     """The mean intensity, which needs the memory of only one draw."""
     scale, chosen = check_scale(scale, fit.tensor.scales), _chosen(fit, networks)

@@ -38,7 +38,7 @@ _REMEDIES = {
     Status.TOO_FEW_DRAWS: "Raise draws.",
     Status.NOT_MIXED: "Do not rely on this fit. Raise warmup and draws.",
     Status.PARTLY_MIXED: "Raise draws or thin. For football, prior='atlas' converges far sooner.",
-    Status.DIVERGENT: "Use fewer motifs, or the Gibbs sampler.",
+    Status.DIVERGENT: "Use fewer motifs, or the Gibbs sampler. Write a usage program non-centred.",
     Status.ONE_CHAIN: "Run two chains or more.",
 }
 

@@ -1,9 +1,8 @@
 """A fit in a few lines, and its verdict in words."""
 
-import textwrap
-
 import numpy as np
 
+from bayes_mrtensor.checks import Summary, listing
 from bayes_mrtensor.models.offsets import LEARNED
 from bayes_mrtensor.models.priors import summary_of
 from bayes_mrtensor.results import arviz, convergence
@@ -52,7 +51,7 @@ def _baseline_in_words(fit: Contents) -> str:
     )
 
 
-def of(fit: Contents, status: str) -> str:
+def of(fit: Contents, status: str) -> Summary:
     ranks = np.count_nonzero(fit.supported_weights, axis=1)
     tensor, (chains, draws) = fit.tensor, fit.draws.shape
     of_the_bound = "" if fit.prior.anchor else f" in use of {fit.run.settings['motifs']}"
@@ -62,6 +61,10 @@ def of(fit: Contents, status: str) -> str:
     }
     if fit.draws.baseline:
         rows["tilting"] = _baseline_in_words(fit)
+    if "usage" in fit.run.settings:
+        rows["usage"] = f"your program {fit.run.settings['usage']}"
+    if fit.draws.user and fit.draws.user.posterior:
+        rows["sites"] = listing(fit.draws.user.posterior, most=12)
     if fit.design and fit.design.slopes:
         rows["slopes"] = ", ".join(fit.design.slope_names)
     if fit.design and fit.design.terms:
@@ -81,8 +84,4 @@ def of(fit: Contents, status: str) -> str:
         f"Fit by {fit.run.method} to {tensor.total:,} events{simulated} "
         f"in {len(tensor.networks):,} networks, at {tensor.scales} scales"
     )
-    lines = (
-        textwrap.fill(text, 88, initial_indent=f"  {k:8}", subsequent_indent=" " * 10)
-        for k, text in rows.items()
-    )
-    return "\n".join([heading, *lines])
+    return Summary(heading, rows)

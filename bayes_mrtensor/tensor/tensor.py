@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from bayes_mrtensor.checks import (
     InputError,
     InputWarning,
+    Summary,
     listing,
     real_number,
     seed_number,
@@ -280,6 +281,14 @@ class Tensor:
         )
 
     def __repr__(self) -> str:
+        return self._summary().text(indent=12, width=1000)
+
+    def _repr_html_(self) -> str:
+        heading, rows = self._summary()
+        columns = {"table": listing(self.table.columns, most=12)} if len(self.table.columns) else {}
+        return Summary(heading, rows | columns).html()
+
+    def _summary(self) -> Summary:
         finest, pairs = f"{2**self.scales} × {2**self.scales} tiles", pairs_in(self)
         cells = len(self.table) * int(pairs.counts(1).sum() if pairs else 16**self.scales)
         if pairs:
@@ -287,12 +296,13 @@ class Tensor:
             finest = f"{side_of(self, self.scales)} {'sets of ' * (not whole)}nodes"
             finest += ", undirected" * (not pairs.nodes.directed)
         simulated = " (simulated)" if self.source.simulated else ""
-        return (
-            f"Tensor of {self.total:,} events{simulated} in {len(self.table):,} networks\n"
-            f"  scales    {self.scales}, down to {finest}\n"
-            f"  non-zero  {self.nnz:,} of {cells:,} cells ({self.nnz / cells:.1%})\n"
-            f"  networks  {listing(self.networks, most=3)}"
-        )
+        rows = {
+            "scales": f"{self.scales}, down to {finest}",
+            "non-zero": f"{self.nnz:,} of {cells:,} cells ({self.nnz / cells:.1%})",
+            "networks": listing(self.networks, most=3),
+        }
+        heading = f"Tensor of {self.total:,} events{simulated} in {len(self.table):,} networks"
+        return Summary(heading, rows)
 
 
 def details_of(tensor: Tensor) -> Details | None:

@@ -120,4 +120,7 @@ def test_connectomes(follow):
 @pytest.mark.long
 def test_extending(follow):
     names = follow("extending")
-    assert float(names["fit"].rates.sum()) == pytest.approx(names["tensor"].total, rel=0.05)
+    for fit in (names["fit"], names["walks"], names["weather"]):
+        assert fit.converged
+        assert float(fit.rates.sum()) == pytest.approx(fit.tensor.total, rel=0.01)
+    assert names["weather"].interval("overall").sel(bound="high", term=1) < 0  # rain

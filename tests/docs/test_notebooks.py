@@ -15,13 +15,19 @@ NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 SMALL = """
 data = bm.datasets.simulate(teams=8, rounds=7, passes=300)
 sizes = {"motifs": 24, "rank": 5}
-sampling = sizes | {"chains": 2, "warmup": 20, "draws": 20, "thin": 2}
+sampling = sizes | {"chains": 2, "warmup": 20, "draws": 20, "thin": 2, "progress": False}
 paper = {"motifs": 12, "rank": 2, "max_iter": 3}
 team, rival = "Alder Rovers", "Birch Rovers"
 anchored = {"prior": "atlas", "chains": 2, "warmup": 20, "draws": 20, "progress": False}
-steps = 20
-if path.name.startswith("4"):
+if path.name.startswith(("4", "5")):
     data = league = bm.datasets.simulate(teams=4, rounds=6, motifs="atlas")
+if path.name.startswith("5"):
+    clubs = [team, rival, "Cedar Rovers"]
+    league.matches["date"] = league.matches["match_id"]
+    days = {"network": range(14), "weekday": ["6 Saturday", "1 Monday"] * 7}
+    days |= {"Precipitation_In": [0, 0, 1, 1, 1, 0, 0] * 2, "Max_Temperature_F": range(50, 64)}
+    trips = bm.Tensor.from_adjacency(np.full((14, 4, 4), 5)).with_table(pd.DataFrame(days))
+    pinned = sampling | {"prior": "pinned", "motifs": 2, "rank": 1}
 if path.name.startswith("6"):
     data = bm.datasets.simulate(teams=4, rounds=6, motifs="atlas", actions="all")
 """

@@ -20,6 +20,21 @@ class TestArviz:
 
             yield arviz
 
+    def test_the_log_prior_is_of_the_top_level_and_serves_prior_sensitivity(self, az, posterior):
+        data = posterior.to_arviz(log_prior=True, log_likelihood=True)
+        drawn, logs = data["posterior"], data["log_prior"]
+        assert set(logs.data_vars) == {"popularity", "volume", "concentration"}
+        np.testing.assert_allclose(
+            logs["volume"], stats.invgamma.logpdf(drawn["volume"], 1).sum(-1), 1e-4
+        )
+        alpha = stats.gamma.logpdf(drawn["concentration"], 2, scale=np.array([0.05, 0.2, 1]) / 2)
+        np.testing.assert_allclose(logs["concentration"], alpha.sum(-1), atol=1e-3)
+        assert np.isfinite(logs["popularity"]).all()
+        if hasattr(az, "psense"):  # ArviZ 1
+            assert np.isfinite(
+                az.psense(data, var_names=["pooled_intensity"])["pooled_intensity"]
+            ).all()
+
     def test_groups_dims_and_diagnostics(self, az, posterior, tensor):
         data = posterior.to_arviz(posterior_predictive=True, prior=True, factors=True)
         assert type(data).__name__ == ("InferenceData" if az.__version__[0] == "0" else "DataTree")

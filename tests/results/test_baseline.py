@@ -38,7 +38,7 @@ def planted():
 @pytest.fixture(scope="module")
 def fit():
     with warnings.catch_warnings(action="ignore", category=bm.FitWarning):
-        return bm.fit_mcmc(planted()[0], baseline="learned", **SHORT | {"rank": 2})
+        return bm.fit_mcmc(planted()[0], baseline="learned", **SHORT | {"rank": 2, "draws": 100})
 
 
 def by_definition(fit):
@@ -61,7 +61,7 @@ def test_motifs_intensities_and_scores_follow_the_definition(fit):
     drawn = fit.motif(1, draws=True)
     assert drawn.dims == ("chain", "draw", *fit.baseline.dims)
     np.testing.assert_allclose(
-        drawn.values.reshape(40, 4, 4, 4, 4), tiles.to_grid(motifs[:, 1], 2), atol=1e-7
+        drawn.values.reshape(200, 4, 4, 4, 4), tiles.to_grid(motifs[:, 1], 2), atol=1e-7
     )
     np.testing.assert_allclose(fit.intensity(), tiles.to_grid(rates.mean(0), 2), 1e-4)
     coarse = rates.mean(0).reshape(24, 4, 4, 4, 4).sum((2, 4))

@@ -13,7 +13,7 @@ import bayes_mrtensor as bm
 from tests.support import ROOT
 
 GUIDES = sorted(ROOT.glob("docs/guides/*.md"))
-FOLDERS = {"trips": "pronto", "connectomes": "mice"}
+FOLDERS = {"trips": "pronto", "connectomes": "mice", "extending": "pronto"}
 # A block of code, and the picture that comes straight after it.
 _STEP = re.compile(r"^```(python|sh)\n(.*?)^```\n(?:\n!\[[^\n]*\]\(([^)]+)\))?", re.S | re.M)
 

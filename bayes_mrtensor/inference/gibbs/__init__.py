@@ -1,10 +1,11 @@
 """A chain of the Gibbs sampler: its state, and its compiled runs of sweeps.
 
 `sweep` has the blocks of a full sweep, with their conditionals. Under the hierarchical prior, three
-sweeps in four are the quick ones of `overrelaxation`. With effects, only the last sweep before a
-draw and every second one before it are *thorough*, and add the dearer moves.
+sweeps in four are the quick ones of `overrelaxation`. With effects or a usage program, only the
+last sweep before a draw and every second one before it are *thorough*, and add the dearer moves.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -32,6 +33,7 @@ class State(NamedTuple):
         size: How many motifs the quick sweeps take.
         acceptance: For each of `STEPS`, the share accepted when it was last tried, or else NaN.
         annealed: Whether the sweeps hold what `annealing` sets.
+        nuts: With a usage program, the chain of NUTS on its position.
     """
 
     parameters: Parameters
@@ -39,6 +41,7 @@ class State(NamedTuple):
     size: Any
     acceptance: Float[Array, "step"]
     annealed: Any = np.False_
+    nuts: Any = None
 
 
 def init(parameters: Parameters, key: PRNGKeyArray, size: int = 0) -> State:
@@ -48,9 +51,8 @@ def init(parameters: Parameters, key: PRNGKeyArray, size: int = 0) -> State:
 
 def record(state: State) -> dict[str, Any]:
     """What a draw keeps."""
-    return state.parameters.sites() | dict(
-        zip(STEPS.values(), np.array(state.acceptance), strict=True)
-    )
+    rates = dict(zip(STEPS.values(), np.array(state.acceptance), strict=True))
+    return state.parameters.sites() | rates | (state.nuts.record if state.nuts else {})
 
 
 def step(state: State, events: Events | Shards, prior: Prior, *, portable: bool = False) -> State:
@@ -87,6 +89,8 @@ def _fulls(
 ) -> tuple[State, Array]:
     """Full sweeps, whose number is not compiled in."""
     prior = padding.with_groups(prior, groups)
+    if state.nuts:
+        state = state._replace(nuts=replace(state.nuts, diverged=jnp.array(False)))
     start = state, jnp.zeros_like(state.parameters.factors.weights[:, 0])
 
     def one_more(done: Array, now: tuple[State, Array]) -> tuple[State, Array]:
@@ -138,5 +142,8 @@ def _full(
 ) -> tuple[State, Float[Array, "motif"]]:
     """One sweep, and how many events it gave each motif."""
     key, sweep_key = _keys(state, portable or isinstance(events, Shards))
-    done = sweep.sweep(sweep_key, state.parameters, events, prior, thorough, state.annealed)
+    done = sweep.sweep(
+        sweep_key, state.parameters, events, prior, thorough, state.annealed, state.nuts
+    )
+    state = state._replace(nuts=done.nuts)
     return _next(state, done.parameters, key, done.acceptance), done.counts.usage.sum(0)

@@ -13,7 +13,7 @@ from bayes_mrtensor.models.priors import Conjugate
 #: The share of the warm-up that it takes.
 SHARE = 0.8
 # α against its prior mean, at the start and at the end.
-_BROADEST, _SHARPEST = 25.0, 2.0
+_BROADEST, _SHARPEST = 12.0, 1.5
 # Σ_h a_h, and how much of the average motif's events each is given.
 _POPULARITY, _LEAST = 40.0, 0.125
 

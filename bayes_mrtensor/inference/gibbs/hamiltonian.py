@@ -10,7 +10,7 @@ For one network, with counts x and a Gamma(shape, rate) prior on each usage, the
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -69,6 +69,12 @@ class SummedOut:
             return dense.summed_logs(rates, pooled), dense.slope(rates)
 
         return self._each(own, shares, usual, by_network=(True, True))
+
+    def relative_to(self, usual: Usage) -> Callable[[Usage], Array]:
+        """Σ x log λ as a function of the usages, less its value at the `usual` ones. One device."""
+        dense = cast(AtPairs, self._dense)
+        rates = dense.rates(usual)
+        return lambda usage: dense.summed_logs(dense.rates(usage), rates).sum()
 
     def information(self, usual: Array) -> Float[Array, "motif motif"]:
         """Minus the Hessian of the log-likelihood of all events, at the `usual` shares."""

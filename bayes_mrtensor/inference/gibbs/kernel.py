@@ -132,6 +132,8 @@ def _read_arguments(args: tuple, kwargs: dict[str, Any]) -> tuple[Tensor, Specif
         check_tensor(given.arguments["tensor"]),
         specified_by(**given.arguments),
     )
+    if given.arguments["usage"] is not None:
+        raise InputError("Gibbs has no conditional for a usage program. Give that to fit_mcmc.")
     name_of(getattr(specified.prior, "base", specified.prior))
     refuse_baseline(specified.prior, specified.baseline)
     return tensor, specified

@@ -25,6 +25,7 @@ from bayes_mrtensor.models.cells import COUNTS_BY_NETWORK, Shards, on_each
 from bayes_mrtensor.models.effects import WithEffects
 from bayes_mrtensor.models.factors import Factors, Parameters, hyper_of, normalise
 from bayes_mrtensor.models.priors import LogSum, Prior
+from bayes_mrtensor.models.usage import WithProgram
 
 # Each size is compiled, so they are few. The spare places are for motifs that come and go.
 _SIZE_STEP, _SPARE = 16, 4
@@ -32,7 +33,7 @@ _SIZE_STEP, _SPARE = 16, 4
 
 def pays(prior: Prior, baseline: Baseline | None = None) -> bool:
     """Whether to overrelax. Anchored motifs hardly move, and tilted ones are no Dirichlets."""
-    return prior.anchor is None and baseline is None and not isinstance(prior, LogSum)
+    return prior.anchor is None and baseline is None and not isinstance(prior, LogSum | WithProgram)
 
 
 def size_for(state: Parameters) -> int:

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from bayes_mrtensor.checks import InputError
-from bayes_mrtensor.inference import random
+from bayes_mrtensor.inference import program, random
 from bayes_mrtensor.inference.gibbs import baseline, effects, hamiltonian, interweaving
 from bayes_mrtensor.inference.gibbs.allocation import Events, allocate, allocate_to_motifs
 from bayes_mrtensor.inference.marginals import dirichlet_evidence, stirling
@@ -30,6 +30,7 @@ from bayes_mrtensor.models.priors import (
     Prior,
     typical_concentration,
 )
+from bayes_mrtensor.models.usage import WithProgram
 
 # α can move no faster than the counts do, and its log-gammas are dear, so most sweeps skip it.
 _CONCENTRATION_PROBABILITY = 0.25
@@ -49,6 +50,8 @@ class Sweep:
     thorough: Any = True
     #: Whether this is a sweep of an annealed warm-up, and the sites as it began.
     held: Any = None
+    #: The chain of NUTS on a usage program's position.
+    nuts: Any = None
     #: z and l.
     counts: Any = None
     tables: Any = None
@@ -68,9 +71,9 @@ class Sweep:
         return self.events.baseline and self.events.baseline.at(self.parameters.tilt)
 
     @property
-    def hierarchy(self) -> Conjugate:
+    def hierarchy(self) -> Any:
         """The prior of the motifs."""
-        return self.prior.base if isinstance(self.prior, WithEffects) else self.prior
+        return getattr(self.prior, "base", self.prior)
 
     @property
     def can_sum_out(self) -> bool:
@@ -88,6 +91,10 @@ def blocks_of(prior: Prior, under: Baseline | None = None) -> list[Callable[[Swe
         return [allocate_events, draw_log_sum_factors]
     tilting = [draw_tilted_motifs] if under and not prior.is_pinned else []
     tilting += [draw_baseline] if under and under.classes else []
+    if isinstance(prior, WithProgram) and isinstance(prior.base, LogSum):
+        return [allocate_events, draw_log_sum_factors, draw_program]
+    if isinstance(prior, WithProgram):
+        return [allocate_events, *tilting, draw_concentration, draw_motifs, draw_program]
     holding = [hold_while_annealing] if under and not prior.anchor else []
     if isinstance(prior, WithEffects):
         return [
@@ -126,10 +133,10 @@ def sweep(
     prior: Prior,
     thorough: Any,
     annealed: Any = False,
+    nuts: program.Chain | None = None,
 ) -> Sweep:
-    now = Sweep(
-        prior, events, _keys(key, prior), state.sites(), thorough, (annealed, state.sites())
-    )
+    held = annealed, state.sites()
+    now = Sweep(prior, events, _keys(key, prior), state.sites(), thorough, held, nuts)
     for block in blocks_of(prior, events.baseline):
         block(now)
     return now
@@ -154,7 +161,8 @@ def allocate_events(now: Sweep) -> None:
         )
 
     state = now.parameters
-    shapes = None if isinstance(now.prior, LogSum) else ByNetwork(usage_shapes(state, now.prior))
+    has_tables = not isinstance(now.prior, LogSum | WithProgram)
+    shapes = ByNetwork(usage_shapes(state, now.prior)) if has_tables else None
     given = tilted(state.factors, now.baseline), now.events, now.keys["allocation"], shapes
     now.counts, now.tables = on_each(on_a_device, *given, by_network=(COUNTS_BY_NETWORK, True))
 
@@ -237,11 +245,11 @@ def draw_concentration(now: Sweep) -> None:
 
 
 def hold_while_annealing(now: Sweep) -> None:
-    """No conditional: in the sweeps of `annealing`, a, α and k stay as they were, and ε is 1."""
+    """No conditional: in the sweeps of `annealing`, a and α stay as they were, and ε is 1."""
     (annealed, began), under = now.held, now.events.baseline
     held = {name: began[name] for name in ("popularity", "concentration")}
     if under and under.classes:
-        held |= under.tilt(now.sites["decay"], jnp.ones(()), began["dispersion"])._asdict()
+        held |= under.tilt(now.sites["decay"], jnp.ones(()), now.sites["dispersion"])._asdict()
     now.sites |= {name: jnp.where(annealed, held[name], now.sites[name]) for name in held}
 
 
@@ -344,6 +352,31 @@ def move_shares_and_effects(now: Sweep) -> None:
         now.acceptance |= rates
 
 
+def draw_motifs(now: Sweep) -> None:
+    """φ and ω as in `draw_factors`, where a program has the usages."""
+    _with_the_motifs(now)
+
+
+def draw_program(now: Sweep) -> None:
+    """A usage program's sites ψ by NUTS in thorough sweeps, with y the data that it observes::
+
+    p(ψ | z, y) ∝ p(ψ, y) Π_n Π_h Poisson(z[n, h] | υ[n, h](ψ))
+
+    Given z, a rare motif's events change hands slowly. So under a reference z is summed out::
+
+    p(ψ | x, y, D) ∝ p(ψ, y) Π_n Π_cell Poisson(x[n, cell] | Σ_h υ[n, h](ψ) D_h[cell])
+    """
+    factors = now.parameters.factors
+    if now.can_sum_out:
+        fit = now.summed_out(factors).relative_to(factors.usage)
+    else:
+        fit = program.given_counts(now.counts.usage, factors.usage)
+    step = partial(program.transition, now.prior.program, fit)
+    now.nuts, now.sites["usage"] = jax.lax.cond(
+        now.thorough, step, lambda *same: same, now.nuts, factors.usage
+    )
+
+
 def draw_log_sum_factors(now: Sweep) -> None:
     """(x + ε)^(−β) is a mixture of exponentials in x, whose rate is drawn first::
 
@@ -355,7 +388,7 @@ def draw_log_sum_factors(now: Sweep) -> None:
 
     For ω, normalised Gammas of rates d + a shift come close, and Metropolis corrects them.
     """
-    prior, counts, (_, weights, usage) = now.prior, now.counts, now.parameters.factors
+    prior, counts, (_, weights, usage) = now.hierarchy, now.counts, now.parameters.factors
     (beta_usage, beta_weights, largest), totals = prior.penalties, usage.sum(0)
     betas = jnp.full_like(totals, beta_usage), jnp.full_like(weights, beta_weights)
     shapes = *betas, *(z + 1 for z in counts), counts.usage.sum(0) + 1
@@ -407,7 +440,7 @@ def _with_the_motifs(now: Sweep, *shapes: Array) -> list[Array]:
         now.sites["loadings"] = normalise(jnp.asarray(counts, float))
         now.sites["weights"] = normalise(jnp.asarray(prior.anchor.by_component))
     if prior.is_pinned or now.baseline:
-        return list(random.log_gammas(key, *shapes))
+        return list(random.log_gammas(key, *shapes)) if shapes else []
     of_motifs = (
         now.counts.loadings + prior.loading_prior(alpha),
         now.counts.weights + prior.weight_prior,
@@ -429,6 +462,7 @@ def _keys(key: PRNGKeyArray, prior: Prior) -> dict[str, PRNGKeyArray]:
     def split(key: PRNGKeyArray, *names: str) -> dict[str, PRNGKeyArray]:
         return dict(zip(names, jax.random.split(key, len(names)), strict=True))
 
+    prior = prior.base if isinstance(prior, WithProgram) else prior
     keys = split(key, "allocation", "rest", "hamiltonian")
     if isinstance(prior, LogSum):
         return keys | split(keys["rest"], "gammas", "threshold")

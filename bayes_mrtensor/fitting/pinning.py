@@ -1,0 +1,88 @@
+"""Finding the data's own motifs, to hold them fixed. The search sees no groups."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_mrtensor.checks import FitWarning
+from bayes_mrtensor.fitting.point import fit_map
+from bayes_mrtensor.models.baseline import tilted
+from bayes_mrtensor.models.factors import Factors
+from bayes_mrtensor.models.offsets import pooled_counts
+from bayes_mrtensor.models.priors import Pinned, Prior
+from bayes_mrtensor.models.reference import Reference
+from bayes_mrtensor.results.draws import Draws
+from bayes_mrtensor.results.fit import Fit, contents
+from bayes_mrtensor.space.frames import BRAIN
+from bayes_mrtensor.tensor.tensor import Tensor
+
+#: What a pinned fit's settings say of its search.
+SETTINGS = "most_motifs", "rank_of_search"
+_CHAIN = {"chains": 1, "warmup": 360, "draws": 20, "thin": 4}
+# Small networks leave much open, and a mean over two chains' groupings predicts better than one.
+_TILTED_CHAINS = {"chains": 2, "warmup": 400, "draws": 50, "thin": 12}
+_MOST_EVENTS, _EVENTS_OF_A_MOTIF, _EM_SWEEPS = 200_000, 500, 60
+
+
+def pinned_prior(
+    tensor: Tensor,
+    bounds: tuple[int | None, int | None],
+    baseline: Any,
+    init: Any,
+    fit_mcmc: Callable[..., Fit],
+    seed: int,
+    progress: bool,
+) -> tuple[Prior, dict[str, Any]]:
+    """The `Pinned` prior, and the settings to repeat the search."""
+    if isinstance(init, Fit) and init.prior.is_pinned:
+        return init.prior, {"most_motifs": None} | {
+            name: init.settings[name] for name in SETTINGS if name in init.settings
+        }
+    is_brain, whole = tensor.source.frame is BRAIN, tensor
+    if baseline is None:
+        # Scans are few and alike, so a motif of high rank would join unrelated bundles.
+        usual, chains = (48, 6) if is_brain else (24, 24), _CHAIN
+    else:
+        most = int(np.clip(tensor.total // _EVENTS_OF_A_MOTIF, 24, 96))
+        usual, chains = (48, 1) if is_brain else (most, 8), _TILTED_CHAINS
+    motifs, rank = (
+        default if asked is None else asked for default, asked in zip(usual, bounds, strict=True)
+    )
+    options: dict[str, Any] = {"motifs": motifs, "rank": rank, "baseline": baseline, "seed": seed}
+    options |= {"prior": "hierarchical", "progress": progress}
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        if is_brain and baseline is not None:
+            # A scan has events enough for a mode, and EM can take them all.
+            search = contents(fit_map(tensor, max_iter=_EM_SWEEPS, **options))
+        else:
+            if tensor.total > _MOST_EVENTS:
+                tensor = tensor.split(_MOST_EVENTS / tensor.total, seed=seed)[0]
+            search = contents(fit_mcmc(tensor, **options, **chains))
+    reference = search.reference_of_rank(widening=search.draws.shape[0])
+    if tensor is not whole and "decay" in search.draws.sites:
+        reference = replace(reference, baseline=baseline_given(whole, search.draws, reference))
+    return Pinned(reference, strength=reference.events), {"most_motifs": motifs} | (
+        {"rank_of_search": rank} if reference.counts.shape[1] > rank else {}
+    )
+
+
+def baseline_given(whole: Tensor, draws: Draws, reference: Reference) -> NDArray:
+    """The mean b given all events, where the search saw a sample. ε = (k + x) / (k + f W)."""
+    baseline, learned = reference.own_baseline, draws.baseline
+    assert baseline is not None
+    assert learned is not None
+    assert learned.classes is not None
+    classes, sizes = learned.classes, reference.by_component.sum(1)
+    loadings, weights, _ = tilted(Factors(*reference.mean, None), baseline)
+    origins, destinations = baseline.ends(loadings)
+    scaled = weights * sizes[:, None] * whole.total / sizes.sum()
+    exposure = np.einsum("hr,hro,hrd->od", scaled, origins, destinations, optimize=True)
+    k, decay = (draws.flat(name).mean(0, dtype=float) for name in ("dispersion", "decay"))
+    values, smooth = np.zeros(exposure.shape), decay[classes.number]
+    seen = classes.of(pooled_counts(baseline, whole))
+    values.flat[classes.pairs] = smooth * (k + seen) / (k + smooth * classes.of(exposure))
+    return values
