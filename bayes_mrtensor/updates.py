@@ -218,7 +218,13 @@ def news_of(fit: Fit, findings: pd.DataFrame) -> News | None:
     """What is new since the earlier fit, or None unless the fit came from `update`."""
     if not (since := contents(fit).run.since):
         return None
-    grades, keys = {key: grade for key, grade, _ in since["findings"]}, _keys(findings)
+    keys = _keys(findings)
+    # In files up to format 4, a player's findings share a key, and only their headlines differ.
+    by_headline = dict(zip(findings["headline"], keys, strict=True))
+    earlier = [
+        (by_headline.get(words, key), grade, words) for key, grade, words in since["findings"]
+    ]
+    grades = {key: grade for key, grade, _ in earlier}
     before = pd.Series([grades.get(key, "") for key in keys], findings.index, object)
     return News(
         since["new"],
@@ -226,13 +232,17 @@ def news_of(fit: Fit, findings: pd.DataFrame) -> News | None:
         since["gone"],
         findings[before == ""],
         findings[(before == "likely") & (findings["confidence"] == "clear")],
-        [headline for key, _, headline in since["findings"] if key not in keys],
+        [headline for key, _, headline in earlier if key not in keys],
     )
 
 
 def _keys(findings: pd.DataFrame) -> list[str]:
     if "topic" not in findings:
         return list(findings.get("headline", ()))
+    if "player" in findings:  # one player can be both secure and threatening
+        findings = findings.assign(
+            topic=findings["topic"].mask(findings["topic"] == "player", findings["kind"])
+        )
     about = (
         findings.filter(_ABOUT).astype(object).fillna("").astype(str).agg("|".join, axis=1)
         if len(findings)

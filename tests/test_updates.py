@@ -100,6 +100,24 @@ def test_news_are_the_findings_that_came_grew_surer_or_went(with_effects):
     assert told.dropped == ["No more."]
 
 
+def test_two_findings_about_one_player_are_told_apart(with_effects):
+    row = {
+        "team": "Ajax",
+        "aspect": "style",
+        "topic": "player",
+        "player": "No. 11",
+        "difference": 1,
+    }
+    found = pd.DataFrame([row] * 2).assign(
+        kind=["completion", "threat"], headline=["Secure.", "Threatening."], confidence="clear"
+    )
+    as_in_format_4 = ["Ajax|style|player|No. 11|+1", "clear", "Secure."]
+    since = {"new": [], "changed": [], "gone": [], "findings": [as_in_format_4]}
+    fit = replace(with_effects, _run=replace(contents(with_effects).run, since=since))
+    told = updates.news_of(fit, found)
+    assert (told.appeared["headline"].tolist(), told.dropped) == (["Threatening."], [])
+
+
 @pytest.mark.slow
 def test_the_posterior_is_that_of_a_fresh_fit_even_with_a_new_team(with_effects):
     tensor = with_effects.tensor

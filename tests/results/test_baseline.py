@@ -41,9 +41,9 @@ def fit():
         return bm.fit_mcmc(planted()[0], baseline="learned", **SHORT | {"rank": 2, "draws": 100})
 
 
-def by_definition(fit):
-    """Each draw's motifs, and its intensities."""
-    draws = contents(fit).draws
+def by_definition(fit, most=200):
+    """Each draw's motifs, and its intensities. Some results take only so many of the draws."""
+    draws = contents(fit).draws.thinned(most)
     each = zip(*map(draws.flat, ("loadings", "weights", "pair_baseline")), strict=True)
     motifs = np.array([oracles.tilted_motifs(*draw) for draw in each])
     return motifs, np.einsum("snh,shod->snod", draws.flat("usage"), motifs)
@@ -81,8 +81,11 @@ def test_the_planted_motifs_decay_and_ranks_are_found(fit):
 
 
 def test_events_are_shared_out_as_the_definition_has_it(fit):
-    (motifs, _), used = by_definition(fit), len(fit.ranks)
-    parts = contents(fit).draws.flat("usage")[:, :, :used, None, None] * motifs[:, None, :used]
+    (motifs, _), used = by_definition(fit, 100), len(fit.ranks)
+    parts = (
+        contents(fit).draws.thinned(100).flat("usage")[:, :, :used, None, None]
+        * motifs[:, None, :used]
+    )
     shared = (parts / parts.sum(2, keepdims=True)).mean(0) * fit.tensor.adjacency().values[:, None]
     np.testing.assert_allclose(
         bm.analysis.breakdown(fit, by="network"), shared.sum((2, 3)), atol=0.05
@@ -108,7 +111,8 @@ def test_replicates_have_the_intensity_as_their_mean(fit):
 def test_a_reference_keeps_the_motifs_and_their_baseline(fit):
     flows = tiles.to_grid(bm.Anchored(fit).reference.flows(2), 2)
     for h in range(3):
-        assert np.abs(flows[h] - fit.motif(h).values).sum() < 0.02
+        mean = tiles.to_grid(contents(fit).draws.thinned(100).motif(h, 2), 2)
+        assert np.abs(flows[h] - mean).sum() < 0.02
 
 
 def test_a_saved_fit_reads_the_same(fit, tmp_path):
@@ -135,7 +139,7 @@ def test_arviz_has_the_baseline_and_predicts_under_it(fit):
 
 
 def test_a_route_is_dashed_if_the_draws_do_not_agree_on_it(fit):
-    motifs = by_definition(fit)[0][:, 0]
+    motifs = by_definition(fit, 60)[0][:, 0]
     wanted = np.quantile(motifs, 0.1, 0, method="higher") >= motifs.mean(0) / 2
     assert 0 < wanted.mean() < 1
     np.testing.assert_array_equal(

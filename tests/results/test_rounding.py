@@ -41,7 +41,9 @@ def test_only_the_file_is_rounded_and_it_has_a_third_of_the_size(with_effects, t
     assert len(np.unique(ours["usage"])) > 0.9 * ours["usage"].size
     for name, values in fit_file.as_saved(contents(with_effects)).draws.sites.items():
         np.testing.assert_array_equal(theirs[name], values)
-    np.testing.assert_allclose(theirs["usage"].mean((0, 1)), with_effects.usage, atol=0.02)
+    # A step is √υ / 12, and a draw's error is uniform over one. Near 0 a step is 1/576.
+    error = np.sqrt(with_effects.usage / 12**3 / np.prod(ours["usage"].shape[:2]))
+    assert (abs(theirs["usage"].mean((0, 1)) - with_effects.usage) < 5 * error + 1 / 576).all()
     assert (tmp_path / "fit.nc").stat().st_size < sum(v.nbytes for v in ours.values()) / 3
 
 
