@@ -59,7 +59,7 @@ class Draws:
         heaviest = np.arange(len(order))[:, None], np.argsort(-sites["weights"], kind="stable")
         sites |= {name: sites[name][heaviest] for name in ("loadings", "weights")}
         in_use = max(int(np.sum(totals >= 0.5)), 1)
-        sites = {name: np.ascontiguousarray(value)[None, None] for name, value in sites.items()}
+        sites = {name: np.array(value, order="C")[None, None] for name, value in sites.items()}
         return cls(sites, in_use, user=user and user.renumbered(order[None, None]))
 
     @property

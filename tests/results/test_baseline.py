@@ -125,6 +125,13 @@ def test_a_saved_fit_reads_the_same(fit, tmp_path):
     )
 
 
+def test_a_point_estimate_is_saved_with_its_baseline(tmp_path):
+    point = bm.fit_map(planted()[0], baseline="learned", motifs=4, max_iter=5, progress=False)
+    point.save(tmp_path / "fit.nc")
+    xr.testing.assert_identical(bm.load(tmp_path / "fit.nc").baseline, point.baseline)
+    assert point.to_arviz()["posterior"]["dispersion"].dims == ("chain", "draw")
+
+
 def test_arviz_has_the_baseline_and_predicts_under_it(fit):
     assert "pair_baseline" not in fit.to_arviz()["posterior"]
     data = fit.to_arviz(factors=True, log_likelihood=True, posterior_predictive=True, prior=True)
