@@ -20,7 +20,7 @@ from bayes_mrtensor.models.priors import Anchored, Prior, Sizes
 from bayes_mrtensor.results.fit import Fit, contents, fit_of
 from bayes_mrtensor.results.scoring import check_scales
 from bayes_mrtensor.tensor.labels import plain_column
-from bayes_mrtensor.tensor.tensor import Tensor, details_of
+from bayes_mrtensor.tensor.tensor import Tensor, details_of, marks_of
 
 # Fitting the season so far, from an earlier fit.
 
@@ -54,7 +54,7 @@ def update(fit: Fit, tensor: Tensor, *, progress: bool = True) -> Fit:
     """
     if not isinstance(fit, Fit) or fit.method not in METHODS:
         raise InputError("update takes a fit from fit_mcmc, fit_map or fit_svi, and then a tensor.")
-    since = _differences(fit.tensor, check_scales(fit.tensor, tensor))
+    since = _differences(fit.tensor, tensor := check_scales(fit.tensor, tensor))
     if len(since["gone"]) == len(fit.tensor.networks):
         raise InputError(
             f"None of the fit's networks, such as {listing(fit.tensor.networks, most=2)}, is among "
@@ -95,7 +95,7 @@ def _differences(earlier: Tensor, now: Tensor) -> dict[str, list]:
             pd.DataFrame(np.c_[tensor.indices.T, tensor.counts]) for tensor in (old, new)
         )
         changed[cells.drop_duplicates(keep=False)[0]] = True
-        changed |= _differ_in_details(old, new)
+        changed |= _differ_in_details(old, new) | _differ_in_marks(old, new)
         for name in old.table.columns.intersection(new.table.columns):
             changed |= (text(old.table[name]) != text(new.table[name])).to_numpy()
     by_change = {
@@ -104,6 +104,17 @@ def _differences(earlier: Tensor, now: Tensor) -> dict[str, list]:
         "gone": earlier.networks.difference(kept, sort=False),
     }
     return {name: list(map(str, labels)) for name, labels in by_change.items()}
+
+
+def _differ_in_marks(old: Tensor, new: Tensor) -> NDArray:
+    """Whether each network's events have other levels, of the marks that both tensors have."""
+    changed, earlier, later = np.zeros(len(old.networks), bool), marks_of(old), marks_of(new)
+    if earlier and later:
+        levels = {name: own for name, own in later.levels.items() if name in earlier.levels}
+        both = ((old, earlier.recoded(levels)[0]), (new, later.recoded(levels)[0]))
+        rows = (np.c_[t.indices[:, m.cell].T, m.codes.T, m.counts] for t, m in both)
+        changed[pd.concat(map(pd.DataFrame, rows)).drop_duplicates(keep=False)[0]] = True
+    return changed
 
 
 def _differ_in_details(old: Tensor, new: Tensor) -> NDArray:

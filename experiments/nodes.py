@@ -28,6 +28,8 @@ from tests.support import planted
 DATA = Path(os.environ.get("BAYES_MRTENSOR_NODES", ""))
 WEATHER = ("Max_Temperature_F", "Precipitation_In")
 AS_THE_COMMAND = {"prior": "pinned", "baseline": "learned", "progress": False}
+#: A mouse's shares vary so little that a score needs few draws.
+SHORT = {"chains": 2, "draws": 32}
 warnings.simplefilter("ignore", bm.FitWarning)  # the rows say what converged
 
 
@@ -118,20 +120,20 @@ def slopes():
     yield {" ".join(name): share for name, share in covered.mean().items()}
 
 
-def _mice(thin=20_000):
-    how = {"nodes": DATA / "mice/nodes.csv", "directed": False, "thin": thin, "quiet": True}
+def _mice(thin=20_000, nodes=DATA / "mice/nodes.csv"):
+    how = {"nodes": nodes, "directed": False, "thin": thin, "quiet": True}
     return bm.read_tensor(DATA / "mice/edges.csv.gz", **how).with_table(DATA / "mice/subjects.csv")
 
 
 def _bundles(baseline):
     train, test = _mice().split(0.8)
-    fit = bm.fit_mcmc(train, baseline=baseline, effects=("genotype", "sex"), progress=False)
+    fit = bm.fit_mcmc(
+        train, baseline=baseline, effects=("genotype", "sex"), progress=False, **SHORT
+    )
     return {
         "method": "pinned",
         "baseline": baseline,
         "gain": fit.score(test) - bm.analysis.pooled_score(train, test),
-        "converged": fit.converged,
-        "seconds": fit.seconds,
     }
 
 
@@ -142,6 +144,13 @@ def mice():
     members = pd.get_dummies(train.table["genotype"]).to_numpy(float).T
     seen, unseen = (members @ t.adjacency().values.reshape(32, -1) for t in (train, test))
     yield {"method": "gravity", "gain": _gravity_gain(seen, unseen, train, test)}
+
+
+def placeless():
+    """The same by the regions' numbers alone, without coordinates or hierarchy."""
+    train, test = _mice(nodes=pd.read_csv(DATA / "mice/nodes.csv")[["node"]]).split(0.8)
+    fit = bm.fit_mcmc(train, **SHORT, **AS_THE_COMMAND)
+    yield {"gain": fit.score(test) - bm.analysis.pooled_score(train, test)}
 
 
 def _without_groups(tensor):
@@ -191,4 +200,4 @@ def shuffled():
 
 
 if __name__ == "__main__":
-    run_sections(stations, weather, slopes, mice, neighbours, shuffled)
+    run_sections(stations, weather, slopes, mice, placeless, neighbours, shuffled)

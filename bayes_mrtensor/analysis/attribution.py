@@ -13,18 +13,22 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from bayes_mrtensor.checks import InputError, listing, one_of
+from bayes_mrtensor.io.values import text
 from bayes_mrtensor.models.baseline import tilted
 from bayes_mrtensor.models.cells import pad, padded_shape
 from bayes_mrtensor.models.factors import Factors, normalise
 from bayes_mrtensor.models.likelihood import pair_probabilities
 from bayes_mrtensor.models.products import Index, piece_rows, take
 from bayes_mrtensor.results.fit import Fit, contents
+from bayes_mrtensor.results.marks import levels_of
 from bayes_mrtensor.results.scoring import check_area
-from bayes_mrtensor.space.frames import PITCH
+from bayes_mrtensor.space.frames import GRAPH, PITCH
 from bayes_mrtensor.space.source import COORDINATES, Source, counted
 from bayes_mrtensor.space.tiles import cell_of, unflattened
 from bayes_mrtensor.tensor.counting import cells_of
 from bayes_mrtensor.tensor.details import CELL
+from bayes_mrtensor.tensor.marks import distinct, places_among
+from bayes_mrtensor.tensor.tensor import marks_of
 
 _DRAWS, _CHUNK_ENTRIES = 100, 2**23
 
@@ -40,13 +44,13 @@ def breakdown(
     """The expected events of each motif, for each value of any column. Nothing is fitted again.
 
     Each event is shared out by its posterior probability of belonging to each motif, given its
-    cell and its network. Those probabilities know nothing of `by`, so where motifs overlap, the
-    rows differ less than separate fits to them would.
+    cell, its network and any marks. Those probabilities know nothing else of `by`, so where
+    motifs overlap, the rows differ less than separate fits to them would.
 
     Args:
         fit: Any fit.
         events: From `read_events`, with networks that were fitted. By default the fitted events,
-            of which a fit keeps `player`, `recipient`, `state`, `hour` and `weekday`.
+            of which a fit keeps `player`, `recipient`, `state`, `hour`, `weekday` and its marks.
         by: One column or several, of the events or of `fit.tensor.table`. ["team", "player"]
             keeps namesakes in different teams apart.
         on: "motif", or "family" for the atlas's families.
@@ -71,10 +75,17 @@ def breakdown(
     else:
         rows = counted(events) if isinstance(events, pd.DataFrame) else events
         cells, counts = cells_of(rows, fit.tensor)
-    if events is not None and Source.of(events) != Source():
-        check_area(fit.tensor.source, Source.of(events))
-    rows = _columns(rows, names, fit, cells[0])
-    table = Attribution.of(fit, rows, cells, counts).by(names)
+    # Nodes without places go by their labels alone.
+    if (
+        events is not None
+        and (source := Source.of(events)) != Source()
+        and source.frame is not GRAPH
+    ):
+        check_area(fit.tensor.source, source)
+    levels = _levels_in(rows, fit)
+    table = Attribution.of(fit, _columns(rows, names, fit, cells[0]), cells, counts, levels).by(
+        names
+    )
     if families is None:
         return table
     return pd.DataFrame(table.to_numpy() @ families[1], table.index, families[0].rename("family"))
@@ -93,13 +104,23 @@ class Attribution:
     keys: NDArray
 
     @classmethod
-    def of(cls, fit: Fit, rows: pd.DataFrame, cells: NDArray, counts: NDArray) -> "Attribution":
-        networks = len(fit.tensor.networks)
-        distinct, place = np.unique(key_of(fit, cells), return_inverse=True)
+    def of(
+        cls,
+        fit: Fit,
+        rows: pd.DataFrame,
+        cells: NDArray,
+        counts: NDArray,
+        levels: Sequence[NDArray] = (),
+    ) -> "Attribution":
+        """`levels` are the events' codes of each of the fit's marks, which are else summed out."""
+        keys, codes = key_of(fit, cells), np.reshape(levels, (len(levels), cells.shape[1]))
+        place, first = distinct(keys, codes)
         size = max(_CHUNK_ENTRIES // contents(fit).draws.sites["usage"].shape[-1], 1)
-        chunks = np.split(distinct, range(size, len(distinct), size))
-        by_chunk = [_probabilities(fit, *np.divmod(chunk, networks)) for chunk in chunks]
-        return cls(rows, counts, place, np.concatenate(by_chunk), distinct)
+        by_chunk = [
+            _probabilities(fit, *np.divmod(keys[chunk], len(fit.tensor.networks)), codes[:, chunk])
+            for chunk in np.split(first, range(size, len(first), size))
+        ]
+        return cls(rows, counts, place, np.concatenate(by_chunk), keys[first])
 
     @classmethod
     def of_fitted(cls, fit: Fit) -> "Attribution | None":
@@ -107,8 +128,8 @@ class Attribution:
         details = contents(fit).details
         if details is None or details.events.empty:
             return None
-        rows = details.events
-        return cls.of(fit, rows, details.cells(fit.tensor.scales), rows["count"].to_numpy())
+        rows, levels = details.events, _levels_in(_with_named_marks(details.events, fit), fit)
+        return cls.of(fit, rows, details.cells(fit.tensor.scales), rows["count"].to_numpy(), levels)
 
     def has(self, name: str) -> bool:
         return name in self.rows and bool(self.rows[name].notna().any())
@@ -137,12 +158,29 @@ def cells_in(fit: Fit, actions: pd.DataFrame) -> NDArray:
 
 def _fitted_events(fit: Fit) -> tuple[pd.DataFrame, NDArray, NDArray]:
     tensor, details = fit.tensor, contents(fit).details
+    if (details is None or details.events.empty) and (marks := marks_of(tensor)):
+        each = zip(marks.levels.items(), marks.codes, strict=True)
+        named = {name: np.array([None, *levels], object)[own] for (name, levels), own in each}
+        return pd.DataFrame(named), tensor.indices[:, marks.cell], marks.counts
     if details is None or details.events.empty:
         return pd.DataFrame(index=range(tensor.nnz)), tensor.indices, tensor.counts
-    rows = details.events.drop(columns=[*CELL, "count"]).astype(object)
+    rows = _with_named_marks(details.events.drop(columns=[*CELL, "count"]), fit).astype(object)
     if "hour" in rows and details.events["hour"].cat.categories.str.fullmatch(r"\d+").all():
         rows["hour"] = pd.to_numeric(rows["hour"]).astype("Int64")
     return rows, details.cells(tensor.scales), details.events["count"].to_numpy()
+
+
+def _with_named_marks(rows: pd.DataFrame, fit: Fit) -> pd.DataFrame:
+    names = {f"mark_{k}": name for k, name in enumerate(levels_of(fit.tensor))}
+    return rows.drop(columns=[*names.values()], errors="ignore").rename(columns=names)
+
+
+def _levels_in(rows: pd.DataFrame, fit: Fit) -> list[NDArray]:
+    """Each event's code of each of the fit's marks, which is 0 where it is not known."""
+    return [
+        places_among(text(rows[name]), levels) + 1 if name in rows else np.zeros(len(rows), int)
+        for name, levels in levels_of(fit.tensor).items()
+    ]
 
 
 def _columns(rows: pd.DataFrame, names: list[str], fit: Fit, network: NDArray) -> pd.DataFrame:
@@ -163,11 +201,14 @@ def _columns(rows: pd.DataFrame, names: list[str], fit: Fit, network: NDArray) -
     )
 
 
-def _probabilities(fit: Fit, pairs: NDArray, network: NDArray) -> Float[NDArray, "cell motif"]:
+def _probabilities(
+    fit: Fit, pairs: NDArray, network: NDArray, codes: NDArray
+) -> Float[NDArray, "cell motif"]:
     """The mean over draws, among the listed motifs."""
     scales, draws = fit.tensor.scales, contents(fit).draws.thinned(_DRAWS)
-    pairs, pair = np.unique(pairs, return_inverse=True)
-    indices = piece_rows(*np.divmod(pairs, 4**scales), scales), pair, network
+    pair, first = distinct(pairs, codes)
+    pieces = [*piece_rows(*np.divmod(pairs[first], 4**scales), scales), *codes[:, first]]
+    indices = pieces, pair, network
     ends, *rows = jax.tree.map(
         lambda a: jax.device_put(pad(a, padded_shape(a)).astype("i4")), indices
     )

@@ -15,13 +15,15 @@ from bayes_mrtensor.models.replicates import replicate
 from bayes_mrtensor.results.alignment import STABLE
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.results.scoring import (
+    check_scales,
     log_probabilities,
     pooled_log_probabilities,
     standard_error,
 )
 from bayes_mrtensor.space import motif_names, tiles
+from bayes_mrtensor.space.frames import GRAPH
 from bayes_mrtensor.space.tiles import summed
-from bayes_mrtensor.tensor.tensor import Tensor, pairs_in
+from bayes_mrtensor.tensor.tensor import Tensor, check_tensor, pairs_in, with_marks
 
 _MOST_NETWORKS = 256
 
@@ -39,6 +41,7 @@ def pooled_score(train: Tensor, held_out: Tensor) -> float:
         >>> -8.32 < bm.analysis.pooled_score(*tensor.split(0.8)) < 0
         True
     """
+    held_out = check_scales(check_tensor(train), held_out)
     return float(np.average(pooled_log_probabilities(train, held_out), weights=held_out.counts))
 
 
@@ -53,11 +56,20 @@ def match_motifs(first: Fit, second: Fit) -> pd.DataFrame:
         >>> pairs["first"].equals(pairs["second"])
         True
     """
-    scale = min(first.tensor.scales, second.tensor.scales, 3)
-    a, b = (
-        [fit.motif(h, scale=scale).values.ravel() for h in range(len(fit.ranks))]
-        for fit in (first, second)
-    )
+    scale, source = min(first.tensor.scales, second.tensor.scales, 3), first.tensor.source
+    # Trees that follow from the counts differ, so that only single nodes mean the same in both.
+    if by_label := source.frame is GRAPH and source.lies_elsewhere(second.tensor.source):
+        scale = check_scales(first.tensor, second.tensor).scales
+
+    def flat(fit: Fit, h: int) -> NDArray:
+        motif = fit.motif(h, scale=scale)
+        if by_label and (nodes := source.nodes):
+            order = nodes.blocks(scale).called(nodes.labels)
+            motif = motif.reindex(origin=order, destination=order, fill_value=0)
+            return (motif.values + motif.values.T * (not nodes.directed)).ravel()
+        return motif.values.ravel()
+
+    a, b = ([flat(fit, h) for h in range(len(fit.ranks))] for fit in (first, second))
     cosines = 1 - cdist(a, b, "cosine")
     rows, columns = linear_sum_assignment(cosines, maximize=True)
     return pd.DataFrame({"first": rows, "second": columns, "cosine": cosines[rows, columns]})
@@ -93,6 +105,7 @@ def comparison(
     """The table, and the quantile of each other fit's intensities among the reference's draws."""
     name = reference_of(fits)
     reference = fits[name]
+    held_out = check_scales(reference.tensor, held_out)
     quantiles = _quantiles(reference, {key: fit for key, fit in fits.items() if key != name})
     pooled, rows = pooled_log_probabilities(reference.tensor, held_out), {}
     logs = {k: log_probabilities(contents(f).draws, f.tensor, held_out) for k, f in fits.items()}
@@ -125,7 +138,7 @@ def reference_of(fits: Mapping[str, Fit]) -> str:
         )
     name = min(posteriors, key=lambda name: fits[name].method == "svi")
     for key, fit in fits.items():
-        if not fit.tensor.equals(fits[name].tensor):
+        if not with_marks(fit.tensor, None).equals(with_marks(fits[name].tensor, None)):
             raise InputError(f"{key!r} and {name!r} were fitted to different data. Use one tensor.")
     return name
 

@@ -20,7 +20,8 @@ def describe(fit: Fit) -> pd.DataFrame:
 
     An anchored motif's description is its name in the reference, and the atlas adds a `family`.
     Where a name in version 1 of the atlas is false, true words stand for it.
-    Any other's is computed from where its events lie and go. No two read the same.
+    Any other's is computed from where its events lie and go. No two read the same. Words on any
+    marks follow a semicolon, as in "two in three Head pass".
 
     Returns:
         One row for each motif: a `description`, and its `share` of events, `rank` and `stability`.
@@ -30,7 +31,8 @@ def describe(fit: Fit) -> pd.DataFrame:
         'long balls from the back'
     """
     used, anchor = fit.usage.sum("network").to_series(), fit.prior.anchor
-    words = {"description": tuple(map(contents(fit).told, contents(fit).names))}
+    said = zip(map(contents(fit).told, contents(fit).names), contents(fit).mark_words, strict=True)
+    words = {"description": tuple("; ".join(filter(None, parts)) for parts in said)}
     if anchor and anchor.families:
         words["family"] = anchor.families
     columns = {"share": used / used.sum(), "rank": fit.ranks, "stability": fit.stability}

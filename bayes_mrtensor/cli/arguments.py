@@ -127,7 +127,7 @@ def _reading(command: argparse.ArgumentParser) -> None:
     add(
         "--nodes",
         metavar="FILE",
-        help="the stations or regions, with their places; none keeps trips on equal tiles",
+        help="the nodes' names, with any places or groups; none keeps trips on equal tiles",
     )
     add("--undirected", action="store_true", help="a pair of nodes has no order")
     add(
@@ -141,6 +141,12 @@ def _reading(command: argparse.ArgumentParser) -> None:
         action="append",
         metavar="COLUMN",
         help="what makes one network: a column, or day, hour, weekday, month or file (repeatable)",
+    )
+    add(
+        "--mark",
+        action="append",
+        metavar="COLUMN",
+        help="a categorical column, such as a pass's type, as one more mode (repeatable)",
     )
     add(
         "--column",

@@ -19,7 +19,7 @@ from bayes_mrtensor.cli.defaults import say
 from bayes_mrtensor.io import reading, sources, streaming, writing
 from bayes_mrtensor.io.writing import to_csv
 from bayes_mrtensor.space.source import Source
-from bayes_mrtensor.tensor.tensor import is_football
+from bayes_mrtensor.tensor.tensor import is_football, marks_of
 
 _MCMC = ("gibbs", "nuts")
 _ONLY_FOR: dict[str, tuple[str, ...]] = {"algorithm": ("map",)} | dict.fromkeys(
@@ -66,6 +66,7 @@ def _update(options: Namespace) -> None:
     nodes, how = earlier.tensor.source.nodes, _reading(options)
     options.scales = options.scales or earlier.tensor.scales
     how["thin"] = how["thin"] or (nodes.thinned if nodes else None)
+    how["marks"] = how["marks"] or (marks.levels if (marks := marks_of(earlier.tensor)) else ())
     tensor = defaults.tensor_for(options, how, earlier.tensor.source)
     tensor = _joined(tensor, bm.Tensor.with_table, options.table)
     tensor = _joined(tensor, bm.Tensor.with_matches, options.matches)
@@ -152,7 +153,7 @@ def _reading(options: Namespace) -> dict[str, Any]:
     same = {name: value for name, value in vars(options).items() if name in names}
     same |= {"columns": dict(options.column or ()), "set_pieces": not options.open_play}
     nodes = None if options.nodes == "none" else options.nodes
-    return same | {"nodes": nodes, "directed": not options.undirected}
+    return same | {"nodes": nodes, "directed": not options.undirected, "marks": options.mark}
 
 
 def _prior(options: Namespace) -> Any:

@@ -14,10 +14,12 @@ from bayes_mrtensor.fitting.point import fit_map
 from bayes_mrtensor.fitting.variational import fit_svi
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.results.scoring import (
+    check_scales,
     log_probabilities,
     pooled_log_probabilities,
     standard_error,
 )
+from bayes_mrtensor.tensor.tensor import has_a_coarse_tree
 
 METHODS: dict[str, Callable[..., Fit]] = {
     "gibbs": partial(fit_mcmc, sampler="gibbs"),
@@ -38,7 +40,8 @@ def arguments_of(fit: Fit, purpose: str) -> dict[str, Any]:
 
 
 def can_evaluate(fit: Fit) -> bool:
-    return fit.method in METHODS and fit.tensor.total >= _LEAST_EVENTS
+    has_events = fit.tensor.total >= _LEAST_EVENTS and not has_a_coarse_tree(fit.tensor)
+    return fit.method in METHODS and has_events
 
 
 def is_due(fit: Fit) -> bool:
@@ -73,6 +76,11 @@ def evaluate(fit: Fit, *, seed: int = 0, progress: bool = True) -> pd.DataFrame:
     """
     if not isinstance(fit, Fit):
         raise InputError(f"evaluate takes a fit, not a {type(fit).__name__}.")
+    if has_a_coarse_tree(fit.tensor):
+        raise InputError(
+            "These sets of nodes were found from all the events, so none can be held out. Fit at "
+            "all scales, or split the tensor of all scales and then coarsen its parts."
+        )
     if not can_evaluate(fit):
         raise InputError(
             f"It takes {_LEAST_EVENTS} events to hold some out, and there are {fit.tensor.total}."
@@ -114,7 +122,8 @@ def _held_out(fit: Fit, seed: int, progress: bool) -> dict[str, float]:
         warnings.simplefilter("ignore", FitWarning)
         warnings.simplefilter("ignore", InputWarning)  # the fit itself has given them
         refit = METHODS[fit.method](train, prior=prior, progress=progress, **settings)
-    again = contents(refit).draws
+    again, train = contents(refit).draws, refit.tensor
+    held_out = check_scales(train, held_out)
     ours = log_probabilities(again, train, held_out)
     pooled = pooled_log_probabilities(train, held_out)
     one_pattern = log_probabilities(again.pooled(), train, held_out)

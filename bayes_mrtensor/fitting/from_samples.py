@@ -15,8 +15,9 @@ from bayes_mrtensor.checks import FitWarning, InputError, listing
 from bayes_mrtensor.models.baseline import MOST_SCALES, Baseline
 from bayes_mrtensor.models.cells import Cells, Data
 from bayes_mrtensor.models.effects import Design
-from bayes_mrtensor.models.factors import DIMS, LEVELS, Factors, Parameters
+from bayes_mrtensor.models.factors import DIMS, FACTORS, LEVELS, Factors, Parameters
 from bayes_mrtensor.models.likelihood import log_likelihood
+from bayes_mrtensor.models.marks import MarkPrior, is_mark_site
 from bayes_mrtensor.models.priors import Flat, Prior, Sizes
 from bayes_mrtensor.models.site_dims import Dims, check_sizes, distinct
 from bayes_mrtensor.results import convergence
@@ -27,14 +28,14 @@ from bayes_mrtensor.results.labelled import QUANTITIES
 from bayes_mrtensor.results.run import Run, Status
 from bayes_mrtensor.results.user_sites import UserSites
 from bayes_mrtensor.tensor.labels import in_order
-from bayes_mrtensor.tensor.tensor import Tensor, check_tensor, side_of
+from bayes_mrtensor.tensor.tensor import Tensor, check_tensor, side_of, with_marks
 
 Arrays = dict[str, NDArray]
 LIKELIHOOD = "total_log_likelihood"
 #: The share of the events by which the expected totals may miss the networks', beyond chance.
 _MOST_MISSED = 0.2
 #: Sites that a fit has in its own way, or that are data; and names that its dims have.
-_OF_THE_FIT = {*Factors._fields, *QUANTITIES, "counts", "pair_baseline", "pair_effects"}
+_OF_THE_FIT = {*FACTORS, *QUANTITIES, "counts", "pair_baseline", "pair_effects"}
 _OF_THE_FIT |= {"pooled_intensity", "chain", "draw", "network", "motif"}
 _BUILT_IN_DIMS = DIMS | {"total": ("motif",), "spread": ("motif", "network")}
 _log_likelihood = jax.jit(log_likelihood)
@@ -89,7 +90,8 @@ def from_samples(
 
     Args:
         samples: `loadings`, `weights` and `usage`, each with the leading dims (chain, draw), as
-            from `MCMC.get_samples(group_by_chain=True)`. A `pair_baseline` is the baseline. Other
+            from `MCMC.get_samples(group_by_chain=True)`. A `pair_baseline` is the baseline, and
+            `marks` are those of the tensor, which are summed out if they are not given. Other
             sites with those leading dims are kept for `draws`, the verdict and ArviZ. Labelled
             arrays go by their dims' names. If loadings or weights do not sum to 1, their scale
             moves into the usages.
@@ -110,13 +112,13 @@ def from_samples(
         'samples'
     """
     began, tensor = time.perf_counter(), check_tensor(tensor)
-    if missing := [name for name in Factors._fields if name not in samples]:
+    if missing := [name for name in FACTORS if name not in samples]:
         raise InputError(
             f"The samples lack {listing(missing)}. Record them with numpyro.deterministic."
         )
     records = {
         name: np.array(in_order(samples[name], ("chain", "draw", *DIMS[name]), tensor.networks))
-        for name in Factors._fields
+        for name in FACTORS
     }
     shape, networks = records["weights"].shape, len(tensor.networks)
     if (
@@ -132,7 +134,8 @@ def from_samples(
         raise InputError("Some samples are NaN, infinite or negative. Check the sampler's run.")
     settings = dict(zip(("chains", "draws", "motifs", "rank"), shape, strict=True))
     flat = Flat().completed(Sizes.of(tensor))
-    records = Factors(**records).normalised()._asdict()
+    records = dict(zip(FACTORS, Factors(**records).normalised(), strict=False))
+    tensor, samples = _with_marks_in(samples, records, tensor, flat)
     misfit = _missed_totals(records["usage"].sum(-1).mean((0, 1)), tensor)
     cells = replace(Cells.of(tensor), baseline=_baseline_in(samples, records, tensor))
     user = _other_sites(samples, dims or {}, tensor, shape[:3])
@@ -194,6 +197,27 @@ def _site(
     names = distinct(name, [None] * (len(shape) - len(given)) + given)
     unnamed = [size for dim, size in zip(names, shape, strict=True) if "_dim_" in dim]
     return values, Dims(names, doubtful=sizes[2] in unnamed and "motif" not in names)
+
+
+def _with_marks_in(
+    samples: Mapping[str, Any], records: Arrays, tensor: Tensor, prior: Prior
+) -> tuple[Tensor, Mapping[str, Any]]:
+    """The tensor as it was fitted, and the other samples. Any marks are added to the records."""
+    given = {name for name in samples if name == "marks" or is_mark_site(name)}
+    if not given or (mark_prior := MarkPrior.of(tensor, prior)) is None:
+        return with_marks(tensor, None), samples
+    wanted = (*records["weights"].shape, *mark_prior.concentration.shape[2:])
+    try:
+        marks = np.array(samples["marks"] if "marks" in given else mark_prior.together(samples))
+    except (KeyError, ValueError):
+        marks = np.empty(0)
+    if marks.shape != wanted or not ((marks >= 0).all() and np.allclose(marks.sum(-1), 1, 1e-3)):
+        raise InputError(
+            f"For this tensor, the site 'marks' needs the shape {wanted}, with shares that sum to "
+            "1 along the last axis."
+        )
+    records["marks"] = marks
+    return tensor, {name: samples[name] for name in samples if name not in given}
 
 
 def _baseline_in(samples: Mapping[str, Any], records: Arrays, tensor: Tensor) -> Baseline | None:

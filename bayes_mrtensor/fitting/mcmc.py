@@ -30,7 +30,7 @@ from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.models.usage import Program, refuse_terms
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.space.frames import BRAIN
-from bayes_mrtensor.tensor.tensor import Tensor, check_tensor
+from bayes_mrtensor.tensor.tensor import Tensor, check_tensor, marks_of
 
 DEFAULTS = {
     "gibbs": {"motifs": MOTIFS, "rank": RANK, "warmup": 1000, "draws": 125, "thin": 52},
@@ -40,6 +40,8 @@ DEFAULTS = {
 _PLAIN = {"warmup": 700, "draws": 125, "thin": 8}
 _TILTED = {"warmup": 1200, "draws": 125, "thin": 8}
 _ANCHORED = {"warmup": 40, "draws": 125, "thin": 2}
+# Under a reference, marks start from their pooled shares, and have far to go.
+_MARKED_WARMUP = 200
 # NUTS on a usage program needs a longer warm-up, in which to adapt.
 _PROGRAM = {"warmup": 500, "draws": 125, "thin": 8}
 _ANCHORED_PROGRAM = {"warmup": 200, "draws": 125, "thin": 4}
@@ -153,6 +155,8 @@ def fit_mcmc(
         defaults = defaults | (_ANCHORED_PROGRAM if anchored else _PROGRAM)
     elif sampler == "gibbs" and not overrelaxation.pays(problem.prior, problem.baseline):
         defaults = defaults | (_ANCHORED if anchored else _TILTED if problem.baseline else _PLAIN)
+    if anchored and (marks := problem.cells.mark_prior) and not marks.is_pinned:
+        defaults = defaults | {"warmup": _MARKED_WARMUP}
     schedule = Schedule(
         whole_number("chains", chains),
         whole_number("warmup", defaults["warmup"] if warmup is None else warmup, low=0),
@@ -295,6 +299,7 @@ def _checkpoint(
     prior = problem.prior if problem.program else problem.whole_prior
     call = repr((sampler, settings, prior, tensor.scales, precision))
     given = [tensor.indices, tensor.counts, problem.start(), problem.baseline]
+    given += [marks.cell, marks.codes, marks.counts] if (marks := marks_of(tensor)) else []
     if program := problem.program:  # code has no digest, so its values at one position stand for it
         somewhere = program.centre + np.random.default_rng(0).normal(0, 0.1, program.size)
         given.append(jax.device_get(program.values_at(somewhere, problem.key(0))))

@@ -17,8 +17,8 @@ from bayes_mrtensor.models.priors import Pinned, Prior
 from bayes_mrtensor.models.reference import Reference
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit, contents
-from bayes_mrtensor.space.frames import BRAIN
-from bayes_mrtensor.tensor.tensor import Tensor
+from bayes_mrtensor.space.frames import BRAIN, GRAPH
+from bayes_mrtensor.tensor.tensor import Tensor, on_the_tree_of
 
 #: What a pinned fit's settings say of its search.
 SETTINGS = "most_motifs", "rank_of_search"
@@ -26,6 +26,10 @@ _CHAIN = {"chains": 1, "warmup": 360, "draws": 20, "thin": 4}
 # Small networks leave much open, and a mean over two chains' groupings predicts better than one.
 _TILTED_CHAINS = {"chains": 2, "warmup": 400, "draws": 50, "thin": 12}
 _MOST_EVENTS, _EVENTS_OF_A_MOTIF, _EM_SWEEPS = 200_000, 500, 60
+
+
+# Networks of nodes without places are searched as scans are, from so many events each.
+_EVENTS_OF_A_SCAN = 5000
 
 
 def pinned_prior(
@@ -42,20 +46,22 @@ def pinned_prior(
         return init.prior, {"most_motifs": None} | {
             name: init.settings[name] for name in SETTINGS if name in init.settings
         }
-    is_brain, whole = tensor.source.frame is BRAIN, tensor
+    frame, whole = tensor.source.frame, tensor
+    is_large = tensor.total >= _EVENTS_OF_A_SCAN * len(tensor.networks)
+    like_scans = frame is BRAIN or (frame is GRAPH and is_large)
     if baseline is None:
         # Scans are few and alike, so a motif of high rank would join unrelated bundles.
-        usual, chains = (48, 6) if is_brain else (24, 24), _CHAIN
+        usual, chains = (48, 6) if like_scans else (24, 24), _CHAIN
     else:
         most = int(np.clip(tensor.total // _EVENTS_OF_A_MOTIF, 24, 96))
-        usual, chains = (48, 1) if is_brain else (most, 8), _TILTED_CHAINS
+        usual, chains = (48, 1) if like_scans else (most, 8), _TILTED_CHAINS
     motifs, rank = (
         default if asked is None else asked for default, asked in zip(usual, bounds, strict=True)
     )
     options: dict[str, Any] = {"motifs": motifs, "rank": rank, "baseline": baseline, "seed": seed}
     options |= {"prior": "hierarchical", "progress": progress}
     with warnings.catch_warnings(action="ignore", category=FitWarning):
-        if is_brain and baseline is not None:
+        if like_scans and baseline is not None:
             # A scan has events enough for a mode, and EM can take them all.
             search = contents(fit_map(tensor, max_iter=_EM_SWEEPS, **options))
         else:
@@ -64,6 +70,7 @@ def pinned_prior(
             search = contents(fit_mcmc(tensor, **options, **chains))
     reference = search.reference_of_rank(widening=search.draws.shape[0])
     if tensor is not whole and "decay" in search.draws.sites:
+        whole = on_the_tree_of(whole, tensor.source)
         reference = replace(reference, baseline=baseline_given(whole, search.draws, reference))
     return Pinned(reference, strength=reference.events), {"most_motifs": motifs} | (
         {"rank_of_search": rank} if reference.counts.shape[1] > rank else {}
@@ -77,7 +84,7 @@ def baseline_given(whole: Tensor, draws: Draws, reference: Reference) -> NDArray
     assert learned is not None
     assert learned.classes is not None
     classes, sizes = learned.classes, reference.by_component.sum(1)
-    loadings, weights, _ = tilted(Factors(*reference.mean, None), baseline)
+    loadings, weights, *_ = tilted(Factors(*reference.mean, None), baseline)
     origins, destinations = baseline.ends(loadings)
     scaled = weights * sizes[:, None] * whole.total / sizes.sum()
     exposure = np.einsum("hr,hro,hrd->od", scaled, origins, destinations, optimize=True)

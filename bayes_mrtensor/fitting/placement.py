@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.models.cells import AXIS, Shards, pad, padded_shape
-from bayes_mrtensor.tensor.tensor import Tensor
+from bayes_mrtensor.tensor.tensor import Tensor, flat_of, recounted
 
 
 @dataclass(frozen=True)
@@ -148,8 +148,6 @@ def digest(*values: Any) -> str:
 def _block(tensor: Tensor, networks: NDArray) -> Tensor:
     """The tensor of some adjacent networks, perhaps none."""
     first = networks[0] if len(networks) else 0
-    cells = slice(*np.searchsorted(tensor.indices[0], [first, first + len(networks)]))
-    indices = tensor.indices[:, cells] - [[first], [0], [0]]
-    return replace(
-        tensor, indices=indices, counts=tensor.counts[cells], table=tensor.table.iloc[networks]
-    )
+    flat = flat_of(tensor.indices - [[first], [0], [0]], tensor.scales)
+    flat[tensor.indices[0] >= first + len(networks)] = -1
+    return replace(recounted(tensor, flat, tensor.scales), table=tensor.table.iloc[networks])

@@ -19,6 +19,7 @@ from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.cells import Cells, Data
 from bayes_mrtensor.models.effects import Design, names_in, with_effects
 from bayes_mrtensor.models.factors import LEVELS, Factors, Parameters, on_device
+from bayes_mrtensor.models.marks import MarkPrior
 from bayes_mrtensor.models.model import specify, usual_bounds
 from bayes_mrtensor.models.offsets import check_possible, kind_of, pooled_counts
 from bayes_mrtensor.models.priors import Prior, Sizes, name_of
@@ -29,7 +30,7 @@ from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.results.run import Run
 from bayes_mrtensor.results.user_sites import UserSites
-from bayes_mrtensor.tensor.tensor import Tensor, check_tensor
+from bayes_mrtensor.tensor.tensor import Tensor, check_tensor, marks_of, on_the_tree_of
 
 MAX_STORED, MAX_TABLE = 2**30, 2**26
 DIFFERENT = "The processes differ in their scales or settings. Make the same call in each."
@@ -74,6 +75,8 @@ class Problem:
     ) -> "Problem":
         """Check the arguments. `bounds` are the motifs and the rank that were asked for, if any."""
         tensor, placement = check_tensor(tensor), Placement.on(devices)
+        if known := getattr(prior, "anchor", None) or getattr(init, "tensor", None):
+            tensor = on_the_tree_of(tensor, known.source)
         each = placement.each([len(tensor.networks), tensor.nnz, tensor.total])
         networks, cells, events = each.sum(0).tolist()
         names = names_in(effects), names_in(slopes, "slopes")
@@ -87,7 +90,7 @@ class Problem:
         defaults = defaults if init is None else _bounds_of(init, tensor, bounds)
         sizes = Sizes(networks, tensor.scales, cells, events, whole_beta)
         given = prior, sizes, tensor.source, design, bounds, defaults, baseline
-        prior, _, motifs, rank, baseline = specify(*given)
+        prior, _, motifs, rank, baseline, _ = specify(*given)
         name_of(prior)
         if init and prior.anchor and init.prior.anchor != prior.anchor:
             raise InputError(
@@ -97,7 +100,9 @@ class Problem:
         seed, earlier = seed_number(seed), init and contents(init).draws.sites["loadings"]
         placement.require_same((tensor.scales, repr(prior), motifs, rank, seed, earlier), DIFFERENT)
         _check_memory(tensor.scales, networks, motifs, rank)
-        data = placement.put(Cells, tensor)
+        _require_same_modes(placement, tensor)
+        marks = MarkPrior.of(tensor, prior, lambda counts: placement.each(counts).sum(0))
+        data = replace(placement.put(Cells, tensor), mark_prior=placement.everywhere(marks))
         placement.require_same(baseline, DIFFERENT)
         if baseline:
             pooled = placement.each(pooled_counts(baseline, tensor)).sum(0)
@@ -162,6 +167,7 @@ class Problem:
     def size(self) -> int:
         """How many numbers one draw of the factors holds."""
         component = 2 * self.cells.scales * LEVELS + 1
+        component += self.cells.mark_prior.concentration[0, 0].size if self.cells.mark_prior else 0
         groups = sum(len(term.groups) for term in self.design.terms) if self.design else 0
         learned = self.baseline.values.size if self.baseline and self.baseline.classes else 0
         learned += 2 * self.program.size if self.program else 0
@@ -240,12 +246,35 @@ class Problem:
 
     def _carried_over(self, init: Fit, earlier: Parameters) -> Factors:
         """Factors fitted to other data, smoothed: a multiplicative update never leaves 0."""
-        loadings, weights, usage = earlier.factors
+        loadings, weights, usage, marks = earlier.factors
         pooled = usage.sum(0) / usage.sum()
         known = init.tensor.networks.get_indexer(self.tensor.networks)
         shares = np.where(known[:, None] >= 0, usage[known], 0) + pooled
         shares *= self.tensor.totals.to_numpy()[:, None] / shares.sum(1, keepdims=True)
-        return Factors((1 - _SMOOTHING) * loadings + _SMOOTHING / LEVELS, weights, shares)
+        loadings, mark_prior = (
+            (1 - _SMOOTHING) * loadings + _SMOOTHING / LEVELS,
+            self.cells.mark_prior,
+        )
+        if mark_prior is None or _levels_of(init.tensor) != _levels_of(self.tensor):
+            return Factors(loadings, weights, shares)
+        marks = marks + _SMOOTHING * (mark_prior.mean(*weights.shape) - marks)
+        return Factors(loadings, weights, shares, marks)
+
+
+def _levels_of(tensor: Tensor) -> list:
+    return [*marks.levels.items()] if (marks := marks_of(tensor)) else []
+
+
+def _require_same_modes(placement: Placement, tensor: Tensor) -> None:
+    placement.require_same(
+        repr(_levels_of(tensor)),
+        "The processes differ in their marks' levels. Each needs events of all of them.",
+    )
+    placement.require_same(
+        tensor.source.nodes and tensor.source.nodes.leaves,
+        "The processes differ in their nodes' trees. Without places a tree follows from the "
+        "counts, so read all the networks in each process, and then select its own.",
+    )
 
 
 def refuse_effects(effects: Any, function: str) -> None:

@@ -24,6 +24,7 @@ from bayes_mrtensor.models.cells import pad, padded_shape
 from bayes_mrtensor.models.effects import Design
 from bayes_mrtensor.models.factors import DIMS, Factors, Parameters
 from bayes_mrtensor.results.fit import Fit, contents
+from bayes_mrtensor.tensor.tensor import marks_of
 
 #: So many independent draws in each of four chains pass the checks.
 DRAWS = 100
@@ -45,7 +46,12 @@ def applies(earlier: Fit, problem: Problem, same: pd.Index) -> bool:
     if not (earlier.converged and earlier.prior == problem.prior and _groups(old) == _groups(new)):
         return False
     # The sampler's own effects follow more slowly, so results must give the tendencies instead.
-    if problem.baseline or (new and not problem.observations):
+    if (
+        problem.baseline
+        or marks_of(problem.tensor)
+        or marks_of(earlier.tensor)
+        or (new and not problem.observations)
+    ):
         return False
     for tensor, design in ((earlier.tensor, old), (problem.tensor, new)):
         differs = pd.Series(~tensor.networks.isin(same))

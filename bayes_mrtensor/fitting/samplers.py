@@ -23,9 +23,10 @@ from bayes_mrtensor.inference.gibbs import annealing, hamiltonian, overrelaxatio
 from bayes_mrtensor.inference.gibbs.allocation import Events
 from bayes_mrtensor.inference.gibbs.padding import Padding
 from bayes_mrtensor.inference.start import random_start, widen, with_neutral_effects
-from bayes_mrtensor.models.cells import Cells
+from bayes_mrtensor.models.cells import Cells, marked_cells
 from bayes_mrtensor.models.effects import WithEffects
 from bayes_mrtensor.models.factors import Parameters, hyper_of, on_device
+from bayes_mrtensor.models.marks import MarkPrior
 from bayes_mrtensor.models.priors import Conjugate
 from bayes_mrtensor.results import convergence
 from bayes_mrtensor.results.contents import SavedTendencies
@@ -61,8 +62,8 @@ def of_gibbs(
     padding = Padding.of(prior, problem.cells.networks, spare=spare)
     if alone and prior.anchor and hamiltonian.pays(padding.networks[1], events):
         events = events.tallied(problem.tensor, padding.networks[1])
-    events = replace(events, baseline=problem.cells.baseline)
-    constant = gammaln(problem.tensor.counts + 1).sum()
+    events = replace(events, baseline=problem.cells.baseline, mark_prior=problem.cells.mark_prior)
+    constant = gammaln(marked_cells(problem.tensor)[2] + 1).sum()
 
     def blank() -> gibbs.State:
         state = gibbs.init(_full(problem, problem.start()), problem.key(0), problem.motifs)
@@ -159,7 +160,9 @@ def of_nuts(problem: Problem, warmup: int) -> Sampler:
             stacklevel=3,
         )
     with jax.enable_x64(True):
-        cells = Cells.of(problem.tensor)
+        cells = replace(
+            Cells.of(problem.tensor), mark_prior=MarkPrior.of(problem.tensor, problem.prior)
+        )
         if baseline := problem.cells.baseline:
             values = problem.baseline.scaled().values  # type: ignore[union-attr]
             cells = replace(cells, baseline=replace(jax.device_get(baseline), values=values))
@@ -201,7 +204,7 @@ def _start(problem: Problem, chain: int, check: Callable[[], None]) -> Parameter
     rng = np.random.default_rng([problem.seed, chain])
     start = random_start(rng, prior, cells, problem.motifs, min(problem.rank, _SELECTION_RANK))
     counts, _ = selection.select(start, cells, prior, problem.motifs, tick=check)
-    return _full(problem, selection.factors_at(counts, prior))
+    return _full(problem, selection.factors_at(counts, prior, cells.mark_prior))
 
 
 def _full(problem: Problem, state: Parameters, chain: int = 0) -> Parameters:

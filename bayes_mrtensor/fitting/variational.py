@@ -97,9 +97,9 @@ def fit_svi(
     if isinstance(prior, Hierarchical):  # each kept motif has the prior that it had among all
         prior = replace(prior, mass=prior.mass * kept / problem.motifs)
     if baseline := problem.cells.baseline:
-        start = svi.guide_about(point, counts, prior, baseline)
+        start = svi.guide_about(point, counts, prior, baseline, problem.cells.mark_prior)
     else:
-        start = svi.guide_from_counts(counts, prior)
+        start = svi.guide_from_counts(counts, prior, problem.cells.mark_prior)
     if problem.program:
         start = svi.with_program(start, program_start.approximation(problem, point))
     whole = problem.whole_prior if problem.program else prior
@@ -113,7 +113,7 @@ def fit_svi(
         )
 
     rng = np.random.default_rng(problem.seed)
-    sites = svi.sample(rng, svi.guide_at(state), prior, draws, baseline)
+    sites = svi.sample(rng, svi.guide_at(state), prior, draws, baseline, problem.cells.mark_prior)
     records = {name: values[None] for name, values in sites.items()}
     labelled = as_numbered if prior.anchor else partial(aligned, relabel=False)
     user = problem.user_sites(records)

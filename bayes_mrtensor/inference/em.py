@@ -17,6 +17,7 @@ from bayes_mrtensor.models.baseline import tilted
 from bayes_mrtensor.models.cells import Data
 from bayes_mrtensor.models.factors import Factors, Parameters, hyper_of, normalise
 from bayes_mrtensor.models.likelihood import baseline_terms, expected_counts, fit_terms
+from bayes_mrtensor.models.marks import MarkPrior
 from bayes_mrtensor.models.priors import Conjugate, LogSum, Prior
 
 # Early sweeps change direction too fast to extrapolate from.
@@ -54,9 +55,10 @@ def push(state: Parameters, earlier: Parameters, share: float) -> Parameters:
     def onwards(new: Array, old: Array) -> Array:
         return new * jnp.clip(new / jnp.where(old > 0, old, 1), 0.5, 2) ** share
 
-    loadings, weights, usage = jax.tree.map(onwards, state.factors, earlier.factors)
+    factors = jax.tree.map(onwards, state.factors, earlier.factors)
+    shares = jax.tree.map(normalise, factors._replace(usage=None))
     tilt = jax.tree.map(onwards, state.tilt, earlier.tilt)
-    return Parameters(Factors(normalise(loadings), normalise(weights), usage), state.hyper, tilt)
+    return Parameters(shares._replace(usage=factors.usage), state.hyper, tilt)
 
 
 @partial(jax.jit, static_argnames="prior")
@@ -64,17 +66,21 @@ def step(state: Parameters, cells: Data, prior: Prior) -> tuple[Parameters, Floa
     """One sweep, and the objective before it, which the E-step gives for free."""
     baseline = cells.baseline and cells.baseline.at(state.tilt)
     counts, fit = expected_counts(tilted(state.factors, baseline), cells)
-    following = state._replace(factors=maximise(state, counts, prior))
+    following = state._replace(factors=maximise(state, counts, prior, cells.mark_prior))
     if not (baseline and cells.baseline):
-        return following, objective_terms(state, fit, prior)
-    terms = objective_terms(state, fit + baseline_terms(state.factors, cells, baseline), prior)
+        return following, objective_terms(state, fit, prior, cells.mark_prior)
+    fit += baseline_terms(state.factors, cells, baseline)
+    terms = objective_terms(state, fit, prior, cells.mark_prior)
     if state.tilt:
         terms = jnp.append(terms, tilted_em.penalty(state.tilt, cells.baseline))
-    state = state._replace(factors=state.factors._replace(usage=following.factors.usage))
+    _, _, usage, marks = following.factors
+    state = state._replace(factors=state.factors._replace(usage=usage, marks=marks))
     return tilted_em.maximise(state, counts, prior, cells.baseline), terms
 
 
-def maximise(state: Parameters, counts: Factors, prior: Prior) -> Factors:
+def maximise(
+    state: Parameters, counts: Factors, prior: Prior, mark_prior: MarkPrior | None = None
+) -> Factors:
     """The M-step, given the expected counts z.
 
     Under a hierarchy it gives the mode in NumPyro's unconstrained coordinates, given a, s and α: a
@@ -82,11 +88,12 @@ def maximise(state: Parameters, counts: Factors, prior: Prior) -> Factors:
     prior it is one MM step towards the mode in φ, ω, t and ψ.
     """
     old = state.factors
+    marks = best_marks(old, counts, prior, mark_prior)
     if isinstance(prior, LogSum):
         shrink = reweighting(old.usage.sum(0), prior.penalties[0], prior.epsilon)
         weights = log_sum_weights(old.weights, counts.weights, prior)
         return Factors(
-            normalise(counts.loadings, old.loadings), weights, counts.usage * shrink[None, :]
+            normalise(counts.loadings, old.loadings), weights, counts.usage * shrink[None, :], marks
         )
     assert isinstance(prior, Conjugate)
     popularity, volume, concentration = hyper_of(state)
@@ -94,7 +101,17 @@ def maximise(state: Parameters, counts: Factors, prior: Prior) -> Factors:
         normalise(counts.loadings + prior.loading_prior(concentration)),
         normalise(counts.weights + prior.weight_prior * (old.weights > 0)),
         (counts.usage + popularity[None, :]) * (volume / (1 + volume))[:, None],
+        marks,
     )
+
+
+def best_marks(old: Factors, counts: Factors, prior: Prior, mark_prior: MarkPrior | None) -> Array:
+    """ψ, as for φ, with or without a baseline. Without their prior, any marks are held."""
+    if mark_prior is None:
+        return old.marks
+    if isinstance(prior, LogSum):
+        return normalise(counts.marks, old.marks)
+    return normalise(counts.marks + mark_prior.concentration)
 
 
 def log_sum_weights(weights: Array, counts: Array, prior: LogSum) -> Array:
@@ -116,9 +133,11 @@ def reweighting(total: Array, beta: float, epsilon: float) -> Array:
     return (total + epsilon) / (total + epsilon + beta)
 
 
-def penalty(state: Parameters, prior: Prior) -> Float[Array, "motif"]:
+def penalty(
+    state: Parameters, prior: Prior, mark_prior: MarkPrior | None = None
+) -> Float[Array, "motif"]:
     """Minus the log prior up to a constant, in those coordinates. A dead motif adds nothing."""
-    loadings, weights, usage = state.factors
+    loadings, weights, usage, marks = state.factors
     if isinstance(prior, LogSum):  # β_u log(t + ε) + β_a Σ_r log(ω + ε)
         beta_usage, beta_weights, _ = prior.penalties
         one_component = math.log1p(1 / prior.epsilon)
@@ -128,18 +147,27 @@ def penalty(state: Parameters, prior: Prior) -> Float[Array, "motif"]:
     popularity, volume, concentration = hyper_of(state)
     kept = weights > 0  # selection leaves ω = 0 and a = 0
     alpha = kept[..., None, None] * prior.loading_prior(concentration)
+    of_marks = (
+        xlogy(kept[..., None, None] * mark_prior.concentration, marks).sum((1, 2, 3))
+        if mark_prior
+        else 0
+    )
     return -(
         xlogy(alpha, loadings).sum((1, 2, 3))
+        + of_marks
         + xlogy(kept * prior.weight_prior, weights).sum(-1)
         + (xlogy(popularity[None, :], usage) - usage / volume[:, None]).sum(0)
     )
 
 
 def objective_terms(
-    state: Parameters, fit: Float[Array, "network"], prior: Prior
+    state: Parameters,
+    fit: Float[Array, "network"],
+    prior: Prior,
+    mark_prior: MarkPrior | None = None,
 ) -> Float[Array, "term"]:
     """Minus the log posterior density, given each network's Σ x log λ, as terms to add up."""
-    return jnp.concatenate([state.factors.usage.sum(-1) - fit, penalty(state, prior)])
+    return jnp.concatenate([state.factors.usage.sum(-1) - fit, penalty(state, prior, mark_prior)])
 
 
 def objective(parts: Float[Array, "term"]) -> float:
@@ -150,4 +178,4 @@ def objective(parts: Float[Array, "term"]) -> float:
 @partial(jax.jit, static_argnames="prior")
 def objective_at(state: Parameters, cells: Data, prior: Prior) -> Float[Array, "term"]:
     """The objective's terms at a state."""
-    return objective_terms(state, fit_terms(state.factors, cells), prior)
+    return objective_terms(state, fit_terms(state.factors, cells), prior, cells.mark_prior)

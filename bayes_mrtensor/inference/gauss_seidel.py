@@ -16,6 +16,7 @@ in which all that follows w_k is the expected count z[k, n] that `expected_count
 descends its own objective, and no single objective is descended by all.
 
 Under a Dirichlet-Gamma hierarchy the blocks are the same, and EM's M-step takes the place of w z.
+Any marks are further modes, after those of the finest scale.
 """
 
 from collections.abc import Callable, Iterator
@@ -57,7 +58,8 @@ def step(
         return state
 
     state = solve(partial(update_usage, cells=cells, prior=prior), state)
-    for mode in range(2 * cells.scales):
+    marks = len(cells.mark_prior.sizes) if cells.mark_prior else 0
+    for mode in range(2 * cells.scales + marks):
         update = partial(update_mode, mode=mode, cells=cells, prior=prior)
         if isinstance(prior, LogSum):
             state = leave_mode_block(solve(update, enter_mode_block(state)), state)
@@ -81,8 +83,9 @@ def update_usage(state: Parameters, cells: Data, prior: Prior) -> Update:
 @jax.jit
 def enter_mode_block(state: Parameters) -> Parameters:
     """The same intensities, with ρ = ω t for weights and Ψ for usages."""
-    loadings, weights, usage = state.factors
-    return Parameters(Factors(loadings, weights * usage.sum(0)[:, None], normalise(usage.T).T))
+    loadings, weights, usage, marks = state.factors
+    weights, usage = weights * usage.sum(0)[:, None], normalise(usage.T).T
+    return Parameters(Factors(loadings, weights, usage, marks))
 
 
 @partial(jax.jit, static_argnames="prior")
@@ -93,9 +96,24 @@ def update_mode(state: Parameters, mode: int, cells: Data, prior: Prior) -> Upda
         loadings = normalise(counts.loadings, old.loadings)
         weights = counts.weights * em.reweighting(old.weights, prior.penalties[1], prior.epsilon)
     else:
-        loadings, weights, _ = em.maximise(state, counts, prior)
-    new = Factors(old.loadings.at[:, :, mode].set(loadings[:, :, mode]), weights, old.usage)
-    before, after = (f.loadings[:, :, mode] * f.weights[..., None] for f in (old, new))
+        loadings, weights, *_ = em.maximise(state, counts, prior)
+    marks, first = em.best_marks(old, counts, prior, cells.mark_prior), loadings.shape[2]
+
+    def is_this(modes: Array, first: int) -> Array:
+        return (first + jnp.arange(modes.shape[2]) == mode)[None, None, :, None]
+
+    def block(factors: Factors) -> Array:
+        """A, whichever array holds this mode."""
+        own = [(factors.loadings, 0)] + [(factors.marks, first)] * (marks is not None)
+        return (
+            jnp.concatenate([(a * is_this(a, n)).sum(2) for a, n in own], -1)
+            * factors.weights[..., None]
+        )
+
+    loadings = jnp.where(is_this(loadings, 0), loadings, old.loadings)
+    marks = None if marks is None else jnp.where(is_this(marks, first), marks, old.marks)
+    new = Factors(loadings, weights, old.usage, marks)
+    before, after = block(old), block(new)
     return state._replace(factors=new), _relative_change(before, after)
 
 
@@ -104,7 +122,7 @@ def leave_mode_block(state: Parameters, before: Parameters) -> Parameters:
     """ω = ρ / Σρ, throwing the scale of ρ away. A motif with no ρ left has rank 0, and dies."""
     weights = normalise(state.factors.weights)
     usage = before.factors.usage * weights.any(-1)[None, :]
-    return Parameters(Factors(state.factors.loadings, weights, usage))
+    return Parameters(state.factors._replace(weights=weights, usage=usage))
 
 
 def _relative_change(old: Array, new: Array) -> Array:

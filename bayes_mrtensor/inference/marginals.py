@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import scipy.special
 from jaxtyping import Array
 
@@ -19,11 +20,15 @@ def log_rising(base: Any, count: Any) -> Any:
 
 
 def dirichlet_evidence(counts: Any, concentration: Any) -> Any:
-    """The log-probability of a sequence with these counts, under a symmetric Dirichlet.
+    """The log-probability of a sequence with these counts, under a Dirichlet.
 
-    `concentration` broadcasts against the counts, with a last axis of length 1.
+    `concentration` broadcasts against the counts. A level for which it is 0 does not exist.
     """
-    whole = log_rising(concentration * counts.shape[-1], counts.sum(-1, keepdims=True))
+    if np.shape(concentration)[-1:] in ((), (1,)):
+        total = concentration * counts.shape[-1]
+    else:
+        total, concentration = concentration.sum(-1, keepdims=True), concentration.clip(1e-30)
+    whole = log_rising(total, counts.sum(-1, keepdims=True))
     return log_rising(concentration, counts).sum(-1) - whole[..., 0]
 
 

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from scipy.special import xlogy
 
 from bayes_mrtensor.inference.marginals import dirichlet_evidence, log_rising
-from bayes_mrtensor.models.factors import Factors, Parameters, hyper_of, on_device
+from bayes_mrtensor.models.factors import LEVELS, Factors, Parameters, hyper_of, on_device
+from bayes_mrtensor.models.marks import MarkPrior
 from bayes_mrtensor.models.priors import Conjugate
 
 _PARTNERS = 8
@@ -23,16 +24,22 @@ def living(weights: NDArray) -> NDArray[np.bool_]:
     return weights >= min(0.5, weights.max())
 
 
-def merge(state: Parameters, prior: Conjugate, *, least: float = 0.0) -> tuple[Parameters, bool]:
+def merge(
+    state: Parameters, prior: Conjugate, mark_prior: MarkPrior | None = None, *, least: float = 0.0
+) -> tuple[Parameters, bool]:
     """One round of merges on a state of expected counts, and whether any motifs were merged.
 
     Components below the share `least` of their motif's largest are removed first.
     """
     state = jax.tree.map(lambda array: np.array(array, float), state)
-    loadings, weights, usage = (np.asarray(array) for array in state.factors)
+    loadings, weights, usage, marks = state.factors
     hyper = hyper_of(state)
     popularity, rank = np.asarray(hyper.popularity), weights.shape[1]
     alpha = np.repeat(hyper.concentration, 2)[:, None]
+    if mark_prior:  # as further modes, none of which may be without events
+        of_marks = np.asarray(mark_prior.concentration[0, 0], float)
+        loadings = _side_by_side(loadings, marks + 1e-9 * of_marks)
+        alpha = _side_by_side(alpha.repeat(LEVELS, 1), of_marks)
 
     alive = living(weights) & (weights >= least * weights.max(1, keepdims=True))
     motifs = np.flatnonzero(alive.any(1))
@@ -61,8 +68,17 @@ def merge(state: Parameters, prior: Conjugate, *, least: float = 0.0) -> tuple[P
         loadings[h, : len(fused)] = fused
     weights = loadings[:, :, 0].sum(-1)
     kept = weights.any(1)
-    counts = Factors(loadings, weights, usage * kept)
+    if mark_prior:
+        loadings, others = np.split(loadings, [-marks.shape[2]], 2)
+        loadings, marks = loadings[..., :LEVELS], others[..., : marks.shape[3]]
+    counts = Factors(loadings, weights, usage * kept, marks)
     return on_device(Parameters(counts, hyper._replace(popularity=popularity * kept))), bool(taken)
+
+
+def _side_by_side(*arrays: NDArray) -> NDArray:
+    """Arrays (..., mode, level) as one, in which a level that a mode lacks has 0."""
+    width, widths = max(array.shape[-1] for array in arrays), [(0, 0)] * (arrays[0].ndim - 1)
+    return np.concatenate([np.pad(a, (*widths, (0, width - a.shape[-1]))) for a in arrays], -2)
 
 
 def _candidates(

@@ -42,19 +42,24 @@ def init(
     position: Position | None = None,
 ) -> HMCState:
     """The state at `start`, moved off any boundary, and at a usage program's `position`."""
-    loadings, weights, usage = (factor + _INSIDE for factor in start.factors)
+    loadings, weights, usage = (factor + _INSIDE for factor in start.factors[:3])
+    marks = cells.mark_prior and normalise(
+        start.factors.marks + _INSIDE * (cells.mark_prior.concentration > 0)
+    )
     hyper = start.hyper and start.hyper._replace(
         popularity=jnp.maximum(start.hyper.popularity, 0.1)
     )
-    inside = Parameters(Factors(normalise(loadings), normalise(weights), usage), hyper, start.tilt)
+    inside = Parameters(
+        Factors(normalise(loadings), normalise(weights), usage, marks), hyper, start.tilt
+    )
     latent: dict[str, Any]
     if isinstance(settings.prior, WithProgram):
-        latent = latent_sites(inside, settings.prior.base, cells.baseline)
+        latent = latent_sites(inside, settings.prior.base, cells.baseline, cells.mark_prior)
         latent = {k: v for k, v in latent.items() if k not in OF_THE_USAGES} | {
             "position": position
         }
     else:
-        latent = latent_sites(inside, settings.prior, cells.baseline)
+        latent = latent_sites(inside, settings.prior, cells.baseline, cells.mark_prior)
     free = unconstrain_fn(model, (cells,), settings.model_options, latent)
     return _kernel(cells, settings).init(key, settings.warmup, free)
 

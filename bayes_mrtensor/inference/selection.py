@@ -21,6 +21,7 @@ from bayes_mrtensor.models.baseline import tilted
 from bayes_mrtensor.models.cells import Data
 from bayes_mrtensor.models.factors import Factors, Hyper, Parameters, hyper_of, on_device
 from bayes_mrtensor.models.likelihood import baseline_terms, expected_counts
+from bayes_mrtensor.models.marks import MarkPrior
 from bayes_mrtensor.models.priors import Conjugate
 
 # Variational sweeps prune hard, so EM first gives every component a chance to find its place.
@@ -41,7 +42,7 @@ def chosen(
     if cells.baseline:
         return _under_a_baseline(start, cells, prior, motifs, tick)
     counts, bound = select(start, cells, prior, motifs, tick=tick)
-    return factors_at(counts, prior), bound
+    return factors_at(counts, prior, cells.mark_prior), bound
 
 
 def select(
@@ -61,7 +62,7 @@ def select(
         for _ in range(number):
             state, entropy = jax.block_until_ready(variational_step(state, cells, prior, motifs))
             tick()
-        return state, evidence_bound(state, entropy, prior)
+        return state, evidence_bound(state, entropy, prior, cells.mark_prior)
 
     state = start
     for _ in range(_EM_SWEEPS):
@@ -71,12 +72,12 @@ def select(
     if prior.anchor:
         return sweeps(state, _SWEEPS_WITHOUT_MERGING)
     for _ in range(_MOST_ROUNDS):
-        state, merged = merging.merge(state, prior)
+        state, merged = merging.merge(state, prior, cells.mark_prior)
         state, bound = sweeps(compact_if_dear(state, cells), _SWEEPS_A_ROUND)
         if merged:
             continue
         # Slight components cling to a few stray events, and fill the rank that a merge needs.
-        trimmed, _ = merging.merge(state, prior, least=_SLIGHT)
+        trimmed, _ = merging.merge(state, prior, cells.mark_prior, least=_SLIGHT)
         trimmed, trimmed_bound = sweeps(trimmed, _SWEEPS_A_ROUND)
         if trimmed_bound < bound + _LEAST_GAIN:
             break
@@ -92,16 +93,19 @@ def counts_at(state: Parameters, cells: Data) -> Parameters:
 
 
 @partial(jax.jit, static_argnames="prior")
-def factors_at(state: Parameters, prior: Conjugate) -> Parameters:
+def factors_at(
+    state: Parameters, prior: Conjugate, mark_prior: MarkPrior | None = None
+) -> Parameters:
     """The mean factors, given a state of expected counts, over the components that have any."""
-    return state._replace(factors=em.maximise(state, state.factors, prior))
+    return state._replace(factors=em.maximise(state, state.factors, prior, mark_prior))
 
 
 def _without_the_dead(state: Parameters) -> Parameters:
-    loadings, weights, usage = jax.device_get(state.factors)
+    loadings, weights, usage, marks = jax.device_get(state.factors)
     alive = merging.living(weights)
     kept = alive.any(1)
-    counts = Factors(loadings * alive[..., None, None], weights * alive, usage * kept)
+    loadings, marks = jax.tree.map(lambda z: z * alive[..., None, None], (loadings, marks))
+    counts = Factors(loadings, weights * alive, usage * kept, marks)
     hyper = hyper_of(state)
     hyper = hyper._replace(popularity=np.asarray(hyper.popularity) * kept)
     return on_device(Parameters(counts, hyper))
@@ -126,27 +130,39 @@ def variational_step(
 
     `motifs` is the model's H, of which the state may hold only the living.
     """
-    log_factors = _expected_logs(state, prior)
+    log_factors = _expected_logs(state, prior, cells.mark_prior)
     counts, fit = expected_counts(jax.tree.map(jnp.exp, log_factors), cells)
     hyper = _estimate_hyper(counts, hyper_of(state), prior, motifs)
-    paid = (jnp.where(z > 0, z * log, 0).sum() for z, log in zip(counts, log_factors, strict=True))
-    return Parameters(counts, hyper), fit.sum() - sum(paid)
+    paid = jax.tree.map(lambda z, log: jnp.where(z > 0, z * log, 0).sum(), counts, log_factors)
+    return Parameters(counts, hyper), fit.sum() - sum(jax.tree.leaves(paid))
 
 
-def evidence_bound(state: Parameters, entropy: Float[Array, ""], prior: Conjugate) -> float:
+def evidence_bound(
+    state: Parameters,
+    entropy: Float[Array, ""],
+    prior: Conjugate,
+    mark_prior: MarkPrior | None = None,
+) -> float:
     """The lower bound on log p(x | a, s, α) + Σ log x! after a sweep."""
     state = jax.tree.map(lambda array: np.asarray(array, float), state)
     counts, (popularity, volume, concentration) = state.factors, hyper_of(state)
     return float(entropy) + float(
         dirichlet_evidence(counts.loadings, prior.loading_prior(concentration)).sum()
         + dirichlet_evidence(counts.weights, prior.weight_prior).sum()
+        + (
+            dirichlet_evidence(counts.marks, np.asarray(mark_prior.concentration, float)).sum()
+            if mark_prior
+            else 0
+        )
         + log_rising(popularity, counts.usage).sum()
         + counts.usage.sum(-1) @ np.log(volume / (1 + volume))
         - popularity.sum() * np.log1p(volume).sum()
     )
 
 
-def _expected_logs(state: Parameters, prior: Conjugate) -> Factors:
+def _expected_logs(
+    state: Parameters, prior: Conjugate, mark_prior: MarkPrior | None = None
+) -> Factors:
     def log_dirichlet(concentration: Array) -> Array:
         expected = digamma(concentration) - digamma(concentration.sum(-1, keepdims=True))
         return jnp.maximum(expected, _LEAST_LOG)
@@ -158,6 +174,7 @@ def _expected_logs(state: Parameters, prior: Conjugate) -> Factors:
         log_dirichlet(counts.loadings + prior.loading_prior(hyper.concentration)),
         log_dirichlet(counts.weights + prior.weight_prior),
         usage - usage.max(-1, keepdims=True),
+        mark_prior and log_dirichlet((counts.marks + mark_prior.concentration).clip(1e-20)),
     )
 
 
@@ -223,7 +240,7 @@ def _tilted_step(
         evidence = baseline_terms(state.factors, cells, baseline).sum()
     state = jax.tree.map(partial(jnp.where, learns), new, state)
 
-    (popularity, volume, alpha), (loadings, weights, _) = hyper_of(state), state.factors
+    (popularity, volume, alpha), (loadings, weights, _, marks) = hyper_of(state), state.factors
     evidence += (
         fit.sum()
         - (counts.usage * logs).sum()
@@ -232,6 +249,8 @@ def _tilted_step(
         - popularity.sum() * jnp.log1p(volume).sum()
         + xlogy(prior.loading_prior(alpha), loadings).sum()
         + xlogy(prior.weight_prior, weights).sum()
+        + (xlogy(cells.mark_prior.concentration, marks).sum() if cells.mark_prior else 0)
     )
-    state = state._replace(factors=state.factors._replace(usage=counts.usage))
+    marks = em.best_marks(state.factors, counts, prior, cells.mark_prior)
+    state = state._replace(factors=state.factors._replace(usage=counts.usage, marks=marks))
     return tilted_em.maximise(state, counts, prior, cells.baseline), evidence

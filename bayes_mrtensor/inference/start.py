@@ -44,7 +44,13 @@ def random_start(
     if cells.baseline:
         loadings = _about_events(rng, loadings, cells.baseline)
     usage = np.outer(np.asarray(cells.totals), np.full(motifs, 1 / motifs))
-    return start_at(Factors(loadings, np.full((motifs, rank), 1 / rank), usage), prior, cells)
+    marks = cells.mark_prior and cells.mark_prior.mean(motifs, rank)
+    if marks is not None:  # or motifs in one place would start alike
+        marks *= rng.exponential(size=marks.shape)
+        marks /= marks.sum(-1, keepdims=True)
+    return start_at(
+        Factors(loadings, np.full((motifs, rank), 1 / rank), usage, marks), prior, cells
+    )
 
 
 def _about_events(rng: np.random.Generator, loadings: NDArray, baseline: Baseline) -> NDArray:
@@ -72,6 +78,7 @@ def first_tilt(baseline: Baseline | None) -> Tilt | None:
 
 def start_at(factors: Factors, prior: Prior, cells: Data) -> Parameters:
     """Complete some factors with a first guess at the other parameters."""
+    factors = _with_first_marks(factors, cells)
     if not isinstance(prior, Conjugate):
         return on_device(Parameters(factors, None, first_tilt(cells.baseline)))
     totals = np.asarray(factors.usage).sum(0)
@@ -79,6 +86,13 @@ def start_at(factors: Factors, prior: Prior, cells: Data) -> Parameters:
     volume = np.maximum(np.asarray(cells.totals), 1) / _FIRST_POPULARITY
     hyper = Hyper(popularity, volume, prior.expected_concentration(cells.scales))
     return on_device(Parameters(factors, hyper, first_tilt(cells.baseline)))
+
+
+def _with_first_marks(factors: Factors, cells: Data) -> Factors:
+    """Marks that are not yet known start at their prior mean."""
+    if cells.mark_prior is None or factors.marks is not None:
+        return factors
+    return factors._replace(marks=cells.mark_prior.mean(*factors.weights.shape))
 
 
 def _near_the_reference(rng: np.random.Generator, prior: Anchored, cells: Data) -> Parameters:
@@ -100,6 +114,7 @@ def _near_the_reference(rng: np.random.Generator, prior: Anchored, cells: Data) 
     if prior.is_pinned and cells.baseline:
         factors = Factors(*prior.anchor.mean, factors.usage)
         factors = factors._replace(loadings=factors.loadings[:, :, : 2 * cells.scales])
+    factors = _with_first_marks(factors, cells)
     return on_device(Parameters(factors, Hyper(popularity, volume, alpha), tilt))
 
 
@@ -138,16 +153,17 @@ def with_neutral_effects(
 
 def widen(state: Parameters, motifs: int, rank: int) -> Parameters:
     """The same intensities, with empty motifs and components added up to the bounds."""
-    loadings, weights, usage = jax.device_get(state.factors)
+    loadings, weights, usage, marks = jax.device_get(state.factors)
     more = (0, motifs - weights.shape[0]), (0, rank - weights.shape[1])
     loadings = np.pad(loadings, (*more, (0, 0), (0, 0)), constant_values=1 / LEVELS)
+    marks = None if marks is None else np.pad(marks, (*more, (0, 0), (0, 0)), "mean")
     weights = np.pad(weights, more)
     weights[~weights.any(1)] = 1 / rank
     hyper = state.hyper
     if hyper is not None:
         popularity = np.pad(np.asarray(hyper.popularity), more[0])
         hyper = hyper._replace(popularity=np.maximum(popularity, LEAST_POPULARITY))
-    factors = Factors(loadings, weights, np.pad(usage, ((0, 0), more[0])))
+    factors = Factors(loadings, weights, np.pad(usage, ((0, 0), more[0])), marks)
     return Parameters(factors, hyper, state.tilt)
 
 

@@ -26,6 +26,7 @@ from bayes_mrtensor.inference.random import smooth_log_gamma
 from bayes_mrtensor.models.baseline import DECAY_SHAPE, Baseline
 from bayes_mrtensor.models.cells import Cells
 from bayes_mrtensor.models.factors import Parameters, hyper_of
+from bayes_mrtensor.models.marks import MarkPrior, is_mark_site
 from bayes_mrtensor.models.model import model
 from bayes_mrtensor.models.priors import Conjugate, LogSum, Prior
 from bayes_mrtensor.models.usage import OF_THE_USAGES
@@ -40,6 +41,7 @@ _FAMILIES = {
     "finer_concentration": ("gamma", 1, False),
     "loadings": ("dirichlet", 3, False),
     "weights": ("dirichlet", 1, False),
+    "marks": ("dirichlet", 2, False),
     "popularity": ("gamma", 1, False),
     "volume": ("inverse-gamma", 0, True),
     "usage": ("gamma", 1, True),
@@ -57,13 +59,15 @@ _LEARNING_RATE = optax.exponential_decay(
 
 
 @partial(jax.jit, static_argnames="prior")
-def guide_from_counts(state: Parameters, prior: Prior) -> Guide:
+def guide_from_counts(
+    state: Parameters, prior: Prior, mark_prior: MarkPrior | None = None
+) -> Guide:
     """The conjugate guide for a state of expected counts."""
 
     def gamma(shape: Array, mean: Array) -> Array:
         return jnp.stack(jnp.broadcast_arrays(shape, mean))
 
-    loadings, weights, usage = state.factors
+    loadings, weights, usage, marks = state.factors
     if isinstance(prior, Conjugate):
         popularity, volume, alpha = hyper_of(state)
         shape, informed = usage + popularity[None, :], jnp.array(2.0 + weights.size)
@@ -79,13 +83,20 @@ def guide_from_counts(state: Parameters, prior: Prior) -> Guide:
         shape, beta = usage.sum(0) + 1, cast(LogSum, prior).penalties[0]
         factors = {"loadings": loadings + 1, "weights": weights + 1, "spread": usage.T + 1}
         factors["total"] = gamma(shape, jnp.maximum(shape - beta, 1))
+    factors |= mark_prior.sites(marks + mark_prior.concentration) if mark_prior else {}
     return jax.tree.map(jnp.log, factors)
 
 
 @partial(jax.jit, static_argnames="prior")
-def guide_about(point: Parameters, counts: Parameters, prior: Prior, baseline: Baseline) -> Guide:
+def guide_about(
+    point: Parameters,
+    counts: Parameters,
+    prior: Prior,
+    baseline: Baseline,
+    mark_prior: MarkPrior | None = None,
+) -> Guide:
     """Under a baseline, Dirichlets are as narrow as the counts say, but centred on a point."""
-    start = guide_from_counts(counts, prior)
+    start = guide_from_counts(counts, prior, mark_prior)
     for name, mean in zip(("loadings", "weights"), point.factors[:2], strict=True):
         total = jnp.exp(start[name]).sum(-1, keepdims=True)
         start[name] = jnp.log(jnp.maximum(total * mean, _LEAST_CONCENTRATION))
@@ -109,8 +120,9 @@ def with_program(start: Guide, normal: Array) -> Guide:
 def guide(start: Guide, cells: Cells) -> None:
     """Independent factors, in the order in which the model draws them."""
     networks = cache(partial(numpyro.plate, "network", cells.networks))  # a site, so made once
-    for name, (family, event_dims, by_network) in _FAMILIES.items():
-        if name in start:
+    marks = [*cells.mark_prior.sites(cells.mark_prior.concentration)] if cells.mark_prior else []
+    for kind, (family, event_dims, by_network) in _FAMILIES.items():
+        for name in marks if kind == "marks" else [kind] * (kind in start):
             factor = _factor(family, numpyro.param(f"{name}_guide", start[name]))
             with networks() if by_network else nullcontext():
                 numpyro.sample(name, factor.to_event(event_dims))
@@ -146,11 +158,12 @@ def sample(
     prior: Prior,
     draws: int,
     baseline: Baseline | None = None,
+    mark_prior: MarkPrior | None = None,
 ) -> dict[str, np.ndarray]:
     """Draws from a guide. NumPy's Gammas are several times faster than JAX's."""
     sites: dict[str, Any] = {}
     for name, logs in fitted.items():
-        if (family := _FAMILIES[name][0]) == "normal":
+        if (family := _FAMILIES["marks" if is_mark_site(name) else name][0]) == "normal":
             sites[name] = rng.normal(logs[0], np.exp(logs[1]), (draws, logs.shape[1]))
             continue
         values = np.exp(np.asarray(logs, float))
@@ -162,6 +175,9 @@ def sample(
         else:
             gammas = np.exp(log_draws) * values[1] / shape
             sites[name] = gammas if family == "gamma" else 1 / gammas
+    if mark_prior:
+        each = {name: sites.pop(name) for name in [*filter(is_mark_site, sites)]}
+        sites["marks"] = np.asarray(mark_prior.together(each))
     if baseline and baseline.classes:
         given = sites["decay"], sites.pop("pair_effects"), sites["dispersion"]
         sites["pair_baseline"] = np.asarray(jax.vmap(baseline.tilt)(*given).pair_baseline)

@@ -25,8 +25,8 @@ _DISPERSION_STEPS = 0.5, 0.9, 1.0, 1.1, 2.0
 
 
 def maximise(state: Parameters, counts: Factors, prior: Prior, baseline: Baseline) -> Parameters:
-    """φ a mode at a time, then ω, and then a learned baseline. The usages are left as they are."""
-    (loadings, weights, usage), fixed = state.factors, baseline.at(state.tilt)
+    """φ a mode at a time, then ω, and then a learned baseline. The rest is left as it is."""
+    (loadings, weights, *_), fixed = state.factors, baseline.at(state.tilt)
     events, shapes = counts.weights.sum(-1, keepdims=True), counts.loadings
     if isinstance(prior, Conjugate):
         shapes += prior.loading_prior(hyper_of(state).concentration)
@@ -52,7 +52,7 @@ def maximise(state: Parameters, counts: Factors, prior: Prior, baseline: Baselin
         weights = best_on_simplex(
             counts.weights + prior.weight_prior * (weights > 0), price, weights
         )
-    state = state._replace(factors=Factors(loadings, weights, usage))
+    state = state._replace(factors=state.factors._replace(loadings=loadings, weights=weights))
     return state._replace(tilt=_best_tilt(state, counts, baseline)) if baseline.classes else state
 
 

@@ -58,7 +58,7 @@ def labelled(events: pd.DataFrame, network: tuple[str, ...], account: Account) -
     if missing := [key for key in keys if key not in events]:
         raise InputError(
             f"There is no {listing(missing)} to make networks of. There are "
-            f"{listing(events.columns[4:], most=12)}."
+            f"{listing(events.columns.drop(list(COORDINATES), errors='ignore'), most=12)}."
         )
     if not (counts := is_counted(events)).all():
         group = events.groupby([text(events[key]) for key in keys]).ngroup()
@@ -98,6 +98,5 @@ def labelled(events: pd.DataFrame, network: tuple[str, ...], account: Account) -
         for name in events.columns
         if name not in ("network", *COORDINATES) and (name != "file" or name in keys)
     ]
-    return events.assign(network=label)[["network", *COORDINATES, *described]].reset_index(
-        drop=True
-    )
+    axes = [name for name in COORDINATES if name in events]
+    return events.assign(network=label)[["network", *axes, *described]].reset_index(drop=True)

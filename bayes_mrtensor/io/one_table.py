@@ -14,6 +14,7 @@ from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns import by_values, positions
 from bayes_mrtensor.io.columns.by_name import ALIASES, Roles, find_roles, how_to_name, named
 from bayes_mrtensor.io.columns.positions import DEGREES
+from bayes_mrtensor.io.marks import with_marks
 from bayes_mrtensor.io.options import Options
 from bayes_mrtensor.io.sources import Table
 from bayes_mrtensor.io.values import (
@@ -146,6 +147,7 @@ def read(table: Table, options: Options, account: Account, settled: Settled) -> 
         described = actions.described(rows)
         described = described.join(actions.timed(rows)) if whole else described
     known = known.join(described.drop(columns=known.columns, errors="ignore"))
+    known = with_marks(known, cells, options.marks)
     events = events.join(known)
     if "time" in roles and (on_map or set(options.network) & set(times.CALENDAR)):
         account.used.add("time")
@@ -183,7 +185,7 @@ def _guesses(
     closed, unused = {*roles, *options.columns}, {k: v for k, v in roles.items() if k != "time"}
 
     def spare() -> pd.DataFrame:
-        taken = [*options.network, *filter(None, guessed.values())]
+        taken = [*options.network, *options.marks, *filter(None, guessed.values())]
         return by_values.spare(cells, {k: v for k, v in unused.items() if k != "side"}, taken)
 
     if way != DEGREES and "network" not in roles:

@@ -9,6 +9,7 @@ import numpy as np
 from bayes_mrtensor.checks import InputError, one_of, whole_number
 from bayes_mrtensor.io.columns.by_name import known_names
 from bayes_mrtensor.io.coordinates import System, four_edges
+from bayes_mrtensor.io.marks import names_of_marks
 from bayes_mrtensor.space.source import ENDS
 
 #: The values of `actions`.
@@ -45,6 +46,7 @@ class Options:
     encoding: str | None
     time_format: str | None
     quiet: bool
+    marks: tuple[str, ...]
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
@@ -62,6 +64,9 @@ class Options:
             (network,) if isinstance(network, str) else tuple(map(str, network or ()))
         )
         given["columns"] = dict(given["columns"] or {})
+        given["marks"] = names_of_marks(given["marks"])
+        if both := set(given["marks"]) & set(given["network"]):
+            raise InputError(f"{min(both)!r} cannot be a mark and name the networks. Choose one.")
         options = cls(**given)
         of_tiles = [n for n in ("pitch", "bounds", "passes", "completed") if given[n] is not None]
         if options.asks_for_nodes and of_tiles:
@@ -79,7 +84,9 @@ class Options:
     def known(self) -> set[str]:
         """The column names that help to find a header."""
         ends = ("source", "target", *ENDS) if self.nodes is not None else ()
-        return known_names([*ends, *self.network, *filter(None, self.columns.values())])
+        return known_names(
+            [*ends, *self.network, *self.marks, *filter(None, self.columns.values())]
+        )
 
     def unused(self, used: set[str]) -> list[str]:
         """A sentence for each option that was given, and had no effect."""

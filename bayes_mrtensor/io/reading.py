@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_mrtensor.checks import InputError, InputWarning, listing
-from bayes_mrtensor.io import coordinates, many_tables, one_table, sources
+from bayes_mrtensor.io import coordinates, many_tables, marks, one_table, sources
 from bayes_mrtensor.io.account import WARNING, Account
 from bayes_mrtensor.io.columns.positions import NoEvents
 from bayes_mrtensor.io.coordinates import UNIT, System
@@ -34,6 +34,7 @@ def read_events(
     nodes: Any = None,
     directed: bool = True,
     thin: int | None = None,
+    marks: Sequence[str] | str = (),
     actions: str = "completed",
     passes: Any = None,
     completed: Any = None,
@@ -60,11 +61,14 @@ def read_events(
             day of a trip. "day", "hour", "weekday", "month" and "file" need no column.
         columns: Your names by role, such as {"x": "from_x", "completed": "ok"}. None ignores one.
         nodes: A table or a file of stations or regions: an id or a name, and x, y and perhaps z, or
-            a longitude and a latitude. The events then name two of them, in the columns of the
+            a longitude and a latitude. Nodes without places are a list of names, or a table whose
+            other columns are a hierarchy. The events then name two nodes, in the columns of the
             roles "origin" and "destination", or are matrices, edge lists, `.mat` or GraphML files.
         directed: With False, a pair of nodes has no order, and counts once.
         thin: Keep about so many events of each network between nodes, by a seeded draw. Weights
             that are not counts need it.
+        marks: Categorical columns of up to 64 levels, such as a pass's type. They are kept, and
+            `tensorize` makes each one more mode of the model.
         actions: "all" also returns the failed passes and the shots, which `tensorize` carries
             and does not count. A missing recipient is then inferred where that is safe.
         passes: The values of the type column that mean a pass.
@@ -161,6 +165,8 @@ def finished(
     elif names := [path.name for path in sources.paths_of(inputs)]:
         more = f" and {len(names) - 1:,} more" if names[1:] else ""
         origin = replace(origin, name=names[0] + more)
+    for name in options.marks:
+        marks.account_for(counted(events)[name], account)
     (rows, total), networks = kept, events["network"].nunique()
     notes = [
         *account.sentences(),
@@ -174,6 +180,8 @@ def finished(
         print(*notes, sep="\n", file=sys.stderr)
     for doubt in account.doubts if options.quiet else ():
         warnings.warn(doubt, InputWarning, stacklevel=4)
+    events.attrs.pop(marks.ATTRIBUTE, None)
+    events.attrs |= {marks.ATTRIBUTE: list(options.marks)} if options.marks else {}
     return replace(origin, notes=(*origin.notes, *notes)).attach(events)
 
 

@@ -95,8 +95,9 @@ def scan(inputs: list[Input], visit: Visit, options: Options) -> Scanned | None:
     system = (options.bounds or _area(streams, account)) if streams[0].on_map else None
     parts: list[Part] = []
     kept = total = 0
-    sample, aside = _Sample(), {"hour", "weekday"} - set(options.network)
-    loose, ends = set(STATIONS) - set(options.network), [*COORDINATES, *(ENDS if edges else ())]
+    exact = {*options.network, *options.marks}
+    sample, aside, loose = _Sample(), {"hour", "weekday"} - exact, set(STATIONS) - exact
+    ends = [*COORDINATES, *(ENDS if edges else ())]
     for stream in streams:
         first, distinct, settled = sum(len(part.events) for part in parts), None, Settled()
         with sources.blaming(stream.name if len(streams) > 1 else None, account):
@@ -223,6 +224,7 @@ def _extended(
     distinct: pd.DataFrame | None, chunk: pd.DataFrame, ends: list[str]
 ) -> tuple[pd.DataFrame, NDArray]:
     """Add the chunk's first event of each new set of keys, and give each event's row."""
+    ends = [name for name in ends if name in chunk]
     group, first = _groups(chunk.drop(columns=ends))
     both = chunk.iloc[first] if distinct is None else pd.concat([distinct, chunk.iloc[first]])
     rows, kept = _groups(both.drop(columns=ends))
@@ -242,11 +244,11 @@ def _groups(table: pd.DataFrame) -> tuple[NDArray, NDArray]:
 
 
 def by_network(inputs: list[Input], options: Options) -> pd.DataFrame:
-    """Each network's number of events, and their mean coordinates."""
+    """Each network's number of events, and their mean coordinates if they have any."""
     sums: list[pd.DataFrame] = []
 
     def add(row: Any, events: pd.DataFrame, counts: Any) -> None:
-        table = events[list(COORDINATES)].assign(events=1)
+        table = events.filter(COORDINATES).assign(events=1)
         table = table if counts is None else table.mul(np.asarray(counts), axis=0)
         sums.append(table.groupby(np.asarray(row), sort=False).sum())
 
@@ -258,5 +260,5 @@ def by_network(inputs: list[Input], options: Options) -> pd.DataFrame:
         table = pd.concat(sums)
         networks = scanned.distinct["network"].to_numpy()[table.index]
         table = table.groupby(networks, sort=False).sum()
-    means = table[list(COORDINATES)].div(table["events"], axis=0)
+    means = table.filter(COORDINATES).div(table["events"], axis=0)
     return table[["events"]].join(means).reset_index(names="network")

@@ -12,14 +12,19 @@ from jaxtyping import Array, Float, Int
 
 from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.factors import Factors, Values
+from bayes_mrtensor.models.marks import MarkPrior
 from bayes_mrtensor.models.products import Index, grouped, piece_rows
-from bayes_mrtensor.tensor.tensor import Tensor
+from bayes_mrtensor.tensor.marks import distinct
+from bayes_mrtensor.tensor.tensor import Tensor, marks_of
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Cells:
-    """The non-zero cells of a tensor, on the device. Cells with a count of 0 are padding."""
+    """The non-zero cells of a tensor, on the device. Cells with a count of 0 are padding.
+
+    With marks, a cell and a pair are each for one set of their levels.
+    """
 
     count: Float[Values, "cell"]
     network: Index
@@ -32,6 +37,7 @@ class Cells:
     #: Each pair's origin and destination, at which a `baseline` is read.
     ends: Int[Values, "2 pair"] = None
     baseline: Baseline | None = None
+    mark_prior: MarkPrior | None = None
 
     @classmethod
     def of(cls, tensor: Tensor, *, groups: bool = True) -> "Cells":
@@ -42,14 +48,14 @@ class Cells:
 
     @classmethod
     def on_host(cls, tensor: Tensor, *, groups: bool = True) -> "Cells":
-        pair, origin, destination = pairs_of(tensor)
+        network, pair, counts, (origin, destination, *levels) = marked_cells(tensor)
         index = grouped if groups else lambda row: Index(row.astype(np.int32))
         dtype = jax.dtypes.canonicalize_dtype(float)
         return cls(
-            tensor.counts.astype(dtype),
-            index(tensor.indices[0]),
+            counts.astype(dtype),
+            index(network),
             index(pair),
-            tuple(map(index, piece_rows(origin, destination, tensor.scales))),
+            tuple(map(index, piece_rows(origin, destination, tensor.scales) + levels)),
             tensor.totals.to_numpy(dtype),
             tensor.scales,
             np.array([origin, destination], np.int32),
@@ -74,6 +80,16 @@ def pairs_of(tensor: Tensor) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return place, *np.divmod(pairs, 4**tensor.scales)
 
 
+def marked_cells(tensor: Tensor) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[np.ndarray]]:
+    """Each cell's network, pair and count; and each pair's origin, destination and any levels."""
+    pair, origin, destination = pairs_of(tensor)
+    if (marks := marks_of(tensor)) is None:
+        return tensor.indices[0], pair, tensor.counts, [origin, destination]
+    finer, first = distinct(pair := pair[marks.cell], marks.codes)
+    modes = [origin[pair[first]], destination[pair[first]], *marks.codes[:, first]]
+    return tensor.indices[0, marks.cell], finer, marks.counts, modes
+
+
 def padded_shape(array: np.ndarray) -> tuple[int, ...]:
     """A shape up to an eighth longer, so that data of about one size share compiled code."""
     *rest, length = array.shape
@@ -95,7 +111,7 @@ def pad(array: np.ndarray, shape: tuple[int, ...], value: int = 0) -> np.ndarray
 
 AXIS = "network"
 #: Which of the counts have a row for each network.
-COUNTS_BY_NETWORK = Factors(False, False, True)
+COUNTS_BY_NETWORK = Factors(False, False, True, False)
 
 
 @jax.tree_util.register_dataclass
@@ -110,6 +126,7 @@ class Shards:
     totals: Float[Array, "network"]
     mesh: Mesh = field(metadata={"static": True})
     baseline: Baseline | None = None
+    mark_prior: MarkPrior | None = None
 
     @property
     def networks(self) -> int:
@@ -150,9 +167,11 @@ def on_each(function: Callable, factors: Factors, data: Any, *rest: Any, by_netw
     def local(shard: Any, factors: Factors, rest: tuple) -> Any:
         part, place = jax.tree.map(lambda array: array[0], shard)
 
-        def among_all(result: Array, has_rows: bool) -> Array:
+        def among_all(has_rows: bool, result: Array) -> Array:
+            if not has_rows:
+                return result
             empty = jnp.zeros_like(result, shape=(data.networks, *result.shape[1:]))
-            return empty.at[place].set(result, mode="drop") if has_rows else result
+            return empty.at[place].set(result, mode="drop")
 
         def own_rows(array: Array) -> Array:
             return array.at[place].get(mode="fill", fill_value=0)
@@ -162,7 +181,7 @@ def on_each(function: Callable, factors: Factors, data: Any, *rest: Any, by_netw
             for value in rest
         )
         results = function(factors._replace(usage=own_rows(factors.usage)), part, *arguments)
-        return jax.lax.psum(jax.tree.map(among_all, results, by_network), AXIS)
+        return jax.lax.psum(jax.tree.map(among_all, by_network, results), AXIS)
 
     split, whole = PartitionSpec(AXIS), PartitionSpec()
     return jax.shard_map(

@@ -28,8 +28,7 @@ from bayes_mrtensor.io.joins import completed
 from bayes_mrtensor.io.values import spaced
 from bayes_mrtensor.models.cells import pad
 from bayes_mrtensor.models.factors import LEAST_POPULARITY
-from bayes_mrtensor.models.priors import Conjugate, Prior
-from bayes_mrtensor.models.reference import Reference
+from bayes_mrtensor.models.priors import Conjugate, OtherUsages, Prior
 from bayes_mrtensor.models.terms import Multipliers, Sites, Slopes, Term
 from bayes_mrtensor.tensor.details import usual_minutes
 from bayes_mrtensor.tensor.labels import plain_labels
@@ -47,7 +46,7 @@ _MOST_LEVELS, _NUMBERED = 8, r"\b(team|opponent|id|subject|hour|month|round|week
 
 
 @dataclass(frozen=True)
-class WithEffects(Prior):
+class WithEffects(OtherUsages):
     """A Dirichlet-Gamma hierarchy whose usages follow a design."""
 
     base: Conjugate
@@ -58,20 +57,6 @@ class WithEffects(Prior):
     log_shape_sd: ClassVar[float] = 1.5
     #: b ~ InverseGamma(shape, scale), which is vague.
     volume_prior: ClassVar[tuple[float, float]] = (1.0, 50.0)
-
-    @property
-    def anchor(self) -> Reference | None:
-        return self.base.anchor
-
-    @property
-    def is_pinned(self) -> bool:
-        return self.base.is_pinned
-
-    def loadings(self, motifs: int, rank: int, scales: int) -> Array:
-        return self.base.loadings(motifs, rank, scales)
-
-    def weights(self, motifs: int, rank: int) -> Array:
-        return self.base.weights(motifs, rank)
 
     def usage(self, networks: int, motifs: int) -> Array:
         shape_prior = dist.LogNormal(np.log(self.typical_shape), self.log_shape_sd)

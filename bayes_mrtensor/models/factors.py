@@ -20,16 +20,19 @@ class Factors(NamedTuple):
     """The factors of the decomposition, or any statistic with one entry for each of theirs.
 
     `loadings` are the paper's φ, `weights` its ω and `usage` the transpose of its Υ. Modes run
-    origin, destination, origin, ... from the coarsest scale to the finest.
+    origin, destination, origin, ... from the coarsest scale to the finest. `marks` are the loadings
+    ψ of any further modes.
     """
 
     loadings: Float[Values, "motif rank mode level"]
     weights: Float[Values, "motif rank"]
     usage: Float[Values, "network motif"]
+    marks: Float[Values, "motif rank mark level"] = None
 
     def take(self, motifs: Int[Values, "kept"]) -> "Factors":
         """The factors of some motifs."""
-        return Factors(self.loadings[motifs], self.weights[motifs], self.usage[:, motifs])
+        marks = None if self.marks is None else self.marks[motifs]
+        return Factors(self.loadings[motifs], self.weights[motifs], self.usage[:, motifs], marks)
 
     def normalised(self) -> "Factors":
         """The same intensities, with loadings and weights that sum to 1. Leading dims are kept."""
@@ -41,7 +44,12 @@ class Factors(NamedTuple):
             (self.loadings + (sums == 0) / LEVELS) / (sums + (sums == 0)),
             (weights + (mass == 0) / weights.shape[-1]) / (mass + (mass == 0)),
             self.usage * mass.swapaxes(-1, -2),
+            self.marks,
         )
+
+
+#: The factors that every model has.
+FACTORS = Factors._fields[:3]
 
 
 def node_profiles(loadings: Float[Values, "*batch mode level"]) -> tuple[Values, Values]:
@@ -81,6 +89,7 @@ LEAST_POPULARITY = 1e-30
 DIMS = {
     "loadings": ("motif", "component", "mode", "level"),
     "weights": ("motif", "component"),
+    "marks": ("motif", "component", "mark", "mark_level"),
     "usage": ("network", "motif"),
     "popularity": ("motif",),
     "volume": ("network",),
@@ -172,7 +181,7 @@ class Parameters(NamedTuple):
             else None
         )
         tilt = Tilt._make(map(sites.get, Tilt._fields)) if "pair_baseline" in sites else None
-        return cls(Factors(*(sites[name] for name in Factors._fields)), hyper, tilt)
+        return cls(Factors._make(map(sites.get, Factors._fields)), hyper, tilt)
 
 
 def hyper_of(state: Parameters) -> Hyper:

@@ -3,6 +3,7 @@
     λ[n, cell] = Σ_h υ[n, h] D_h[cell]        D_h = Σ_r ω[h, r] φ¹[h, r] ∘ … ∘ φᴾ[h, r]
 
 A baseline multiplies D_h by b / M_h. `tilted` puts 1 / M_h into the weights, and b adds Σ x log b.
+A mark is one more factor of each component. Where the cells have no marks, those sum out.
 
 A component is an origin vector times a destination vector, so no table of cells by components is
 ever built.
@@ -55,7 +56,13 @@ def intensity(
 
 def pair_probabilities(factors: Factors, rows: Sequence[Index]) -> Float[Array, "pair motif"]:
     """Every D_h at some pairs of nodes, given their rows in the tables of `pieces`."""
-    return sum_of_products(piece_tables(factors.loadings, factors.weights), rows)
+    return sum_of_products(_tables(factors, rows), rows)
+
+
+def _tables(factors: Factors, rows: Sequence[Index]) -> list[Table]:
+    tables = piece_tables(factors.loadings, factors.weights, factors.marks)
+    assert len(tables) >= len(rows), "the cells have marks that the factors lack"
+    return tables[: len(rows)]
 
 
 def in_blocks(table: Float[Array, "row motif"]) -> Table:
@@ -79,7 +86,7 @@ def sparse_rates(factors: Factors, cells: Cells) -> Float[Array, "cell"]:
 
 def chunked_rates(factors: Factors, cells: Cells) -> Float[Array, "cell"]:
     """λ a chunk of cells at a time, for where a table of pairs by motifs would be too large."""
-    tables = piece_tables(factors.loadings, factors.weights)
+    tables = _tables(factors, cells.pieces)
 
     @jax.checkpoint  # or the gradient would keep every chunk
     def rate(cell: tuple[Array, Array]) -> Array:

@@ -16,8 +16,17 @@ from bayes_mrtensor.models import likelihood
 from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.cells import Cells
 from bayes_mrtensor.models.effects import Design, WithEffects, design_for, with_effects
-from bayes_mrtensor.models.factors import DIMS, LEVELS, Factors, Parameters, Tilt, normalise
+from bayes_mrtensor.models.factors import (
+    DIMS,
+    FACTORS,
+    LEVELS,
+    Factors,
+    Parameters,
+    Tilt,
+    normalise,
+)
 from bayes_mrtensor.models.likelihood import log_likelihood
+from bayes_mrtensor.models.marks import MarkPrior
 from bayes_mrtensor.models.offsets import (
     FIXED,
     baseline_for,
@@ -29,7 +38,7 @@ from bayes_mrtensor.models.priors import PRIORS, Conjugate, Flat, LogSum, Prior,
 from bayes_mrtensor.models.usage import WithProgram, called, refuse_terms
 from bayes_mrtensor.space.source import Source
 from bayes_mrtensor.tensor.labels import in_order
-from bayes_mrtensor.tensor.tensor import MAX_SCALES, Tensor, check_dense, check_tensor
+from bayes_mrtensor.tensor.tensor import MAX_SCALES, Tensor, check_dense, check_tensor, with_marks
 
 MOTIFS, RANK = 64, 16
 #: A baseline does the work of a high rank, so the motifs that tilt one can be simple.
@@ -66,7 +75,8 @@ def model(
     `from_samples(samples, tensor).to_arviz(log_likelihood=True)`.
 
     Args:
-        tensor: The observed counts.
+        tensor: The observed counts. Its marks add the sites `mark_0`, `mark_1`, ..., which `marks`
+            holds together.
         motifs: The bound H on the number of motifs: by default 64, or a reference's own.
         rank: The bound R on each motif's rank, by default 16. Rank 1 gives Poisson CP.
         prior: "hierarchical", "atlas", "log-sum", "flat", or a prior object.
@@ -97,13 +107,14 @@ def model(
 
     loadings = prior.loadings(motifs, rank, sizes.scales)
     weights = prior.weights(motifs, rank)
+    marks = specified.mark_prior and specified.mark_prior.sample(motifs, rank)
     if usage is None:
         usages = prior.usage(sizes.networks, motifs)
     else:
         table = _table_of(tensor, networks)
         table = pd.DataFrame(index=range(sizes.networks)) if table is None else completed(table)
         usages = numpyro.deterministic("usage", called(usage, table, motifs))
-    factors, normalised = Factors(loadings, weights, usages), type(prior) in _BUILT_IN
+    factors, normalised = Factors(loadings, weights, usages, marks), type(prior) in _BUILT_IN
     _observe(factors, tensor, specified.baseline, normalised=normalised)
 
 
@@ -119,7 +130,8 @@ def observe(
 
     The factors may be any that are not negative. If the last axes of `loadings` and `weights` sum
     to 1, the usages are expected numbers of events. With a tensor, the site is a factor with one
-    term a network, computed from the non-zero cells. Without one, it is a dense draw.
+    term a network, computed from the non-zero cells. Without one, it is a dense draw. Any marks
+    of the tensor are summed out.
 
     `baseline` is an array (origin, destination) that the motifs tilt, as in `model`. It may depend
     on your own sites, and is recorded as `pair_baseline`, which `from_samples` reads.
@@ -134,6 +146,7 @@ def observe(
         >>> "counts" in trace(bm.observe).get_trace(*even, tensor)
         True
     """
+    tensor = with_marks(tensor, None) if isinstance(tensor, Tensor) else tensor
     given = _by_name(usage, tensor), loadings, weights
     usage, loadings, weights = map(jnp.asarray, given)
     if kind_of(baseline) not in (None, FIXED):
@@ -166,9 +179,9 @@ def intensity(
         >>> traced.get_trace(tensor.adjacency(1).values)["counts"]["fn"].batch_shape
         (24, 4, 4)
     """
-    given = zip((loadings, weights, usage), Factors._fields, strict=True)
+    given = zip((loadings, weights, usage), FACTORS, strict=True)
     factors = Factors(*(jnp.asarray(in_order(array, DIMS[name])) for array, name in given))
-    shapes = [factor.shape for factor in factors]
+    shapes = [factor.shape for factor in factors[:3]]
     if [*map(len, shapes)] != [4, 2, 2] or (shapes[0], shapes[2][1]) != (
         (*shapes[1], shapes[0][2] // 2 * 2, LEVELS),
         shapes[1][0],
@@ -243,6 +256,7 @@ class Specification(NamedTuple):
     motifs: int
     rank: int
     baseline: Baseline | None = None
+    mark_prior: MarkPrior | None = None
 
     @property
     def whole_prior(self) -> Prior:
@@ -319,14 +333,22 @@ def specified_by(
     source = getattr(tensor, "source", None)
     defaults = usual_bounds((MOTIFS, RANK), baseline is not None, usage is not None)
     specified = specify(prior, sizes, source, design, (motifs, rank), defaults, baseline)
-    return sizes, specified._replace(baseline=_checked(specified.baseline, tensor))
+    marks = getattr(tensor, "mark_prior", None)
+    marks = MarkPrior.of(tensor, specified.prior) if isinstance(tensor, Tensor) else marks
+    return sizes, specified._replace(
+        baseline=_checked(specified.baseline, tensor), mark_prior=marks
+    )
 
 
 def latent_sites(
-    parameters: Parameters, prior: Prior, baseline: Baseline | None = None
+    parameters: Parameters,
+    prior: Prior,
+    baseline: Baseline | None = None,
+    mark_prior: MarkPrior | None = None,
 ) -> dict[str, Array]:
     """The values of the sites that `model` samples under a built-in prior."""
     sites, usage = parameters.sites(), parameters.factors.usage
+    sites |= mark_prior.sites(sites.pop("marks")) if mark_prior else {}
     if sites.pop("pair_baseline", None) is not None and baseline and baseline.classes:
         sites["pair_effects"] = baseline.pair_effects(cast(Tilt, parameters.tilt))
     if isinstance(prior, LogSum):

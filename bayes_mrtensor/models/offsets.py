@@ -90,9 +90,15 @@ def band_edges(lengths: NDArray) -> NDArray:
 
 
 def lengths_between(source: Source, scale: int) -> NDArray:
-    """Straight lines (block, block) between the centres of tiles, or of sets of nodes."""
+    """Straight lines (block, block) between the centres of tiles, or of sets of nodes.
+
+    Without places, a length is the number of halvings between the two and the least set with both.
+    """
     if source.nodes is None:
         return squareform(pdist(tiles.centres(np.arange(4**scale), scale) * source.size))
+    if not source.nodes.has_places:
+        numbers = source.nodes.blocks(scale).numbers
+        return np.frexp(numbers[:, None] ^ numbers)[1].astype(float)
     places = source.frame.in_one_unit(np.array(source.nodes.places))
     return squareform(pdist(source.nodes.blocks(scale).mean(places)))
 

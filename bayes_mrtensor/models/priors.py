@@ -82,6 +82,26 @@ class Prior(ABC):
         return False
 
 
+class OtherUsages(Prior):
+    """The motifs of a `base` prior. A subclass gives the usages."""
+
+    base: Prior
+
+    @property
+    def anchor(self) -> Reference | None:
+        return self.base.anchor
+
+    @property
+    def is_pinned(self) -> bool:
+        return self.base.is_pinned
+
+    def loadings(self, motifs: int, rank: int, scales: int) -> Array:
+        return self.base.loadings(motifs, rank, scales)
+
+    def weights(self, motifs: int, rank: int) -> Array:
+        return self.base.weights(motifs, rank)
+
+
 def typical_concentration(scales: int) -> Float[NDArray, "scale"]:
     """The prior mean of α_s: components are sharp at coarse scales and flat at fine ones."""
     return np.array([0.05, 0.2, *(4.0**s for s in range(scales))][:scales])

@@ -122,7 +122,7 @@ _with_gradient.defvjp(lambda *inputs: (_forward(*inputs), inputs), _backward)
 # A component as a product of a few small tables, so that nothing grows with 4^S.
 #
 # A piece covers one end of the events at up to four adjacent scales. Up to S = 4 there are two: the
-# distributions over origin nodes and over destination nodes.
+# distributions over origin nodes and over destination nodes. Each mark is one more.
 
 
 SCALES_OF_A_PIECE = 4
@@ -144,9 +144,11 @@ def piece_rows(origin: Any, destination: Any, scales: int) -> list[Any]:
 
 
 def piece_tables(
-    loadings: Float[Array, "a b mode level"], weights: Float[Array, "a b"]
+    loadings: Float[Array, "a b mode level"],
+    weights: Float[Array, "a b"],
+    marks: Float[Array, "a b mark level"] | None = None,
 ) -> list[Float[Array, "row b a"]]:
-    """Each piece's table. The first carries the weights."""
+    """Each piece's table. The first carries the weights. A mark's row 0 is for a missing value."""
     a, b, modes, levels = loadings.shape
     # Both ends are built at once, which halves the code to compile.
     by_scale = jnp.unstack(loadings.transpose(2, 3, 1, 0).reshape(-1, 2, levels, b, a))
@@ -156,6 +158,9 @@ def piece_tables(
         for level in finer:
             table = (table[:, :, None] * level[:, None]).reshape(2, -1, b, a)
         pieces += jnp.unstack(table)
+    if marks is not None:
+        by_mark = marks.transpose(2, 3, 1, 0)
+        pieces += jnp.unstack(jnp.concatenate([jnp.ones_like(by_mark[:, :1]), by_mark], 1))
     return [pieces[0] * weights.T[None], *pieces[1:]]
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, singledispatch
 from typing import Any
 
@@ -16,6 +16,7 @@ from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.factors import DIMS, node_profiles
 from bayes_mrtensor.space.frames import PLANE
 from bayes_mrtensor.space.source import Source, mixed_grids
+from bayes_mrtensor.tensor.marks import Levels
 from bayes_mrtensor.tensor.tensor import Tensor
 
 #: The arrays of a reference, with their dims.
@@ -24,6 +25,7 @@ ARRAYS = {
     "popularity": ("motif",),
     "concentration": ("scale",),
     "baseline": DIMS["pair_baseline"],
+    "marks": DIMS["marks"],
 }
 _LEAST_EVENTS = 30
 
@@ -49,6 +51,9 @@ class Reference:
     seen: frozenset[str] = frozenset()
     #: The b that the motifs tilt, if any. `counts` are then φ and ω, times a motif's events.
     baseline: Float[NDArray, "block block"] | None = None
+    #: z⁰ of any marks, and their levels.
+    marks: Float[NDArray, "motif rank mark level"] | None = None
+    levels: Levels = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in self._arrays:
@@ -127,7 +132,10 @@ class Reference:
     def record(self) -> tuple[dict[str, Any], dict[str, NDArray]]:
         """Values for JSON, and arrays."""
         words = {"names": self.names, "families": self.families, "source": self.source.record()}
-        return words | {"atlas": self.atlas}, {name: getattr(self, name) for name in self._arrays}
+        more = {"levels": [*self.levels.items()]} if self.levels else {}
+        return words | {"atlas": self.atlas} | more, {
+            name: getattr(self, name) for name in self._arrays
+        }
 
     @classmethod
     def from_record(cls, words: dict[str, Any], arrays: Any) -> "Reference":
@@ -138,6 +146,7 @@ class Reference:
             source=Source.from_dict(words["source"]),
             atlas=words["atlas"],
             seen=frozenset(words.get("seen", ())),
+            levels={name: tuple(levels) for name, levels in words.get("levels", ())},
         )
 
     @cached_property

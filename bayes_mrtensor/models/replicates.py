@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.factors import LEVELS, Factors
 from bayes_mrtensor.space.tiles import flat_index, tally
-from bayes_mrtensor.tensor.tensor import Tensor, pairs_in
+from bayes_mrtensor.tensor.tensor import Tensor, pairs_in, with_marks
 
 _MOST_TRIES = 50
 
@@ -20,14 +20,14 @@ def replicate(
 
     An event that falls on a pair which cannot occur is drawn again from its motif.
     """
-    loadings, weights, usage = (np.asarray(factor, float) for factor in factors)
+    loadings, weights, usage = (np.asarray(factor, float) for factor in factors[:3])
     per_motif = rng.poisson(usage).ravel()
     network, motif = np.divmod(np.repeat(np.arange(per_motif.size), per_motif), len(weights))
     origin, destination = ends(rng, loadings, weights, motif, like, baseline)
     indices, counts = tally(
         flat_index(network, origin, destination, like.scales), None, like.scales
     )
-    return replace(like, indices=indices, counts=counts)
+    return replace(with_marks(like, None), indices=indices, counts=counts)
 
 
 def ends(

@@ -27,8 +27,8 @@ from numpyro.infer.util import constrain_fn, potential_energy
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.joins import completed
 from bayes_mrtensor.models.factors import DIMS
-from bayes_mrtensor.models.priors import PRIORS, Prior
-from bayes_mrtensor.models.reference import Reference
+from bayes_mrtensor.models.marks import is_mark_site
+from bayes_mrtensor.models.priors import PRIORS, OtherUsages, Prior
 from bayes_mrtensor.models.site_dims import Dims, dims_in, is_data, is_latent
 
 Position = Float[Array, "position"]
@@ -91,7 +91,11 @@ def called(usage: Callable, table: pd.DataFrame, motifs: int) -> Float[Array, "n
     taken = TAKEN if isinstance(usage, Overridden) else TAKEN | set(DIMS)
     with handlers.trace() as trace:
         returned = usage(table.copy(), motifs)
-    if clash := [name for name in trace if name in taken and trace[name]["type"] != "plate"]:
+    if clash := [
+        name
+        for name in trace
+        if (name in taken or is_mark_site(name)) and trace[name]["type"] != "plate"
+    ]:
         raise InputError(
             f"The usage program has a site called {clash[0]!r}, which is a name of the model's "
             "own. Give it another."
@@ -240,25 +244,11 @@ class Program:
 
 
 @dataclass(frozen=True)
-class WithProgram(Prior):
+class WithProgram(OtherUsages):
     """A built-in prior's loadings and weights, and a program's usages by their position."""
 
     base: Prior
     program: Program
-
-    @property
-    def anchor(self) -> Reference | None:
-        return self.base.anchor
-
-    @property
-    def is_pinned(self) -> bool:
-        return self.base.is_pinned
-
-    def loadings(self, motifs: int, rank: int, scales: int) -> Array:
-        return self.base.loadings(motifs, rank, scales)
-
-    def weights(self, motifs: int, rank: int) -> Array:
-        return self.base.weights(motifs, rank)
 
     def usage(self, networks: int, motifs: int) -> Array:
         anywhere = dist.ImproperUniform(constraints.real_vector, (), (self.program.size,))

@@ -152,8 +152,8 @@ _COLUMNS = {
     "behind_error": ("Its paired error", ".3f"),
     "seconds": ("Seconds", ".0f"),
     "motifs": ("Motifs in use", ""),
-    "matched": ("Matched (cosine ≥ 0.8)", ""),
-    "inside_90": ("Inside 90% intervals", ".0%"),
+    "matched": ("Cosine ≥ 0.8", ""),
+    "inside_90": ("In 90% intervals", ".0%"),
 }
 
 

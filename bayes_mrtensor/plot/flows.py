@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from bayes_mrtensor import analysis
 from bayes_mrtensor.checks import InputError, listing, one_of, whole_number
 from bayes_mrtensor.plot import geometry, theme
-from bayes_mrtensor.plot.geometry import ROUTES, Flow, Links
+from bayes_mrtensor.plot.geometry import ROUTES, Flow, Links, Matrix
 from bayes_mrtensor.plot.theme import (
     BLUE,
     GREY,
@@ -30,6 +30,7 @@ from bayes_mrtensor.plot.theme import (
     single,
 )
 from bayes_mrtensor.results.fit import Fit, contents
+from bayes_mrtensor.space.frames import GRAPH
 from bayes_mrtensor.space.source import COORDINATES, ENDS, Source, counted
 from bayes_mrtensor.tensor.tensor import check_scale
 
@@ -129,7 +130,7 @@ def motifs(
     width, height = source.extent
     size = (
         max(2.7 * wide * len(chosen) + 0.3, 5.8),
-        (2.55 * wide * height / width + 0.25) * len(shown) + 1.0,
+        (2.55 * wide * height / width + 0.25) * len(shown) + 1.0 + 0.8 * (source.frame is GRAPH),
     )
     axes = grid(axes, len(shown), len(chosen), size)
     for row, scale in zip(axes, shown, strict=True):
@@ -148,13 +149,15 @@ def most_used(fit: Fit, number: int) -> list[int]:
 
 
 def title(fit: Fit, h: int) -> str:
-    """A motif's number and its share of the events; then its name, or its rank and stability."""
+    """A motif's number and share; its name, or its rank and stability; and any marks."""
     used, stability = fit.usage.sum("network").values, fit.stability.values[h]
     facts = f"rank {fit.ranks.values[h]}" + (
         "" if np.isnan(stability) else f", stability {stability:.2f}"
     )
     if fit.prior.anchor:
         facts = literal(textwrap.fill(contents(fit).told(contents(fit).names[h]), 32))
+    if words := contents(fit).mark_words[h]:
+        facts += "\n" + literal(textwrap.fill(words, 32))
     called = fit.tensor.source.frame.motif.capitalize()
     return f"{called} {h}: {used[h] / used.sum():.1%} of {fit.tensor.source.noun}\n{facts}"
 
@@ -194,6 +197,9 @@ def draw_table(ax: Axes, flow: NDArray, source: Source, routes: int = ROUTES) ->
 
 
 def key_for(source: Source) -> str:
+    if source.frame is GRAPH:
+        ends = "Rows: from.  Columns: to." if source.nodes and source.nodes.directed else ""
+        return f"{ends}  Nodes are in the order of their tree.  Rings: the main links.".strip()
     if source.nodes and not source.nodes.directed:
         return f"Discs: the {source.frame.node}s that it joins.  Lines: its strongest connections."
     return KEY.replace("tile", source.frame.node) if source.nodes else KEY
@@ -206,7 +212,13 @@ def _key_of_motifs(fit: Fit) -> str:
 def _name_places(axes: Sequence[Axes], fit: Fit, motifs: Sequence[int], scale: int) -> None:
     """Once the figure is complete, since labels are placed by the pixel."""
     tensor = fit.tensor
-    if tensor.source.frame.markings or not (places := geometry.places(contents(fit)))["name"].any():
+    if tensor.source.frame.markings:
+        return
+    places = geometry.places(contents(fit))
+    if tensor.source.frame is GRAPH:
+        for ax, h in zip(axes, motifs, strict=True):
+            _list_links(ax, geometry.flow_of(contents(fit), h, scale), tensor.source)
+    elif not places["name"].any():
         return
     theme.settle(axes[0])
     for ax, h in zip(axes, motifs, strict=True):
@@ -216,19 +228,29 @@ def _name_places(axes: Sequence[Axes], fit: Fit, motifs: Sequence[int], scale: i
         theme.place(ax, named[["x", "y"]].to_numpy(), range(len(named)), names)
 
 
+def _list_links(ax: Axes, flow: Any, source: Source) -> None:
+    """Name a matrix's main links under it."""
+    to = "→" if flow.directed else "–"
+    lines = (
+        f"{number}. {short(flow.names[a], 15)} {to} {short(flow.names[b], 15)}, {share:.0%}"
+        for number, (a, b, share, _) in enumerate(flow.main_links(source.extent), 1)
+    )
+    ax.set_xlabel("\n".join(lines), fontsize=7.5, loc="left", multialignment="left")
+
+
 def _draw(ax: Axes, flow: Flow | Links, source: Source, routes: int) -> None:
     size = theme.draw(ax, source)
-    marks = flow.marks(size, routes)
-    fine = len(marks.shades) > 16
-    if isinstance(flow, Flow):
+    shapes = flow.shapes(size, routes)
+    fine = len(shapes.shades) > 16
+    if isinstance(flow, Flow | Matrix):
         edges = "none" if fine else "#E9ECF0"
-        theme.draw_tiles(ax, marks.shades, size, cmap=_ORIGINS, vmin=0, edgecolors=edges, lw=0.3)
+        theme.draw_tiles(ax, shapes.shades, size, cmap=_ORIGINS, vmin=0, edgecolors=edges, lw=0.3)
     else:
-        theme.draw_discs(ax, *marks.starts, fc="#F2B544", lw=0, zorder=1.55)
+        theme.draw_discs(ax, *shapes.starts, fc="#F2B544", lw=0, zorder=1.55)
     outline, layer = 0 if fine else 0.5, 2 if source.frame.markings else 1.6
-    theme.draw_discs(ax, marks.discs, marks.widths, fc=SKY, ec="white", lw=outline, zorder=layer)
-    for start, end, strength, ring, directed, sure in marks.routes:
-        width = 0.4 + strength * (1.6 if 1 < len(marks.shades) < 8 else 0.8)
+    theme.draw_discs(ax, shapes.discs, shapes.widths, fc=SKY, ec="white", lw=outline, zorder=layer)
+    for start, end, strength, ring, directed, sure in shapes.routes:
+        width = 0.4 + strength * (1.6 if 1 < len(shapes.shades) < 8 else 0.8)
         line: dict[str, Any] = {"color": INK, "linewidth": width, "zorder": 3, "in_layout": False}
         line |= {} if sure else {"color": "#6B7480", "linestyle": (0, (2.5, 2))}
         arrow: Any = _ARROW | {"mutation_scale": 6 + 4 * strength, "shrinkA": 0, "shrinkB": 0}
@@ -255,6 +277,8 @@ def passes(events: pd.DataFrame, network: Any = None, *, ax: Axes | None = None)
         True
     """
     source, events = Source.of(events), counted(events)
+    if source.frame is GRAPH:
+        raise InputError("These nodes have no places to draw events at. Fit them, and use motifs.")
     chosen = events if network is None else events[events["network"] == network]
     if chosen.empty:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Where the marks of a flow and their labels go, for both matplotlib and the page."""
+"""Where the shapes of a flow and their labels go, for both matplotlib and the page."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,9 +11,10 @@ from scipy.spatial import ConvexHull
 from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.space import tiles
+from bayes_mrtensor.space.frames import GRAPH
 from bayes_mrtensor.space.source import Source
 
-# Where the marks of a flow go. matplotlib draws them for notebooks, and the report as SVG.
+# Where the shapes of a flow go. matplotlib draws them for notebooks, and the report as SVG.
 
 
 ROUTES = 8
@@ -36,7 +37,7 @@ class Route(NamedTuple):
     sure: bool = True
 
 
-class Marks(NamedTuple):
+class Shapes(NamedTuple):
     #: How strongly each tile (x, y) is shaded as an origin, from 0 to 1.
     shades: NDArray
     #: The centres and the widths of the discs at destinations.
@@ -79,7 +80,7 @@ class Flow(NamedTuple):
         ends = (np.tensordot(weights, part, 1) for part in (origins, destinations))
         return cls(next(ends), next(ends), (peaks.T * (weights / weights.max()) ** 0.25).T.max(0))
 
-    def marks(self, size: NDArray, routes: int = ROUTES) -> Marks:
+    def shapes(self, size: NDArray, routes: int = ROUTES) -> Shapes:
         side = len(self.origins)
         tile, fine = size / side, side > 16
         # On a fine grid a few tiles tower over the rest, which would be too faint to see.
@@ -88,7 +89,7 @@ class Flow(NamedTuple):
         marked = np.argwhere(arrivals > _FAINTEST_DISC)
         widest = min((1.4 if fine else 0.9) * tile.min(), 0.24 * size.min())
         widths = widest * np.sqrt(arrivals[tuple(marked.T)])
-        return Marks(shades, (marked + 0.5) * tile, widths, self._routes(size, routes))
+        return Shapes(shades, (marked + 0.5) * tile, widths, self._routes(size, routes))
 
     def _routes(self, size: NDArray, most: int) -> list[Route]:
         flow, tile, drawn = self.routes, size / len(self.routes), []
@@ -127,7 +128,7 @@ def scale_bar(source: Source) -> tuple[float, str]:
     return length / width * drawn[0], source.frame.length(length) + " across" * squeezed
 
 
-# Where the marks of a flow between nodes go: on a map, or in a brain's three views.
+# Where the shapes of a flow between nodes go: on a map, or in a brain's three views.
 
 
 _FAINTEST_LINK, _FAINTEST_NODE, _WIDEST_DISC = 0.05, 0.04, 7.0
@@ -153,6 +154,8 @@ def points_of(source: Source) -> NDArray:
 
 def outlines(source: Source) -> list[NDArray]:
     """The lines of a ground: a pitch's, a brain's in each view, or none."""
+    if source.frame is GRAPH:
+        return _quarters(source)
     if len(source.frame.views) == 1 or source.nodes is None:
         return list(source.frame.markings)
     angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)
@@ -174,6 +177,13 @@ class Links(NamedTuple):
     def of(cls, events: NDArray, source: Source, scale: int) -> "Links":
         assert source.nodes is not None
         blocks = source.nodes.blocks(scale)
+        if source.frame is GRAPH:
+            return Matrix(
+                events,
+                _bands(source, scale),
+                blocks.called(source.nodes.names),
+                source.nodes.directed,
+            )
         points = blocks.mean(points_of(source).swapaxes(0, 1)).swapaxes(0, 1)
         return cls(events, points, blocks.called(source.nodes.names), source.nodes.directed)
 
@@ -184,7 +194,7 @@ class Links(NamedTuple):
         cells = some[np.argsort(-flat[some], kind="stable")].tolist()
         return [(*divmod(c, len(self.events)), flat[c] / flat.sum()) for c in cells if flat[c] > 0]
 
-    def marks(self, size: NDArray, routes: int) -> Marks:
+    def shapes(self, size: NDArray, routes: int) -> Shapes:
         starts, ends = self.events.sum(1), self.events.sum(0)
         if not self.directed:
             starts, ends = 0 * starts, starts + ends
@@ -211,7 +221,7 @@ class Links(NamedTuple):
             return self.points[:, visible].reshape(-1, 2), widths
 
         # A station is often both, so its start is drawn larger, and behind.
-        return Marks(
+        return Shapes(
             np.zeros((1, 1)), *discs(ends, 0.8 * widest), routes_drawn, discs(starts, 1.2 * widest)
         )
 
@@ -226,6 +236,59 @@ class Links(NamedTuple):
         chosen = chosen[busy[chosen] > 0.25 * busy.max()]
         x, y = self.points[0, chosen].T
         return pd.DataFrame({"name": np.array(self.names, object)[chosen], "x": x, "y": y})
+
+
+# Nodes without places: a matrix in the order of the tree, in which each node has an equal band.
+
+
+#: How many links are ringed and named, and the most rows that can be told apart.
+MAIN_LINKS, _MOST_ROWS = 5, 64
+
+
+class Matrix(Links):
+    """`points` are the edges of the blocks' bands, as numbers of nodes."""
+
+    __slots__ = ()
+
+    def shapes(self, size: NDArray, routes: int) -> Shapes:
+        events = self.events if self.directed else np.maximum(self.events, self.events.T)
+        nodes, sizes = self.points[-1], np.diff(self.points)
+        # A set's band is as wide as its nodes, so its shade is for each pair of them.
+        events = (events / np.outer(sizes, sizes)).repeat(sizes, 0).repeat(sizes, 1)
+        starts = np.unique(np.arange(_MOST_ROWS) * nodes // _MOST_ROWS)
+        shades = np.maximum.reduceat(np.maximum.reduceat(events, starts), starts, 1)
+        ring = float(np.clip(1.2 * size[0] * sizes.min() / nodes, 2.4, 7))
+        rings = [
+            Route(centre, centre, 0.3, ring, sure=_is_sure(self.sure, a * len(sizes) + b))
+            for a, b, _, centre in self.main_links(size, routes)
+        ]
+        return Shapes(
+            (shades / shades.max()).T[:, ::-1] ** 0.5, np.empty((0, 2)), np.empty(0), rings
+        )
+
+    def main_links(
+        self, size: NDArray, most: int = MAIN_LINKS
+    ) -> list[tuple[int, int, float, NDArray]]:
+        """The strongest pairs, each with its share and the middle of its cell."""
+        middles = (self.points[1:] + self.points[:-1]) / 2 / self.points[-1]
+        pairs = self.strongest(min(most, MAIN_LINKS))
+        return [
+            (a, b, share, size * [middles[b], 1 - middles[a]])
+            for a, b, share in pairs
+            if share >= _FAINTEST_LINK * pairs[0][2]
+        ]
+
+
+def _bands(source: Source, scale: int) -> NDArray:
+    assert source.nodes is not None
+    return np.append(0, source.nodes.blocks(scale).sizes.cumsum())
+
+
+def _quarters(source: Source) -> list[NDArray]:
+    """The matrix's edges, and those of the coarsest sets."""
+    edges, side = _bands(source, 1), source.extent[0]
+    across = [np.array([[x, 0], [x, side]]) for x in edges / edges[-1] * side]
+    return [*across, *(side - line[:, ::-1] for line in across)]
 
 
 # A fit's motifs and places, ready to draw, whether they are on tiles or between nodes.
@@ -260,6 +323,8 @@ def unexplained(fit: Contents) -> Flow | Links:
 def places(fit: Contents) -> pd.DataFrame:
     """Where events start and end, as drawn: `x`, `y`, any `name`, and the `radius` of a dot."""
     tensor = fit.tensor
+    if tensor.source.frame is GRAPH:
+        return pd.DataFrame({"x": [], "y": [], "name": [], "count": [], "radius": []})
     if nodes := tensor.source.nodes:
         blocks, points = nodes.blocks(tensor.scales), points_of(tensor.source)
         block = np.searchsorted(blocks.numbers, tensor.indices[1:].ravel())
@@ -283,6 +348,9 @@ def landmarks(
     stations: pd.DataFrame, flow: Flow | Links | None, size: NDArray, most: int
 ) -> pd.DataFrame:
     """The named places to label: the busiest of each tile, where the flow is strongest."""
+    if isinstance(flow, Matrix):  # the numbers of the links that are listed beside it
+        x, y = np.reshape([link[3] for link in flow.main_links(size)], (-1, 2)).T
+        return pd.DataFrame({"name": [str(n + 1) for n in range(len(x))], "x": x, "y": y})
     if isinstance(flow, Links):
         return flow.landmarks(most)
     named = stations[stations["name"] != ""].sort_values("count", ascending=False, kind="stable")

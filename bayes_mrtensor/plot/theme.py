@@ -50,9 +50,9 @@ def literal(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
-def short(name: Any) -> str:
+def short(name: Any, most: int = 28) -> str:
     """`cut`, for matplotlib."""
-    return literal(cut(name))
+    return literal(cut(name, most))
 
 
 def sign(ax: Axes, source: Source, key: str = "") -> None:

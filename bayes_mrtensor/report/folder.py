@@ -25,6 +25,7 @@ MANIFEST = ".bayes-mrtensor.json"
 _TABLES = {
     "usage.csv": r"network,motif_0\b",
     "shares.csv": r"network,motif,share,low,high\b",
+    "marks.csv": r"mark,motif,level,share\b",
     "motifs.csv": r"motif,description,(family,)?share,rank,stability\b",
     "findings.csv": r"headline,detail,",
     "measures.csv": r"match_id,team,opponent,kind,value\b",

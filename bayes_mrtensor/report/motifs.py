@@ -11,13 +11,16 @@ from bayes_mrtensor.analysis.motifs import blocks_of
 from bayes_mrtensor.plot import geometry
 from bayes_mrtensor.plot.geometry import Flow
 from bayes_mrtensor.report import svg
+from bayes_mrtensor.results import marks
 from bayes_mrtensor.results.fit import Fit, contents
+from bayes_mrtensor.space.frames import GRAPH
 
 #: This keeps the page under 10 MB.
 MOST_MOTIFS = 64
 # Finer tiles are too small to see.
 _FINEST_SCALE = 6
 _NAMES_ON_A_MOTIF, _NAMES_ON_THE_MAP, _FONT = 4, 14, 3.4
+_LEVELS, _LEAST_SHARE = 4, 0.01
 _MOST_NETWORKS, _PAIRS_OF_A_MOTIF, _BUSIEST = 400, 5, 10
 
 
@@ -46,6 +49,7 @@ class Gallery:
             for h in self.shown.index
             for scale in self.scales
         }
+        self.marks = {name: fit.marks(name).to_pandas() for name in marks.levels_of(fit.tensor)}
         self.ids = {
             ("motif", contents(fit).names[h]): f"m{h}-{self.scale}" for h in self.shown.index
         }
@@ -58,6 +62,7 @@ class Gallery:
             self.ids["family", name] = f"f{number}"
         if contents(fit).misfit.is_worth_drawing:
             self.flows["unexplained"] = geometry.unexplained(contents(fit))
+        self.is_matrix = source.frame is GRAPH
         self.judges_routes = geometry.judges_routes(contents(fit))
         self.pictures = {key: svg.picture(flow, self.size) for key, flow in self.flows.items()}
         self.places = None if source.frame.markings else geometry.places(contents(fit))
@@ -79,8 +84,21 @@ class Gallery:
     def strongest(self, motif: int) -> list[tuple[str, str, float]]:
         """Between nodes, a motif's main pairs by name, each with its share."""
         flow = self.flows[f"m{motif}-{self.scale}"]
-        pairs = flow.strongest(_PAIRS_OF_A_MOTIF) if isinstance(flow, geometry.Links) else []
-        return [(flow.names[a], flow.names[b], share) for a, b, share in pairs]
+        pairs: list[Any] = (
+            flow.strongest(_PAIRS_OF_A_MOTIF) if isinstance(flow, geometry.Links) else []
+        )
+        pairs = flow.main_links(self.size) if isinstance(flow, geometry.Matrix) else pairs
+        return [(flow.names[a], flow.names[b], share) for a, b, share, *_ in pairs]
+
+    def levels(self, motif: int) -> list[tuple[str, list[tuple[Any, float]]]]:
+        """Each mark's name, and the motif's main levels with their shares."""
+        return [
+            (
+                name,
+                [*shares.loc[motif].nlargest(_LEVELS).loc[lambda own: own >= _LEAST_SHARE].items()],
+            )
+            for name, shares in self.marks.items()
+        ]
 
     def busiest(self) -> list[tuple[str, str, int]]:
         """Between nodes, the pairs with most events in all networks together."""

@@ -124,6 +124,13 @@ def _tables(page: Material) -> dict[str, str]:
         "motifs": page.gallery.described.reset_index(),
         "findings": page.findings,
     }
+    if page.gallery.marks:
+        each = {
+            name: shares.rename(columns=str).stack() for name, shares in page.gallery.marks.items()
+        }
+        tables["marks"] = pd.concat(each, names=["mark", "motif", "level"]).reset_index(
+            name="share"
+        )
     tables |= page.football.tables() if page.football else {}
     if fit.method != "map":
         tables["shares"] = _shares_table(fit).reset_index()

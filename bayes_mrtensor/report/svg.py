@@ -65,9 +65,9 @@ def dots_path(centres: NDArray, radii: NDArray) -> str:
 
 
 def picture(flow: Flow | Links, size: NDArray) -> Picture:
-    marks = flow.marks(size, geometry.ROUTES)
-    width, height = size / len(marks.shades)
-    levels = np.round(marks.shades * _SHADES).astype(int)
+    shapes = flow.shapes(size, geometry.ROUTES)
+    width, height = size / len(shapes.shades)
+    levels = np.round(shapes.shades * _SHADES).astype(int)
     tiles = {
         round(level / _SHADES, 2): "".join(
             f"M{x * width:.2f},{y * height:.2f}h{width:.2f}v{height:.2f}h-{width:.2f}z"
@@ -77,9 +77,9 @@ def picture(flow: Flow | Links, size: NDArray) -> Picture:
     }
     return Picture(
         tiles,
-        dots_path(marks.discs, marks.widths / 2),
-        [(*_route(route), route.sure) for route in marks.routes],
-        dots_path(marks.starts[0], marks.starts[1] / 2),
+        dots_path(shapes.discs, shapes.widths / 2),
+        [(*_route(route), route.sure) for route in shapes.routes],
+        dots_path(shapes.starts[0], shapes.starts[1] / 2),
     )
 
 

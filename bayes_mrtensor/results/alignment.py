@@ -13,7 +13,7 @@ from scipy.optimize import linear_sum_assignment
 
 from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.factors import DIMS, LEVELS, node_profiles
-from bayes_mrtensor.results.draws import Draws, flushed
+from bayes_mrtensor.results.draws import OF_COMPONENTS, Draws, flushed
 from bayes_mrtensor.results.user_sites import UserSites
 
 #: The stability from which a motif can be read on its own.
@@ -73,7 +73,7 @@ def aligned(
             np.arange(len(order))[:, None],
             np.argsort(-sites["weights"][position], kind="stable"),
         )
-        for name in ("loadings", "weights"):
+        for name in sites.keys() & OF_COMPONENTS:
             sites[name][position] = sites[name][position][heaviest]
     numbers = sites.pop("number")
     result = Draws(
@@ -141,7 +141,7 @@ def _fine_agreement(draws: Draws, motif: int) -> float:
 
 
 def _profile(draws: Draws, position: tuple[int, int]) -> _Profile:
-    loadings, weights, usage = (draw := draws.at(*position)).factors
+    loadings, weights, usage, _ = (draw := draws.at(*position)).factors
     if baseline := draws.baseline_in(draw):
         flows = baseline.flows(loadings, weights, min(baseline.scale, _FINEST_SCALE))
         cells = flushed(flows * usage.sum(0)[:, None, None]).astype(usage.dtype)

@@ -16,10 +16,12 @@ from numpyro.infer import Predictive
 from bayes_mrtensor.checks import FitWarning, InputError
 from bayes_mrtensor.models.effects import Design, design_for, with_effects
 from bayes_mrtensor.models.factors import DIMS, Parameters
+from bayes_mrtensor.models.marks import MarkPrior
 from bayes_mrtensor.models.model import model
 from bayes_mrtensor.models.priors import Conjugate, Hierarchical
 from bayes_mrtensor.models.replicates import ends, replicate
 from bayes_mrtensor.models.usage import OF_THE_USAGES, Program
+from bayes_mrtensor.results import marks
 from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.convergence import checked_among
 from bayes_mrtensor.results.draws import Draws, shares_of
@@ -29,7 +31,14 @@ from bayes_mrtensor.results.log_prior import log_prior
 from bayes_mrtensor.results.user_sites import UserSites
 from bayes_mrtensor.space.nodes import Pairs
 from bayes_mrtensor.tensor.dense import by_nodes
-from bayes_mrtensor.tensor.tensor import MAX_DENSE_ENTRIES, Tensor, check_dense, pairs_in, side_of
+from bayes_mrtensor.tensor.tensor import (
+    MAX_DENSE_ENTRIES,
+    Tensor,
+    check_dense,
+    marks_of,
+    pairs_in,
+    side_of,
+)
 
 _MATRIX = ("network", "origin", "destination")
 _DIMS = DIMS | {
@@ -52,6 +61,7 @@ _MEANINGS = {
     "pair_baseline": "the baseline b of a pair, in the order of the tree",
     "decay": "the baseline's factor f for a displacement, or for a band of distance",
     "dispersion": "the Gamma shape k of a pair's own factor in the baseline",
+    "marks": "a component's probabilities of each mark's levels",
     "weights": "a component's share of its motif",
 }
 _MEANINGS_WITH_EFFECTS = {
@@ -121,11 +131,52 @@ def of(fit: Contents, wanted: Wanted, scale: int, seed: int) -> dict[str, xr.Dat
     for group in groups.keys() & {"posterior", "prior"}:
         for name in meanings.keys() & set(groups[group].data_vars):
             groups[group][name].attrs["long_name"] = meanings[name]
+    groups = _with_marks(groups, fit, most, seed)
     groups = _with_user_sites(groups, fit, draws.user, before and before[1])
     for group in groups.keys() & {"posterior", "prior"}:
         for array in groups[group].data_vars.values():
             array.attrs.setdefault("model", MOTIFS)
     return groups
+
+
+def _with_marks(
+    groups: dict[str, xr.Dataset], fit: Contents, most: int, seed: int
+) -> dict[str, xr.Dataset]:
+    """Add each motif's shares of the levels, and each network's counts of them."""
+    if (seen := marks_of(fit.tensor)) is None:
+        return groups
+    rng, shares = np.random.default_rng([seed, 2]), fit.mark_shares[:, :: fit.draws.stride(most)]
+    taken = {name for group in groups.values() for name in group.variables}
+    network, networks = fit.tensor.indices[0, seen.cell], len(fit.tensor.networks)
+    drawn = {"posterior": (fit.draws.thinned(most).listed_usage, shares)}
+    if "prior" in groups:
+        prior = MarkPrior.of(fit.tensor, fit.prior)
+        assert prior is not None
+        sizes = (fit.run.settings[name] for name in ("motifs", "rank"))
+        sites = _drawn(partial(_motifs_with_marks, fit.prior, prior, *sizes), seed + 1)
+        before = np.einsum("cdhr,cdhrkl->cdhkl", sites["weights"], sites["marks"], dtype=float)
+        drawn["prior"] = groups["prior"]["usage"].values, before
+    for k, (name, levels) in enumerate(seen.levels.items()):
+        name = name.replace("/", ".")  # a DataTree would take it for a path
+        dim, counts = name + "_" * (name in taken), seen.by_level(k, network, networks).astype(int)
+        added: dict[str, Any] = {"observed_data": {f"{name}_counts": (("network", dim), counts)}}
+        for group, (usage, of_motifs) in drawn.items():
+            own = of_motifs[..., k, : len(levels)]
+            about = {"long_name": "a motif's shares of the mark's levels"}
+            added[group] = {f"{name}_shares": (("chain", "draw", "motif", dim), own, about)}
+            chances = shares_of(usage.astype(float) @ own + 1e-300)
+            dims = "chain", "draw", "network", dim
+            added[f"{group}_predictive"] = {
+                f"{name}_counts": (dims, rng.multinomial(counts.sum(1), chances))
+            }
+        for group in groups.keys() & added.keys():
+            groups[group] = groups[group].assign(added[group]).assign_coords({dim: list(levels)})
+    return groups
+
+
+def _motifs_with_marks(prior: Any, mark_prior: MarkPrior, motifs: int, rank: int) -> None:
+    prior.weights(motifs, rank)
+    mark_prior.sample(motifs, rank)
 
 
 def _with_user_sites(
@@ -159,6 +210,8 @@ def variables_to_check(fit: Contents) -> dict[str, NDArray]:
     some = fit.draws.of_networks(checked := checked_among(len(fit.tensor.networks)))
     others = _of_groups(fit, with_tendencies=fit.effects_model == TENDENCIES)
     sites = _exported_sites(some, False, _constant_sites(fit))
+    for k, (name, levels) in enumerate(marks.levels_of(fit.tensor).items()):
+        sites[f"{name}_shares"] = fit.mark_shares[..., k, : len(levels)]
     if user := fit.draws.user:
         sites |= user.to_check(fit.draws.in_use, checked, in_verdict=False)
     return sites | {str(name): array.values for name, array in others.items()}
@@ -176,6 +229,11 @@ def _why_incomparable(fit: Contents) -> str:
         return (
             "SVI's draws are narrower than the posterior, so loo corrects too little. It flatters "
             f"this fit, and az.compare may prefer it to a better model. {remedy}"
+        )
+    if levels := marks.levels_of(fit.tensor):
+        return (
+            f"Each term is of an event's cell and its {', '.join(levels)}, so az.compare holds "
+            "only among fits with the same marks. For the cells alone, use analysis.compare."
         )
     return ""
 
@@ -364,7 +422,7 @@ def _drawn(program: Callable, seed: int) -> dict[str, NDArray]:
 
 
 def log_likelihood(draws: Draws, tensor: Tensor) -> xr.Dataset:
-    """Each event's log-probability of its cell, given its network.
+    """Each event's log-probability of its cell and any marks, given its network.
 
     The Poisson likelihood is the networks' totals times these terms, so leaving one out leaves out
     exactly one event's position. The empty cells are accounted for by the normalisation.
@@ -383,9 +441,12 @@ def log_likelihood(draws: Draws, tensor: Tensor) -> xr.Dataset:
             f"A term for each of {tensor.total:,} events in {np.prod(draws.shape):,} draws would "
             f"take over 1 GB. {thin} the fit on held-out events with evaluate."
         )
-    rows = draws.probabilities(tensor, np.arange(len(tensor.networks)))
-    size = np.log(_cell_sizes(tensor)).astype(np.float32)
-    logs = [np.repeat(np.log(row) - size, tensor.counts) for row in rows]
+    rows = draws.probabilities(tensor, np.arange(len(tensor.networks)), marked=True)
+    size = np.broadcast_to(np.log(_cell_sizes(tensor)).astype(np.float32), tensor.nnz)
+    size, counts = (
+        (size[seen.cell], seen.counts) if (seen := marks_of(tensor)) else (size, tensor.counts)
+    )
+    logs = [np.repeat(np.log(row) - size, counts) for row in rows]
     return labelled({"event": _by_chain(draws, logs)}, tensor)
 
 

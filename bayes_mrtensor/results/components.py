@@ -23,6 +23,7 @@ from bayes_mrtensor.models.reference import Reference
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.effects import marginal_popularity
 from bayes_mrtensor.space.source import Source
+from bayes_mrtensor.tensor.marks import Levels
 
 DENSE_SCALES, _MOST_DRAWS, _SWEEPS = 3, 100, 200
 _SMOOTHING = 0.02
@@ -42,6 +43,7 @@ def condensed(
     source: Source,
     design: Design | None,
     widening: int = 1,
+    levels: Levels | None = None,
 ) -> Reference:
     """The motifs in use. An anchored fit passes on its own reference's evidence and families.
 
@@ -59,9 +61,28 @@ def condensed(
         concentration = draws.flat("concentration").mean(0)
     families = prior.anchor.families if prior.anchor else ()
     given = popularity, concentration, names, families, replace(source, notes=())
-    return Reference(
+    reference = Reference(
         _by_weight(counts, baseline), *given, baseline=baseline.values if baseline else None
     )
+    return (
+        replace(reference, marks=_mark_counts(counts, draws), levels=levels)
+        if levels
+        else reference
+    )
+
+
+def _mark_counts(counts: Counts, draws: Draws) -> Float[NDArray, "motif rank mark level"]:
+    """Each component's events by level, from the drawn components that it covers."""
+    some, modes = draws.thinned(_RANK_DRAWS), 2 * _dense_scale(draws)
+    if len(marks := some.flat("marks")) == 1 and marks.shape[2] == counts.shape[1]:
+        return marks[0, : draws.in_use] * counts[:, :, :1].sum(-1, keepdims=True)
+    each = (
+        _finer(
+            own[:, :modes], *some.components(h), draws.mean_baseline, np.concatenate(marks[:, h])
+        )
+        for h, own in enumerate(counts)
+    )
+    return np.stack(list(each))
 
 
 def _by_weight(counts: Counts, baseline: Baseline | None, power: int = -1) -> Counts:
@@ -79,7 +100,7 @@ def _dense_scale(draws: Draws) -> int:
 
 
 def joined(reference: Reference, draws: Draws, groups: list[list[int]], rank: int) -> Reference:
-    """The reference of some draws, with each group of its motifs as one. They have no names yet."""
+    """The reference of some draws, with each group of motifs as one, without names or marks."""
     some, scale, baseline = draws.thinned(_MOST_DRAWS), _dense_scale(draws), reference.own_baseline
     by_events = (
         _by_weight(reference.counts.astype(float), baseline, 1) if baseline else reference.counts
@@ -102,7 +123,12 @@ def joined(reference: Reference, draws: Draws, groups: list[list[int]], rank: in
         counts.append(components)
     popularity = np.array([reference.popularity[group].sum() for group in groups])
     return replace(
-        reference, counts=_by_weight(np.array(counts), baseline), popularity=popularity, names=()
+        reference,
+        counts=_by_weight(np.array(counts), baseline),
+        popularity=popularity,
+        names=(),
+        marks=None,
+        levels={},
     )
 
 
@@ -207,16 +233,21 @@ def by_level(by_node: Float[NDArray, "motif rank 2 node"]) -> Counts:
 
 
 def _finer(
-    counts: NDArray, loadings: NDArray, weights: NDArray, baseline: Baseline | None
+    counts: NDArray,
+    loadings: NDArray,
+    weights: NDArray,
+    baseline: Baseline | None,
+    marks: NDArray | None = None,
 ) -> NDArray:
-    """One motif's counts at the finer scales, from the drawn components that each one covers."""
+    """One motif's counts at finer scales or of `marks`, from the drawn components each covers."""
     modes = counts.shape[1]
     origins, destinations = _ends(counts, baseline)
     cover = origins[:, :, None] * destinations[:, None] / (origins.T @ destinations + 1e-200)
     cover *= baseline.values if baseline else 1
     drawn = _ends(loadings[:, :modes], baseline) if baseline else node_profiles(loadings[:, :modes])
     overlap = ((drawn[0] @ cover) * drawn[1]).sum(-1) * weights + 1e-30
-    finer = np.tensordot(overlap / overlap.sum(1, keepdims=True), loadings[:, modes:], 1)
+    further = loadings[:, modes:] if marks is None else marks
+    finer = np.tensordot(overlap / overlap.sum(1, keepdims=True), further, 1)
     return finer * counts[:, :1].sum(-1, keepdims=True)
 
 

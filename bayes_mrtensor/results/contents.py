@@ -13,6 +13,7 @@ from bayes_mrtensor.checks import InputError, one_of, whole_number
 from bayes_mrtensor.models.effects import Design
 from bayes_mrtensor.models.priors import Flat, Prior
 from bayes_mrtensor.models.reference import Reference, fingerprints
+from bayes_mrtensor.results import marks
 from bayes_mrtensor.results.components import condensed, supported_weights
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.effects import MOTIFS, TENDENCIES, Effects
@@ -105,6 +106,18 @@ class Contents:
         flows = [to_grid(self.draws.motif(h, scale), scale) for h in range(self.draws.in_use)]
         return tuple(names_of(flows, self.tensor.source))
 
+    @cached_property
+    def mark_shares(self) -> NDArray:
+        """The draws (chain, draw, motif, mark, level) of the listed motifs' marks."""
+        return marks.shares(self.draws)
+
+    @cached_property
+    def mark_words(self) -> list[str]:
+        """Each listed motif's marks in words, which are empty if there is nothing to say."""
+        if "marks" not in self.draws.sites:
+            return [""] * self.draws.in_use
+        return marks.in_words(marks.mean(self.draws, self.mark_shares), self.tensor)
+
     @property
     def families(self) -> tuple[pd.Index, NDArray]:
         """Their names, and a matrix (motif, family) of ones that says who belongs."""
@@ -134,7 +147,8 @@ class Contents:
     def reference_of_rank(self, widening: int) -> Reference:
         """The like, with so many times the components."""
         whole, source = replace(self.draws, pairs=None), self.tensor.source
-        reference = condensed(whole, self.prior, self.names, source, self.design, widening)
+        given = self.names, source, self.design, widening, marks.levels_of(self.tensor)
+        reference = condensed(whole, self.prior, *given)
         earlier = self.prior.anchor.seen if self.prior.anchor else frozenset()
         return replace(reference, seen=earlier | fingerprints(self.tensor))
 

@@ -23,8 +23,10 @@ from bayes_mrtensor.models.likelihood import rates
 from bayes_mrtensor.models.priors import Prior
 from bayes_mrtensor.results.user_sites import UserSites
 from bayes_mrtensor.space.nodes import Pairs
-from bayes_mrtensor.tensor.tensor import MAX_SCALES, Tensor
+from bayes_mrtensor.tensor.tensor import MAX_SCALES, Tensor, marks_of, with_marks
 
+#: The sites with a dim `component`.
+OF_COMPONENTS = {"loadings", "weights", "marks"}
 _CHUNK_ENTRIES = 2**22
 _rates = jax.jit(rates)
 
@@ -57,7 +59,7 @@ class Draws:
         order = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
         sites = {name: np.asarray(value) for name, value in state.take(order).sites().items()}
         heaviest = np.arange(len(order))[:, None], np.argsort(-sites["weights"], kind="stable")
-        sites |= {name: sites[name][heaviest] for name in ("loadings", "weights")}
+        sites |= {name: sites[name][heaviest] for name in sites.keys() & OF_COMPONENTS}
         in_use = max(int(np.sum(totals >= 0.5)), 1)
         sites = {name: np.array(value, order="C")[None, None] for name, value in sites.items()}
         return cls(sites, in_use, user=user and user.renumbered(order[None, None]))
@@ -179,12 +181,17 @@ class Draws:
         each = zip(self.flat("usage"), self.motifs_in_each(scale), strict=True)
         return (np.tensordot(usage[networks], m, 1).astype(usage.dtype) for usage, m in each)
 
-    def probabilities(self, tensor: Tensor, networks: NDArray) -> Iterator[NDArray]:
+    def probabilities(
+        self, tensor: Tensor, networks: NDArray, *, marked: bool = False
+    ) -> Iterator[NDArray]:
         """In each draw, each cell's probability within the network that it belongs to.
 
-        `networks` gives the position, among the fitted networks, of each network of `tensor`.
+        `networks` gives the position, among the fitted networks, of each network of `tensor`. Marks
+        are summed out, unless the probabilities are to be of the `marked` rows.
         """
-        cells, padded = Cells.of(tensor, groups=False), padded_shape(networks)
+        marks = marks_of(tensor) if marked else None
+        ends = tensor.indices[1:, marks.cell] if marks else tensor.indices[1:]
+        cells, padded = Cells.of(with_marks(tensor, marks), groups=False), padded_shape(networks)
         cells = replace(cells, totals=np.zeros(padded))
         for draw in self:
             baseline, shares = self.baseline_in(draw), shares_of(draw.factors.usage)[networks]
@@ -193,9 +200,9 @@ class Draws:
                 possible = _on_pairs(factors, 1, self.pairs, baseline).sum((1, 2))
                 shares = shares / possible.clip(1e-12).astype(shares.dtype)
             shares = pad(shares, (*padded, shares.shape[1]))
-            values = np.asarray(_rates(factors._replace(usage=shares), cells))[: tensor.nnz]
+            values = np.asarray(_rates(factors._replace(usage=shares), cells))[: ends.shape[1]]
             if baseline:
-                values = values * baseline.between(tensor.indices[1:], tensor.scales).astype("f4")
+                values = values * baseline.between(ends, tensor.scales).astype("f4")
             yield values
 
     def of_networks(self, networks: NDArray | slice) -> "Draws":
@@ -212,6 +219,8 @@ class Draws:
         def padded(name: str, values: NDArray) -> NDArray:
             more = motifs - self.sites["usage"].shape[-1]
             widths = [(0, more * (dim == "motif")) for dim in ("chain", "draw", *DIMS[name])]
+            if name == "marks":
+                return np.pad(values, widths, "mean")
             return np.pad(values, widths, constant_values=empty.get(name, LEAST_POPULARITY))
 
         return replace(self, sites={name: padded(name, v) for name, v in self.sites.items()})

@@ -16,7 +16,7 @@ from bayes_mrtensor.checks import InputError, one_of, seed_number, unused, whole
 from bayes_mrtensor.models.effects import Design
 from bayes_mrtensor.models.priors import Flat, Prior, Sizes
 from bayes_mrtensor.models.reference import as_reference
-from bayes_mrtensor.results import arviz, fit_file, forecast, labelled, summary
+from bayes_mrtensor.results import arviz, fit_file, forecast, labelled, marks, summary
 from bayes_mrtensor.results.contents import Contents, SavedTendencies
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.forecast import Forecast
@@ -266,6 +266,23 @@ class Fit:
         h, scale = self._contents.number(h), check_scale(scale, self.tensor.scales)
         return labelled.motif(self._contents, h, scale, draws=bool(draws))
 
+    def marks(self, name: str, *, draws: bool = False) -> xr.DataArray:
+        """Each motif's shares of a mark's levels.
+
+        The mean weights each draw by its usage of the motif. With `draws`, the aligned draws come
+        in its place, with the leading dims (chain, draw).
+
+        Returns:
+            A labelled array (motif, name), whose rows sum to 1.
+
+        Examples:
+            >>> passes = events.assign(long=events["end_x"] - events["x"] > 0.3)
+            >>> marked = bm.fit_map(bm.tensorize(passes, marks="long"), motifs=4, progress=False)
+            >>> marked.marks("long").dims
+            ('motif', 'long')
+        """
+        return labelled.mark(self._contents, name, draws=bool(draws))
+
     def intensity(self, *, scale: int | None = None, networks: Any = None) -> xr.DataArray:
         """Expected counts (network, origin_x, origin_y, destination_x, destination_y).
 
@@ -285,11 +302,14 @@ class Fit:
         """
         return labelled.intensity(self._contents, scale, networks)
 
-    def score(self, tensor: Tensor) -> float:
+    def score(self, tensor: Tensor, *, of: str | None = None) -> float:
         """The mean log-probability of an event's cell, given its network. Higher is better.
 
         The tensor's networks must be among those fitted, as after `Tensor.split`. A probability
         counts as at least 1e-12 at three scales, and 16 times less with each further scale.
+
+        With `of`, it is the score of that mark, given the network and the pair, over the events
+        that have it. Other marks are summed out, as all are without `of`.
 
         Returns:
             The score, in nats an event. A uniform guess at three scales has −8.32.
@@ -298,7 +318,7 @@ class Fit:
             >>> fit.score(tensor) > -8.32
             True
         """
-        return score(self._contents.draws, self.tensor, tensor)
+        return score(self._contents.draws, self.tensor, tensor, of)
 
     def transform(self, tensor: Tensor, *, draws: bool = False, seed: int = 0) -> xr.DataArray:
         """Usages (network, motif) of new networks, with the motifs held fixed.
@@ -306,7 +326,7 @@ class Fit:
         With `draws`, a posterior gives about 200 draws (chain, draw, network, motif) in place of
         their mean. They carry the uncertainty of both the motifs and the new usages. A usage
         program says nothing of new networks, so there, as after `from_samples`, each usage has a
-        vague prior.
+        vague prior. The fit's marks inform the usages too, where the tensor has them.
 
         Returns:
             A labelled array of expected events.
@@ -316,7 +336,8 @@ class Fit:
             >>> fit.transform(bm.tensorize(later.events).with_matches(later.matches)).shape
             (24, 44)
         """
-        check_events(self._draws, check_scales(self.tensor, tensor))
+        check_events(self._draws, tensor := check_scales(self.tensor, tensor))
+        tensor = marks.as_fitted(tensor, self.tensor)
         if draws:
             self._need_posterior()
         prior = Flat().completed(Sizes.of(tensor)) if "usage" in self.settings else self.prior
@@ -369,6 +390,7 @@ class Fit:
         """
         most = None if draws is None else whole_number("draws", draws)
         plain = self._draws.baseline is None and "usage" not in self.settings
+        plain &= "marks" not in self._draws.sites
         wanted = arviz.Wanted(
             factors,
             log_likelihood,

@@ -31,7 +31,8 @@ from bayes_mrtensor.results.user_sites import UserSites
 from bayes_mrtensor.space.source import Source
 from bayes_mrtensor.tensor.details import Details
 from bayes_mrtensor.tensor.labels import labels_from, labels_record, plain_column, plain_labels
-from bayes_mrtensor.tensor.tensor import Tensor
+from bayes_mrtensor.tensor.marks import Marks
+from bayes_mrtensor.tensor.tensor import Tensor, marks_of
 
 FORMAT = "bayes_mrtensor fit"
 FORMAT_VERSION = 5
@@ -61,7 +62,7 @@ def encoded(fit: Contents, *, with_tendencies: bool = True) -> memoryview:
     dataset.attrs["sha256"] = _digest(dataset)
     packed = {"zlib": True, "complevel": 1, "shuffle": True}
     # Unrounded draws of these are nearly random, so packing them takes seconds and saves little.
-    plain = () if fit.prior.is_pinned else ("loadings", "pair_baseline")
+    plain = () if fit.prior.is_pinned else ("loadings", "pair_baseline", "marks")
     large = [name for name, array in dataset.items() if array.size > 1000 and name not in plain]
     with _Buffer() as buffer:
         dataset.to_netcdf(buffer, engine="h5netcdf", encoding=dict.fromkeys(large, packed))
@@ -183,6 +184,10 @@ def _to_dataset(fit: Contents, tendencies: SavedTendencies | None) -> xr.Dataset
         arrays["baseline"] = DIMS["pair_baseline"], baseline.values
         if baseline.classes:
             arrays["baseline_class"] = "possible_pair", baseline.classes.number
+    if marks := marks_of(tensor):
+        arrays["marked_cell"] = "marked_row", marks.cell
+        arrays["marked_level"] = ("mark", "marked_row"), marks.codes
+        arrays["marked_count"] = "marked_row", marks.counts
     settings, more_arrays = _prior_record(prior)
     arrays |= {f"prior_{name}": array for name, array in more_arrays.items()}
     details, more_arrays = _details_record(fit.details) if fit.details else (None, {})
@@ -197,6 +202,7 @@ def _to_dataset(fit: Contents, tendencies: SavedTendencies | None) -> xr.Dataset
     record = {
         "details": details,
         "sites": sites,
+        "marks": marks and [*marks.levels.items()],
         "tendencies": tendencies and tendencies.signature,
         "run": asdict(fit.run) | {"converged": fit.run.status is Status.CONVERGED},
         "prior": name_of(prior),
@@ -245,7 +251,7 @@ def _from_dataset(dataset: xr.Dataset) -> Contents:
     )
     details = _details(record["details"], dataset) if record.get("details") else None
     return Contents(
-        Tensor(record["scales"], *cells, table, source, details),
+        Tensor(record["scales"], *cells, table, source, details, _marks(record, dataset)),
         _prior(record["prior"], record["prior_settings"], _prefixed(dataset, "prior_")),
         draws,
         _run(record["run"], draws),
@@ -255,6 +261,13 @@ def _from_dataset(dataset: xr.Dataset) -> Contents:
         if (signature := record.get("tendencies"))
         else None,
     )
+
+
+def _marks(record: dict[str, Any], dataset: xr.Dataset) -> Marks | None:
+    if not record.get("marks"):
+        return None
+    rows = (dataset[f"marked_{name}"].values for name in ("cell", "level", "count"))
+    return Marks({name: tuple(levels) for name, levels in record["marks"]}, *rows)
 
 
 def _baseline(dataset: xr.Dataset, source: Source, scales: int) -> Baseline | None:

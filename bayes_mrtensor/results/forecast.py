@@ -19,7 +19,7 @@ from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.effects import MODEL_NAMES
 from bayes_mrtensor.results.scoring import score
 from bayes_mrtensor.tensor.labels import plain_labels
-from bayes_mrtensor.tensor.tensor import Tensor
+from bayes_mrtensor.tensor.tensor import Tensor, with_marks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,7 +152,10 @@ def of(fit: Contents, fixtures: Any, seed: int) -> Forecast:
         warnings.warn(remark, InputWarning, stacklevel=3)
     table = table.set_axis(plain_labels(table.index).rename("network"))
     nothing = replace(
-        fit.tensor, indices=np.empty((3, 0), int), counts=np.empty(0, int), table=table
+        with_marks(fit.tensor, None),
+        indices=np.empty((3, 0), int),
+        counts=np.empty(0, int),
+        table=table,
     )
     each = (replace(fit.draws, sites=fit.draws.sites | {"usage": usage}) for usage in usages)
     mean, drawn = (replace(fit, tensor=nothing, draws=draws) for draws in each)

@@ -20,6 +20,7 @@ from bayes_mrtensor.models.cells import Cells
 from bayes_mrtensor.models.effects import Design
 from bayes_mrtensor.models.factors import Parameters, on_device
 from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.results import marks
 from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.draws import Draws, shares_of
 from bayes_mrtensor.results.effects import Effects
@@ -81,6 +82,16 @@ def motif(fit: Contents, h: int, scale: int, *, draws: bool) -> xr.DataArray:
     return by_cell(
         fit.tensor, "motif", tables.reshape(*shape, *tables.shape[1:]), scale, _chains(shape)
     )
+
+
+def mark(fit: Contents, name: str, *, draws: bool) -> xr.DataArray:
+    """The motifs' shares of one mark's levels, or their draws."""
+    number, levels = marks.number_of(fit.tensor, name), marks.levels_of(fit.tensor)[name]
+    shares = fit.mark_shares if draws else marks.mean(fit.draws, fit.mark_shares)
+    leading = _chains(fit.draws.shape if draws else ())
+    coords = leading | fit.motif_coords | {name: pd.Index(levels).to_numpy()}
+    values = shares[..., number, : len(levels)].copy()
+    return xr.DataArray(values, coords, (*leading, "motif", name), name="shares")
 
 
 def baseline(fit: Contents) -> xr.DataArray | None:

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, InputWarning, listing
 from bayes_mrtensor.models.offsets import check_possible, pooled_counts
+from bayes_mrtensor.results import marks
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.space.source import Source, mixed_grids
-from bayes_mrtensor.tensor.tensor import Tensor, check_tensor, pairs_in
+from bayes_mrtensor.tensor.tensor import Tensor, check_tensor, on_the_tree_of, pairs_in
 
 # 0.2 a cell at three scales.
 _PSEUDO_EVENTS = 0.2 * 16**3
@@ -18,8 +19,9 @@ _SPLIT_PSEUDO_EVENTS = 4.0 ** np.arange(-1, 7)
 
 
 def check_scales(fitted: Tensor, other: Tensor) -> Tensor:
-    """Return `other` if it is on the same grid as the fitted tensor."""
-    check_area(fitted.source, check_tensor(other).source)
+    """Return `other` on the fitted tensor's grid or tree, if it is there or can be moved there."""
+    other = on_the_tree_of(check_tensor(other), fitted.source)
+    check_area(fitted.source, other.source)
     if other.scales != fitted.scales:
         raise InputError(
             f"The fitted tensor has {fitted.scales} scales and this one {other.scales}. "
@@ -44,13 +46,34 @@ def check_area(fitted: Source, other: Source) -> None:
         )
 
 
-def score(draws: Draws, fitted: Tensor, held_out: Tensor) -> float:
-    """The mean of `log_probabilities` over the events."""
-    return float(np.average(log_probabilities(draws, fitted, held_out), weights=held_out.counts))
+def score(draws: Draws, fitted: Tensor, held_out: Tensor, of: str | None = None) -> float:
+    """The mean of `log_probabilities` over the events, or the like `of` a mark."""
+    held_out = on_the_tree_of(check_tensor(held_out), fitted.source)
+    if of is None:
+        return float(
+            np.average(log_probabilities(draws, fitted, held_out), weights=held_out.counts)
+        )
+    number, networks = marks.number_of(fitted, of), _among_the_fitted(draws, fitted, held_out)
+    if of not in marks.levels_of(held_out):
+        raise InputError(f"These events have no mark {of!r}. Tensorize them with marks=({of!r},).")
+    held_out = marks.as_fitted(held_out, fitted)
+    logs, counts = marks.log_probabilities(draws, held_out, networks, number)
+    if not counts.any():
+        raise InputError(f"None of these events has a level of {of!r} that the fit has seen.")
+    return float(np.average(logs, weights=counts))
 
 
 def log_probabilities(draws: Draws, fitted: Tensor, held_out: Tensor) -> NDArray:
     """For each non-zero cell of `held_out`, the log of its mean probability over the draws."""
+    networks = _among_the_fitted(draws, fitted, held_out)
+    total = sum(draws.probabilities(held_out, networks), np.zeros(held_out.nnz))
+    total *= draws.pairs.possible(*held_out.indices[1:]) if draws.pairs else 1
+    return np.log(np.maximum(total / np.prod(draws.shape), 1e-12 * 16.0 ** (3 - fitted.scales)))
+
+
+def _among_the_fitted(draws: Draws, fitted: Tensor, held_out: Tensor) -> NDArray:
+    """The positions of its networks. It must be on the fit's tree by now."""
+    check_area(fitted.source, check_tensor(held_out).source)
     networks = fitted.networks.get_indexer(check_scales(fitted, held_out).networks)
     if (unknown := (networks < 0) & (held_out.totals.to_numpy() > 0)).any():
         raise InputError(
@@ -58,9 +81,7 @@ def log_probabilities(draws: Draws, fitted: Tensor, held_out: Tensor) -> NDArray
             "held-out events of fitted networks (tensor.split), or use transform for new ones."
         )
     check_events(draws, held_out)
-    total = sum(draws.probabilities(held_out, networks), np.zeros(held_out.nnz))
-    total *= draws.pairs.possible(*held_out.indices[1:]) if draws.pairs else 1
-    return np.log(np.maximum(total / np.prod(draws.shape), 1e-12 * 16.0 ** (3 - fitted.scales)))
+    return networks
 
 
 def pooled_log_probabilities(train: Tensor, held_out: Tensor) -> NDArray:
@@ -69,7 +90,8 @@ def pooled_log_probabilities(train: Tensor, held_out: Tensor) -> NDArray:
     On a fine grid a plain histogram predicts worse than a uniform guess. So beyond the third scale
     each cell is split among its children, as evenly as predicts a left-out training event best.
     """
-    scales = check_scales(check_tensor(train), held_out).scales
+    check_area(check_tensor(train).source, check_tensor(held_out).source)
+    scales = check_scales(train, held_out).scales
     coarse = min(scales, 3)
     counts = _pooled(train, held_out, coarse)
     logs = np.log(

@@ -9,6 +9,7 @@ from bayes_mrtensor.results import arviz, convergence
 from bayes_mrtensor.results.alignment import STABLE
 from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.effects import MODEL_NAMES, MOTIFS
+from bayes_mrtensor.results.marks import levels_of
 from bayes_mrtensor.results.run import Status
 
 
@@ -61,6 +62,8 @@ def of(fit: Contents, status: str) -> Summary:
     }
     if fit.draws.baseline:
         rows["tilting"] = _baseline_in_words(fit)
+    if levels := levels_of(tensor):
+        rows["marks"] = ", ".join(f"{name} ({len(own)} levels)" for name, own in levels.items())
     if "usage" in fit.run.settings:
         rows["usage"] = f"your program {fit.run.settings['usage']}"
     if fit.draws.user and fit.draws.user.posterior:

@@ -1,4 +1,4 @@
-"""The kinds of ground that events happen on: a plane, a map, a brain or a pitch."""
+"""The kinds of ground that events happen on: a plane, a map, a brain, a pitch, or none at all."""
 
 import importlib
 import math
@@ -161,6 +161,16 @@ class Brain(Frame):
         return np.array([68.0 * len(self.views), 68.0])
 
 
+# Nodes without places. Their flows are drawn as matrices, in the order of the tree.
+
+
+class Graph(Frame):
+    heading, unit = "Patterns of links", "halvings of the tree"
+
+    def extent(self, size: Size) -> NDArray:
+        return np.array([68.0, 68.0])
+
+
 # A football pitch. The attack runs to the right, and y grows towards the attacker's left.
 
 
@@ -194,7 +204,8 @@ class Pitch(Frame):
 
 # To add a frame, subclass `Frame` and list it here.
 PITCH, MAP, PLANE, BRAIN = Pitch("pitch"), Map("map"), Frame("plane"), Brain("brain")
-FRAMES = {str(frame): frame for frame in (PITCH, MAP, PLANE, BRAIN)}
+GRAPH = Graph("graph")
+FRAMES = {str(frame): frame for frame in (PITCH, MAP, PLANE, BRAIN, GRAPH)}
 
 
 def _named(name: str) -> Frame:

@@ -56,8 +56,9 @@ def describe_between_nodes(flow: NDArray, nodes: Nodes, scale: int) -> str:
         course = f", {_course(flow, nodes, scale)}" if nodes.sides else ""
         return f"around {' and '.join(names[block] for block in busiest)}{course}"
     if scale >= nodes.scales and np.trace(flow) >= _MOST:
-        return f"round trips from {_chiefly(np.diag(flow) / np.trace(flow), names)}"
-    start, end = (_chiefly(shares, names) for shares in (origins, destinations))
+        loops = "round trips from" if nodes.has_places else "loops at"
+        return f"{loops} {_chiefly(np.diag(flow) / np.trace(flow), names, nodes)}"
+    start, end = (_chiefly(shares, names, nodes) for shares in (origins, destinations))
     return f"from and to {start}" if start == end else f"from {start} to {end}"
 
 
@@ -80,7 +81,7 @@ def _course(flow: NDArray, nodes: Nodes, scale: int) -> str:
     return "partly across the midline" if across >= 1 - _NEARLY_ALL else "on both sides"
 
 
-def _chiefly(shares: NDArray, names: list[str]) -> str:
+def _chiefly(shares: NDArray, names: list[str], nodes: Nodes) -> str:
     first, *rest = np.argsort(-shares, kind="stable")
     if shares[first] >= _MOST:
         return names[first]
@@ -88,4 +89,4 @@ def _chiefly(shares: NDArray, names: list[str]) -> str:
         return f"{names[first]} or {names[rest[0]]}"
     if shares[first] >= _NOTABLE:
         return f"{names[first]} and others"
-    return f"many places (most often {names[first]})"
+    return f"many {'places' if nodes.has_places else 'nodes'} (most often {names[first]})"

@@ -1,5 +1,6 @@
 """Named nodes, such as stations or brain regions: their tree, and the pairs that can occur."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -44,13 +45,14 @@ class Nodes:
     Attributes:
         labels: What the events call them.
         names: What a reader would call them.
-        places: Two or three coordinates for each. A brain's first runs across the midline.
+        places: Two or three coordinates for each, or none. A brain's first runs across the midline.
         leaves: Each one's number at the finest scale of the tree.
         sides: For a brain, −1 or 1 for the hemispheres, or 0 on the midline.
         left_is_known: Whether −1 is the left one, which coordinates alone do not say.
         directed: Whether a pair has an order.
         loops: Whether a node can pair with itself.
         thinned: About how many events were kept of each network, if it had more.
+        groups: Without places, the numbers of each one's groups in any hierarchy, coarsest first.
     """
 
     labels: tuple[Any, ...]
@@ -62,11 +64,18 @@ class Nodes:
     directed: bool = True
     loops: bool = True
     thinned: int | None = None
+    groups: tuple[tuple[int, ...], ...] = ()
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Nodes":
         values: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in record.items()}
-        return cls(**values | {"places": tuple(map(tuple, record["places"]))})
+        rows = {name: tuple(map(tuple, record.get(name, ()))) for name in ("places", "groups")}
+        return cls(**values | rows)
+
+    @property
+    def has_places(self) -> bool:
+        """Without them, the tree follows from the counts."""
+        return bool(self.places[0])
 
     @property
     def scales(self) -> int:
@@ -91,11 +100,19 @@ class Nodes:
         return ends if self.directed else np.sort(ends, 0)
 
     def has_the_tree_of(self, other: "Nodes") -> bool:
-        """Whether a cell means the same under both, whatever the labels and their order."""
+        """Whether a cell means the same under both. Nodes go by their places, or else by label."""
         ours, theirs = (
-            dict(zip(nodes.leaves, nodes.places, strict=True)) for nodes in (self, other)
+            dict(zip(n.leaves, n.places if n.has_places else map(str, n.labels), strict=True))
+            for n in (self, other)
         )
         return ours == theirs and self.directed == other.directed
+
+    def among(self, other: "Nodes") -> NDArray | None:
+        """Each one's position among the others, if none has a place and all are there."""
+        if self.has_places or other.has_places or self.directed != other.directed:
+            return None
+        found = other.index.map(str).get_indexer(self.index.map(str))
+        return found if found.min() >= 0 else None
 
     def __repr__(self) -> str:
         return f"<{len(self.labels)} nodes{'' if self.directed else ', undirected'}>"
@@ -121,22 +138,31 @@ def leaves_of(places: NDArray, levels: NDArray, ties: NDArray) -> NDArray[np.int
             kept whole until it is alone, as far as the leaves have room.
         ties: Distinct numbers that order nodes in one place, so that rows' order does not matter.
     """
-    leaves = np.zeros(len(places), np.int64)
+
+    def split(members: NDArray, capacity: int) -> tuple[NDArray, int]:
+        return cut_along(places[members], levels[members], capacity, len(members) / 2)
+
+    return halved(np.argsort(ties), split)
+
+
+def halved(nodes: NDArray, split: Callable[[NDArray, int], tuple[NDArray, int]]) -> NDArray:
+    """Each node's leaf, where `split` orders and cuts a set as `cut_along` does."""
+    leaves = np.zeros(len(nodes), np.int64)
 
     def halve(members: NDArray, first: int, capacity: int) -> None:
         if len(members) == 1:
             leaves[members] = first
             return
-        order, cut = _split(places[members], levels[members], capacity // 2)
+        order, cut = split(members, capacity // 2)
         halve(members[np.sort(order[:cut])], first, capacity // 2)
         halve(members[np.sort(order[cut:])], first + capacity // 2, capacity // 2)
 
-    halve(np.argsort(ties), 0, 4 ** least_scales(len(places)))
+    halve(nodes, 0, 4 ** least_scales(len(nodes)))
     return leaves
 
 
-def _split(places: NDArray, levels: NDArray, capacity: int) -> tuple[NDArray, int]:
-    """An order of the nodes, and where to cut it so that each part has `capacity` at most."""
+def cut_along(places: NDArray, levels: NDArray, capacity: int, best: float) -> tuple[NDArray, int]:
+    """An order of the nodes, and the cut nearest the `best` that leaves `capacity` at most."""
     size = len(places)
     divided = [level for level in levels.T if np.ptp(level)]
     group = np.unique(divided[0], return_inverse=True)[1] if divided else np.arange(size)
@@ -146,7 +172,7 @@ def _split(places: NDArray, levels: NDArray, capacity: int) -> tuple[NDArray, in
     order = np.lexsort((places[:, axes[-1]], group * bool(divided), *centres.T[axes]))
     cuts = np.flatnonzero(np.diff(group[order])) + 1
     cuts = cuts[np.maximum(cuts, size - cuts) <= capacity]
-    return order, int(cuts[np.abs(cuts - size / 2).argmin()]) if len(cuts) else size // 2
+    return order, int(cuts[np.abs(cuts - best).argmin()]) if len(cuts) else size // 2
 
 
 # The pairs of nodes that can occur.

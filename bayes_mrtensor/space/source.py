@@ -50,7 +50,9 @@ class Source:
 
     def record(self) -> dict[str, Any]:
         """Plain values, for JSON. pandas writes a table's attrs to Parquet in that form too."""
-        plain = asdict(self) | {"frame": str(self.frame)}
+        plain: dict[str, Any] = asdict(self) | {"frame": str(self.frame)}
+        if self.nodes and not self.nodes.groups:  # so that earlier references keep their digests
+            del plain["nodes"]["groups"]
         return {name: value for name, value in plain.items() if value is not None}
 
     def attach(self, events: pd.DataFrame) -> pd.DataFrame:
@@ -84,7 +86,9 @@ class Source:
         """What to do about events that lie elsewhere."""
         if self.nodes:
             order = f"directed={self.nodes.directed}"
-            return f"Read them with the same table of {len(self.nodes.labels)} nodes, and {order}."
+            same = f"Read them with the same table of {len(self.nodes.labels)} nodes, and {order}."
+            moved = " The fitting functions then move them to its tree, unless `scales` is fewer."
+            return same + moved * (not self.nodes.has_places)
         flag = ",".join(map(repr, self.bounds))
         return f"Read them with bounds={self.bounds} (--bounds {flag}), and without nodes."
 

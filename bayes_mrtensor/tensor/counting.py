@@ -1,6 +1,7 @@
 """Counting a table of events, or files of any size, into a tensor."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from bayes_mrtensor.checks import InputError, InputWarning, listing
 from bayes_mrtensor.io import reading, sources, streaming
 from bayes_mrtensor.io.columns.by_name import GOALS
+from bayes_mrtensor.io.marks import ATTRIBUTE, names_of_marks
 from bayes_mrtensor.space.frames import PITCH
 from bayes_mrtensor.space.source import (
     COORDINATES,
@@ -24,17 +26,25 @@ from bayes_mrtensor.space.source import (
 from bayes_mrtensor.space.tiles import Integers, cell_of, flat_index, summed, tally, unflattened
 from bayes_mrtensor.tensor.details import Details, from_the_clock
 from bayes_mrtensor.tensor.labels import plain_labels, positions
+from bayes_mrtensor.tensor.marks import Marks
 from bayes_mrtensor.tensor.tensor import (
     MAX_SCALES,
     Tensor,
     check_counts,
+    counted_at,
     flat_between,
+    flat_of,
+    marks_of,
     scales_for,
     with_counts,
+    with_marks,
+    with_own_tree,
 )
 
 
-def tensorize(events: pd.DataFrame, *, scales: int | None = None) -> Tensor:
+def tensorize(
+    events: pd.DataFrame, *, scales: int | None = None, marks: Sequence[str] | str | None = None
+) -> Tensor:
     """Count events into the multiresolution adjacency tensor.
 
     Args:
@@ -46,6 +56,8 @@ def tensorize(events: pd.DataFrame, *, scales: int | None = None) -> Tensor:
             and `completed`, only completed passes are counted, and the rest are carried.
         scales: The paper's S. The finest grid has 2^S × 2^S tiles. By default it is 3, or for
             events that were read with `nodes` the least that parts all of those.
+        marks: Categorical columns, each to be one more mode of the model. By default they are those
+            that `read_events` was given. A missing value is summed out.
 
     Returns:
         A `Tensor` with one network for each value of `network`.
@@ -54,9 +66,15 @@ def tensorize(events: pd.DataFrame, *, scales: int | None = None) -> Tensor:
         >>> bm.tensorize(events, scales=2).adjacency().shape
         (24, 16, 16)
     """
+    return with_own_tree(_tallied(events, scales, marks), scales)
+
+
+def _tallied(events: pd.DataFrame, scales: int | None, marks: Any) -> Tensor:
+    """`tensorize`, with the tree that the events came with."""
     everything, events = events, _counted(events)
     points, source = _unit_coordinates(events), Source.of(events)
-    scales = scales_for(source, scales)
+    scales = counted_at(source, scales)
+    names = names_of_marks(events.attrs.get(ATTRIBUTE) if marks is None else marks)
     network, labels = pd.factorize(events["network"])
     if (network < 0).any():
         raise InputError("Some events have no `network`. Label those rows or drop them.")
@@ -68,12 +86,22 @@ def tensorize(events: pd.DataFrame, *, scales: int | None = None) -> Tensor:
     weights = _row_counts(events)
     indices, counts = tally(flat, weights, scales)
     tensor = Tensor(scales, indices, counts, table.iloc[order], source)
+    tensor = _marked(tensor, events, names, flat, weights)
     carried = (
         PITCH.application.actions_of(everything, tensor.networks)
         if tensor.source.frame.is_football
         else None
     )
     return with_details(with_counts(tensor, counts), events, flat, weights, carried)
+
+
+def _marked(
+    tensor: Tensor, events: pd.DataFrame, names: Sequence[str], flat: Integers, counts: Any
+) -> Tensor:
+    if not names:
+        return tensor
+    cell = np.searchsorted(flat_of(tensor.indices, tensor.scales), flat)
+    return with_marks(tensor, Marks.of(events, names, cell, counts))
 
 
 def with_details(
@@ -85,9 +113,12 @@ def with_details(
 ) -> Tensor:
     """The tensor with what some events, in these flat cells, say beyond them."""
     has_ground = tensor.source.frame.markings or tensor.source.nodes
-    points = events[: 0 if has_ground else None][list(COORDINATES)].to_numpy(float)
+    points = np.empty((0, 4)) if has_ground else events[list(COORDINATES)].to_numpy(float)
     weights = np.ones(len(events)) if weights is None else weights
-    details = Details.of(events, unflattened(flat, tensor.scales), points, weights, tensor.scales)
+    cells, marks = unflattened(flat, tensor.scales), marks_of(tensor)
+    details = Details.of(
+        events, cells, points, weights, tensor.scales, [*marks.levels] if marks else ()
+    )
     return replace(tensor, _details=replace(details, actions=carried))
 
 
@@ -147,11 +178,13 @@ def _unit_coordinates(events: pd.DataFrame) -> NDArray[np.float64]:
     remedy = "Pass the table through read_events first."
     if not isinstance(events, pd.DataFrame):
         raise InputError(f"Expected a pandas DataFrame, not a {type(events).__name__}. {remedy}")
-    if missing := [name for name in ("network", *COORDINATES) if name not in events]:
+    nodes = Source.of(events).nodes
+    axes = [] if nodes and not nodes.has_places else list(COORDINATES)
+    if missing := [name for name in ("network", *axes) if name not in events]:
         raise InputError(f"The events lack the columns {listing(missing)}. {remedy}")
     if events.empty:
         raise InputError("There are no events. Check the file, and any filter applied to it.")
-    points = events[list(COORDINATES)].apply(pd.to_numeric, errors="coerce")
+    points = events[axes].apply(pd.to_numeric, errors="coerce")
     points = points.to_numpy(float, na_value=np.nan)
     if (bad := ~((points >= 0) & (points <= 1)).all(axis=1)).any():
         raise InputError(
@@ -244,7 +277,7 @@ def read_tensor(source: Any, *, scales: int | None = None, **options: Any) -> Te
     if scanned is None:
         return tensorize(reading.read(inputs, checked), scales=scales)
     distinct, sample = scanned
-    outline = tensorize(distinct, scales=scales)
+    outline = _tallied(distinct, scales, ())
     network = outline.networks.get_indexer(plain_labels(pd.Index(distinct["network"])))
 
     def settled(flat: NDArray) -> NDArray:
@@ -254,10 +287,12 @@ def read_tensor(source: Any, *, scales: int | None = None, **options: Any) -> Te
         return flat_index(network[row], origin, destination, finest)
 
     flat, counts = running.total()
-    indices, counts = tally(settled(flat), counts, outline.scales)
-    tensor = replace(outline, indices=indices, counts=counts)
+    indices, totals = tally(settled(flat), counts, outline.scales)
+    tensor = replace(outline, indices=indices, counts=totals)
+    marked = distinct[list(checked.marks)].iloc[unflattened(flat, finest)[0]]
+    tensor = _marked(tensor, marked, checked.marks, settled(flat), counts)
     flat = settled(cells(sample["row"].to_numpy(), sample))
-    return with_details(tensor, sample, flat, sample["count"].to_numpy())
+    return with_own_tree(with_details(tensor, sample, flat, sample["count"].to_numpy()), scales)
 
 
 @dataclass

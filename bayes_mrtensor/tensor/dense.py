@@ -2,10 +2,12 @@
 
 import re
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy  # its modules load at first use, which spares the start of every command
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -13,7 +15,7 @@ from bayes_mrtensor.checks import InputError, InputWarning
 from bayes_mrtensor.io import reading
 from bayes_mrtensor.io.account import WARNING, Account
 from bayes_mrtensor.io.nodes.edges import Edges
-from bayes_mrtensor.io.nodes.graphs import Graph, events_of
+from bayes_mrtensor.io.nodes.graphs import Graph, entries_of, events_of
 from bayes_mrtensor.io.nodes.table import NodeTable
 from bayes_mrtensor.io.values import spaced
 from bayes_mrtensor.space.nodes import Nodes
@@ -45,8 +47,8 @@ def by_nodes(
     return xr.DataArray(values, coords, (*leading, *ENDS), name=name)
 
 
-def matrices_in(counts: Any) -> tuple[NDArray, list[Any], Any]:
-    """Dense counts (network, origin, destination), with NaN where they are masked.
+def matrices_in(counts: Any) -> tuple[Any, list[Any], Any]:
+    """Counts (network, origin, destination), with NaN where masked. Sparse ones are a list.
 
     Also gives the labels of each matrix's rows and columns or None, and those of the networks.
     """
@@ -64,9 +66,15 @@ def matrices_in(counts: Any) -> tuple[NDArray, list[Any], Any]:
         ]
         if len({np.shape(matrix) for matrix in each}) > 1:
             raise InputError("The matrices differ in their shapes. Give each the same nodes.")
-        return np.stack([*map(_filled, each)]), [*map(_labels_of, each)], None
+        matrices = [m if scipy.sparse.issparse(m) else _filled(m) for m in each]
+        sparse = any(map(scipy.sparse.issparse, each))
+        return matrices if sparse else np.stack(matrices), [*map(_labels_of, each)], None
     dense = _filled(counts)
     return dense, [None] * len(np.atleast_1d(dense)), None
+
+
+def shape_of(matrices: Any) -> tuple[int, ...]:
+    return (len(matrices), *matrices[0].shape) if isinstance(matrices, list) else matrices.shape
 
 
 def _by_name(counts: xr.DataArray) -> xr.DataArray:
@@ -97,32 +105,42 @@ def _filled(counts: Any) -> NDArray:
     return counts.astype(float).filled(np.nan) if np.ma.is_masked(counts) else np.asarray(counts)
 
 
-def on_tiles(dense: NDArray, labels: list[Any]) -> NDArray:
-    """Rows and columns that are labelled with the tiles' numbers, in the order of those."""
+def cells_on_tiles(matrices: Any, labels: list[Any]) -> tuple[NDArray, NDArray]:
+    """The non-zero cells (3, cell) and their values. Labels that are the tiles' numbers count."""
 
     def order(axis: pd.Series) -> NDArray:
         are_tiles = set(axis) == set(range(len(axis)))
         return np.argsort(axis.to_numpy()) if are_tiles else np.arange(len(axis))
 
-    if not any(labels):
-        return dense
-    each = zip(dense, labels, strict=True)
-    return np.stack([m[np.ix_(*map(order, axes))] if axes else m for m, axes in each])
+    if any(axis.dtype.kind not in "iuf" for axes in labels if axes for axis in axes):
+        warnings.warn(
+            f"A side of {shape_of(matrices)[1]} stands for the tiles of a grid, so the labels were "
+            "not read. If they name nodes, give them as nodes= too.",
+            InputWarning,
+            stacklevel=3,
+        )
+    each = zip(matrices, labels, strict=True)
+    found = [entries_of(m[np.ix_(*map(order, axes))] if axes else m) for m, axes in each]
+    network = np.repeat(np.arange(len(found)), [len(values) for _, _, values in found])
+    origin, destination, values = (np.concatenate(part) for part in zip(*found, strict=True))
+    return np.stack([network, origin, destination]).astype(np.int64), values
 
 
 def events_in(
-    dense: NDArray, labels: list[Any], networks: pd.Index, **given: Any
+    dense: Any, labels: list[Any], networks: pd.Index, **given: Any
 ) -> tuple[pd.DataFrame, Source]:
     """The events of matrices (network, node, node): `network`, two nodes' positions and `count`."""
     options, account = reading.options_of(given), Account()
     if options.nodes is None:
-        raise InputError("directed and thin are for counts between nodes. Give nodes= too.")
+        named = [axis for axes in labels if axes for axis in axes]
+        names = pd.concat(named).unique() if named else range(shape_of(dense)[1])
+        options = replace(options, nodes=names)
     reader = Edges(NodeTable.of(options.nodes, None, account), options, account)
     events = pd.concat(
         events_of(Graph(matrix, axes), name, reader).assign(network=number)
         for number, (matrix, axes, name) in enumerate(zip(dense, labels, networks, strict=True))
     )
-    if missing := int(np.isnan(dense).sum()):
+    if missing := sum(np.isnan(entries_of(matrix)[2]).sum() for matrix in dense):
         account.doubt(
             f"{missing:,} cells are NaN or masked, and count as having no events. The model knows "
             "no missing cell, so leave out nodes or networks that were not observed."

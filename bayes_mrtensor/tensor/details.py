@@ -3,12 +3,14 @@
 The model never reads this. It travels with a tensor, and into the fit file, for the report.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from bayes_mrtensor.io.marks import as_levels
 from bayes_mrtensor.space.source import STATIONS
 
 #: The columns of the events that are kept.
@@ -22,7 +24,8 @@ _MOST_STATIONS, _DENSITY_SIDE = 3000, 48
 class Details:
     #: The scale of the nodes, which stays as it is when the tensor is coarsened.
     scales: int
-    #: `CELL`, those of `KEPT` that the events had, as categories, and `count`. Perhaps no rows.
+    #: `CELL`; as categories, those of `KEPT` that the events had, and marks as `mark_0`, ...; and
+    #: `count`. Perhaps no rows.
     events: pd.DataFrame
     #: Off the pitch: `x`, `y`, `name` and the `count` of ends at each station or on a fine grid.
     places: pd.DataFrame
@@ -31,11 +34,18 @@ class Details:
 
     @classmethod
     def of(
-        cls, events: pd.DataFrame, cells: NDArray, points: NDArray, counts: NDArray, scales: int
+        cls,
+        events: pd.DataFrame,
+        cells: NDArray,
+        points: NDArray,
+        counts: NDArray,
+        scales: int,
+        marks: Sequence[str] = (),
     ) -> "Details":
         """The details of events with their `cells` (3, event), and `points` unless on a pitch."""
         known = {name: categories(events[name]) for name in KEPT if name in events}
         known = {name: column for name, column in known.items() if len(column.categories)}
+        known |= {f"mark_{k}": categories(as_levels(events[name])) for k, name in enumerate(marks)}
         rows = pd.DataFrame({**dict(zip(CELL, cells, strict=True)), **known, "count": counts})
         rows = rows[(rows["count"] > 0) & bool(known)]
         rows = rows.groupby([*CELL, *known], observed=True, dropna=False, as_index=False).sum()
@@ -50,6 +60,10 @@ class Details:
 
         actions = None if self.actions is None else moved(self.actions)
         return replace(self, events=moved(self.events), actions=actions)
+
+    def between(self, ends: NDArray) -> "Details":
+        """The details with other numbers (2, row) for the two nodes."""
+        return replace(self, events=self.events.assign(origin=ends[0], destination=ends[1]))
 
     def cells(self, scales: int) -> NDArray:
         """Each row's network, origin and destination, at the same scale or a coarser one."""

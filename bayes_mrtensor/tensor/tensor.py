@@ -24,12 +24,14 @@ from bayes_mrtensor.io.account import WARNING
 from bayes_mrtensor.io.joins import Joined
 from bayes_mrtensor.space import tiles
 from bayes_mrtensor.space.frames import PITCH
-from bayes_mrtensor.space.nodes import Pairs
+from bayes_mrtensor.space.nodes import Nodes, Pairs
 from bayes_mrtensor.space.source import ENDS, Source
+from bayes_mrtensor.space.spectral import with_spectral_tree
 from bayes_mrtensor.space.tiles import Integers, flat_index, tally
-from bayes_mrtensor.tensor.dense import by_nodes, events_in, matrices_in, on_tiles
+from bayes_mrtensor.tensor.dense import by_nodes, cells_on_tiles, events_in, matrices_in, shape_of
 from bayes_mrtensor.tensor.details import Details
 from bayes_mrtensor.tensor.labels import plain_column, plain_labels, positions
+from bayes_mrtensor.tensor.marks import Marks
 
 # With more scales, a cell's flat index could overflow 64 bits.
 MAX_SCALES = 10
@@ -52,6 +54,7 @@ class Tensor:
     table: pd.DataFrame
     source: Source = field(default_factory=Source)
     _details: Details | None = None
+    _marks: Marks | None = None
 
     @classmethod
     def from_adjacency(
@@ -64,7 +67,11 @@ class Tensor:
         thin: int | None = None,
         scales: int | None = None,
     ) -> "Tensor":
-        """The tensor of dense counts (network, origin, destination), as `adjacency` gives them.
+        """The tensor of counts (network, origin, destination), as `adjacency` gives them.
+
+        They are an array, a DataArray, or a list of matrices, which may be scipy's sparse ones.
+        Without `nodes`, a side of 4, 16, 64, ... stands for the tiles of a grid, and any other for
+        nodes without places. Give `nodes=range(64)`, or their names, to say that 64 are no tiles.
 
         A DataArray goes by its dims' names, if those are such as `origin` and `destination`, or
         `source` and `target`. A cell that is NaN or masked is refused, or with `nodes` remarked.
@@ -79,30 +86,29 @@ class Tensor:
             True
         """
         dense, ends, own_networks = matrices_in(counts)
-        between_nodes = nodes is not None or not directed or thin
+        shape = shape_of(dense)
         shapes = {(4**scale, 4**scale): scale for scale in range(1, MAX_SCALES + 1)}
-        if dense.ndim != 3 or not (between_nodes or dense.shape[1:] in shapes):
+        if len(shape) != 3 or not (shape[1] == shape[2] or nodes is not None or all(ends)):
             raise InputError(
-                "Counts must have the shape (networks, 4^S, 4^S), such as (N, 64, 64) for three "
-                f"scales, or with nodes= (networks, nodes, nodes), not {dense.shape}."
+                "Counts must have the shape (networks, nodes, nodes), such as (N, 64, 64) for the "
+                f"tiles of three scales, not {shape}."
             )
         networks = own_networks if networks is None else networks
         labels = pd.Index(range(len(dense)) if networks is None else list(networks))
         if len(labels) != len(dense) or labels.has_duplicates:
             raise InputError(f"Give {len(dense)} different labels in `networks`, one a network.")
         table = pd.DataFrame(index=plain_labels(labels).rename("network"))
-        if not between_nodes:
-            check_counts(dense := on_tiles(dense, ends))
-            indices = np.stack(np.nonzero(dense))
-            values = dense[tuple(indices)].astype(np.int64)
-            return cls(shapes[dense.shape[1:]], indices, values, table).coarsen(scales)
+        if nodes is None and directed and thin is None and shape[1:] in shapes:
+            indices, values = cells_on_tiles(dense, ends)
+            check_counts(values)
+            return cls(shapes[shape[1:]], indices, values.astype(np.int64), table).coarsen(scales)
         events, source = events_in(dense, ends, labels, nodes=nodes, directed=directed, thin=thin)
         check_counts(values := events["count"].to_numpy())
-        scales = scales_for(source, scales)
+        finest = counted_at(source, scales)
         flat = flat_between(
-            events["network"].to_numpy(), events[list(ENDS)].to_numpy().T, source, scales
+            events["network"].to_numpy(), events[list(ENDS)].to_numpy().T, source, finest
         )
-        return cls(scales, *tally(flat, values, scales), table, source)
+        return with_own_tree(cls(finest, *tally(flat, values, finest), table, source), scales)
 
     @property
     def networks(self) -> pd.Index:
@@ -140,8 +146,7 @@ class Tensor:
         network, origin, destination = self.indices
         shift = 2 * (self.scales - scale)
         flat = flat_index(network, origin >> shift, destination >> shift, scale)
-        indices, counts = tally(flat, self.counts, scale)
-        return replace(self, scales=scale, indices=indices, counts=counts)
+        return recounted(self, flat, scale)
 
     def adjacency(self, scale: int | None = None) -> xr.DataArray:
         """Dense counts with dims (network, origin, destination), by default at the finest scale.
@@ -158,7 +163,7 @@ class Tensor:
         """
         scale = check_scale(scale, self.scales)
         check_dense(len(self.table) * side_of(self, scale) ** 2)
-        coarse = self.coarsen(scale)
+        coarse = with_marks(self, None).coarsen(scale)
         if named := self.source.nodes:
             numbers = named.blocks(scale).numbers
             dense = np.zeros((len(self.table), len(numbers), len(numbers)), dtype=np.int64)
@@ -176,7 +181,8 @@ class Tensor:
     def split(self, fraction: float = 0.8, *, seed: int = 0) -> tuple["Tensor", "Tensor"]:
         """Training and held-out tensors over the same networks.
 
-        Each event goes to the first with probability `fraction`.
+        Each event goes to the first with probability `fraction`, and keeps its marks. Nodes without
+        places get a tree from the first part alone, which both parts have.
 
         Returns:
             The two tensors, which know no players, states or hours.
@@ -187,8 +193,23 @@ class Tensor:
             True
         """
         fraction = real_number("fraction", fraction, below=1)
-        first = np.random.default_rng(seed_number(seed)).binomial(self.counts, fraction)
-        return with_counts(self, first), with_counts(self, self.counts - first)
+        rng, marks = np.random.default_rng(seed_number(seed)), self._marks
+        first = rng.binomial(self.counts, fraction)
+        train, rest = self, self
+        if marks:  # drawn within the cells, so that a seed parts those alike with or without marks
+            taken = marks.shared_out(rng, first)
+            train = with_marks(self, replace(marks, counts=taken))
+            rest = with_marks(self, replace(marks, counts=marks.counts - taken))
+        train, rest = with_counts(train, first), with_counts(rest, self.counts - first)
+        if has_a_coarse_tree(self):
+            warnings.warn(
+                "These sets of nodes were found from all the events, the held-out ones too. Split "
+                "the tensor of all scales, and coarsen its parts.",
+                InputWarning,
+                stacklevel=2,
+            )
+        train = with_own_tree(train)
+        return train, on_the_tree_of(rest, train.source)
 
     def select(self, networks: Any) -> "Tensor":
         """The tensor of some networks, in the order given.
@@ -207,12 +228,10 @@ class Tensor:
         renumbered = np.full(len(self.table), -1)
         renumbered[chosen] = np.arange(len(chosen))
         network, origin, destination = self.indices
-        kept = renumbered[network] >= 0
         flat = flat_index(renumbered[network], origin, destination, self.scales)
-        indices, counts = tally(flat[kept], self.counts[kept], self.scales)
         table, details = self.table.iloc[chosen], self._details
         details = details and details.renumbered(renumbered)
-        return replace(self, indices=indices, counts=counts, table=table, _details=details)
+        return replace(recounted(self, flat, self.scales), table=table, _details=details)
 
     def with_matches(self, matches: Any) -> "Tensor":
         """The same tensor, with goals, minutes and the like added to its `table`.
@@ -264,7 +283,7 @@ class Tensor:
         return replace(self, table=pd.DataFrame(columns, table.index), source=source)
 
     def equals(self, other: "Tensor") -> bool:
-        """Whether the scales, the networks and the counts are the same.
+        """Whether the scales, the networks, the counts and any marks are the same.
 
         Returns:
             True if they are. The table's columns are not compared.
@@ -274,8 +293,10 @@ class Tensor:
             True
         """
         alike = self.scales == other.scales and self.networks.equals(other.networks)
+        ours, theirs = self._marks, marks_of(other)
         return (
             alike
+            and (ours.equals(theirs) if ours and theirs else ours is theirs)
             and np.array_equal(self.indices, other.indices)
             and np.array_equal(self.counts, other.counts)
         )
@@ -301,6 +322,9 @@ class Tensor:
             "non-zero": f"{self.nnz:,} of {cells:,} cells ({self.nnz / cells:.1%})",
             "networks": listing(self.networks, most=3),
         }
+        if self._marks:
+            each = (f"{name} ({len(levels)} levels)" for name, levels in self._marks.levels.items())
+            rows["marks"] = ", ".join(each)
         heading = f"Tensor of {self.total:,} events{simulated} in {len(self.table):,} networks"
         return Summary(heading, rows)
 
@@ -308,6 +332,28 @@ class Tensor:
 def details_of(tensor: Tensor) -> Details | None:
     """What a tensor knows of its events beyond their cells."""
     return tensor._details  # noqa: SLF001
+
+
+def marks_of(tensor: Tensor) -> Marks | None:
+    return tensor._marks  # noqa: SLF001
+
+
+def with_marks(tensor: Tensor, marks: Marks | None) -> Tensor:
+    return replace(tensor, _marks=marks)
+
+
+def recounted(tensor: Tensor, flat: Integers, scales: int) -> Tensor:
+    """The tensor with each cell at a new flat index, where a negative one leaves it out."""
+    kept, marks = flat >= 0, marks_of(tensor)
+    indices, counts = tally(flat[kept], tensor.counts[kept], scales)
+    if marks:
+        marks = marks.moved(np.where(kept, np.searchsorted(flat_of(indices, scales), flat), -1))
+    return replace(tensor, scales=scales, indices=indices, counts=counts, _marks=marks)
+
+
+def flat_of(indices: Integers, scales: int) -> Integers:
+    network, origin, destination = indices
+    return flat_index(network, origin, destination, scales)
 
 
 def pairs_in(tensor: Tensor) -> Pairs | None:
@@ -336,8 +382,68 @@ def flat_between(network: Integers, ends: Integers, source: Source, scales: int)
 
 def with_counts(tensor: Tensor, counts: Integers) -> Tensor:
     """Other events on the same cells, of which the details are not known."""
-    kept = counts > 0
-    return replace(tensor, indices=tensor.indices[:, kept], counts=counts[kept], _details=None)
+    kept, marks = counts > 0, marks_of(tensor)
+    marks = marks and marks.moved(np.where(kept, kept.cumsum() - 1, -1))
+    cells = {"indices": tensor.indices[:, kept], "counts": counts[kept]}
+    return replace(tensor, **cells, _details=None, _marks=marks)  # type: ignore[arg-type]
+
+
+# Nodes without places have a tree that follows from the counts, so two tensors of the same nodes
+# may number them differently. A tensor that parts all its nodes can be moved to any other tree.
+
+
+def counted_at(source: Source, scales: int | None) -> int:
+    """The scales at which to count, before `with_own_tree`."""
+    asked, nodes = scales_for(source, scales), source.nodes
+    return max(asked, nodes.scales) if nodes and not nodes.has_places else asked
+
+
+def has_a_coarse_tree(tensor: Tensor) -> bool:
+    """Whether the counts chose its sets of nodes, and are too coarse to choose them again."""
+    nodes = tensor.source.nodes
+    return bool(nodes and not nodes.has_places and tensor.scales < nodes.scales)
+
+
+def with_own_tree(tensor: Tensor, scales: int | None = None) -> Tensor:
+    """The tensor with the tree that its counts give, at so many scales."""
+    nodes = tensor.source.nodes
+    if nodes is None or nodes.has_places or has_a_coarse_tree(tensor):
+        return tensor
+    ends = _positions_of(tensor.indices[1:], nodes, tensor.scales)
+    return _on_tree(tensor, with_spectral_tree(nodes, ends, tensor.counts)).coarsen(scales)
+
+
+def on_the_tree_of(tensor: Tensor, other: Source) -> Tensor:
+    """The tensor with the tree of these nodes, where it can be moved there. Otherwise as it is."""
+    ours, theirs = tensor.source.nodes, other.nodes
+    if not (ours and theirs and tensor.source.lies_elsewhere(other)):
+        return tensor
+    if (places := ours.among(theirs)) is None or tensor.scales < theirs.scales:
+        return tensor
+    if len(places) == len(theirs.labels):  # results keep the order of the user's own table
+        return _on_tree(tensor, replace(ours, leaves=tuple(theirs.leaves[p] for p in places)))
+    return _on_tree(tensor, replace(theirs, loops=ours.loops, thinned=ours.thinned))
+
+
+def _on_tree(tensor: Tensor, new: Nodes) -> Tensor:
+    old, details = tensor.source.nodes, details_of(tensor)
+    assert old is not None
+    places = old.among(new)
+    assert places is not None
+
+    def moved(ends: Integers, scales: int) -> Integers:
+        return new.cells(places[_positions_of(ends, old, scales)], scales)
+
+    origin, destination = moved(tensor.indices[1:], tensor.scales)
+    flat = flat_index(tensor.indices[0], origin, destination, tensor.scales)
+    details = details and details.between(moved(details.cells(details.scales)[1:], details.scales))
+    source = replace(tensor.source, nodes=new)
+    return replace(recounted(tensor, flat, tensor.scales), source=source, _details=details)
+
+
+def _positions_of(ends: Integers, nodes: Nodes, scales: int) -> Integers:
+    blocks = nodes.blocks(scales)
+    return blocks.first[np.searchsorted(blocks.numbers, ends)]
 
 
 def check_scale(scale: int | None, scales: int) -> int:

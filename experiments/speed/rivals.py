@@ -55,7 +55,7 @@ def run_peer(solver: str, tensor: bm.Tensor, motifs: int) -> dict:
         np.ascontiguousarray(modes.T), tensor.counts[:, None].astype(float), shape
     )
     rng = np.random.default_rng([0, 0])  # that of `fit_map`'s first restart with seed 0
-    loadings, _, usage = random_start(rng, bm.Flat(), Cells.of(tensor), motifs, 1).factors
+    loadings, _, usage, _ = random_start(rng, bm.Flat(), Cells.of(tensor), motifs, 1).factors
     matrices = [*np.asarray(loadings)[:, 0].transpose(1, 2, 0), np.asarray(usage)]
     start = pyttb.ktensor([np.asfortranarray(matrix, float) for matrix in matrices])
 

@@ -15,7 +15,7 @@ def by_bayes_rule(fit, events):
     """Each event's probabilities, from each draw's factors written out bit by bit."""
     tiles = np.minimum((events[COLUMNS].to_numpy() * 8).astype(int), 7)
     network, total = fit.tensor.networks.get_indexer(events["network"]), 0
-    for (loadings, weights, usage), *_ in fit._draws:
+    for (loadings, weights, usage, _), *_ in fit._draws:
         product = np.ones((len(events), 1, 1)) * weights
         for scale, end in np.ndindex(3, 2):
             x, y = (tiles[:, 2 * end : 2 * end + 2] >> 2 - scale & 1).T

@@ -23,7 +23,7 @@ def test_allocations_average_to_the_papers_e_step(small, monkeypatch, chunk):
     wanted = oracles.expected_counts(
         oracles.paper_tensor(small.adjacency()), loadings, weights, usage
     )
-    for ours, theirs in zip(draws, wanted, strict=True):
+    for ours, theirs in zip(draws[:3], wanted, strict=True):
         assert (
             np.abs(np.mean(ours, 0) - theirs) <= 5 * np.sqrt(theirs / 2000) + 1e-3 * (theirs > 0)
         ).all()
@@ -49,5 +49,5 @@ def test_allocations_on_fine_grids_average_to_the_e_step(small, scales):
     on_device, events = Factors(*map(jnp.asarray, factors)), allocation.Events.of(tensor)
     keys = jax.random.split(jax.random.key(0), 2000)
     draws = jax.lax.map(lambda key: allocation.allocate(key, on_device, events), keys)
-    for ours, theirs in zip(draws, by_the_definition(tensor, *factors)[0], strict=True):
+    for ours, theirs in zip(draws[:3], by_the_definition(tensor, *factors)[0], strict=True):
         assert (np.abs(np.mean(ours, 0) - theirs) <= 5 * np.sqrt(theirs / 2000) + 1e-3).all()

@@ -33,7 +33,7 @@ COARSE = Baseline.of(1.0 - np.eye(16)[5].reshape(4, 4), None, 2).learned(np.aran
 
 
 def features(parameters, counts, baseline):
-    (loadings, weights, usage), hyper, tilt = parameters
+    (loadings, weights, usage, _), hyper, tilt = parameters
     fixed = baseline.at(tilt)
     masses = fixed.masses(loadings) / fixed.values.mean()
     values = [

@@ -18,7 +18,7 @@ def test_the_variational_bound_is_the_textbook_elbo(problem):
     state = on_device(Parameters(Factors(*oracles.expected_counts(x, *start)), hyper))
     for _ in range(3000):
         state, entropy = selection.variational_step(state, cells, prior, 3)
-    (loadings, weights, usage), (a, s, _), _ = jax.device_get(state)
+    (loadings, weights, usage, _), (a, s, _), _ = jax.device_get(state)
     shape, scale = usage + a, (s / (1 + s))[:, None]
     log_usage = digamma(shape) + np.log(scale)
     elbo = (gamma.entropy(shape, scale=scale) - shape * scale * (1 + 1 / s[:, None])).sum()

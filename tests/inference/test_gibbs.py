@@ -41,7 +41,7 @@ QUICK = {"size": 2, "period": 4}
 
 
 def features(parameters, counts):
-    (loadings, weights, usage), (popularity, volume, alpha, *grouped), _ = parameters
+    (loadings, weights, usage, _), (popularity, volume, alpha, *grouped), _ = parameters
     rates = jnp.einsum("nh,hr,hrl->nl", usage, weights, loadings[:, :, 0])
     coarse = counts.reshape(len(usage), 4, -1).sum(-1)
     return jnp.stack(

@@ -26,7 +26,7 @@ class TestLikelihood:
 
     def test_equals_the_dense_poisson(self, small):
         x = oracles.paper_tensor(small.adjacency())
-        dense = stats.poisson.logpmf(x, oracles.rates(*map(np.asarray, factors(0))))
+        dense = stats.poisson.logpmf(x, oracles.rates(*map(np.asarray, factors(0)[:3])))
         np.testing.assert_allclose(self.likelihood_site(small, factors(0)), dense.sum((0, 1, 2, 3)))
 
     def test_rank_one_is_poisson_cp(self, small):
@@ -42,8 +42,8 @@ class TestLikelihood:
         monkeypatch.setattr(likelihood, "_CHUNK_ENTRIES", 6 * 100)
         counts, _ = jax.jit(lambda f: likelihood.expected_counts(f, Cells.of(small)))(factors(2))
         x = oracles.paper_tensor(small.adjacency())
-        wanted = oracles.expected_counts(x, *map(np.asarray, factors(2)))
-        for ours, theirs in zip(counts, wanted, strict=True):
+        wanted = oracles.expected_counts(x, *map(np.asarray, factors(2)[:3]))
+        for ours, theirs in zip(counts[:3], wanted, strict=True):
             np.testing.assert_allclose(ours, theirs)
 
 

@@ -6,7 +6,7 @@ from numpyro.infer import Predictive
 from numpyro.infer.util import log_density
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.models.factors import Factors
+from bayes_mrtensor.models.factors import FACTORS, Factors
 from tests.support import oracles
 from tests.support.arrays import factors
 from tests.support.settings import SIZES
@@ -23,7 +23,7 @@ def test_predictive_draws_tensors(prior):
     counts = np.asarray(draws["counts"])
     assert counts.shape == (40, 3, 16, 16)
     assert all(np.isfinite(value).all() for value in draws.values())
-    sites = (np.asarray(draws[name], float) for name in Factors._fields)
+    sites = (np.asarray(draws[name], float) for name in FACTORS)
     rates = np.array([oracles.rates(*draw) for draw in zip(*sites, strict=True)])
     drawn = np.array([oracles.paper_tensor(draw) for draw in counts])
     busy = rates > 2
@@ -33,7 +33,7 @@ def test_predictive_draws_tensors(prior):
 
 
 def test_a_wrong_shape_is_refused(small):
-    loadings, weights, usage = factors(0)
+    loadings, weights, usage, _ = factors(0)
     with pytest.raises(bm.InputError, match="shapes"):
         handlers.seed(bm.observe, 0)(loadings, weights, usage[:3], small)
 

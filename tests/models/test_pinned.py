@@ -16,7 +16,7 @@ def test_events_go_to_motifs_by_their_rates(small):
         keys
     )
     counts = small.adjacency().values.reshape(5, 4, 4, 4, 4).transpose(1, 3, 2, 4, 0)
-    wanted = oracles.expected_counts(counts, *factors)[2]
+    wanted = oracles.expected_counts(counts, *factors[:3])[2]
     np.testing.assert_allclose(drawn.mean(0), wanted, atol=1)
 
 

@@ -108,11 +108,13 @@ def test_replicates_have_the_intensity_as_their_mean(fit):
     assert bm.analysis.predictive_checks(fit)["above"].between(0.01, 0.99).all()
 
 
-def test_a_reference_keeps_the_motifs_and_their_baseline(fit):
+@pytest.mark.slow
+def test_a_reference_keeps_the_motifs_and_their_baseline():
+    # With a spare motif, each chain splits another in two, and the mean then has a higher rank.
+    fit = bm.fit_mcmc(planted()[0], baseline="learned", **SHORT | {"motifs": 3, "rank": 2})
     flows = tiles.to_grid(bm.Anchored(fit).reference.flows(2), 2)
     for h in range(3):
-        mean = tiles.to_grid(contents(fit).draws.thinned(100).motif(h, 2), 2)
-        assert np.abs(flows[h] - mean).sum() < 0.02
+        assert np.abs(flows[h] - fit.motif(h).values).sum() < 0.02
 
 
 def test_a_saved_fit_reads_the_same(fit, tmp_path):
@@ -153,8 +155,8 @@ def test_a_route_is_dashed_if_the_draws_do_not_agree_on_it(fit):
         geometry.flow_of(contents(fit), 0, 2).sure, tiles.to_grid(wanted, 2)
     )
     flow = geometry.flow_of(contents(fit), 0, 2)
-    assert all(route.sure for route in flow.marks(np.ones(2)).routes)
-    assert not any(route.sure for route in flow._replace(sure=~flow.sure).marks(np.ones(2)).routes)
+    assert all(route.sure for route in flow.shapes(np.ones(2)).routes)
+    assert not any(route.sure for route in flow._replace(sure=~flow.sure).shapes(np.ones(2)).routes)
     assert "Dashed: unsure" in bm.plot.motif(fit, 0).figure.get_supxlabel()
 
 

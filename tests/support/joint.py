@@ -23,7 +23,7 @@ def from_prior(key, prior, sizes):
 
 def counts_given(key, parameters, baseline=None):
     seeded = handlers.trace(handlers.seed(bm.observe, key))
-    trace = seeded.get_trace(*parameters.factors, baseline=baseline)
+    trace = seeded.get_trace(*parameters.factors[:3], baseline=baseline)
     return trace["counts"]["value"]
 
 

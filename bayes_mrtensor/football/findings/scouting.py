@@ -21,6 +21,7 @@ from bayes_mrtensor.football.tendencies.posterior import Tendencies
 from bayes_mrtensor.io.values import spaced
 from bayes_mrtensor.results.draws import shares_of
 from bayes_mrtensor.results.fit import Fit, contents
+from bayes_mrtensor.tensor.tensor import marks_of
 
 #: What stands for all whom one team met.
 OPPONENTS = "Opponents"
@@ -150,7 +151,8 @@ class Scouting:
 
     def motifs_of(self, rows: pd.DataFrame) -> Float[NDArray, "row motif"]:
         """The probabilities of the motifs, for some completed ones of `passes`."""
-        shared = self.events or self._counted
+        # These rows do not have the marks, by which `events` parts a cell.
+        shared = self._counted if marks_of(self.fit.tensor) else self.events or self._counted
         return shared.probabilities[
             np.searchsorted(shared.keys, key_of(self.fit, cells_in(self.fit, rows)))
         ]

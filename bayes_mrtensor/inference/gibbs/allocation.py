@@ -15,9 +15,10 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.inference.gibbs.tally import Tally
 from bayes_mrtensor.models.baseline import Baseline
-from bayes_mrtensor.models.cells import pad, padded_shape, pairs_of
+from bayes_mrtensor.models.cells import marked_cells, pad, padded_shape
 from bayes_mrtensor.models.factors import Factors, Values
 from bayes_mrtensor.models.likelihood import in_blocks, pair_probabilities
+from bayes_mrtensor.models.marks import MarkPrior
 from bayes_mrtensor.models.products import (
     Index,
     apart,
@@ -49,6 +50,14 @@ class Events:
     #: The same counts for `usage_hmc`, which without it makes a full table in each sweep.
     tally: Tally | None = None
     baseline: Baseline | None = None
+    #: For each mark, each pair's level. A pair then occurs once for each set of levels.
+    levels: tuple[Int[Values, "pair"], ...] = ()
+    mark_prior: MarkPrior | None = None
+
+    @property
+    def pieces(self) -> list[Int[Values, "pair"]]:
+        """Each pair's rows in the tables of `piece_tables`."""
+        return [*piece_rows(self.origin, self.destination, self.scales), *self.levels]
 
     @classmethod
     def of(cls, tensor: Tensor, like: Tensor | None = None) -> "Events":
@@ -62,14 +71,14 @@ class Events:
 
     def tallied(self, tensor: Tensor, networks: int) -> "Events":
         """Add a tally of `tensor` for so many networks, with the commonest pairs first."""
-        pair, pairs = pairs_of(tensor)[0], len(self.origin)
+        (network, pair, counts, _), pairs = marked_cells(tensor), len(self.origin)
         order = np.argsort(-np.bincount(pair, minlength=pairs), kind="stable")
         place, on_host = np.argsort(order).astype(np.int32), jax.device_get(self)
-        tally = Tally.of(tensor.indices[0], place[pair], tensor.counts, (networks, pairs))
+        tally = Tally.of(network, place[pair], counts, (networks, pairs))
         ends = on_host.origin[order], on_host.destination[order]
-        return jax.device_put(
-            Events(on_host.network, place[on_host.pair], *ends, self.scales, tally)
-        )
+        levels = tuple(own[order] for own in on_host.levels)
+        events = Events(on_host.network, place[on_host.pair], *ends, self.scales, tally)
+        return jax.device_put(replace(events, levels=levels))
 
     @classmethod
     def on_host(cls, tensor: Tensor) -> "Events":
@@ -79,9 +88,10 @@ class Events:
                 f"device, not {tensor.total:,}. Use fit_svi or fit_map, whose cost follows the "
                 "non-zero cells, or read fewer with thin= (--thin)."
             )
-        pair, origin, destination = (index.astype(np.int32) for index in pairs_of(tensor))
-        network = np.repeat(tensor.indices[0].astype(np.int32), tensor.counts)
-        return cls(network, np.repeat(pair, tensor.counts), origin, destination, tensor.scales)
+        *of_cells, counts, modes = marked_cells(tensor)
+        network, pair = (np.repeat(index.astype(np.int32), counts) for index in of_cells)
+        origin, destination, *levels = (index.astype(np.int32) for index in modes)
+        return cls(network, pair, origin, destination, tensor.scales, levels=tuple(levels))
 
     def padded(self, shapes: "Events") -> "Events":
         network = pad(self.network, shapes.network, _NO_NETWORK)
@@ -91,8 +101,8 @@ class Events:
 def allocate(key: PRNGKeyArray, factors: Factors, events: Events) -> Factors:
     """Draw how many events each entry of each factor accounts for."""
     motifs, rank = factors.weights.shape
-    tables = piece_tables(factors.loadings.swapaxes(0, 1), factors.weights.T)
-    ends = piece_rows(events.origin, events.destination, events.scales)
+    by_rank = jax.tree.map(lambda factor: factor.swapaxes(0, 1), factors)
+    tables, ends = piece_tables(by_rank.loadings, by_rank.weights, by_rank.marks), events.pieces
     choose_motif = _motif_chooser(factors, events)
 
     def rows(pair: Array, motif: Array) -> list[Array]:
@@ -109,8 +119,10 @@ def allocate(key: PRNGKeyArray, factors: Factors, events: Events) -> Factors:
         _count(row * rank + within, present, table.shape)
         for table, row in zip(tables, rows(events.pair, motif), strict=True)
     ]
-    loadings = level_totals(counts, events.scales).swapaxes(0, 1)
-    return Factors(loadings, loadings[:, :, 0].sum(-1), usage_counts(motif, factors, events))
+    first = len(counts) - len(events.levels)
+    loadings = level_totals(counts[:first], events.scales).swapaxes(0, 1)
+    marks = jnp.stack(counts[first:])[:, 1:].transpose(2, 3, 0, 1) if events.levels else None
+    return Factors(loadings, loadings[:, :, 0].sum(-1), usage_counts(motif, factors, events), marks)
 
 
 def allocate_to_motifs(key: PRNGKeyArray, factors: Factors, events: Events) -> Factors:
@@ -133,8 +145,8 @@ def draw_motifs(uniform: Float[Array, "2 event"], factors: Factors, events: Even
 
 def _motif_chooser(factors: Factors, events: Events) -> Callable[[Array, Array, Array], Array]:
     """A function that draws motifs from a table of them: first a column, and then a row."""
-    ends = piece_rows(events.origin, events.destination, events.scales)
-    blocked = [*map(in_blocks, (pair_probabilities(factors, [*map(Index, ends)]), factors.usage))]
+    flows = pair_probabilities(factors, [*map(Index, events.pieces)])
+    blocked = [*map(in_blocks, (flows, factors.usage))]
     _, blocks, lanes = blocked[0].shape
     columns = [table.swapaxes(1, 2).reshape(-1, blocks) for table in blocked]
 

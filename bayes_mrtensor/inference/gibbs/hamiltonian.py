@@ -21,7 +21,7 @@ from bayes_mrtensor.inference.gibbs.tally import AtPairs, Tally, Usage
 from bayes_mrtensor.models.cells import ByNetwork, Shards, on_each
 from bayes_mrtensor.models.factors import Factors
 from bayes_mrtensor.models.likelihood import RATE_FLOOR, pair_probabilities
-from bayes_mrtensor.models.products import Index, piece_rows
+from bayes_mrtensor.models.products import Index
 
 # A path of about 6 crosses the widest directions. One of half that needs twice the draws.
 _STEPS, _STEP_SIZE = 8, 0.75
@@ -40,8 +40,7 @@ def pays(networks: int, events: Events | Shards) -> bool:
 
 
 def at_pairs(factors: Factors, events: Events) -> AtPairs:
-    ends = piece_rows(events.origin, events.destination, events.scales)
-    flows, tally = pair_probabilities(factors, [*map(Index, ends)]), events.tally
+    flows, tally = pair_probabilities(factors, [*map(Index, events.pieces)]), events.tally
     if tally is None:
         empty = jnp.zeros((len(factors.usage), len(flows)))
         tally = Tally(empty.at[events.network, events.pair].add(1, mode="drop"))

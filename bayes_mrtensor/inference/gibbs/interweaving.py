@@ -63,7 +63,7 @@ def move_together(
     assert prior.anchor is not None
     # Before they are normalised, these are the usages of a Poisson model with no rate.
     free, shapes = jnp.exp(log_gammas), prior.design.of_networks(sites).shares
-    summed = summed_out(Factors(sites["loadings"], sites["weights"], free))
+    summed = summed_out(Factors(sites["loadings"], sites["weights"], free, sites.get("marks")))
     usage, leapt = summed.move(free, shapes, jnp.zeros((len(events), 1)))
     log_gammas = jnp.where(usage == free, log_gammas, jnp.log(usage))
     log_gammas = jax.nn.log_softmax(log_gammas) + log_totals[:, None]

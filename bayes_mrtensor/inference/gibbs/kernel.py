@@ -22,6 +22,7 @@ from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.cells import Cells
 from bayes_mrtensor.models.effects import WithEffects
 from bayes_mrtensor.models.factors import Parameters, normalise
+from bayes_mrtensor.models.marks import MarkPrior
 from bayes_mrtensor.models.model import Specification, latent_sites, specified_by
 from bayes_mrtensor.models.model import model as built_in
 from bayes_mrtensor.models.priors import PRIORS, Prior, name_of
@@ -77,14 +78,16 @@ class Gibbs(MCMCKernel):
         with jax.ensure_compile_time_eval():  # parallel chains call this under a trace
             tensor, specified = _read_arguments(*self._all(model_args, model_kwargs))
             prior, baseline = specified.whole_prior, specified.baseline
-            cells = replace(Cells.of(tensor, groups=False), baseline=baseline)
+            cells = replace(
+                Cells.of(tensor, groups=False), baseline=baseline, mark_prior=specified.mark_prior
+            )
             rng = np.random.default_rng(0)
             shared = random_start(rng, prior, cells, specified.motifs, specified.rank)
         if {"prior", "effects", "slopes"} & set(model_kwargs):  # compiled code cannot carry strings
             model_kwargs |= {"prior": prior, "effects": (), "slopes": ()}
         if "baseline" in model_kwargs:
             model_kwargs["baseline"] = baseline
-        sites_of = partial(_sites, prior=prior, baseline=baseline)
+        sites_of = partial(_sites, prior=prior, baseline=baseline, mark_prior=specified.mark_prior)
 
         def one_chain(key: PRNGKeyArray, given: dict[str, Array] | None) -> GibbsState:
             key, start_key = jax.random.split(key)
@@ -93,7 +96,11 @@ class Gibbs(MCMCKernel):
                 mass *= shared.factors.loadings
             sites = shared.sites() | {"loadings": mass / mass.sum(-1, keepdims=True)}
             start = _with_given(
-                sites_of(Parameters.from_sites(sites)), given or {}, prior, baseline
+                sites_of(Parameters.from_sites(sites)),
+                given or {},
+                prior,
+                baseline,
+                specified.mark_prior,
             )
             return GibbsState(sites_of(start), key)
 
@@ -110,12 +117,12 @@ class Gibbs(MCMCKernel):
         args, options = self._all(model_args, model_kwargs)
         tensor, specified = _read_arguments(args, options | {"motifs": None, "rank": None})
         prior, baseline = specified.whole_prior, jax.tree.map(jnp.asarray, specified.baseline)
-        events = replace(Events.of(tensor), baseline=baseline)
+        events = replace(Events.of(tensor), baseline=baseline, mark_prior=specified.mark_prior)
 
         def one_chain(state: GibbsState) -> GibbsState:
             current = gibbs.init(_parameters(state.z), state.rng_key)
             parameters, key, *_ = gibbs.step(current, events, prior, portable=True)
-            return GibbsState(_sites(parameters, prior, baseline), key)
+            return GibbsState(_sites(parameters, prior, baseline, specified.mark_prior), key)
 
         return (one_chain if is_prng_key(state.rng_key) else jax.vmap(one_chain))(state)
 
@@ -161,7 +168,11 @@ def _check_start(
 
 
 def _with_given(
-    sites: dict[str, Array], given: dict[str, Array], prior: Prior, baseline: Baseline | None
+    sites: dict[str, Array],
+    given: dict[str, Array],
+    prior: Prior,
+    baseline: Baseline | None,
+    mark_prior: MarkPrior | None,
 ) -> Parameters:
     """The sampler's state, which some of the model's sites only follow from."""
     sites = sites | {name: jnp.asarray(value, float) for name, value in given.items()}
@@ -178,6 +189,8 @@ def _with_given(
         learned = given.get("finer_concentration", sites["concentration"][len(fixed) :])
         sites["concentration"] = jnp.append(fixed, learned)
     sites |= {name: normalise(sites[name]) for name in given.keys() & {"loadings", "weights"}}
+    if mark_prior and "marks" not in given:
+        sites["marks"] = normalise(mark_prior.together(sites))
     if baseline and baseline.classes and "pair_baseline" not in given:
         sites |= baseline.tilt(sites["decay"], sites["pair_effects"], sites["dispersion"])._asdict()
     return _parameters(sites)
@@ -200,7 +213,9 @@ def _check_used(given: dict[str, Array], start: dict[str, Array]) -> None:
             )
 
 
-def _sites(parameters: Parameters, prior: Prior, baseline: Baseline | None) -> dict[str, Array]:
+def _sites(
+    parameters: Parameters, prior: Prior, baseline: Baseline | None, mark_prior: MarkPrior | None
+) -> dict[str, Array]:
     """Every site of the model, so that `Predictive` can take the samples."""
     fixed = {"pair_baseline": jnp.asarray(baseline.values)} if baseline else {}
-    return fixed | parameters.sites() | latent_sites(parameters, prior, baseline)
+    return fixed | parameters.sites() | latent_sites(parameters, prior, baseline, mark_prior)

@@ -24,6 +24,7 @@ from bayes_mrtensor.models.baseline import Baseline
 from bayes_mrtensor.models.cells import COUNTS_BY_NETWORK, Shards, on_each
 from bayes_mrtensor.models.effects import WithEffects
 from bayes_mrtensor.models.factors import Factors, Parameters, hyper_of, normalise
+from bayes_mrtensor.models.marks import MarkPrior
 from bayes_mrtensor.models.priors import LogSum, Prior
 from bayes_mrtensor.models.usage import WithProgram
 
@@ -57,7 +58,7 @@ def sweeps(
     """
     chosen = jax.lax.top_k(hyper_of(state).popularity, size)[1]
     number = number * holds_all(held, chosen)
-    shapes, whole = _dirichlet_shapes(state, prior).take(chosen), state.factors
+    shapes, whole = _dirichlet_shapes(state, prior, events.mark_prior).take(chosen), state.factors
     swept = whole.take(chosen)
     totals = swept.usage.sum(1, keepdims=True)
 
@@ -72,15 +73,19 @@ def sweeps(
         whole.loadings.at[chosen].set(swept.loadings),
         whole.weights.at[chosen].set(swept.weights),
         whole.usage.at[:, chosen].set(totals * swept.usage),
+        events.mark_prior and whole.marks.at[chosen].set(swept.marks),
     )
     return state._replace(factors=moved), accepted
 
 
-def _dirichlet_shapes(state: Parameters, prior: Any) -> Factors:
-    """The prior concentrations of φ, of ω and of each network's shares."""
+def _dirichlet_shapes(
+    state: Parameters, prior: Any, mark_prior: MarkPrior | None = None
+) -> Factors:
+    """The prior concentrations of φ, of ω, of each network's shares and of any ψ."""
     hierarchy = prior.base if isinstance(prior, WithEffects) else prior
     loadings = hierarchy.loading_prior(hyper_of(state).concentration)
-    shapes = Factors(loadings, hierarchy.weight_prior, usage_shapes(state, prior))
+    marks = mark_prior and mark_prior.concentration
+    shapes = Factors(loadings, hierarchy.weight_prior, usage_shapes(state, prior), marks)
     return jax.tree.map(
         lambda shape, like: jnp.broadcast_to(shape, like.shape), shapes, state.factors
     )

@@ -85,20 +85,23 @@ class Sweep:
         return hamiltonian.SummedOut(self.keys["hamiltonian"], self.events, factors)
 
 
-def blocks_of(prior: Prior, under: Baseline | None = None) -> list[Callable[[Sweep], None]]:
+def blocks_of(
+    prior: Prior, under: Baseline | None = None, *, marked: bool = False
+) -> list[Callable[[Sweep], None]]:
     """The blocks of a sweep, in order."""
+    first = [allocate_events, draw_marks] if marked else [allocate_events]
     if isinstance(prior, LogSum):
-        return [allocate_events, draw_log_sum_factors]
+        return [*first, draw_log_sum_factors]
     tilting = [draw_tilted_motifs] if under and not prior.is_pinned else []
     tilting += [draw_baseline] if under and under.classes else []
     if isinstance(prior, WithProgram) and isinstance(prior.base, LogSum):
-        return [allocate_events, draw_log_sum_factors, draw_program]
+        return [*first, draw_log_sum_factors, draw_program]
     if isinstance(prior, WithProgram):
-        return [allocate_events, *tilting, draw_concentration, draw_motifs, draw_program]
+        return [*first, *tilting, draw_concentration, draw_motifs, draw_program]
     holding = [hold_while_annealing] if under and not prior.anchor else []
     if isinstance(prior, WithEffects):
         return [
-            allocate_events,
+            *first,
             *tilting,
             draw_effects,
             draw_volume_shape,
@@ -108,7 +111,7 @@ def blocks_of(prior: Prior, under: Baseline | None = None) -> list[Callable[[Swe
             move_shares_and_effects,
         ]
     return [
-        allocate_events,
+        *first,
         *tilting,
         draw_popularity,
         draw_concentration,
@@ -137,7 +140,7 @@ def sweep(
 ) -> Sweep:
     held = annealed, state.sites()
     now = Sweep(prior, events, _keys(key, prior), state.sites(), thorough, held, nuts)
-    for block in blocks_of(prior, events.baseline):
+    for block in blocks_of(prior, events.baseline, marked=events.mark_prior is not None):
         block(now)
     return now
 
@@ -145,26 +148,42 @@ def sweep(
 def allocate_events(now: Sweep) -> None:
     """Each event's motif h and component r, which give z; and then l (Zhou and Carin, 2015)::
 
-    p(h, r) ∝ υ[n, h] ω[h, r] Π_mode φ[h, r, mode, the event's level] / M_h
+    p(h, r) ∝ υ[n, h] ω[h, r] Π_mode φ[h, r, mode, its level] Π_k ψ[h, r, k, its level] / M_h
     l[n, h] = Σ_{i < z[n, h]} Bernoulli(shape / (shape + i)),  with υ[n, h]'s prior shape
 
-    Without a baseline, M_h is 1.
+    Without a baseline, M_h is 1. So is ψ for a mark that is missing.
     """
 
     def on_a_device(factors: Factors, events: Events, key: PRNGKeyArray, shapes: Any) -> Any:
         keys = jax.random.split(key)
-        counts = (allocate_to_motifs if now.prior.is_pinned else allocate)(keys[0], factors, events)
+        is_fixed = now.prior.is_pinned and (mark_prior is None or mark_prior.is_pinned)
+        counts = (allocate_to_motifs if is_fixed else allocate)(keys[0], factors, events)
         if shapes is None:
             return counts, counts.usage
         return counts, random.table_counts(
             keys[1], counts.usage.astype(int), shapes, len(events.pair)
         )
 
-    state = now.parameters
+    state, mark_prior = now.parameters, now.events.mark_prior
     has_tables = not isinstance(now.prior, LogSum | WithProgram)
     shapes = ByNetwork(usage_shapes(state, now.prior)) if has_tables else None
     given = tilted(state.factors, now.baseline), now.events, now.keys["allocation"], shapes
     now.counts, now.tables = on_each(on_a_device, *given, by_network=(COUNTS_BY_NETWORK, True))
+
+
+def draw_marks(now: Sweep) -> None:
+    """Unless they are pinned; and also under a baseline, whose M_h does not depend on them::
+
+    ψ[h, r, k] ~ Dirichlet(its prior + its z)
+    """
+    prior, key = now.events.mark_prior, jax.random.fold_in(now.keys["rest"], 13)
+    assert prior is not None
+    marks = mean = normalise(jnp.broadcast_to(prior.concentration, now.counts.marks.shape))
+    if not prior.is_pinned:
+        marks = jax.nn.softmax(random.log_gamma(key, prior.concentration + now.counts.marks))
+    for k in prior.pinned:
+        marks = marks.at[:, :, k].set(mean[:, :, k])
+    now.sites["marks"] = marks
 
 
 def draw_tilted_motifs(now: Sweep) -> None:
@@ -175,7 +194,7 @@ def draw_tilted_motifs(now: Sweep) -> None:
     assert now.baseline is not None
     shapes = now.hierarchy.loading_prior(now.sites["concentration"]), now.hierarchy.weight_prior
     key = jax.random.fold_in(now.keys["rest"], 11)
-    (now.sites["loadings"], now.sites["weights"], _), now.acceptance["loadings"] = (
+    (now.sites["loadings"], now.sites["weights"], *_), now.acceptance["loadings"] = (
         baseline.draw_motifs(key, now.parameters.factors, now.counts, shapes, now.baseline)
     )
 
@@ -388,10 +407,10 @@ def draw_log_sum_factors(now: Sweep) -> None:
 
     For ω, normalised Gammas of rates d + a shift come close, and Metropolis corrects them.
     """
-    prior, counts, (_, weights, usage) = now.hierarchy, now.counts, now.parameters.factors
+    prior, counts, (_, weights, usage, _) = now.hierarchy, now.counts, now.parameters.factors
     (beta_usage, beta_weights, largest), totals = prior.penalties, usage.sum(0)
     betas = jnp.full_like(totals, beta_usage), jnp.full_like(weights, beta_weights)
-    shapes = *betas, *(z + 1 for z in counts), counts.usage.sum(0) + 1
+    shapes = *betas, *(z + 1 for z in counts[:3]), counts.usage.sum(0) + 1
     # Gammas of rate 1, each named after what it becomes.
     c, d, phi, omega, psi, t = map(jnp.exp, random.log_gammas(now.keys["gammas"], *shapes))
 

@@ -19,6 +19,7 @@ from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns import by_values
 from bayes_mrtensor.io.columns.by_name import Roles, find_roles, how_to_name
 from bayes_mrtensor.io.columns.positions import DEGREES, NoEvents
+from bayes_mrtensor.io.marks import with_marks
 from bayes_mrtensor.io.nodes.table import ROW, NodeTable, refuse_repeats
 from bayes_mrtensor.io.one_table import Part, Settled
 from bayes_mrtensor.io.options import Options
@@ -91,17 +92,21 @@ class Edges:
         subjects = [name for name in cells.columns if re.fullmatch(_SUBJECT, plain(name))]
         if subjects and not options.network and "network" not in roles:
             keys = labels(cells.loc[rows, subjects[0]]).to_frame("subject")
+        when = one_table.of_trips(cells, roles, rows, clock, settled, account)
+        when = with_marks(
+            when.drop(columns=keys.columns, errors="ignore").join(keys), cells, options.marks
+        )
+        keys = when[[*dict.fromkeys([*keys, *options.marks])]]
         events = events.join(keys)
         if "time" not in roles and ("count" in roles or not events.duplicated().any()):
             listed = events.assign(count=events.get("count", 1))
-            if keys.columns.empty and events.duplicated(list(ENDS)).mean() > 0.25:
+            if set(keys) <= set(options.marks) and events.duplicated([*ENDS, *keys]).mean() > 0.25:
                 account.doubt(
                     "Many pairs are listed more than once, and were added up. If they are of "
                     "different subjects or days, name that column with network= (--network)."
                 )
             events = each_pair_once(listed, list(keys), options.directed, account)
-        when = one_table.of_trips(cells, roles, rows, clock, settled, account)
-        events = events.join(when.drop(columns=keys.columns, errors="ignore"))
+        events = events.join(when.drop(columns=keys.columns))
         return Part(self.placed(events), self.table.frame)
 
     def positions(self, cells: pd.Series, key: str, place: list[pd.Series]) -> NDArray:
@@ -137,6 +142,8 @@ class Edges:
 
     def placed(self, events: pd.DataFrame) -> pd.DataFrame:
         """The events, with the nodes' places in the unit square as the first columns."""
+        if not self.table.nodes.has_places:
+            return events
         places = np.array(self.table.nodes.places)[events[list(ENDS)].to_numpy(int), :2]
         points = self.table.system.to_unit(places.reshape(-1, 4))
         return pd.DataFrame(points, events.index, COORDINATES).join(events)
@@ -214,7 +221,7 @@ class Edges:
     def _weight(self, cells: pd.DataFrame, columns: dict[str, str]) -> dict[str, str]:
         if "count" in (*columns, *self.options.columns):
             return {}
-        taken = [*columns.values(), *self.options.network]
+        taken = [*columns.values(), *self.options.network, *self.options.marks]
         spare = cells.drop(columns=cells.columns.intersection(taken))
         named = [name for name in spare if re.fullmatch(WEIGHT, plain(name))]
         if len(named) > 1:

@@ -136,20 +136,18 @@ def _places(kinds: dict[Path, str], beside: list[Path], options: Options, accoun
     centres = centres or [path for path in kinds if path.stem.lower() in ("nodes", "regions")]
     drawn = [path for path in kinds if graphs.has_ending(path, (".graphml",))]
     if drawn and not centres:
-        tables = [
-            pd.DataFrame.from_dict(dict(graphs.graphml(p).nodes(data=True)), "index") for p in drawn
-        ]
+        of_each = (dict(graphs.graphml(p).nodes(data=True)) for p in drawn)
+        tables = [pd.DataFrame([*nodes.values()], [*nodes]) for nodes in of_each]
         if len(table := pd.concat(tables).groupby(level=0, sort=False).first()):
             account.notes.append("Each node's place is that in the first graph that gives one.")
             return table.drop(columns="id", errors="ignore").rename_axis("id")
+    centres = centres or [path for path in beside if kinds[path] == "names"]
     if not centres:
         raise InputError(
             "Matrices, directed= (--undirected) and thin= (--thin) are for events between nodes. "
-            "Name a table or a file of the nodes' places with nodes= (--nodes)."
+            "Name a table or a file of the nodes' places or names with nodes= (--nodes)."
         )
-    account.notes.append(
-        f"The nodes' places are from {listing((p.name for p in centres), most=2)}."
-    )
+    account.notes.append(f"The nodes are from {listing((p.name for p in centres), most=2)}.")
     if any(kinds[path] != "numbers" for path in centres):
         return centres[0]
     each = [

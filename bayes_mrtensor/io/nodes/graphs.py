@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy  # its modules load at first use, which spares the start of every command
 from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError, listing
@@ -28,7 +29,7 @@ _LEAST_SIDE = 5
 class Graph(NamedTuple):
     """A `matrix`, perhaps with the labels of its rows and columns; or else `edges`."""
 
-    matrix: NDArray | None = None
+    matrix: Any = None
     labels: tuple[pd.Series, pd.Series] | None = None
     #: `origin`, `destination` and `count`.
     edges: pd.DataFrame | None = None
@@ -86,8 +87,13 @@ def graphs_in(path: Path, options: Options, account: Account) -> list[Graph]:
 def events_of(graph: Graph, name: Any, reader: Edges) -> pd.DataFrame:
     """A network's pairs by their positions, each once and with a whole `count`."""
     account, options = reader.account, reader.options
+    if options.marks:
+        raise InputError(
+            f"A matrix or a bare edge list has no column {options.marks[0]!r}. For marks, give a "
+            "table with a header, and a row for each event or for each pair and level."
+        )
     if graph.edges is None:
-        events = _cells_of(np.asarray(graph.matrix), graph.labels, reader)
+        events = _cells_of(graph.matrix, graph.labels, reader)
     else:
         key = reader.best_key(*(graph.edges[end] for end in ENDS))[1]
         events = graph.edges.assign(**{e: reader.positions(graph.edges[e], key, []) for e in ENDS})
@@ -121,7 +127,7 @@ def _edges_of(graph: Any, options: Options, account: Account) -> pd.DataFrame:
 
 
 def _array_in(path: Path, options: Options, account: Account) -> NDArray:
-    from scipy import io, sparse
+    io, sparse = scipy.io, scipy.sparse
 
     with opening.reading(path), opening.opened(path) as stream:
         if has_ending(path, (".npy",)):
@@ -185,8 +191,19 @@ def _matrix_of(rows: list[list[str]]) -> Graph:
     return Graph(table.apply(numbers).to_numpy(float), labels)
 
 
+def entries_of(matrix: Any) -> tuple[NDArray, NDArray, NDArray]:
+    """The rows, the columns and the values that are not 0, in order. The matrix may be sparse."""
+    if not scipy.sparse.issparse(matrix):
+        rows, columns = np.nonzero(matrix)
+        return rows, columns, matrix[rows, columns]
+    entries = matrix.tocoo(copy=True)
+    entries.sum_duplicates()
+    entries.eliminate_zeros()
+    return entries.row, entries.col, entries.data
+
+
 def _cells_of(
-    matrix: NDArray, labels: tuple[pd.Series, pd.Series] | None, reader: Edges
+    matrix: Any, labels: tuple[pd.Series, pd.Series] | None, reader: Edges
 ) -> pd.DataFrame:
     """The non-zero cells. NaN is empty, as for a region that was not found."""
     if matrix.dtype.kind not in "biuf":
@@ -204,8 +221,8 @@ def _cells_of(
         )
     else:
         rows = columns = position
-    if np.isnan(matrix).any():
+    origin, destination, values = entries_of(matrix)
+    if (blank := np.isnan(values)).any():
         reader.account.notes.append("Cells that are blank or NaN were taken to be empty.")
-    origin, destination = np.nonzero((matrix != 0) & ~np.isnan(matrix))
-    cells = rows[origin], columns[destination], matrix[origin, destination].astype(float)
+    cells = rows[origin[~blank]], columns[destination[~blank]], values[~blank].astype(float)
     return pd.DataFrame(dict(zip((*ENDS, "count"), cells, strict=True)))

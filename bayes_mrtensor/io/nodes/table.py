@@ -1,6 +1,7 @@
-"""A table of nodes: which columns name them, where they are, and their tree."""
+"""A table of nodes: which columns name them, where they are if anywhere, and their tree."""
 
 import re
+from collections.abc import Iterator, KeysView, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,13 +10,23 @@ import numpy as np
 import pandas as pd
 import scipy  # its modules load at first use, which spares the start of every command
 from numpy.typing import NDArray
+from pandas.api.extensions import ExtensionArray
 
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.account import Account
-from bayes_mrtensor.io.coordinates import System
+from bayes_mrtensor.io.coordinates import UNIT, System
 from bayes_mrtensor.io.files import opening, read_table, sheets
-from bayes_mrtensor.io.values import each, is_nameless, labels, numbers, plain, text, words
-from bayes_mrtensor.space.frames import BRAIN, MAP, PLANE, Frame
+from bayes_mrtensor.io.values import (
+    each,
+    is_nameless,
+    labels,
+    numbers,
+    numbers_or_nan,
+    plain,
+    text,
+    words,
+)
+from bayes_mrtensor.space.frames import BRAIN, GRAPH, MAP, PLANE, Frame
 from bayes_mrtensor.space.nodes import Nodes, leaves_of
 
 #: The key of a table that names no node.
@@ -27,6 +38,7 @@ _NAME = r"\w*name|label|region|structure|description"
 #: The columns that lead the splits, in this order.
 _LEVELS = (r"(dn)?hemi(sphere)?", *(f"level{n}" for n in range(1, 10)), "lobe", "block", "district")
 _SIDES = dict.fromkeys(("l", "lh", "left"), -1) | dict.fromkeys(("r", "rh", "right"), 1)
+_LISTS = list, tuple, range, set, KeysView, np.ndarray, pd.Index, pd.Series, ExtensionArray
 _KNOWN = set("x y z lon lng lat longitude latitude id name node station".split())
 
 
@@ -47,22 +59,26 @@ class NodeTable:
             return given
         table = _cells(given, encoding, account)
         axes, frame = _axes(table)
-        places = np.stack([numbers(table[name]) for name in axes], 1)
+        places = np.reshape([numbers(table[name]) for name in axes], (len(axes), len(table))).T
         keys = _keys(table.drop(columns=axes))
         refuse_repeats(first := keys.iloc[:, 0])
         placed = _placed(places, frame, first, account)
         table, places, first = table[placed].drop(columns=axes), places[placed], first[placed]
         level_columns = [name for level in _LEVELS for name in _matching(table, level)]
+        if frame is GRAPH:
+            level_columns += _hierarchy(
+                table.drop(columns=[*level_columns, *keys], errors="ignore")
+            )
+            _doubt_places(table, account)
         levels = [pd.factorize(text(table[name]), sort=True)[0] for name in level_columns]
         sides, named = _sides(table) if frame is BRAIN else (np.empty(0, int), False)
         if frame is BRAIN:
             places, sides = _across_the_midline(places, sides if named else None, account)
             levels.insert(0, sides)
-        leaves = leaves_of(
-            frame.in_one_unit(places),
-            np.reshape(levels, (len(levels), len(places))).T,
-            pd.factorize(text(first), sort=True)[0],
-        )
+        groups = np.reshape(levels, (len(levels), len(places))).T
+        ties = pd.factorize(text(first), sort=True)[0]
+        # Without places this tree only stands in, until the counts are known.
+        leaves = leaves_of(frame.in_one_unit(places) if axes else ties[:, None], groups, ties)
         nodes = Nodes(
             tuple(first.tolist()),
             _names(table, first, frame, sides if named else None),
@@ -70,11 +86,13 @@ class NodeTable:
             tuple(leaves.tolist()),
             tuple(sides.tolist()),
             named,
+            groups=tuple(map(tuple, groups.tolist())) if levels and not axes else (),
         )
+        where = f"placed by {listing(axes)}" if axes else "without places"
+        splits = f" whose first splits follow {listing(level_columns)}" * bool(level_columns)
         account.notes.append(
-            f"There are {len(places):,} nodes, placed by {listing(axes)}, in a tree of "
-            f"{nodes.scales} "
-            f"scales{f' whose first splits follow {listing(level_columns)}' * bool(level_columns)}."
+            f"There are {len(places):,} nodes, {where}, in a tree of {nodes.scales} scales{splits}."
+            + " It keeps together the nodes with many events between them." * (not axes)
         )
         return cls(nodes, frame, keys, np.where(placed, placed.cumsum() - 1, -1))
 
@@ -96,6 +114,8 @@ class NodeTable:
     @property
     def system(self) -> System:
         """A box around the nodes, in their first two coordinates."""
+        if not self.nodes.has_places:
+            return UNIT
         places = np.array(self.nodes.places)[:, :2]
         margin = 0.05 * np.ptp(places, axis=0).max() or 1e-3
         (x0, y0), (x1, y1) = (places.min(0) - margin).tolist(), (places.max(0) + margin).tolist()
@@ -124,6 +144,10 @@ def refuse_repeats(key: pd.Series) -> None:
 def _cells(given: Any, encoding: str | None, account: Account) -> pd.DataFrame:
     if isinstance(given, np.ndarray) and given.ndim == 2:
         given = pd.DataFrame(given)
+    if isinstance(given, Mapping):
+        given = list(_paths(given))
+    if isinstance(given, _LISTS):
+        return _listed(given)
     if isinstance(given, pd.DataFrame):
         if given.columns.dtype.kind == "i":
             return _headed(given)
@@ -133,7 +157,60 @@ def _cells(given: Any, encoding: str | None, account: Account) -> pd.DataFrame:
         rows = sheets.rows_in(opening.existing_file(given), encoding, account)
         if rows and sum(map(sheets.is_number, rows[0])) >= 2:
             return _headed(sheets.as_table(rows))
+        if rows and all(len(row) == 1 for row in rows):
+            has_heading = re.fullmatch(f"({_ID}|{_NAME})s?", plain(rows[0][0]))
+            return _listed([row[0] for row in rows[bool(has_heading) :]])
     return read_table(given, _KNOWN, account, encoding=encoding)
+
+
+def _paths(groups: Any) -> Iterator[tuple[Any, ...]]:
+    """Each node's groups and then its name, from {group: [names]}, which may be nested."""
+    if not isinstance(groups, Mapping):
+        yield from ((name,) for name in groups)
+        return
+    for group, members in groups.items():
+        if not isinstance(members, (Mapping, *_LISTS)):
+            raise InputError(
+                f"A dict of nodes lists each group's names, but {group!r} has {members!r}. Or give "
+                "a table with the columns name and group."
+            )
+        yield from ((group, *path) for path in _paths(members))
+
+
+def _listed(given: Any) -> pd.DataFrame:
+    """Names; or rows of numbers, which are places; or rows of groups that end in a name."""
+    if isinstance(given, pd.Series) and given.index.dtype.kind not in "iu":
+        given = list(zip(given, given.index, strict=True))
+    items = sorted(given, key=str) if isinstance(given, set) else list(given)
+    rows = [tuple(item) if isinstance(item, _LISTS) else (item,) for item in items]
+    if len(rows) < 2 or len(set(map(len, rows))) > 1:
+        raise InputError("nodes needs at least two names, each with as many groups as the others.")
+    table = pd.DataFrame(rows, range(1, len(rows) + 1), dtype=object).infer_objects()
+    if sum(kind.kind in "iuf" for kind in table.dtypes) >= 2:
+        return _headed(table)
+    return table.set_axis([*(f"level{n}" for n in range(1, table.shape[1])), "name"], axis=1)
+
+
+def _hierarchy(table: pd.DataFrame) -> list[str]:
+    """The columns that sort the nodes into groups, with the fewest groups first."""
+    sizes = {
+        name: text(cells).nunique() for name, cells in table.items() if not _is_measured(cells)
+    }
+    return sorted(
+        (name for name in sizes if 1 < sizes[name] < len(table)), key=lambda n: (sizes[n], n)
+    )
+
+
+def _is_measured(cells: pd.Series) -> bool:
+    return bool((numbers_or_nan(cells).fillna(0) % 1 != 0).any())
+
+
+def _doubt_places(table: pd.DataFrame, account: Account) -> None:
+    if len(measured := [name for name, cells in table.items() if _is_measured(cells)]) >= 2:
+        account.doubt(
+            f"The nodes were given no places. If some of {listing(measured)} are coordinates, call "
+            "them x, y and z, or lon and lat."
+        )
 
 
 def _headed(table: pd.DataFrame) -> pd.DataFrame:
@@ -163,9 +240,11 @@ def _axes(table: pd.DataFrame) -> tuple[list[str], Frame]:
             if rivals := max((matching for matching in axes if matching[1:]), default=None):
                 raise InputError(f"Any of {listing(rivals)} could place the nodes. Keep one.")
             return [matching[0] for matching in axes], frame
+    if not any([x, y, _matching(table, r"lon|lng|lat|\w*(longitude|latitude)")]):
+        return [], GRAPH
     raise InputError(
-        "The table of nodes needs the columns x, y and perhaps z, or lon and lat. It has "
-        f"{listing(table.columns, most=20)}."
+        "The table of nodes needs the columns x, y and perhaps z, or lon and lat, or none of "
+        f"those. It has {listing(table.columns, most=20)}."
     )
 
 
@@ -189,7 +268,9 @@ def _placed(places: NDArray, frame: Frame, key: pd.Series, account: Account) -> 
                 "longitudes and latitudes are in degrees, and not swapped."
             )
     if placed.sum() < 2:
-        raise InputError("The table of nodes needs at least two that have a place.")
+        raise InputError(
+            f"The table of nodes needs at least two{' that have a place' * (frame is not GRAPH)}."
+        )
     if not placed.all():
         account.doubt(
             f"The nodes {listing(key[~placed].tolist(), most=20)} have no place, so they and their "
