@@ -61,7 +61,7 @@ def motif(
     scale, routes = check_scale(scale, fit.tensor.scales), whole_number("routes", routes, low=0)
     h = contents(fit).number(h)
     heading = title(fit, h)
-    ax = single(ax, (6.2, 4.9) if len(fit.tensor.source.frame.views) == 1 else (9, 4))
+    ax = single(ax, (6.2, 4.9) if len(fit.tensor.source.frame.views) == 1 else (9, 4.4))
     draw_flow(ax, fit, h, scale, routes)
     ax.set_title(heading, fontsize=10)
     sign(ax, fit.tensor.source, _key_of_motifs(fit))
