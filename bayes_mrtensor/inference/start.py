@@ -44,7 +44,7 @@ def random_start(
     if cells.baseline:
         loadings = _about_events(rng, loadings, cells.baseline)
     usage = np.outer(np.asarray(cells.totals), np.full(motifs, 1 / motifs))
-    marks = cells.mark_prior and cells.mark_prior.mean(motifs, rank)
+    marks = cells.mark_prior.mean(motifs, rank) if cells.mark_prior else None
     if marks is not None:  # or motifs in one place would start alike
         marks *= rng.exponential(size=marks.shape)
         marks /= marks.sum(-1, keepdims=True)

@@ -125,7 +125,7 @@ def draw_checks(table: pd.DataFrame, fit: Fit, axes: Any = None) -> NDArray:
         if name.startswith("mean"):
             ax.set_ylabel(f"Scale {scale}", rotation=0, ha="right", va="center")
         if scale == 1:
-            ax.set_title(name.capitalize(), fontsize=10)
+            ax.set_title(name.capitalize(), fontsize=9)
     key = "Bar: 90% of the model's replicates.  Dot: the data.  Cross: the data, outside the bar."
     sign(axes[0, 0], fit.tensor.source, key)
     return axes

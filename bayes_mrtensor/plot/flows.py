@@ -127,10 +127,11 @@ def motifs(
         raise InputError("There is nothing to draw. Name at least one motif and one scale.")
     routes = whole_number("routes", routes, low=0)
     titles = [title(fit, h) for h in chosen]
-    width, height = source.extent
+    (width, height), key = source.extent, _key_of_motifs(fit)
+    lines = max(text.count("\n") for text in titles) + key.count("\n") + 5 * (source.frame is GRAPH)
     size = (
         max(2.7 * wide * len(chosen) + 0.3, 5.8),
-        (2.55 * wide * height / width + 0.25) * len(shown) + 1.0 + 0.8 * (source.frame is GRAPH),
+        (2.55 * wide * height / width + 0.25) * len(shown) + 0.7 + 0.17 * lines,
     )
     axes = grid(axes, len(shown), len(chosen), size)
     for row, scale in zip(axes, shown, strict=True):
@@ -139,7 +140,7 @@ def motifs(
         row[0].set_ylabel(f"Scale {scale}: {geometry.fineness(source, scale)}", fontsize=10)
     for ax, text in zip(axes[0], titles, strict=True):
         ax.set_title(text, fontsize=10)
-    sign(axes[0, 0], source, _key_of_motifs(fit))
+    sign(axes[0, 0], source, key)
     _name_places(list(axes[-1]), fit, chosen, shown[-1])
     return axes
 

@@ -112,6 +112,7 @@ def draw(ax: Axes, source: Source) -> NDArray:
         ax.plot([0, length], [-3.6, -3.6], color=INK, linewidth=1.5, solid_capstyle="butt")
         ax.text(length + 1.5, -3.8, label, va="center", fontsize=8, color=INK)
     ax.set(xlim=(-2, width + 2), ylim=(-7, height + 1), aspect="equal", xticks=[], yticks=[])
+    ax.set_anchor("N")  # about centred axes of a fixed aspect, the layout cuts titles off
     ax.spines[:].set_visible(False)
     return size
 

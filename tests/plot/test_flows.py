@@ -13,6 +13,15 @@ def test_stability_is_shown_with_each_motif(posterior):
     assert bm.plot.predictive_checks(posterior, replicates=5).shape == (3, 6)
 
 
+def test_no_text_is_cut_off(posterior, anchored, bundles):
+    for fit in (posterior, anchored, bundles):
+        row = bm.plot.motifs(fit, [0, 1], scales=[fit.tensor.scales])
+        for figure in (row[0, 0].figure, bm.plot.motif(fit, 0).figure):
+            figure.draw_without_rendering()
+            box = figure.get_tightbbox()
+            assert min(*box.min, *(figure.get_size_inches() - box.max)) >= 0
+
+
 def test_a_pass_up_the_left_wing_is_drawn_at_the_top_going_right():
     # Wyscout's y = 0 is the left touchline.
     row = {"match_id": 1, "team": "A", "x": 20, "y": 5, "end_x": 70, "end_y": 20}
