@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import xlogy
 
 from bayes_mrtensor.checks import FitWarning
 from bayes_mrtensor.fitting.point import fit_map
 from bayes_mrtensor.models.baseline import tilted
-from bayes_mrtensor.models.factors import Factors
+from bayes_mrtensor.models.factors import LEVELS, Factors
 from bayes_mrtensor.models.offsets import pooled_counts
 from bayes_mrtensor.models.priors import Pinned, Prior
 from bayes_mrtensor.models.reference import Reference
@@ -72,9 +73,35 @@ def pinned_prior(
     if tensor is not whole and "decay" in search.draws.sites:
         whole = on_the_tree_of(whole, tensor.source)
         reference = replace(reference, baseline=baseline_given(whole, search.draws, reference))
+    if chains is _TILTED_CHAINS and search.run.has_chains:
+        reference = without_mixtures(reference)
     return Pinned(reference, strength=reference.events), {"most_motifs": motifs} | (
         {"rank_of_search": rank} if reference.counts.shape[1] > rank else {}
     )
+
+
+def without_mixtures(reference: Reference) -> Reference:
+    """Less any motif that is a mixture of the others, whose usages the events could not tell.
+
+    That happens where each chain has split another motif in two, and the spare halves are matched.
+    A motif goes if its events gain less from it than one component has parameters, as by AIC.
+    """
+    baseline = reference.own_baseline
+    if baseline is None or baseline.scale < reference.scales or reference.levels:
+        return reference  # the flows would not show all that tells motifs apart
+    flows = baseline.flows(*reference.mean, baseline.scale).reshape(len(reference.names), -1)
+    events, least = reference.by_component.sum(1), (LEVELS - 1) * 2 * reference.scales
+    kept = doubtful = np.arange(len(flows))
+    while len(kept) > 1 and len(doubtful):
+        weights = (doubtful[:, None] != kept) / (len(kept) - 1)
+        for _ in range(_EM_SWEEPS):
+            ratios = flows[doubtful] / (weights @ flows[kept] + 1e-100)
+            weights *= ratios @ flows[kept].T
+        gains = events[doubtful] * xlogy(flows[doubtful], ratios).sum(1)
+        doubtful = doubtful[np.argsort(gains)][: np.sum(gains < least)]
+        kept, doubtful = np.setdiff1d(kept, doubtful[:1]), doubtful[1:]
+    by_motif = {name: getattr(reference, name)[kept] for name in ("counts", "popularity")}
+    return replace(reference, names=tuple(reference.names[h] for h in kept), **by_motif)
 
 
 def baseline_given(whole: Tensor, draws: Draws, reference: Reference) -> NDArray:
