@@ -3,6 +3,7 @@ import os
 # Two workers already fill two cores, on which NumPy's idle threads would spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import gc
 from functools import partial
 from pathlib import Path
 
@@ -33,6 +34,15 @@ def pytest_collection_modifyitems(items):
 def _close_figures():
     yield
     plt.close("all")
+
+
+@pytest.fixture(autouse=True)
+def _release_compiled_code():
+    """Linux allows a process 65,530 mappings, and XLA aborts when compiled code has used them."""
+    yield
+    if (maps := Path("/proc/self/maps")).exists() and maps.read_bytes().count(b"\n") > 40_000:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -65,9 +65,10 @@ def test_each_earlier_draw_is_used_once_and_networks_keep_their_own_rows(anchore
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_mrtensor.FitWarning")
-def test_an_update_with_one_changed_network_moves_the_earlier_draws(anchored, league):
-    last = league.events["network"] == anchored.tensor.networks[-1]
-    fewer = league.events[~last | (np.arange(len(last)) % 2 == 0)]
+def test_an_update_with_one_changed_network_moves_the_earlier_draws(anchored, league, actions):
+    last = actions["network"] == anchored.tensor.networks[-1]
+    # A goal less would change the opponent's state of the game too.
+    fewer = actions[~last | (actions["action"] == "shot") | (np.arange(len(last)) % 2 == 0)]
     tensor = bm.tensorize(fewer).with_matches(league.matches)
     with (
         pytest.warns(bm.InputWarning, match="have other"),

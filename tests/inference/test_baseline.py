@@ -161,7 +161,9 @@ def test_gibbs_agrees_with_nuts(tiny, rank):
 
 @pytest.mark.slow
 def test_an_even_baseline_gives_the_papers_posterior(tiny):
-    options = {"rank": 2, "warmup": 200, "draws": 2000, "thin": 5}
+    # These counts have a second, far lower mode, which either sampler is slow to leave.
+    start = sampled(tiny, rank=2, warmup=200, draws=10, thin=5)
+    options = {"rank": 2, "warmup": 200, "draws": 2000, "thin": 5, "init": start}
     even = sampled(tiny, baseline=np.full((4, 4), 7.0), **options)
     assert np.abs(z_scores(even, sampled(tiny, **options))).max() < 4.5
 

@@ -38,6 +38,13 @@ def tiny():
     return tensor.with_table(pd.DataFrame(table))
 
 
+@pytest.fixture
+def double():
+    """For a tolerance below float32's resolution."""
+    with jax.enable_x64(True):
+        yield
+
+
 def regression(table, motifs):
     spread = numpyro.sample("spread", dist.LogNormal(-1, 0.3))
     with numpyro.plate("motif", motifs):
@@ -114,6 +121,7 @@ def test_the_built_in_prior_as_a_program_gives_the_built_in_posterior(tiny):
     assert largest_z(*map(features, fits)) < 4.5
 
 
+@pytest.mark.usefixtures("double")
 @pytest.mark.parametrize("options", [ANCHORED, pytest.param(TILTED, marks=pytest.mark.long)])
 def test_the_point_estimate_is_a_mode_of_the_model(tiny, options):
     fit = bm.fit_map(tiny, usage=regression, tol=1e-8, progress=False, **options)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpyro import handlers
 from numpyro.infer import MCMC, Predictive
-from scipy import stats
+from scipy import special, stats
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.models.offsets import baseline_for
@@ -132,7 +132,15 @@ def test_the_kernel_gives_samples_that_the_model_and_from_samples_read(small, le
     mcmc = MCMC(bm.Gibbs(), num_warmup=30, num_samples=10, progress_bar=False)
     mcmc.run(jax.random.key(0), small, **options)
     fit = bm.from_samples(mcmc.get_samples(group_by_chain=True), small)
-    assert fit.score(small) > -np.log(256)
+    drawn, counts = mcmc.get_samples(), small.adjacency().values
+    each = zip(*(drawn[k] for k in ("usage", "loadings", "weights", "pair_baseline")), strict=True)
+    shares = [
+        np.tensordot(usage / usage.sum(1, keepdims=True), oracles.tilted_motifs(*rest), 1)
+        for usage, *rest in jax.device_get(list(each))
+    ]
+    wanted = special.xlogy(counts, np.mean(shares, 0)).sum() / counts.sum()
+    assert fit.score(small) == pytest.approx(wanted, abs=1e-4)
+    assert wanted > special.xlogy(counts, uneven(small) / uneven(small).sum()).sum() / counts.sum()
     again = Predictive(bm.model, mcmc.get_samples(), return_sites=["pair_baseline"])
     values = again(jax.random.key(0), networks=5, scales=2, **options)["pair_baseline"]
     np.testing.assert_allclose(bm.space.tiles.to_grid(np.mean(values, 0), 2), fit.baseline, 1e-4)

@@ -81,7 +81,7 @@ class TestArviz:
         one = np.zeros((5, 16, 16), int)
         one[tuple(tensor.indices[:, cell[event]])] = 1
         refit = bm.fit_mcmc(bm.Tensor.from_adjacency(tensor.adjacency().values - one), **options)
-        exact = refit.score(bm.Tensor.from_adjacency(one))
+        exact = refit.score(bm.Tensor.from_adjacency(one)) - np.log(16)  # for three scales
         assert abs(pointwise[event] - exact) < 0.5 * abs(within[event] - exact)
 
         shuffled = {

@@ -112,9 +112,13 @@ def test_replicates_have_the_intensity_as_their_mean(fit):
 def test_a_reference_keeps_the_motifs_and_their_baseline():
     # With a spare motif, each chain splits another in two, and the mean then has a higher rank.
     fit = bm.fit_mcmc(planted()[0], baseline="learned", **SHORT | {"motifs": 3, "rank": 2})
-    flows = tiles.to_grid(bm.Anchored(fit).reference.flows(2), 2)
+    # Each chain's spare component settles elsewhere, so only twice the rank holds the whole mean.
+    references = bm.Anchored(fit).reference, contents(fit).reference_of_rank(widening=2)
+    usual, wide = (tiles.to_grid(reference.flows(2), 2) for reference in references)
     for h in range(3):
-        assert np.abs(flows[h] - fit.motif(h).values).sum() < 0.02
+        assert np.abs(wide[h] - fit.motif(h).values).sum() < 0.02
+        of_a_draw = abs(fit.motif(h, draws=True) - fit.motif(h)).mean(("chain", "draw")).sum()
+        assert np.abs(usual[h] - fit.motif(h).values).sum() < of_a_draw
 
 
 def test_a_saved_fit_reads_the_same(fit, tmp_path):
@@ -216,7 +220,7 @@ def test_a_found_reference_brings_its_baseline(fit):
 
 @pytest.mark.slow
 def test_a_checkpoint_resumes_to_the_same_draws(fit, tmp_path):
-    options = SHORT | {"rank": 2, "baseline": "learned", "checkpoint": tmp_path}
+    options = SHORT | {"rank": 2, "draws": 100, "baseline": "learned", "checkpoint": tmp_path}
     for _ in range(2):
         xr.testing.assert_identical(bm.fit_mcmc(fit.tensor, **options).baseline, fit.baseline)
     with pytest.raises(bm.InputError, match="other data or settings"):

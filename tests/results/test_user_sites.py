@@ -72,7 +72,8 @@ def test_sites_are_labelled_and_aligned(fit):
 
 def test_the_verdict_covers_them(fit):
     assert fit.diagnostics.loc["site noise", "quantities"] == 60
-    samples = fit.to_arviz(factors=True)["posterior"][["loadings", "weights", "usage"]]
+    posterior = fit.to_arviz(factors=True)["posterior"]
+    samples = {name: posterior[name] for name in ("loadings", "weights", "usage")}
     apart = np.random.default_rng(0).normal(np.arange(3)[:, None], 1, (3, 60))
     mixed = bm.from_samples({**samples, "stuck": apart}, fit.tensor)
     assert not mixed.converged
