@@ -18,6 +18,7 @@ from bayes_mrtensor.io.joins import completed
 from bayes_mrtensor.io.values import text
 from bayes_mrtensor.models.priors import Anchored, Prior, Sizes
 from bayes_mrtensor.results.fit import Fit, contents, fit_of
+from bayes_mrtensor.results.run import CONDITIONAL
 from bayes_mrtensor.results.scoring import check_scales
 from bayes_mrtensor.tensor.labels import plain_column
 from bayes_mrtensor.tensor.tensor import Tensor, details_of, marks_of
@@ -76,7 +77,8 @@ def update(fit: Fit, tensor: Tensor, *, progress: bool = True) -> Fit:
     settings = _settings(fit, sum(map(len, since.values())) / len(tensor.networks))
     later = None
     if (
-        settings.get("draws", 0) is None
+        fit.method == "gibbs"
+        and settings.get("draws", 0) is None
         and settings["warmup"] is not None
         and not (fit.prior.is_pinned or "usage" in settings)
     ):
@@ -176,6 +178,8 @@ def _settings(fit: Fit, share_new: float) -> dict[str, Any]:
         settings |= {"prior": "pinned", "motifs": None}
     if "restarts" in settings:
         settings["restarts"] = 1
+    if fit.method == CONDITIONAL and fit.settings.get("until_converged"):
+        settings["draws"] = None
     if fit.method == "gibbs" and fit.prior.anchor:
         # An earlier release's file does not say, so a usual length is taken for the default.
         if fit.settings.get("until_converged", 125 <= settings["draws"] <= 625):

@@ -39,7 +39,7 @@ class Contrasts:
 
     @classmethod
     def of(cls, fit: Fit) -> "Contrasts | None":
-        design = contents(fit).design
+        design = contents(fit).own_design
         compared = design and (design.slopes or any(map(is_compared, design.terms)))
         return cls(fit, design) if design and compared else None
 

@@ -185,8 +185,9 @@ def _fitting(command: argparse.ArgumentParser) -> None:
     add(
         "--method",
         default="gibbs",
-        choices=("gibbs", "svi", "map", "nuts"),
-        help="default: gibbs, the posterior; map is quickest",
+        choices=("gibbs", "conditional", "svi", "map", "nuts"),
+        help="default: gibbs, the posterior; conditional holds the motifs at their point estimate, "
+        "and is quicker; map is quickest",
     )
     add(
         "--scales",

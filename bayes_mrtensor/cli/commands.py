@@ -21,7 +21,7 @@ from bayes_mrtensor.io.writing import to_csv
 from bayes_mrtensor.space.source import Source
 from bayes_mrtensor.tensor.tensor import is_football, marks_of
 
-_MCMC = ("gibbs", "nuts")
+_MCMC = ("gibbs", "conditional", "nuts")
 _ONLY_FOR: dict[str, tuple[str, ...]] = {"algorithm": ("map",)} | dict.fromkeys(
     ("chains", "warmup", "draws", "checkpoint"), _MCMC
 )
@@ -195,7 +195,7 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
     settings |= {"baseline": "learned"} if options.baseline == "learned" else {}
     settings |= {} if prior is None else {"prior": prior}
     terms = defaults.terms_for(tensor, options)
-    if terms["slopes"] and options.method not in _MCMC:
+    if terms["slopes"] and options.method not in ("gibbs", "nuts"):
         raise InputError(f"--slope is for --method gibbs or nuts, not {options.method}.")
     settings |= {name: columns for name, columns in terms.items() if columns}
 

@@ -13,6 +13,7 @@ from bayes_mrtensor.fitting.mcmc import baseline_argument, fit_mcmc
 from bayes_mrtensor.fitting.point import fit_map
 from bayes_mrtensor.fitting.variational import fit_svi
 from bayes_mrtensor.results.fit import Fit, contents
+from bayes_mrtensor.results.run import CONDITIONAL
 from bayes_mrtensor.results.scoring import (
     check_scales,
     log_probabilities,
@@ -23,6 +24,7 @@ from bayes_mrtensor.tensor.tensor import has_a_coarse_tree
 
 METHODS: dict[str, Callable[..., Fit]] = {
     "gibbs": partial(fit_mcmc, sampler="gibbs"),
+    CONDITIONAL: partial(fit_mcmc, sampler=CONDITIONAL),
     "svi": fit_svi,
     "map": fit_map,
     "nuts": partial(fit_mcmc, sampler="nuts"),
@@ -110,6 +112,8 @@ def _held_out(fit: Fit, seed: int, progress: bool) -> dict[str, float]:
     if "most_motifs" in settings:  # its reference has seen the events that are now held out
         prior, settings["motifs"] = "pinned", settings.pop("most_motifs")
         settings["rank"] = settings.pop("rank_of_search", settings["rank"])
+    if fit.method == CONDITIONAL:  # its effects are the tendencies', and play no part in a score
+        settings.pop("effects", None)
     if "chains" in settings:
         settings["chains"] = min(settings["chains"], 2)
         settings |= {name: -(-settings[name] // 2) for name in ("warmup", "draws")}

@@ -48,10 +48,16 @@ def diagnosed(
     teams: NDArray | None = None,
     design: Design | None = None,
     user: UserSites | None = None,
+    *,
+    numbered: bool = False,
 ) -> tuple[Draws, pd.DataFrame]:
-    """Some chains' records (chain, draw, ...), which are used up, as draws with their checks."""
-    draws = (as_numbered if prior.anchor else aligned)(*with_statistics(records, cells), user)
-    return draws, convergence.table(draws, shares=bool(prior.anchor), teams=teams, design=design)
+    """Some chains' records (chain, draw, ...), which are used up, as draws with their checks.
+
+    Motifs that are anchored, or otherwise `numbered` alike in all draws, need no alignment.
+    """
+    numbered |= bool(prior.anchor)
+    draws = (as_numbered if numbered else aligned)(*with_statistics(records, cells), user)
+    return draws, convergence.table(draws, shares=numbered, teams=teams, design=design)
 
 
 def outcome(

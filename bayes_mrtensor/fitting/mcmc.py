@@ -13,12 +13,18 @@ import numpy as np
 import pandas as pd
 
 from bayes_mrtensor.checks import FitWarning, InputError, one_of, whole_number
-from bayes_mrtensor.fitting import refreshing
+from bayes_mrtensor.fitting import point, refreshing
 from bayes_mrtensor.fitting.from_samples import outcome
 from bayes_mrtensor.fitting.pinning import pinned_prior
 from bayes_mrtensor.fitting.placement import digest
 from bayes_mrtensor.fitting.problem import DIFFERENT, Problem, refuse_pinned
-from bayes_mrtensor.fitting.samplers import Diagnosed, of_gibbs, of_nuts, until_converged
+from bayes_mrtensor.fitting.samplers import (
+    Diagnosed,
+    of_conditional,
+    of_gibbs,
+    of_nuts,
+    until_converged,
+)
 from bayes_mrtensor.inference import gibbs
 from bayes_mrtensor.inference.chains import Checkpoint, Schedule, progress_bar, run, stacked
 from bayes_mrtensor.inference.gibbs import overrelaxation, sweep
@@ -26,14 +32,17 @@ from bayes_mrtensor.models.effects import design_for
 from bayes_mrtensor.models.factors import on_device
 from bayes_mrtensor.models.model import MAX_MOTIFS, MOTIFS, RANK
 from bayes_mrtensor.models.offsets import FIXED
-from bayes_mrtensor.models.priors import Prior
+from bayes_mrtensor.models.priors import Conjugate, Prior
 from bayes_mrtensor.models.usage import Program, refuse_terms
 from bayes_mrtensor.results.fit import Fit, contents
+from bayes_mrtensor.results.run import CONDITIONAL
 from bayes_mrtensor.space.frames import BRAIN
 from bayes_mrtensor.tensor.tensor import Tensor, check_tensor, marks_of
 
 DEFAULTS = {
     "gibbs": {"motifs": MOTIFS, "rank": RANK, "warmup": 1000, "draws": 125, "thin": 52},
+    CONDITIONAL: dict(zip(("motifs", "rank"), point.BOUNDS, strict=True))
+    | {"warmup": 40, "draws": 125, "thin": 2},
     "nuts": {"motifs": 4, "rank": 2, "warmup": 500, "draws": 500, "thin": 1},
 }
 # The log-sum and flat priors have no quick sweeps.
@@ -45,6 +54,10 @@ _MARKED_WARMUP = 200
 # NUTS on a usage program needs a longer warm-up, in which to adapt.
 _PROGRAM = {"warmup": 500, "draws": 125, "thin": 8}
 _ANCHORED_PROGRAM = {"warmup": 200, "draws": 125, "thin": 4}
+_GIVEN_THE_MOTIFS = (
+    "The draws are conditional on the motifs' point estimate, so no interval allows for "
+    "uncertainty in the motifs."
+)
 
 
 def fit_mcmc(
@@ -74,7 +87,10 @@ def fit_mcmc(
 
     Args:
         tensor: The counts, from `tensorize`.
-        sampler: "gibbs", or "nuts" for small models.
+        sampler: "gibbs"; "nuts" for small models; or "conditional", which is the quickest. That
+            holds the motifs and any baseline where `fit_map` finds them, with its bounds, and draws
+            the usages and their prior. Its lengths are those of anchored Gibbs chains. It has no
+            effects of its own, so it takes only those that `Fit.tendencies` give.
         chains: Independent chains, each from its own start. They share the cores there are.
         warmup: Sweeps to discard in each chain. By default each Gibbs chain ends its warm-up when
             it is stationary, and after 1,000 sweeps at most, or 700 under the log-sum and flat
@@ -119,8 +135,9 @@ def fit_mcmc(
     """
     began = time.perf_counter()
     defaults = DEFAULTS[one_of("sampler", sampler, DEFAULTS)]
-    if devices is not None and sampler == "nuts":
-        raise InputError("NUTS runs on one device. Leave devices out, or use the Gibbs sampler.")
+    if devices is not None and sampler != "gibbs":
+        name = "NUTS" if sampler == "nuts" else "The conditional sampler"
+        raise InputError(f"{name} runs on one device. Leave devices out, or use the Gibbs sampler.")
     of_brain = check_tensor(tensor).source.frame is BRAIN and sampler == "gibbs"
     prior, pinned = prior or ("pinned" if of_brain else "hierarchical"), dict[str, Any]()
     if sampler != "gibbs":
@@ -150,6 +167,8 @@ def fit_mcmc(
     )
     if sampler == "gibbs":
         sweep.refuse_baseline(problem.prior, problem.baseline)
+    if sampler == CONDITIONAL:
+        problem = _given_the_motifs(problem)
     anchored = sampler == "gibbs" and problem.prior.anchor is not None
     if sampler == "gibbs" and problem.program:
         defaults = defaults | (_ANCHORED_PROGRAM if anchored else _PROGRAM)
@@ -164,7 +183,7 @@ def fit_mcmc(
         whole_number("thin", defaults["thin"] if thin is None else thin),
     )
     problem.check_storage(schedule.chains * schedule.draws)
-    open_ended = anchored and draws is None
+    open_ended = (anchored or problem.holds_motifs) and draws is None
     settings = (
         problem.settings | pinned | schedule._asdict() | ({"draws": None} if open_ended else {})
     )
@@ -177,7 +196,10 @@ def fit_mcmc(
         settings["warmup"] = None
     problem.placement.require_same((settings, checkpoint is None), DIFFERENT)
     saving = None if checkpoint is None else _checkpoint(checkpoint, problem, sampler, settings)
-    engine = (of_gibbs if sampler == "gibbs" else of_nuts)(problem, warmup=schedule.warmup)
+    if problem.holds_motifs:
+        engine = of_conditional(problem, point.mode_of(problem, progress))
+    else:
+        engine = (of_gibbs if sampler == "gibbs" else of_nuts)(problem, warmup=schedule.warmup)
     engine = engine if settles else engine._replace(watch=None)
     with progress_bar("Sampling", schedule.chains * schedule.sweeps, progress) as bar:
         if open_ended:
@@ -195,14 +217,30 @@ def fit_mcmc(
     return _finished(problem, posterior, sampler, settings, began)
 
 
+def _given_the_motifs(problem: Problem) -> Problem:
+    """The problem for the conditional sampler, if that can take it."""
+    if problem.program or not isinstance(problem.prior, Conjugate):
+        raise InputError(
+            "The conditional sampler needs the built-in usages of the atlas, an anchored or the "
+            "hierarchical prior. Use the Gibbs sampler (--method gibbs)."
+        )
+    if problem.design and not problem.observations:
+        raise InputError(
+            "The conditional sampler has no effects or slopes of its own. It takes only the team, "
+            "the opponent and the side, of teams' whole matches under the atlas, which the "
+            "tendencies give. Use the Gibbs sampler (--method gibbs), or leave them out."
+        )
+    return replace(problem, holds_motifs=True)
+
+
 def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
-    """Continue a finished Gibbs fit, also one from a file. Each chain goes on from its last draw.
+    """Continue a finished fit, also one from a file. Each chain goes on from its last draw.
 
     The earlier draws are kept. To discard them as warm-up, use `fit_mcmc(tensor, init=fit)`. With
     a usage program, NUTS first warms up again.
 
     Args:
-        fit: From `fit_mcmc`'s Gibbs sampler.
+        fit: From `fit_mcmc`'s Gibbs or conditional sampler.
         draws: How many to add to each chain: by default as many as it has.
         progress: Whether to show a progress bar.
 
@@ -215,9 +253,10 @@ def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
         10
     """
     began = time.perf_counter()
-    if not isinstance(fit, Fit) or fit.method != "gibbs":
+    if not isinstance(fit, Fit) or fit.method not in ("gibbs", CONDITIONAL):
         raise InputError(
-            "run_on takes a fit by Gibbs. For any other, use init= when fitting again."
+            "run_on takes a fit by Gibbs or the conditional sampler. For any other, use init= when "
+            "fitting again."
         )
     settings, (chains, earlier) = fit.settings, contents(fit).draws.shape
     added = earlier if draws is None else whole_number("draws", draws)
@@ -225,10 +264,13 @@ def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
     options = {"bounds": bounds, "defaults": bounds, "seed": settings["seed"], "init": None}
     options |= {"baseline": baseline_argument(fit), "usage": contents(fit).program_for("run_on")}
     problem = replace(
-        Problem.checked(fit.tensor, prior=fit.prior, **options), design=contents(fit).design
+        Problem.checked(fit.tensor, prior=fit.prior, **options),
+        design=contents(fit).design,
+        holds_motifs=fit.method == CONDITIONAL,
     )
     problem.check_storage(2 * chains * (earlier + added))
-    old = contents(fit).draws.with_room_for(problem.motifs)
+    old = contents(fit).draws
+    old = old if problem.holds_motifs else old.with_room_for(problem.motifs)
 
     def start(chain: int) -> gibbs.State:
         return gibbs.init(on_device(old.last(chain)), problem.key(chain + chains * earlier))
@@ -236,8 +278,13 @@ def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
     schedule = Schedule(
         chains, settings["warmup"] if problem.program else 0, added, settings["thin"]
     )
+    engine = (
+        of_conditional(problem, old.last(0), start)
+        if problem.holds_motifs
+        else of_gibbs(problem, start, schedule.warmup)
+    )
     with progress_bar("Sampling", chains * schedule.sweeps, progress) as bar:
-        new = stacked(run(of_gibbs(problem, start, schedule.warmup), schedule, None, bar), added)
+        new = stacked(run(engine, schedule, None, bar), added)
     later = problem.user_sites(new)
     user = old.user and later and old.user.followed_by(later)
     known = dict.fromkeys(new, np.full((chains, earlier), np.nan)) | old.statistics | old.sites
@@ -247,7 +294,7 @@ def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
         posterior if contents(fit).draws.stability is not None else posterior.without_stability()
     )
     settings["draws"] = earlier + added
-    return _finished(problem, posterior, "gibbs", settings, began - fit.seconds)
+    return _finished(problem, posterior, fit.method, settings, began - fit.seconds)
 
 
 def refreshed(
@@ -285,6 +332,8 @@ def _finished(
     problem: Problem, posterior: Diagnosed, method: str, settings: dict[str, Any], began: float
 ) -> Fit:
     run = outcome(posterior.draws, posterior.checks, method, settings, began)
+    if problem.holds_motifs:
+        run = replace(run, stop_reason=f"{run.stop_reason} {_GIVEN_THE_MOTIFS}")
     fit = problem.fit(posterior.draws, run, saved=posterior.saved)
     if not fit.converged:
         warnings.warn(fit.stop_reason, FitWarning, stacklevel=3)

@@ -15,6 +15,7 @@ from bayes_mrtensor.fitting import program_start
 from bayes_mrtensor.fitting.problem import DIFFERENT, Problem, refuse_effects, refuse_pinned
 from bayes_mrtensor.inference import em, gauss_seidel, program, selection
 from bayes_mrtensor.inference.chains import progress_bar
+from bayes_mrtensor.models.factors import Parameters
 from bayes_mrtensor.models.priors import Conjugate, Prior
 from bayes_mrtensor.models.usage import WithProgram
 from bayes_mrtensor.results.draws import Draws
@@ -23,6 +24,9 @@ from bayes_mrtensor.results.run import Run, Status
 from bayes_mrtensor.tensor.tensor import Tensor
 
 _MAX_ITER = {"em": 1000, "gauss-seidel": 100}
+_TOL = 1e-6
+#: The bounds on the motifs and their rank.
+BOUNDS = 100, 5
 
 
 def fit_map(
@@ -39,7 +43,7 @@ def fit_map(
     restarts: int = 1,
     init: Fit | None = None,
     max_iter: int | None = None,
-    tol: float = 1e-6,
+    tol: float = _TOL,
     extrapolate: bool = True,
     inner_iter: int = 250,
     inner_tol: float = 1e-3,
@@ -103,7 +107,7 @@ def fit_map(
     problem = Problem.checked(
         tensor,
         bounds=(motifs, rank),
-        defaults=(100, 5),
+        defaults=BOUNDS,
         prior=prior,
         seed=seed,
         init=init,
@@ -136,6 +140,13 @@ def fit_map(
     run = Run("map", settings, reason, status, time.perf_counter() - began)
     user = problem.user_sites({"position": position[None, None]})
     return problem.fit(Draws.of_point(state, problem.prior, user), run, best.trace)
+
+
+def mode_of(problem: Problem, progress: bool) -> Parameters:
+    """What `fit_map` finds at its defaults, with only the motifs in use."""
+    state = _run(problem, 0, em.iterates, _MAX_ITER["em"], _TOL, progress)[1].state
+    point = Draws.of_point(state, problem.prior)
+    return point.at(0, 0).take(np.arange(point.in_use))
 
 
 class Descent(NamedTuple):

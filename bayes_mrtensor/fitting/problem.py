@@ -55,6 +55,8 @@ class Problem:
     #: What the argument `baseline` was: None, "learned" or "fixed".
     asked_baseline: str | None = None
     program: Program | None = None
+    #: Whether a sampler is to hold the motifs at their point estimate.
+    holds_motifs: bool = False
 
     @classmethod
     def checked(

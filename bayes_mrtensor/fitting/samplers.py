@@ -1,4 +1,4 @@
-"""Gibbs and NUTS, made ready for the loop that drives the chains."""
+"""The samplers, made ready for the loop that drives the chains."""
 
 import warnings
 from collections.abc import Callable
@@ -19,15 +19,15 @@ from bayes_mrtensor.fitting.from_samples import LIKELIHOOD, diagnosed, total_log
 from bayes_mrtensor.fitting.problem import MAX_STORED, Problem
 from bayes_mrtensor.inference import gibbs, nuts, selection
 from bayes_mrtensor.inference.chains import Checkpoint, Sampler, Schedule, halved, run, stacked
-from bayes_mrtensor.inference.gibbs import annealing, hamiltonian, overrelaxation
+from bayes_mrtensor.inference.gibbs import annealing, conditional, hamiltonian, overrelaxation
 from bayes_mrtensor.inference.gibbs.allocation import Events
 from bayes_mrtensor.inference.gibbs.padding import Padding
 from bayes_mrtensor.inference.start import random_start, widen, with_neutral_effects
 from bayes_mrtensor.models.cells import Cells, marked_cells
 from bayes_mrtensor.models.effects import WithEffects
-from bayes_mrtensor.models.factors import Parameters, hyper_of, on_device
+from bayes_mrtensor.models.factors import Hyper, Parameters, hyper_of, on_device
 from bayes_mrtensor.models.marks import MarkPrior
-from bayes_mrtensor.models.priors import Conjugate
+from bayes_mrtensor.models.priors import Conjugate, Hierarchical
 from bayes_mrtensor.results import convergence
 from bayes_mrtensor.results.contents import SavedTendencies
 from bayes_mrtensor.results.draws import Draws
@@ -63,7 +63,7 @@ def of_gibbs(
     if alone and prior.anchor and hamiltonian.pays(padding.networks[1], events):
         events = events.tallied(problem.tensor, padding.networks[1])
     events = replace(events, baseline=problem.cells.baseline, mark_prior=problem.cells.mark_prior)
-    constant = gammaln(marked_cells(problem.tensor)[2] + 1).sum()
+    record = _with_likelihood(problem, events, padding) if prior.anchor else gibbs.record
 
     def blank() -> gibbs.State:
         state = gibbs.init(_full(problem, problem.start()), problem.key(0), problem.motifs)
@@ -85,18 +85,6 @@ def of_gibbs(
         wide, groups = placement.everywhere((wide, padding.groups))
         wide = gibbs.advance(wide, sweeps, events, padding.prior, period, groups)
         return jax.device_get(wide._replace(parameters=padding.narrowed(wide.parameters)))
-
-    def record(state: gibbs.State) -> dict[str, Any]:
-        """What a draw keeps. Under a reference that includes the log-likelihood, for the checks."""
-        if not prior.anchor:
-            return gibbs.record(state)
-        if problem.baseline or not (alone and events.tally):
-            log_likelihood = total_log_likelihood(state.parameters, problem.cells)
-        else:
-            factors = padding.widened(state.parameters).factors
-            logs = np.asarray(hamiltonian.fit_terms(factors, events))
-            log_likelihood = logs.sum(dtype=float) - factors.usage.sum(dtype=float) - constant
-        return gibbs.record(state) | {LIKELIHOOD: log_likelihood}
 
     def sized(state: gibbs.State) -> gibbs.State:
         """Size the quick sweeps by the motifs in use, until the warm-up ends."""
@@ -130,6 +118,65 @@ def of_gibbs(
         warm=None if problem.program else warm,
         stride=None if prior.anchor else _STRIDE,
         watch=None if prior.anchor or problem.program else watch,
+    )
+
+
+def _with_likelihood(
+    problem: Problem, events: Any, padding: Padding
+) -> Callable[[gibbs.State], dict[str, Any]]:
+    """What a draw keeps where the checks come again and again: its log-likelihood too."""
+    constant = gammaln(marked_cells(problem.tensor)[2] + 1).sum()
+
+    def record(state: gibbs.State) -> dict[str, Any]:
+        if problem.baseline or not (isinstance(events, Events) and events.tally):
+            log_likelihood = total_log_likelihood(state.parameters, problem.cells)
+        else:
+            factors = padding.widened(state.parameters).factors
+            logs = np.asarray(hamiltonian.fit_terms(factors, events))
+            log_likelihood = logs.sum(dtype=float) - factors.usage.sum(dtype=float) - constant
+        return gibbs.record(state) | {LIKELIHOOD: log_likelihood}
+
+    return record
+
+
+def of_conditional(
+    problem: Problem, point: Parameters, start: Callable[[int], gibbs.State] | None = None
+) -> Sampler:
+    """The sampler of the usages, with the motifs and any baseline held at a `point`."""
+    prior, hyper = cast(Conjugate, problem.prior), hyper_of(point)
+    if isinstance(prior, Hierarchical):  # so that each a_h keeps its prior, without the dead motifs
+        prior = replace(prior, mass=prior.mass * len(hyper.popularity) / problem.motifs)
+    padding, events = (
+        Padding.of(prior, problem.cells.networks, spare=True),
+        Events.of(problem.tensor),
+    )
+    if hamiltonian.pays(padding.networks[1], events):
+        events = events.tallied(problem.tensor, padding.networks[1])
+    events = conditional.holding(on_device(point), events, problem.cells.baseline)
+
+    def init(chain: int, check: Callable[[], None] | None = None) -> gibbs.State:
+        """About the point, and more widely than the posterior."""
+        if start is not None:
+            return start(chain)
+        rng = np.random.default_rng([problem.seed, chain, 3])
+        popularity = hyper.popularity * rng.gamma(4, 1 / 4, len(hyper.popularity))
+        usage = rng.gamma(point.factors.usage + popularity)
+        first = Hyper(popularity, (1 + usage.sum(1)) / popularity.sum(), hyper.concentration)
+        parameters = point._replace(factors=point.factors._replace(usage=usage), hyper=first)
+        return gibbs.init(on_device(parameters), problem.key(chain))
+
+    def advance(state: gibbs.State, sweeps: int) -> gibbs.State:
+        wide = state._replace(parameters=padding.widened(state.parameters))
+        wide = conditional.advance(wide, sweeps, events, prior)
+        return jax.device_get(wide._replace(parameters=padding.narrowed(wide.parameters)))
+
+    return Sampler(
+        init=init,
+        blank=lambda: init(0),
+        advance=advance,
+        record=_with_likelihood(problem, events, padding),
+        double_precision=jax.dtypes.canonicalize_dtype(float) == np.float64,
+        stride=_STRIDE,
     )
 
 
@@ -212,10 +259,10 @@ def _full(problem: Problem, state: Parameters, chain: int = 0) -> Parameters:
     if not isinstance(prior, WithEffects):
         return state
     earlier = problem.init and contents(problem.init)
-    if not (earlier and earlier.design and prior.anchor):
+    if not (earlier and earlier.own_design and prior.anchor):
         return with_neutral_effects(state, prior, problem.cells)
     return with_neutral_effects(
-        state, prior, problem.cells, (earlier.design, earlier.draws.last(chain).sites())
+        state, prior, problem.cells, (earlier.own_design, earlier.draws.last(chain).sites())
     )
 
 
@@ -240,8 +287,13 @@ class Diagnosed(NamedTuple):
             None if problem.observations else problem.design,
             user or problem.user_sites(records),
         )
-        result = cls(*diagnosed(records, problem.cells, problem.prior, problem.teams, design, user))
-        return result.without_stability() if problem.prior.is_pinned else result
+        given = records, problem.cells, problem.prior, problem.teams, design, user
+        result = cls(*diagnosed(*given, numbered=problem.holds_motifs))
+        return (
+            result.without_stability()
+            if problem.prior.is_pinned or problem.holds_motifs
+            else result
+        )
 
     def completed(self, problem: Problem, early: Future | None = None) -> "Diagnosed":
         """Where results give tendencies as the effects: with those, and their check."""

@@ -310,7 +310,7 @@ def flow_of(fit: Contents, motif: int, scale: int) -> Flow | Links:
 
 def judges_routes(fit: Contents) -> bool:
     """Only a posterior of own motifs can: a reference holds its motifs' routes in place."""
-    return not fit.prior.anchor and fit.draws.shape != (1, 1)
+    return not (fit.prior.anchor or fit.holds_motifs) and fit.draws.shape != (1, 1)
 
 
 def unexplained(fit: Contents) -> Flow | Links:

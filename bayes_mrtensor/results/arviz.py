@@ -28,6 +28,7 @@ from bayes_mrtensor.results.draws import Draws, shares_of
 from bayes_mrtensor.results.effects import MOTIFS, TENDENCIES, Effects
 from bayes_mrtensor.results.labelled import effect_draws
 from bayes_mrtensor.results.log_prior import log_prior
+from bayes_mrtensor.results.run import CONDITIONAL
 from bayes_mrtensor.results.user_sites import UserSites
 from bayes_mrtensor.space.nodes import Pairs
 from bayes_mrtensor.tensor.dense import by_nodes
@@ -127,7 +128,7 @@ def of(fit: Contents, wanted: Wanted, scale: int, seed: int) -> dict[str, xr.Dat
     if tensor.source.nodes:
         names = {end: groups["observed_data"][end] for end in _MATRIX[1:]}
         groups = {k: v.assign_coords(names) if "origin" in v.dims else v for k, v in groups.items()}
-    meanings = _MEANINGS | (_MEANINGS_WITH_EFFECTS if fit.design else {})
+    meanings = _MEANINGS | (_MEANINGS_WITH_EFFECTS if fit.own_design else {})
     for group in groups.keys() & {"posterior", "prior"}:
         for name in meanings.keys() & set(groups[group].data_vars):
             groups[group][name].attrs["long_name"] = meanings[name]
@@ -225,6 +226,11 @@ def _why_incomparable(fit: Contents) -> str:
             f"The {motifs} fitted to these very events, so loo cannot leave one out. It flatters "
             f"this fit, and az.compare may prefer it to a better model. {remedy}"
         )
+    if fit.holds_motifs:
+        return (
+            "The motifs' point estimate was fitted to these very events, so loo cannot leave one "
+            f"out. It flatters this fit, and az.compare may prefer it to a better model. {remedy}"
+        )
     if fit.run.method == "svi":
         return (
             "SVI's draws are narrower than the posterior, so loo corrects too little. It flatters "
@@ -241,6 +247,8 @@ def _why_incomparable(fit: Contents) -> str:
 def _constant_sites(fit: Contents) -> tuple[str, ...]:
     prior, scales = fit.prior, fit.tensor.scales
     is_given = isinstance(prior, Conjugate) and len(prior.given_concentration(scales)) == scales
+    if fit.run.method == CONDITIONAL:
+        return "concentration", "decay", "dispersion"
     return ("concentration",) if is_given or fit.run.method == "map" else ()
 
 
@@ -253,7 +261,7 @@ def _of_groups(fit: Contents, *, with_tendencies: bool) -> xr.Dataset:
     """The effects, and any tendencies. The two models are independent, so any draws go together."""
     shown = with_tendencies or fit.effects_model == MOTIFS
     variables = _effects(fit, fit.effects if shown else None)
-    if with_tendencies and fit.run.method in ("gibbs", "nuts") and fit.tendencies:
+    if with_tendencies and fit.run.has_chains and fit.tendencies:
         chains, draws = fit.draws.shape
         variables |= {k: v[:chains, :draws] for k, v in fit.tendencies.variables().items()}
     return _unnumbered(variables)
@@ -268,7 +276,7 @@ def _effects(fit: Contents, effects: Effects | None) -> dict[str, Any]:
             kind = "effect" if name in names else "slope"
             variables[f"{name}_{kind}"] = effect_draws(fit, name, "motif", effects)
             variables[f"{name}_volume"] = effect_draws(fit, name, "volume", effects)
-        for site in ("shrinkage", "volume_shrinkage") if name in names else ():
+        for site in ("shrinkage", "volume_shrinkage") if name in names and fit.own_design else ():
             variables[f"{name}_{site}"] = ("chain", "draw"), fit.draws.sites[site][..., place]
     return variables
 
@@ -350,7 +358,7 @@ def prior_groups(
 ) -> dict[str, xr.Dataset]:
     """Draws from the NumPyro model. `program` are those of a usage program."""
     tensor, settings = fit.tensor, fit.run.settings
-    design = design_for(tensor.table, *map(settings.get, ("effects", "slopes")))
+    design = fit.own_design and design_for(tensor.table, *map(settings.get, ("effects", "slopes")))
     if fit.draws.baseline or program:
         draws, counts = _prior_by_rates(fit, design, scale, seed, program and program[0])
     else:

@@ -18,7 +18,7 @@ from bayes_mrtensor.results.components import condensed, supported_weights
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.effects import MOTIFS, TENDENCIES, Effects
 from bayes_mrtensor.results.misfit import Misfit, misfit
-from bayes_mrtensor.results.run import Run
+from bayes_mrtensor.results.run import CONDITIONAL, Run
 from bayes_mrtensor.space.frames import PITCH
 from bayes_mrtensor.space.motif_names import names_of, names_on_nodes
 from bayes_mrtensor.space.tiles import to_grid
@@ -65,6 +65,16 @@ class Contents:
         """Who made the events, when and at which stations, if the tensor knows."""
         return details_of(self.tensor)
 
+    @property
+    def holds_motifs(self) -> bool:
+        """Whether a sampler held the motifs fixed, so that they are the same in every draw."""
+        return self.prior.is_pinned or self.run.method == CONDITIONAL
+
+    @property
+    def own_design(self) -> Design | None:
+        """The terms of the motif model itself. The conditional sampler leaves them out."""
+        return None if self.run.method == CONDITIONAL else self.design
+
     @cached_property
     def observations(self) -> Any:
         """What the model of the tendencies sees of the tensor, if it has teams' single passes."""
@@ -75,7 +85,7 @@ class Contents:
         """The second model's posterior, or None. It is drawn when it is first needed."""
         if not (self.observations and self.observations.can_be_modelled):
             return None
-        shape = self.draws.shape if self.run.method in ("gibbs", "nuts") else (1, 1)
+        shape = self.draws.shape if self.run.has_chains else (1, 1)
         seed = self.run.settings.get("seed", 0)
         return PITCH.application.TendencyRun.finished(self.observations, shape, seed, self.saved)
 
@@ -91,6 +101,11 @@ class Contents:
             return None
         if self.effects_model == TENDENCIES:
             return self.tendencies.effects(self.draws, self.design)
+        if self.own_design is None:
+            raise InputError(
+                "This fit's effects come from the tendencies, and its table no longer has the "
+                "teams, opponents and sides that they were fitted for. Fit again."
+            )
         return Effects.of(self.draws, self.design)
 
     @cached_property
@@ -147,7 +162,7 @@ class Contents:
     def reference_of_rank(self, widening: int) -> Reference:
         """The like, with so many times the components."""
         whole, source = replace(self.draws, pairs=None), self.tensor.source
-        given = self.names, source, self.design, widening, marks.levels_of(self.tensor)
+        given = self.names, source, self.own_design, widening, marks.levels_of(self.tensor)
         reference = condensed(whole, self.prior, *given)
         earlier = self.prior.anchor.seen if self.prior.anchor else frozenset()
         return replace(reference, seen=earlier | fingerprints(self.tensor))

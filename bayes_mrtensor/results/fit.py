@@ -53,7 +53,7 @@ class Fit:
 
     @property
     def method(self) -> str:
-        """Which method made the fit: "map", "svi", "gibbs", "nuts" or "samples"."""
+        """The method: "map", "svi", "gibbs", "conditional", "nuts" or "samples"."""
         return self._run.method
 
     @property
@@ -344,7 +344,7 @@ class Fit:
         if self.method == "map":
             usage = new_usage_mode(self._draws, prior, tensor)
         else:
-            usage = new_usage_draws(self._draws, prior, self._design, tensor, seed)
+            usage = new_usage_draws(self._draws, prior, self._contents.own_design, tensor, seed)
         listed = usage[..., : self._draws.in_use]
         array = labelled.by_network(self._contents, "usage", listed, tensor.networks)
         return array if draws or self.method == "map" else array.mean(("chain", "draw"))

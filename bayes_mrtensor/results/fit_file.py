@@ -26,7 +26,7 @@ from bayes_mrtensor.models.reference import ARRAYS, Reference
 from bayes_mrtensor.results import convergence, rounding
 from bayes_mrtensor.results.contents import Contents, SavedTendencies
 from bayes_mrtensor.results.draws import Draws
-from bayes_mrtensor.results.run import Run, Status
+from bayes_mrtensor.results.run import CONDITIONAL, Run, Status
 from bayes_mrtensor.results.user_sites import UserSites
 from bayes_mrtensor.space.source import Source
 from bayes_mrtensor.tensor.details import Details
@@ -62,7 +62,7 @@ def encoded(fit: Contents, *, with_tendencies: bool = True) -> memoryview:
     dataset.attrs["sha256"] = _digest(dataset)
     packed = {"zlib": True, "complevel": 1, "shuffle": True}
     # Unrounded draws of these are nearly random, so packing them takes seconds and saves little.
-    plain = () if fit.prior.is_pinned else ("loadings", "pair_baseline", "marks")
+    plain = () if fit.holds_motifs else ("loadings", "pair_baseline", "marks")
     large = [name for name, array in dataset.items() if array.size > 1000 and name not in plain]
     with _Buffer() as buffer:
         dataset.to_netcdf(buffer, engine="h5netcdf", encoding=dict.fromkeys(large, packed))
@@ -107,7 +107,8 @@ def holds(path: Path, fit: Contents) -> bool:
 
 def _is_rounded(fit: Contents) -> bool:
     """Whether the draws are rounded. Only anchored chains have enough to make it worth while."""
-    return fit.run.method == "gibbs" and fit.prior.anchor is not None and fit.draws.shape[1] > 1
+    is_long = fit.run.method in ("gibbs", CONDITIONAL)
+    return is_long and fit.prior.anchor is not None and fit.draws.shape[1] > 1
 
 
 def _codes(fit: Contents) -> dict[str, NDArray]:
@@ -116,7 +117,8 @@ def _codes(fit: Contents) -> dict[str, NDArray]:
     events = fit.mean_usage.sum(0) * (1 + fit.prior.strength_of_anchor / fit.tensor.total)
     heaviest = (events * fit.draws.sites["weights"][0, -1].max(-1)).max()
     fine = fit.prior.is_pinned or heaviest > rounding.EVENTS_OF_A_BYTE
-    coded = ("usage",) if fit.draws.baseline else rounding.CODED  # it magnifies the least loadings
+    # A baseline magnifies the least loadings, and a point estimate has no spread to round within.
+    coded = ("usage",) if fit.draws.baseline or fit.run.method == CONDITIONAL else rounding.CODED
     each = {k: rounding.codes_of(k, fit.draws.sites[k], fine=fine) for k in coded}
     return {name: codes for name, codes in each.items() if codes is not None}
 
@@ -128,7 +130,7 @@ def _shortened(fit: Contents) -> dict[str, NDArray]:
 
 
 def _tendencies_of(fit: Contents) -> SavedTendencies | None:
-    tendencies = fit.tendencies if fit.run.method in ("gibbs", "nuts") else None
+    tendencies = fit.tendencies if fit.run.has_chains else None
     return (
         SavedTendencies(tendencies.observations.signature, tendencies.sites) if tendencies else None
     )

@@ -141,7 +141,7 @@ class Forecast:
 
 
 def of(fit: Contents, fixtures: Any, seed: int) -> Forecast:
-    if fit.run.method not in ("gibbs", "nuts") or not isinstance(fit.prior, Conjugate):
+    if not fit.run.has_chains or not isinstance(fit.prior, Conjugate):
         raise InputError(
             "A forecast needs fit_mcmc under the atlas, an anchored or the hierarchical prior, "
             "best with effects=('team', 'opponent')."

@@ -26,8 +26,8 @@ def log_prior(fit: Contents) -> dict[str, NDArray]:
     """One number (chain, draw) for each site."""
     options: dict[str, Any] = {name: fit.run.settings[name] for name in ("motifs", "rank")}
     draws = fit.draws.with_room_for(options["motifs"])
-    options |= {"prior": with_effects(fit.prior, fit.design), "baseline": draws.baseline}
-    names = draws.sites.keys() & (_TOP_LEVEL - {"volume"} if fit.design else _TOP_LEVEL)
+    options |= {"prior": with_effects(fit.prior, fit.own_design), "baseline": draws.baseline}
+    names = draws.sites.keys() & (_TOP_LEVEL - {"volume"} if fit.own_design else _TOP_LEVEL)
     sites: dict[str, Any] = {name: draws.flat(name) for name in names}
     if "popularity" in sites:
         sites["popularity"] = sites["popularity"].clip(LEAST_POPULARITY)

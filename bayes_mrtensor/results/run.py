@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+#: The sampler of the usages given the motifs' point estimate.
+CONDITIONAL = "conditional"
+
 
 class Status(StrEnum):
     """Why a fit stopped, whichever method made it. `remedy` says what to do about it."""
@@ -61,3 +64,8 @@ class Run:
     baseline: dict[str, float] = field(default_factory=dict)
     #: After `update`: the networks that are `new`, `changed` or `gone`, and the earlier `findings`.
     since: dict[str, list] = field(default_factory=dict)
+
+    @property
+    def has_chains(self) -> bool:
+        """Whether one of `fit_mcmc`'s samplers made it."""
+        return self.method in ("gibbs", CONDITIONAL, "nuts")

@@ -35,9 +35,7 @@ def _exceptions(fit: Contents) -> list[str]:
         )
     if fit.run.method != "samples" and fit.effects_model == MOTIFS and fit.observations:
         sentences.append("fit.tendencies (team_*, opponent_*, player_*) has a verdict of its own.")
-    return (
-        sentences if fit.prior.is_pinned else [*sentences, "Loadings and weights were not checked."]
-    )
+    return sentences if fit.holds_motifs else [*sentences, "Loadings and weights were not checked."]
 
 
 def _baseline_in_words(fit: Contents) -> str:

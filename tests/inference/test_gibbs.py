@@ -13,8 +13,16 @@ from scipy import stats
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.inference import gibbs, random
-from bayes_mrtensor.inference.gibbs import effects, hamiltonian, interweaving, overrelaxation, sweep
+from bayes_mrtensor.inference.gibbs import (
+    conditional,
+    effects,
+    hamiltonian,
+    interweaving,
+    overrelaxation,
+    sweep,
+)
 from bayes_mrtensor.inference.gibbs.allocation import Events
+from bayes_mrtensor.inference.gibbs.tally import Tally
 from bayes_mrtensor.models.effects import Design
 from bayes_mrtensor.models.factors import Factors
 from bayes_mrtensor.models.likelihood import intensity
@@ -100,7 +108,7 @@ def prior_draws(prior):
     return joint.stacked(lambda key: joint.from_prior(key, prior, sizes), keys)
 
 
-def geweke(prior, size=0, period=1):
+def geweke(prior, size=0, period=1, advance=gibbs.advance):
     """z-scores of the drift in some features, as parameters and data are redrawn in turn.
 
     Each chain starts at a draw of the joint distribution, which a correct sweep leaves in place.
@@ -114,7 +122,7 @@ def geweke(prior, size=0, period=1):
             sweep_key, data_key = jax.random.split(key)
             events = joint.padded_events(state[1], MOST_EVENTS, 2)
             now = gibbs.init(state[0], sweep_key, size)
-            parameters = gibbs.advance(now, period, events, prior, period).parameters
+            parameters = advance(now, period, events, prior, period).parameters
             # Before the data are redrawn, the sweep must fit them no better and no worse.
             old, new = (jnp.log(intensity(p.factors) + 1e-3) for p in (state[0], parameters))
             gain = (state[1] * (new - old)).sum()
@@ -148,6 +156,27 @@ def test_geweke(prior):
     scores, most_events = geweke(prior, **(QUICK if overrelaxation.pays(prior) else {}))
     assert most_events <= MOST_EVENTS
     assert np.abs(scores).max() < 4
+
+
+def given_the_motifs(state, sweeps, events, prior, period):
+    counts = jnp.zeros((SIZES["networks"], 256)).at[events.network, events.pair].add(1, mode="drop")
+    events = conditional.holding(state.parameters, replace(events, tally=Tally(counts)), None)
+    return conditional.advance(state, sweeps, events, prior)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("prior", [PRIOR, pytest.param(ANCHORED, marks=pytest.mark.long)])
+def test_geweke_given_the_motifs(prior):
+    scores, most_events = geweke(prior, advance=given_the_motifs)
+    assert most_events <= MOST_EVENTS
+    assert np.abs(scores).max() < 4
+
+
+@pytest.mark.slow
+@pytest.mark.long
+def test_geweke_catches_a_total_popularity_that_forgets_the_volumes(monkeypatch):
+    monkeypatch.setattr(conditional, "log_rising", lambda *_: 0)
+    assert np.abs(geweke(PRIOR, advance=given_the_motifs)[0]).max() > 8
 
 
 @pytest.mark.slow

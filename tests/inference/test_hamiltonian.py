@@ -1,6 +1,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from scipy import special, stats
 
 import bayes_mrtensor as bm
@@ -8,7 +9,8 @@ from bayes_mrtensor.inference.gibbs import allocation, hamiltonian
 from bayes_mrtensor.models.factors import Factors
 
 
-def test_the_hamiltonian_move_alone_matches_quadrature():
+@pytest.mark.parametrize("stretch", [1, np.array([[1.0, 2.5]])])
+def test_the_hamiltonian_move_alone_matches_quadrature(stretch):
     """Two motifs that overlap, in a network with many events, and in one with none."""
     loadings = np.array([[[0.4, 0.3, 0.2, 0.1]] * 2, [[0.3, 0.3, 0.2, 0.2]] * 2])[:, None]
     flows = np.einsum("ho,hd->hod", loadings[:, 0, 0], loadings[:, 0, 1])
@@ -20,7 +22,12 @@ def test_the_hamiltonian_move_alone_matches_quadrature():
         factors = Factors(jnp.asarray(loadings), jnp.ones((2, 1)), usage)
         return (
             hamiltonian.move(
-                hamiltonian.at_pairs(factors, events), factors.usage, key, shape, rate
+                hamiltonian.at_pairs(factors, events),
+                factors.usage,
+                key,
+                shape,
+                rate,
+                stretch=stretch,
             )[0],
         ) * 2
 

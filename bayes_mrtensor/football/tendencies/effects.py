@@ -16,13 +16,14 @@ from bayes_mrtensor.models.terms import Term
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.effects import TENDENCIES, Effects
 
-_LEAST_FORM = 1e-3
+_LEAST_FORM, _LEAST_WITHIN = 1e-3, 0.1
 
 
 def effects_of(tendencies: Any, draws: Draws, design: Design) -> Effects:
     """The groups' differences, about the average shares in the motif model's `draws`.
 
-    That model also says how a match's shares vary, and how far an unseen group may differ.
+    That model also says how a match's shares vary, and how far an unseen group may differ. If it
+    has no effects of its own, those follow by matching moments.
     """
     chains, length = draws.shape
     kinds = [*tendencies.kinds[: draws.in_use], ALL]
@@ -40,7 +41,9 @@ def effects_of(tendencies: Any, draws: Draws, design: Design) -> Effects:
     gaps = np.concatenate([differences(term) for term in design.terms], 2)
     networks = len(design.exposure)
     played = np.concatenate([np.bincount(t.members) / networks for t in design.terms])
-    shapes = np.array([design.of_networks(draw.sites()).shares.mean(0) for draw in draws])
+    shapes = draws.flat("popularity")
+    if has_effects := "effects" in draws.sites:
+        shapes = np.array([design.of_networks(draw.sites()).shares.mean(0) for draw in draws])
     total = shapes.sum(-1, keepdims=True).reshape(chains, length, 1)
     usual = shapes.reshape(chains, length, -1) / total
     usual *= _factor(-played @ gaps[..., :-1] / usual)
@@ -52,8 +55,13 @@ def effects_of(tendencies: Any, draws: Draws, design: Design) -> Effects:
     logs = sum(gaps[..., term.rows, -1][..., list(term.members)] for term in design.terms)
     expected = np.exp(logs) @ design.exposure / design.usual_exposure * volume
     volume *= tendencies.observations.tensor.total / expected.mean()
-    values = {
-        **{name: draws.sites[name] for name in ("shrinkage", "volume_shrinkage")},
+    values = (
+        {name: draws.sites[name] for name in ("shrinkage", "volume_shrinkage")}
+        if has_effects
+        else _shrinkages(design, factors, gaps[..., -1])
+    )
+    total = total if has_effects else _within_groups(total, played @ (factors - 1) ** 2, usual)
+    values |= {
         "popularity": total * usual,
         "effects": factors,
         "base_volume": volume * np.median(design.exposure) / design.usual_exposure,
@@ -64,6 +72,26 @@ def effects_of(tendencies: Any, draws: Draws, design: Design) -> Effects:
     values = {name: array.astype(np.float32) for name, array in values.items()}
     drift = {half: tendencies.drift(half, kinds) for half in HALVES}
     return Effects(TENDENCIES, design, values, draws.in_use, drift)
+
+
+def _shrinkages(design: Design, factors: NDArray, log_volumes: NDArray) -> dict[str, NDArray]:
+    """k and j of each term. A Gamma of mean 1 has the variance 1 / shape, and so has its log."""
+    squares = {"shrinkage": ((factors - 1) ** 2).mean(-1), "volume_shrinkage": log_volumes**2}
+    each = {
+        name: np.stack([values[..., term.rows].mean(-1) for term in design.terms], -1)
+        for name, values in squares.items()
+    }
+    return {name: 1 / np.maximum(variance, _LEAST_FORM**2) for name, variance in each.items()}
+
+
+def _within_groups(total: NDArray, between: NDArray, usual: NDArray) -> NDArray:
+    """Σ a given the groups, from that without them and the variance of each motif's factors.
+
+    A Dirichlet share of mean m has the variance m (1 − m) / (Σ a + 1), of which the groups account
+    for m² times that of their factors.
+    """
+    whole, explained = 1 / (total + 1), (between * usual / (1 - usual)).mean(-1, keepdims=True)
+    return 1 / np.maximum(whole - explained, _LEAST_WITHIN * whole) - 1
 
 
 def _level_and_noise(design: Design, tendencies: Any) -> tuple[NDArray, NDArray]:

@@ -110,14 +110,14 @@ def _quicks(
     size: int,
 ) -> State:
     prior = padding.with_groups(prior, groups)
-    key, sweep_key = _keys(state, isinstance(events, Shards))
+    key, sweep_key = keys_of(state, isinstance(events, Shards))
     new, accepted = overrelaxation.sweeps(
         sweep_key, state.parameters, held, events, prior, size, sweeps
     )
-    return _next(state, new, key, {"overrelaxation": accepted})
+    return after(state, new, key, {"overrelaxation": accepted})
 
 
-def _next(
+def after(
     state: State, parameters: Parameters, key: PRNGKeyArray, accepted: dict[str, Any]
 ) -> State:
     rates = jnp.array([*(dict.fromkeys(STEPS, jnp.nan) | accepted).values()], float)
@@ -125,7 +125,7 @@ def _next(
     return state._replace(parameters=parameters, key=key, acceptance=rates)
 
 
-def _keys(state: State, portable: bool) -> tuple[PRNGKeyArray, PRNGKeyArray]:
+def keys_of(state: State, portable: bool) -> tuple[PRNGKeyArray, PRNGKeyArray]:
     """The next state's key, and one to use now."""
     key, sweep_key = jax.random.split(state.key)
     # On a CPU, Philox is faster than the default. JAX 0.10 cannot compile it for several devices.
@@ -141,9 +141,9 @@ def _full(
     thorough: Any = True,
 ) -> tuple[State, Float[Array, "motif"]]:
     """One sweep, and how many events it gave each motif."""
-    key, sweep_key = _keys(state, portable or isinstance(events, Shards))
+    key, sweep_key = keys_of(state, portable or isinstance(events, Shards))
     done = sweep.sweep(
         sweep_key, state.parameters, events, prior, thorough, state.annealed, state.nuts
     )
     state = state._replace(nuts=done.nuts)
-    return _next(state, done.parameters, key, done.acceptance), done.counts.usage.sum(0)
+    return after(state, done.parameters, key, done.acceptance), done.counts.usage.sum(0)

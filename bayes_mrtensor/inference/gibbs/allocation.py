@@ -53,6 +53,13 @@ class Events:
     #: For each mark, each pair's level. A pair then occurs once for each set of levels.
     levels: tuple[Int[Values, "pair"], ...] = ()
     mark_prior: MarkPrior | None = None
+    #: The motifs at the pairs, if they are held fixed, so that no sweep works them out again.
+    flows: Float[Values, "pair motif"] = None
+
+    def flows_of(self, factors: Factors) -> Float[Array, "pair motif"]:
+        if self.flows is not None:
+            return self.flows
+        return pair_probabilities(factors, [*map(Index, self.pieces)])
 
     @property
     def pieces(self) -> list[Int[Values, "pair"]]:
@@ -145,8 +152,7 @@ def draw_motifs(uniform: Float[Array, "2 event"], factors: Factors, events: Even
 
 def _motif_chooser(factors: Factors, events: Events) -> Callable[[Array, Array, Array], Array]:
     """A function that draws motifs from a table of them: first a column, and then a row."""
-    flows = pair_probabilities(factors, [*map(Index, events.pieces)])
-    blocked = [*map(in_blocks, (flows, factors.usage))]
+    blocked = [*map(in_blocks, (events.flows_of(factors), factors.usage))]
     _, blocks, lanes = blocked[0].shape
     columns = [table.swapaxes(1, 2).reshape(-1, blocks) for table in blocked]
 

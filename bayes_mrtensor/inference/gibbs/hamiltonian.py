@@ -20,15 +20,14 @@ from bayes_mrtensor.inference.gibbs.allocation import Events
 from bayes_mrtensor.inference.gibbs.tally import AtPairs, Tally, Usage
 from bayes_mrtensor.models.cells import ByNetwork, Shards, on_each
 from bayes_mrtensor.models.factors import Factors
-from bayes_mrtensor.models.likelihood import RATE_FLOOR, pair_probabilities
-from bayes_mrtensor.models.products import Index
+from bayes_mrtensor.models.likelihood import RATE_FLOOR
 
 # A path of about 6 crosses the widest directions. One of half that needs twice the draws.
 _STEPS, _STEP_SIZE = 8, 0.75
 # The table of networks by pairs may have so many entries for each event, and so many in all.
 _DENSE_UP_TO, _LARGEST_TABLE, _ALWAYS = 40, 2**26, 2**16
 # Below this, float32 cannot hold a usage's logarithm and its inverse.
-_LEAST_USAGE = 1e-30
+LEAST_USAGE = 1e-30
 
 
 def pays(networks: int, events: Events | Shards) -> bool:
@@ -40,7 +39,7 @@ def pays(networks: int, events: Events | Shards) -> bool:
 
 
 def at_pairs(factors: Factors, events: Events) -> AtPairs:
-    flows, tally = pair_probabilities(factors, [*map(Index, events.pieces)]), events.tally
+    flows, tally = events.flows_of(factors), events.tally
     if tally is None:
         empty = jnp.zeros((len(factors.usage), len(flows)))
         tally = Tally(empty.at[events.network, events.pair].add(1, mode="drop"))
@@ -99,18 +98,28 @@ def move(
     key: PRNGKeyArray,
     shape: Usage,
     rate: Float[Array, "network 1"],
+    steps: int = _STEPS,
+    stretch: Any = 1,
 ) -> tuple[Usage, Float[Array, "network"]]:
-    """New usages, and 1 for each network that accepted them."""
+    """New usages, and 1 for each network that accepted them.
+
+    With a `stretch` k, υ = softplus(u)² / 4k² and the steps are k times as long. So a large usage
+    moves as before, and the log of a slight one k times as fast.
+    """
     networks, motifs = old.shape
+
+    def usage_at(u: Array) -> Array:
+        return jax.nn.softplus(u) ** 2 / 4 / stretch**2
 
     def slope(u: Array) -> Array:
         root, rise = jax.nn.softplus(u), jax.nn.sigmoid(u)
-        by_usage = dense.slope(dense.rates(_usage(u))) - 1 - rate
-        return (by_usage * root / 2 + (2 * shape - 1) / root) * rise + 1 - rise
+        by_usage = dense.slope(dense.rates(usage_at(u))) - 1 - rate
+        return (by_usage * root / 2 / stretch**2 + (2 * shape - 1) / root) * rise + 1 - rise
 
     uniform = jax.random.uniform(key, (networks, motifs + 2), minval=1e-7)
     momentum = jnp.sqrt(2) * jax.lax.erf_inv(2 * uniform[:, 2:] - 1)
     size = _STEP_SIZE * (0.7 + 0.6 * uniform[:, :1])  # so that no path keeps returning to its start
+    size *= stretch
 
     def leap(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
         """Position first, which saves a gradient."""
@@ -118,16 +127,15 @@ def move(
         momentum = state[1] + size * slope(middle)
         return middle + size / 2 * momentum, momentum
 
-    root = 2 * jnp.sqrt(jnp.maximum(old, _LEAST_USAGE))
+    root = 2 * stretch * jnp.sqrt(jnp.maximum(old, LEAST_USAGE))
     start = root + jnp.log(-jnp.expm1(-root))
-    end, last = jax.lax.fori_loop(0, _STEPS, leap, (start, momentum))
+    end, last = jax.lax.fori_loop(0, steps, leap, (start, momentum))
 
-    gain = dense.summed_logs(dense.rates(_usage(end)), dense.rates(_usage(start)))
-    gain += (
-        log_prior(end, shape, rate) - log_prior(start, shape, rate) + (momentum**2 - last**2) / 2
-    ).sum(1)
-    usage = _usage(end)
-    in_range = (jnp.minimum(usage, old) > _LEAST_USAGE).all(1)
+    gain = dense.summed_logs(dense.rates(usage_at(end)), dense.rates(usage_at(start)))
+    prior = shape, (1 + rate) / stretch**2
+    gain += (log_prior(end, *prior) - log_prior(start, *prior) + (momentum**2 - last**2) / 2).sum(1)
+    usage = usage_at(end)
+    in_range = (jnp.minimum(usage, old) > LEAST_USAGE).all(1)
     accepted = (jnp.log(uniform[:, 1]) < gain) & in_range
     return jnp.where(accepted[:, None], usage, old), accepted.astype(float)
 
@@ -140,10 +148,6 @@ def fit_terms(factors: Factors, events: Events) -> Float[Array, "network"]:
 
 
 def log_prior(u: Array, shape: Array, rate: Array) -> Array:
-    """The log density of u under the Gamma prior, with the likelihood's term −υ."""
+    """The log density of u where softplus(u)² / 4 is Gamma. `rate` has the likelihood's 1."""
     root = jax.nn.softplus(u)
-    return (2 * shape - 1) * jnp.log(root) + jax.nn.log_sigmoid(u) - (1 + rate) * root**2 / 4
-
-
-def _usage(u: Array) -> Array:
-    return jax.nn.softplus(u) ** 2 / 4
+    return (2 * shape - 1) * jnp.log(root) + jax.nn.log_sigmoid(u) - rate * root**2 / 4
