@@ -28,17 +28,17 @@ PERIOD = 4
 _LEAPFROGS, _MOST_STRETCH, _WALKS = 5, 4, 8
 
 
-def allocate_usages(now: Sweep) -> None:
+def allocate_usages(now: Sweep, events: Events) -> None:
     """z and l as in `sweep.allocate_events`, a as in `sweep.draw_popularity`, and then::
 
     υ[n, h] ~ Gamma(a_h + z[n, h], scale s_n / (1 + s_n))
     s_n     ~ InverseGamma(volume_shape + Σ_h a_h, volume_scale + Σ_h υ[n, h])
     """
     factors, old = now.parameters.factors, now.sites["volume"]
-    counts = allocate_to_motifs(now.keys["allocation"], factors, now.events).usage
+    counts = allocate_to_motifs(now.keys["allocation"], factors, events).usage
     shapes = jnp.broadcast_to(now.sites["popularity"], counts.shape)
     now.tables = random.table_counts(
-        now.keys["tables"], counts.astype(int), shapes, len(now.events.pair)
+        now.keys["tables"], counts.astype(int), shapes, len(events.pair)
     )
     draw_popularity(now)
     gammas = partial(random.log_gammas, now.keys["gammas"])
@@ -118,7 +118,7 @@ def advance(state: gibbs.State, sweeps: int, events: Events, prior: Conjugate) -
         now = Sweep(prior, events, _keys(sweep_key), state.parameters.sites())
 
         def allocated() -> dict[str, Array]:
-            allocate_usages(own := Sweep(prior, events, now.keys, dict(now.sites)))
+            allocate_usages(own := replace(now, sites=dict(now.sites)), events)
             return own.sites
 
         if dense:
@@ -127,7 +127,7 @@ def advance(state: gibbs.State, sweeps: int, events: Events, prior: Conjugate) -
             move_usages(now, dense)
             walk_popularity(now)
         else:
-            allocate_usages(now)
+            allocate_usages(now, events)
         return gibbs.after(state, now.parameters, key, now.acceptance)
 
     return jax.lax.fori_loop(0, sweeps, one_more, state)
