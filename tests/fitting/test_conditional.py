@@ -81,8 +81,10 @@ def test_a_saved_fit_offers_all_that_one_by_gibbs_does(fit, tmp_path):
     np.testing.assert_allclose(loaded.transform(fit.tensor).sum("motif"), fit.rates, 0.02)
     assert bm.evaluate(loaded, progress=False).loc["pooled histogram", "gain"] > 0
     assert bm.Anchored(loaded).reference.names == fit.prior.anchor.names
-    bm.write_report(loaded, tmp_path / "report.html")
-    assert "conditional on the motifs" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    bm.write_report(loaded, tmp_path / "out")
+    assert "conditional on the motifs" in (tmp_path / "out" / "report.html").read_text(
+        encoding="utf-8"
+    )
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from bayes_mrtensor.fitting import refreshing
 from bayes_mrtensor.fitting.problem import Problem
 from bayes_mrtensor.inference import gibbs
 from bayes_mrtensor.inference.chains import Sampler
+from bayes_mrtensor.results import convergence
 from bayes_mrtensor.results.fit import contents
 from tests.support.settings import BOTH
 
@@ -65,10 +66,11 @@ def test_each_earlier_draw_is_used_once_and_networks_keep_their_own_rows(anchore
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_mrtensor.FitWarning")
-def test_an_update_with_one_changed_network_moves_the_earlier_draws(anchored, league, actions):
-    last = actions["network"] == anchored.tensor.networks[-1]
-    # A goal less would change the opponent's state of the game too.
-    fewer = actions[~last | (actions["action"] == "shot") | (np.arange(len(last)) % 2 == 0)]
+def test_an_update_with_one_changed_network_moves_the_earlier_draws(anchored, league):
+    # Among shots and failed passes, the opponent's moves would change too.
+    anchored = replace(anchored, tensor=bm.tensorize(league.events).with_matches(league.matches))
+    last = league.events["network"] == anchored.tensor.networks[-1]
+    fewer = league.events[~last | (np.arange(len(last)) % 2 == 0)]
     tensor = bm.tensorize(fewer).with_matches(league.matches)
     with (
         pytest.warns(bm.InputWarning, match="have other"),
@@ -88,9 +90,19 @@ def test_five_weeks_of_updates_end_at_the_posterior_of_a_fresh_fit():
     tensor = bm.tensorize(league.events).with_matches(league.matches)
     fit = bm.fit_mcmc(tensor.select(tensor.networks[: 4 * 21]), **BOTH)
     for rounds in range(22, 27):
-        fit = bm.update(fit, tensor.select(tensor.networks[: 4 * rounds]), progress=False)
+        with mock.patch.object(refreshing, "sampler", wraps=refreshing.sampler) as spy:
+            fit = bm.update(fit, tensor.select(tensor.networks[: 4 * rounds]), progress=False)
+        spy.assert_called_once()
         assert fit.converged
-        assert fit.settings["draws"] < 125
+        # The moved draws pass by themselves. The tendencies' effects may ask for more.
+        moved = contents(fit).draws
+        first = [
+            {name: values[:, : refreshing.DRAWS] for name, values in part.items()}
+            for part in (moved.sites, moved.statistics)
+        ]
+        moved = replace(moved, sites=first[0], statistics=first[1])
+        checks = convergence.table(moved, shares=True, teams=fit.tensor.table["team"].to_numpy(str))
+        assert not checks["failing"].any()
     fresh = bm.fit_mcmc(tensor, seed=1, **BOTH)
     for summary in (
         lambda own: own.draws("shares"),

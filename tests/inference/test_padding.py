@@ -81,6 +81,6 @@ def test_the_posterior_is_the_same_without_spare_networks(grouped, monkeypatch, 
     monkeypatch.setattr(Padding, "of", lambda *given, spare, of=Padding.of: of(*given, spare=False))
     plain = contents(bm.fit_mcmc(grouped.coarsen(1), **options)).draws
     for name in plain.sites.keys() - {"loadings", "weights", "concentration"}:
-        ours, theirs = (np.log(own.flat(name)) for own in (padded, plain))
+        ours, theirs = (np.log(own.flat(name).clip(np.finfo("f4").tiny)) for own in (padded, plain))
         assert np.abs((ours.mean(0) - theirs.mean(0)) / theirs.std(0)).max() < 0.12, name
         np.testing.assert_allclose(ours.std(0), theirs.std(0), rtol=0.1)
