@@ -430,7 +430,8 @@ def draw_log_sum_factors(now: Sweep) -> None:
     accepted = jnp.log(jax.random.uniform(now.keys["threshold"], size.shape)) < gain
     now.sites["loadings"] = phi / phi.sum(-1, keepdims=True)
     now.sites["weights"] = jnp.where(accepted[:, None], proposal, weights)
-    now.sites["usage"] = psi * (new_totals / psi.sum(0))[None, :]
+    if not isinstance(now.prior, WithProgram):
+        now.sites["usage"] = psi * (new_totals / psi.sum(0))[None, :]
     now.acceptance["weights"] = accepted.mean()
 
 
