@@ -4,6 +4,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import gc
+import time
 from functools import partial
 from pathlib import Path
 
@@ -39,8 +40,10 @@ def _close_figures():
 @pytest.fixture(autouse=True)
 def _release_compiled_code():
     """Linux allows a process 65,530 mappings, and XLA aborts when compiled code has used them."""
+    began, maps = time.monotonic(), Path("/proc/self/maps")
     yield
-    if (maps := Path("/proc/self/maps")).exists() and maps.read_bytes().count(b"\n") > 40_000:
+    may_have_compiled = time.monotonic() - began > 1  # counting takes a tenth of that
+    if may_have_compiled and maps.exists() and maps.read_bytes().count(b"\n") > 40_000:
         jax.clear_caches()
         gc.collect()
 
