@@ -108,7 +108,7 @@ def test_the_papers_prior_has_a_posterior_too(small, fit):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"sampler": "hmc"}, "'gibbs', 'nuts'"),
+        ({"sampler": "hmc"}, "'gibbs', 'conditional', 'nuts'"),
         ({"chains": 0}, "chains must be"),
         ({"warmup": -1}, "warmup must be"),
         ({"draws": 10**9}, "Keep fewer draws"),
