@@ -30,8 +30,7 @@ Normal = Float[Array, "2 position"]
 _STEPS, _FIRST_SCALE = 1500, 0.05
 # A short memory, since the first gradients can be larger than the last by many orders.
 _ADAM = optax.adam(optax.cosine_decay_schedule(0.1, _STEPS, 1e-3), b2=0.95)
-# The step is tuned under other motifs than it later meets, and at NumPyro's 0.8 some paths diverge.
-_TREE_DEPTH, _ACCEPTANCE, _FIRST_STEP = 7, 0.9, 0.1
+_TREE_DEPTH, _ACCEPTANCE, _FIRST_STEP = 7, 0.8, 0.1
 _QUASI_NEWTON_STEPS = 10
 
 
