@@ -186,8 +186,8 @@ def _fitting(command: argparse.ArgumentParser) -> None:
         "--method",
         default="gibbs",
         choices=("gibbs", "conditional", "svi", "map", "nuts"),
-        help="default: gibbs, the posterior; conditional holds the motifs at their point estimate, "
-        "and is quicker; map is quickest",
+        help="default: gibbs, the posterior; conditional holds the motifs at their point estimate; "
+        "map is quickest",
     )
     add(
         "--scales",

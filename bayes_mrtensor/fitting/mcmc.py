@@ -39,16 +39,15 @@ from bayes_mrtensor.results.run import CONDITIONAL
 from bayes_mrtensor.space.frames import BRAIN
 from bayes_mrtensor.tensor.tensor import Tensor, check_tensor, marks_of
 
+_ANCHORED = {"warmup": 40, "draws": 125, "thin": 2}
 DEFAULTS = {
     "gibbs": {"motifs": MOTIFS, "rank": RANK, "warmup": 1000, "draws": 125, "thin": 52},
-    CONDITIONAL: dict(zip(("motifs", "rank"), point.BOUNDS, strict=True))
-    | {"warmup": 40, "draws": 125, "thin": 2},
+    CONDITIONAL: dict(zip(("motifs", "rank"), point.BOUNDS, strict=True)) | _ANCHORED,
     "nuts": {"motifs": 4, "rank": 2, "warmup": 500, "draws": 500, "thin": 1},
 }
 # The log-sum and flat priors have no quick sweeps.
 _PLAIN = {"warmup": 700, "draws": 125, "thin": 8}
 _TILTED = {"warmup": 1200, "draws": 125, "thin": 8}
-_ANCHORED = {"warmup": 40, "draws": 125, "thin": 2}
 # Under a reference, marks start from their pooled shares, and have far to go.
 _MARKED_WARMUP = 200
 # NUTS on a usage program needs a longer warm-up, in which to adapt.
@@ -87,7 +86,7 @@ def fit_mcmc(
 
     Args:
         tensor: The counts, from `tensorize`.
-        sampler: "gibbs"; "nuts" for small models; or "conditional", which is the quickest. That
+        sampler: "gibbs"; "nuts" for small models; or "conditional", which
             holds the motifs and any baseline where `fit_map` finds them, with its bounds, and draws
             the usages and their prior. Its lengths are those of anchored Gibbs chains. It has no
             effects of its own, so it takes only those that `Fit.tendencies` give.
