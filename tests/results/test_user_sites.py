@@ -51,13 +51,17 @@ def fit(days):
         return bm.fit_mcmc(days, usage=by_x, **CHAINS)
 
 
-def check_alignment(fit):
-    """In every draw the sites give the usages, motif by motif, and the slopes are the planted."""
+def check_sites(fit):
+    """In every draw the sites give the usages, motif by motif."""
     typical, beta, scale, noise = map(fit.draws, ("typical", "slope/x", "scale", "noise"))
     x = xr.DataArray(fit.tensor.table["x"])
     usage = np.exp(typical + beta * x + scale * noise)
     xr.testing.assert_allclose(usage.transpose(*fit.draws().dims), fit.draws(), rtol=1e-4)
-    np.testing.assert_allclose(beta.mean("draw") - SLOPES[[1, 2, 0]], 0, atol=0.2)
+
+
+def check_alignment(fit):
+    check_sites(fit)
+    np.testing.assert_allclose(fit.draws("slope/x").mean("draw") - SLOPES[[1, 2, 0]], 0, atol=0.2)
 
 
 def test_sites_are_labelled_and_aligned(fit):
@@ -152,13 +156,27 @@ def test_evaluate_and_update_repeat_the_program(fit, days):
                 (bm.fit_svi, SHORT | {"prior": "flat"}),
                 (bm.fit_svi, SHORT | {"baseline": 1 + np.eye(4)}),
                 (bm.fit_mcmc, CHAINS | {"prior": "pinned"}),
-                (bm.fit_mcmc, CHAINS | {"baseline": "learned"}),
             ]
         ),
     ],
 )
 def test_every_method_finds_the_slopes_unaided(days, method, options):
     check_alignment(method(days, usage=by_x, **options))
+
+
+@pytest.mark.slow
+@pytest.mark.long
+def test_the_slopes_of_the_flows_are_found_under_a_learned_baseline(days):
+    """The baseline is 0 between these motifs, so a mixture of them is a motif too. The data then
+    identify only each pair's slope."""
+    fit = bm.fit_mcmc(days, usage=by_x, baseline="learned", **CHAINS)
+    check_sites(fit)
+    flows = sum(fit.draws().sel(motif=h) * fit.motif(h, draws=True) for h in range(3))
+    flows = flows.mean("draw").transpose("chain", "network", ...).values.reshape(3, 20, 16)
+    busy = flows[..., np.argsort(-flows.sum((0, 1)))[:3]]
+    for of_chain in np.log(busy):
+        slopes = np.polyfit(days.table["x"], of_chain, 1)[0]
+        np.testing.assert_allclose(slopes, SLOPES[[1, 2, 0]], atol=0.2)
 
 
 class Funnel(bm.Hierarchical):
