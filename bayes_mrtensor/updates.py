@@ -13,7 +13,6 @@ from bayes_mrtensor import analysis
 from bayes_mrtensor.analysis.significance import obstacle
 from bayes_mrtensor.checks import InputError, InputWarning, listing
 from bayes_mrtensor.fitting.evaluation import METHODS, arguments_of
-from bayes_mrtensor.fitting.mcmc import refreshed
 from bayes_mrtensor.io.joins import completed
 from bayes_mrtensor.io.values import text
 from bayes_mrtensor.models.priors import Anchored, Prior, Sizes
@@ -26,18 +25,15 @@ from bayes_mrtensor.tensor.tensor import Tensor, details_of, marks_of
 # Fitting the season so far, from an earlier fit.
 
 
-#: The sweeps in which anchored chains settle on a few more networks, or on many more.
-_WARMUP, _FEW = 12, 0.25
 _PEOPLE = ["player", "recipient"]
 
 
 def update(fit: Fit, tensor: Tensor, *, progress: bool = True) -> Fit:
-    """Fit the season so far with an earlier fit's method and settings, and start from that fit.
+    """Fit the season so far with an earlier fit's method and settings, and compare the two.
 
-    The posterior is that of a fresh fit, within Monte Carlo error. Late in a season under the atlas
-    it is made from the earlier draws, which is quicker. New teams and players are fine. An
-    `InputWarning` names any network that has changed or gone, and the report says what is new.
-    Pinned motifs are kept.
+    It takes as long as a fresh fit. Motifs of the data's own start from the earlier ones, and
+    pinned motifs are kept. New teams and players are fine. An `InputWarning` names any network that
+    has changed or gone, and the report says what is new.
 
     Args:
         fit: The earlier fit, which stays as it is.
@@ -74,17 +70,9 @@ def update(fit: Fit, tensor: Tensor, *, progress: bool = True) -> Fit:
                 stacklevel=2,
             )
     tensor, findings = _with_earlier_columns(tensor, fit.tensor), findings_record(fit)
-    settings = _settings(fit, sum(map(len, since.values())) / len(tensor.networks))
-    later = None
-    if (
-        fit.method == "gibbs"
-        and settings.get("draws", 0) is None
-        and settings["warmup"] is not None
-        and not (fit.prior.is_pinned or "usage" in settings)
-    ):
-        same = tensor.networks[~tensor.networks.map(str).isin(since["new"] + since["changed"])]
-        later = refreshed(fit, tensor, same, settings, progress)
-    new = contents(later or METHODS[fit.method](tensor, init=fit, progress=progress, **settings))
+    # A reference holds the motifs in place, so a start from the earlier fit would add nothing.
+    start = None if fit.prior.anchor and not fit.prior.is_pinned else fit
+    new = contents(METHODS[fit.method](tensor, init=start, progress=progress, **_settings(fit)))
     return fit_of(replace(new, run=replace(new.run, since=since | {"findings": findings})))
 
 
@@ -169,7 +157,7 @@ def _with_earlier_columns(tensor: Tensor, earlier: Tensor) -> Tensor:
     return replace(tensor, table=pd.DataFrame(columns, table.index))
 
 
-def _settings(fit: Fit, share_new: float) -> dict[str, Any]:
+def _settings(fit: Fit) -> dict[str, Any]:
     settings: dict[str, Any] = arguments_of(fit, "update") | {
         "prior": _as_asked(fit.prior, fit.tensor)
     }
@@ -184,11 +172,7 @@ def _settings(fit: Fit, share_new: float) -> dict[str, Any]:
         # An earlier release's file does not say, so a usual length is taken for the default.
         if fit.settings.get("until_converged", 125 <= settings["draws"] <= 625):
             settings["draws"] = None
-        if "usage" in settings:  # NUTS has to adapt anew
-            return settings
-        if share_new <= _FEW:
-            settings["warmup"] = min(settings["warmup"], _WARMUP)
-        elif fit.settings["warm_start"]:
+        if fit.settings["warm_start"]:  # its warm-up may have been too short for a fresh start
             settings["warmup"] = None
     return settings
 

@@ -71,11 +71,12 @@ def validate(
     covariates = values.to_numpy()
     values = _with_difference(values)
     targets, events = values.to_numpy(), fit.tensor.totals.to_numpy(float)
+    usage, shares = fit.usage.values, shares_of(fit.usage.values)
 
     def predictions(order: NDArray, train: NDArray) -> NDArray:
         """(predictor, shuffle, network, outcome), fitted to the training networks."""
-        usage = fit.usage.values[order]
-        scores = shares_of(usage) @ coefficients(usage[:, train], covariates[train], gamma)
+        slopes = coefficients(usage[order[:, train]], covariates[train], gamma)
+        scores = np.take_along_axis(shares @ slopes, order[..., None], 1)
         features = np.concatenate([scores, events[order][..., None]], -1)
         return np.stack(
             [_regress(features[..., used], targets, train) for used in _PREDICTORS.values()]

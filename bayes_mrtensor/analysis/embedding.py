@@ -181,7 +181,8 @@ def slopes_for(fit: Fit, axes: Any) -> NDArray:
 
 def _projected(fit: Fit, table: pd.DataFrame, effects: pd.DataFrame, slopes: NDArray) -> Embedding:
     names = list(effects.index.unique("outcome"))
-    draws = shares_of(contents(fit).draws.flat("usage")[..., : len(slopes)]) @ slopes
+    usage = contents(fit).draws.flat("usage")[..., : len(slopes)]
+    draws = np.array([shares_of(draw) @ slopes for draw in usage])
     coords = {"network": table.index, "outcome": names}
     scores = pd.DataFrame(draws.mean(0), table.index, names)
     return Embedding(fit, table, scores, xr.DataArray(draws, coords, ("draw", *coords)), effects)

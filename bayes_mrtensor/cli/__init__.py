@@ -1,5 +1,6 @@
 """The command line. Results go to standard output, and remarks to standard error."""
 
+import ctypes
 import gc
 import io
 import os
@@ -17,6 +18,8 @@ import platformdirs
 
 from bayes_mrtensor.checks import FitWarning, InputError
 from bayes_mrtensor.cli.arguments import parser
+
+_M_ARENA_MAX = -8
 
 
 class _Stopped(KeyboardInterrupt):
@@ -78,12 +81,20 @@ def run() -> None:
     # NumPy's products are small here, and its idle threads would spin on the chains' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # importing and tracing make millions of objects that stay
+    _share_memory_between_threads()
     sys.unraisablehook = _stop_again
     status = main()
     if status > 128:  # a normal exit would wait for any thread that is still compiling
         sys.stderr.flush()
         os._exit(status)
+    gc.freeze()  # so that the exit does not search them all for cycles
     sys.exit(status)
+
+
+def _share_memory_between_threads() -> None:
+    """glibc gives each thread a heap of its own, so that none can use what another has freed."""
+    with suppress(OSError, AttributeError, TypeError):  # other systems have no such call
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 # Compiled code, kept between commands. The library itself changes no JAX setting.

@@ -51,7 +51,7 @@ def parser() -> argparse.ArgumentParser:
         "--update",
         type=Path,
         metavar="FIT",
-        help="start from this earlier fit of the season, with its settings, and say what is new",
+        help="fit again with the settings of this earlier fit of the season, and say what is new",
     )
     report = command("report", "write the report again, from a saved fit")
     report.add_argument("fit", type=Path, metavar="FIT", help="a fit file, such as fit.nc")
@@ -184,10 +184,10 @@ def _fitting(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("fitting").add_argument
     add(
         "--method",
-        default="gibbs",
         choices=("gibbs", "conditional", "svi", "map", "nuts"),
-        help="default: gibbs, the posterior; conditional holds the motifs at their point estimate; "
-        "map is quickest",
+        help="gibbs is the whole posterior; conditional holds the motifs at their point estimate; "
+        "map is quickest. Default: conditional for football under the atlas, unless a flag is for "
+        "gibbs; otherwise gibbs",
     )
     add(
         "--scales",
@@ -216,7 +216,7 @@ def _fitting(command: argparse.ArgumentParser) -> None:
         action="append",
         metavar="NAME",
         help="a column whose groups get factors of their own (repeatable), or none; default for "
-        "gibbs: team, opponent and side, or weekday and the groups of --table",
+        "gibbs and conditional: team, opponent and side, or weekday and the groups of --table",
     )
     add(
         "--slope",

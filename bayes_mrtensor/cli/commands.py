@@ -19,7 +19,6 @@ from bayes_mrtensor.cli.defaults import say
 from bayes_mrtensor.io import reading, sources, streaming, writing
 from bayes_mrtensor.io.writing import to_csv
 from bayes_mrtensor.space.source import Source
-from bayes_mrtensor.tensor.tensor import is_football, marks_of
 
 _MCMC = ("gibbs", "conditional", "nuts")
 _ONLY_FOR: dict[str, tuple[str, ...]] = {"algorithm": ("map",)} | dict.fromkeys(
@@ -57,12 +56,16 @@ def fit(options: Namespace) -> None:
 
 
 def _update(options: Namespace) -> None:
+    from bayes_mrtensor.tensor.tensor import marks_of
+
     given = [name for name in _OF_THE_FIT if getattr(options, name) not in (None, "gibbs")]
     if given:
         raise InputError(
             f"--update takes its settings from the earlier fit. Leave --{given[0]} out."
         )
     earlier = bm.load(options.update)
+    if options.method and earlier.method == "conditional":
+        raise InputError("--update keeps the earlier fit's method, conditional. Leave one out.")
     nodes, how = earlier.tensor.source.nodes, _reading(options)
     options.scales = options.scales or earlier.tensor.scales
     how["thin"] = how["thin"] or (nodes.thinned if nodes else None)
@@ -174,6 +177,9 @@ def _left_open(options: Namespace) -> bool:
 
 def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) -> None:
     """Everything that can be wrong with the input is found before the fit starts."""
+    from bayes_mrtensor.tensor.tensor import is_football
+
+    asked, options.method = options.method, options.method or "gibbs"
     names = ("motifs", "rank", "seed", *_ONLY_FOR)
     settings = {name: value for name in names if (value := getattr(options, name)) is not None}
     for name, methods in _ONLY_FOR.items():
@@ -194,7 +200,11 @@ def _analyse(read: "bm.Tensor", matches: Any, prior: Any, options: Namespace) ->
             say("The motifs tilt a learned baseline. --baseline none leaves it out.")
     settings |= {"baseline": "learned"} if options.baseline == "learned" else {}
     settings |= {} if prior is None else {"prior": prior}
-    terms = defaults.terms_for(tensor, options)
+    terms = defaults.terms_for(tensor, options, atlas=prior == "atlas")
+    is_open = asked is None and prior == "atlas" and not settings.keys() & {"baseline", *_ONLY_FOR}
+    if is_open and defaults.can_hold_motifs(tensor, terms):
+        options.method = "conditional"
+        say("Holding the motifs at their point estimate. --method gibbs draws them too.")
     if terms["slopes"] and options.method not in ("gibbs", "nuts"):
         raise InputError(f"--slope is for --method gibbs or nuts, not {options.method}.")
     settings |= {name: columns for name, columns in terms.items() if columns}
@@ -222,8 +232,8 @@ def _fit_and_report(
     preview = fixtures_in(options.fixture, tensor.table)
     if preview and "team" not in effects:
         raise InputError(
-            "--fixture needs an effect for the team: several matches of each, --method gibbs, and "
-            "--effects team if you name effects."
+            "--fixture needs an effect for the team: several matches of each, --method "
+            "conditional or gibbs, and --effects team if you name effects."
         )
     folder = Folder(options.out, say, _inputs(options), is_update=earlier is not None)
     folder.prepare(with_fit=True)

@@ -14,7 +14,6 @@ from bayes_mrtensor.checks import listing
 from bayes_mrtensor.io.nodes.table import NodeTable, comparable
 from bayes_mrtensor.io.values import spaced
 from bayes_mrtensor.space.source import Source
-from bayes_mrtensor.tensor.tensor import details_of, is_football
 
 _STREAMLINES, _AT_STATIONS, _LEAST_STATIONS = 20_000, 0.9, 5
 _MOST_EFFECTS, _MOST_GROUPS, _LEAST_IN_A_GROUP, _LEAST_SHARE = 4, 8, 3, 0.05
@@ -59,6 +58,8 @@ def tensor_for(options: Namespace, how: dict[str, Any], earlier: Source | None) 
 
 def _stations(tensor: "bm.Tensor") -> pd.DataFrame | None:
     """The stations' names and median places, if nearly all trips are between stations."""
+    from bayes_mrtensor.tensor.tensor import details_of
+
     details = details_of(tensor)
     if details is None or not tensor.source.frame.is_geographic:
         return None
@@ -74,15 +75,22 @@ def _stations(tensor: "bm.Tensor") -> pd.DataFrame | None:
     return pd.DataFrame({"name": named["name"].to_numpy(), "lon": lon, "lat": lat})
 
 
-def terms_for(tensor: "bm.Tensor", options: Namespace) -> dict[str, tuple[str, ...]]:
+def terms_for(
+    tensor: "bm.Tensor", options: Namespace, *, atlas: bool = False
+) -> dict[str, tuple[str, ...]]:
     """The `effects` and the `slopes`. Naming either leaves the other to its default."""
     from bayes_mrtensor.models.effects import allowed
+    from bayes_mrtensor.tensor.tensor import is_football
 
     asked = {"effects": options.effects, "slopes": options.slope}
     terms = {
         name: () if given in (None, ["none"]) else tuple(given) for name, given in asked.items()
     }
-    if options.method != "gibbs" or options.prior in ("log-sum", "flat"):
+    if options.method == "conditional" and options.effects is None and atlas:
+        usual = terms | {"effects": allowed(tensor.table)}
+        if not can_hold_motifs(tensor, usual):
+            return terms
+    elif options.method not in (None, "gibbs") or options.prior in ("log-sum", "flat"):
         return terms
     on_pitch = is_football(tensor)
     if options.slope is None and not on_pitch:
@@ -100,6 +108,20 @@ def terms_for(tensor: "bm.Tensor", options: Namespace) -> dict[str, tuple[str, .
         if asked[name] is None and terms[name]:
             say(f"With {name} for {', '.join(terms[name])}. {flag} none leaves them out.")
     return terms
+
+
+def can_hold_motifs(tensor: "bm.Tensor", terms: dict[str, tuple[str, ...]]) -> bool:
+    """Whether the conditional sampler would give these passes all that Gibbs does under the atlas."""
+    from bayes_mrtensor.models.effects import Design
+    from bayes_mrtensor.results.contents import observations_of
+    from bayes_mrtensor.tensor.tensor import marks_of
+
+    seen = None if marks_of(tensor) or terms["slopes"] else observations_of(tensor)
+    if not (seen and terms["effects"]):
+        return bool(seen)
+    with warnings.catch_warnings(action="ignore"):  # the fit gives them
+        design = Design.of(tensor.table, terms["effects"], ())
+    return seen.give_effects(bm.Anchored("atlas").reference, design)
 
 
 def _measurements(table: pd.DataFrame) -> tuple[str, ...]:

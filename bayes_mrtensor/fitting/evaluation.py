@@ -57,7 +57,7 @@ def evaluate(fit: Fit, *, seed: int = 0, progress: bool = True) -> pd.DataFrame:
 
     The error treats networks as the independent units, and is never less than the events alone
     would give. MCMC is repeated with two chains of half the length, which understates its gain a
-    little. Anchored chains are shorter still, and start from the fit.
+    little. Anchored and conditional chains are shorter still, and the former start from the fit.
     The fit keeps the result, so that `save` and `write_report` need no further refit.
 
     Args:
@@ -120,6 +120,8 @@ def _held_out(fit: Fit, seed: int, progress: bool) -> dict[str, float]:
     forgets = fit.method == "gibbs" and prior != "pinned" and "usage" not in settings
     if forgets and prior.anchor and settings["draws"] >= _DRAWS:
         settings |= {"init": fit, "warmup": _FORGETS, "draws": _DRAWS, "thin": 1}
+    if fit.method == CONDITIONAL and settings["draws"] >= _DRAWS:  # it starts at its own mode
+        settings |= {"warmup": _FORGETS, "draws": _DRAWS, "thin": 1}
     if prior == "pinned" and fit.tensor.total > _MANY_EVENTS * len(fit.tensor.networks):
         settings["draws"] = min(settings["draws"], _DRAWS)  # large networks' shares vary little
     with warnings.catch_warnings():

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_mrtensor.checks import FitWarning, InputError, one_of, whole_number
-from bayes_mrtensor.fitting import point, refreshing
+from bayes_mrtensor.fitting import point
 from bayes_mrtensor.fitting.from_samples import outcome
 from bayes_mrtensor.fitting.pinning import pinned_prior
 from bayes_mrtensor.fitting.placement import digest
@@ -294,31 +294,6 @@ def run_on(fit: Fit, *, draws: int | None = None, progress: bool = True) -> Fit:
     )
     settings["draws"] = earlier + added
     return _finished(problem, posterior, fit.method, settings, began - fit.seconds)
-
-
-def refreshed(
-    earlier: Fit, tensor: Tensor, same: pd.Index, settings: dict[str, Any], progress: bool
-) -> Fit | None:
-    """Anchored chains from the `earlier` draws themselves, if those are near enough."""
-    began, bounds = time.perf_counter(), (settings["motifs"], settings["rank"])
-    given = {
-        k: settings[k] for k in ("prior", "seed", "effects", "slopes", "baseline") if k in settings
-    }
-    with warnings.catch_warnings(action="ignore"):  # the earlier fit, or else the next, gives them
-        problem = Problem.checked(tensor, bounds=bounds, defaults=bounds, init=earlier, **given)
-    if not refreshing.applies(earlier, problem, same):
-        return None
-    engine = refreshing.sampler(of_gibbs(problem), earlier, problem, same)
-    schedule = Schedule(settings["chains"], settings["warmup"], refreshing.DRAWS, settings["thin"])
-    with progress_bar("Sampling", schedule.chains * schedule.sweeps, progress) as bar:
-        posterior, schedule = until_converged(problem, engine, schedule, None, bar)
-    posterior = (
-        posterior
-        if contents(earlier).draws.stability is not None
-        else posterior.without_stability()
-    )
-    settings = problem.settings | schedule._asdict() | {"until_converged": True}
-    return _finished(problem, posterior, "gibbs", settings, began)
 
 
 def baseline_argument(fit: Fit) -> Any:

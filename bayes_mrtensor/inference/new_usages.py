@@ -1,6 +1,7 @@
 """Usages of new networks, with the motifs held fixed."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import jax
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from bayes_mrtensor.inference import em, random
-from bayes_mrtensor.inference.gibbs.allocation import Events, draw_motifs, usage_counts
+from bayes_mrtensor.inference.gibbs.allocation import Events, allocate_to_motifs
 from bayes_mrtensor.inference.gibbs.sweep import draw_usages
 from bayes_mrtensor.inference.selection import best_volume
 from bayes_mrtensor.models.cells import Cells
@@ -75,11 +76,12 @@ def _sample(
     events: Events,
     prior: Prior,
 ) -> tuple[Array, Array]:
+    events = replace(events, flows=events.flows_of(fitted.factors))
+
     def sweep(index: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
         keys = jax.random.split(jax.random.fold_in(key, number * _FIRST_SWEEPS + index))
         factors, volume = fitted.factors._replace(usage=state[0]), state[1]
-        motif = draw_motifs(jax.random.uniform(keys[0], (2, len(events.pair))), factors, events)
-        counts = usage_counts(motif, factors, events)
+        counts = allocate_to_motifs(keys[0], factors, events).usage
         if isinstance(prior, Conjugate):
             gammas = partial(random.log_gammas, keys[1])
             return draw_usages(gammas, counts, hyper_of(fitted).popularity, volume, prior)

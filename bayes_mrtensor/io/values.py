@@ -5,10 +5,12 @@ import json
 import re
 import unicodedata
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayes_mrtensor.checks import InputError
 
@@ -24,6 +26,19 @@ def plain(name: Any) -> str:
 def text(column: pd.Series) -> pd.Series:
     """Cells as tidy text, with "" for none. Each distinct cell is looked at once."""
 
+    return _of_texts(column, str)
+
+
+def _of_texts(column: pd.Series, function: Callable[[str], str]) -> pd.Series:
+    codes, texts = _distinct(column)
+    return pd.Series(
+        np.array([*map(function, texts)], object)[codes], column.index, object, column.name
+    )
+
+
+def _distinct(column: pd.Series) -> tuple[NDArray, list[str]]:
+    """Each cell's place among the tidy texts, of which the last is "", for none."""
+
     def tidy(value: Any) -> str:
         if isinstance(value, float) and value.is_integer():
             value = int(value)
@@ -33,9 +48,7 @@ def text(column: pd.Series) -> pd.Series:
         codes, values = pd.factorize(column)
     except TypeError:  # cells that hold lists or dicts
         codes, values = pd.factorize(column.map(str, na_action="ignore"))
-    return pd.Series(
-        np.array([*map(tidy, values), ""], object)[codes], column.index, object, column.name
-    )
+    return codes, [*map(tidy, values.tolist()), ""]
 
 
 def is_blank(cells: pd.Series) -> pd.Series:
@@ -50,10 +63,9 @@ def is_nameless(cells: pd.Series) -> pd.Series:
 
 def numbers(column: pd.Series, *, strict: bool = True) -> pd.Series:
     """Cells as floats, with NaN for the missing. A comma is a decimal point."""
-    try:
-        return column.astype(float)
-    except (ValueError, TypeError):
-        cells = text(column)
+    if (values := _plain_numbers(column)) is not None:
+        return values
+    cells = text(column)
     cleaned = (
         cells.mask(is_blank(cells), "nan")
         .str.normalize("NFKC")
@@ -69,6 +81,15 @@ def numbers(column: pd.Series, *, strict: bool = True) -> pd.Series:
             "Correct them, or leave them blank."
         )
     return values.astype(float)
+
+
+def _plain_numbers(column: pd.Series) -> pd.Series | None:
+    """The cells as floats, if all are written as programs write them."""
+    with suppress(ValueError, TypeError, NotImplementedError):
+        # Arrow parses its own text ten times as fast as Python does.
+        is_arrow = getattr(column.dtype, "storage", "") == "pyarrow"
+        return (column.astype("float64[pyarrow]") if is_arrow else column).astype(float)
+    return None
 
 
 def points(column: pd.Series, *, strict: bool = True) -> tuple[pd.Series, pd.Series]:
@@ -89,12 +110,28 @@ def numbers_or_nan(column: pd.Series) -> pd.Series:
     """`numbers`, with NaN also for what is no number."""
     if column.dtype.kind in "biuf":
         return column.astype(float)
-    return pd.to_numeric(text(column).str.replace(",", "."), errors="coerce").astype(float)
+    if isinstance(column.dtype, pd.StringDtype) and (values := _plain_numbers(column)) is not None:
+        return values
+    codes, texts = _distinct(column)
+    values = pd.to_numeric(np.array([t.replace(",", ".") for t in texts], object), errors="coerce")
+    return pd.Series(np.asarray(values, float)[codes], column.index, name=column.name)
 
 
 def each(cells: pd.Series, function: Callable[[str], Any]) -> pd.Series:
     """A function of each distinct text."""
-    return cells.map({value: function(value) for value in cells.unique()}).astype(object)
+    codes, values = pd.factorize(cells, use_na_sentinel=False)
+    results = np.fromiter(map(function, values), object, len(values))
+    return pd.Series(results[codes], cells.index, object, cells.name)
+
+
+def side_by_side(*columns: pd.Series) -> pd.Series:
+    """Some columns of text, joined by spaces. Each distinct row is joined once."""
+    codes, texts = np.zeros(len(columns[0]), np.int64), [""]
+    for column in columns:
+        own, values = pd.factorize(column)
+        codes, pairs = pd.factorize(codes * len(values) + own)
+        texts = [f"{texts[n // len(values)]} {values[n % len(values)]}".lstrip() for n in pairs]
+    return pd.Series(np.array(texts, object)[codes], columns[0].index, object)
 
 
 def unaccented(value: str) -> str:
@@ -110,7 +147,7 @@ def spaced(value: Any) -> str:
 
 def words(column: pd.Series) -> pd.Series:
     """Cells as `spaced` gives them."""
-    return each(text(column), spaced)
+    return _of_texts(column, spaced)
 
 
 def matching(cells: pd.Series, pattern: str) -> pd.Series:
@@ -164,7 +201,7 @@ def flattened(table: pd.DataFrame, wanted: Collection[str]) -> pd.DataFrame:
     for column in table.columns[~table.columns.duplicated(keep=False)]:
         if plain(column) not in wanted or table[column].dtype.kind != "O":
             continue
-        first = table[column].dropna()[:1].tolist()
+        first = table[column].iloc[np.flatnonzero(table[column].notna())[:1]].tolist()
         if not any(isinstance(c, dict) or re.match(r"\{\s*['\"]", str(c)) for c in first):
             continue
         records = [cell if isinstance(cell, dict) else {} for cell in nested(table[column])]
@@ -180,10 +217,14 @@ def labels(column: pd.Series) -> pd.Series:
     """Cells as keys: whole numbers where all are, and otherwise tidy text."""
     if column.dtype.kind in "biuM" or (column.dtype.kind == "f" and (column % 1 != 0).all()):
         return column
-    cells = text(column)
-    distinct = [value for value in cells.unique() if value]
+    codes, texts = _distinct(column)
+    distinct = [value for value in texts if value]
     whole = all(re.fullmatch(r"(0|-?[1-9]\d{0,17})(\.0)?", value) for value in distinct)
-    return cells.map({v: int(v.removesuffix(".0")) if whole else v for v in distinct})
+    texts = texts if (codes < 0).any() else texts[:-1]
+    keys = pd.Series(texts, dtype=object).map(
+        {v: int(v.removesuffix(".0")) if whole else v for v in distinct}
+    )
+    return keys.take(codes).set_axis(column.index).rename(column.name)
 
 
 def one_spelling(names: pd.Series, notes: list[str]) -> pd.Series:
@@ -195,7 +236,7 @@ def one_spelling(names: pd.Series, notes: list[str]) -> pd.Series:
         spelling[name] = commonest.setdefault(folded, name)
         if spelling[name] != name:
             notes.append(f"Took {name!r} to be {spelling[name]!r}.")
-    return names.map(spelling)
+    return names if all(old == new for old, new in spelling.items()) else names.map(spelling)
 
 
 # Keeping a right-to-left name from reordering the words and numbers around it.

@@ -36,6 +36,8 @@ from bayes_mrtensor.tensor.tensor import Tensor, marks_of
 
 FORMAT = "bayes_mrtensor fit"
 FORMAT_VERSION = 5
+#: The large sites that the conditional sampler holds, and that are saved once.
+_HELD = ("loadings", "pair_baseline", "marks")
 #: The dims of the tendencies, after chain and draw.
 _TENDENCY_DIMS = {
     "mean": ("kind",),
@@ -62,7 +64,7 @@ def encoded(fit: Contents, *, with_tendencies: bool = True) -> memoryview:
     dataset.attrs["sha256"] = _digest(dataset)
     packed = {"zlib": True, "complevel": 1, "shuffle": True}
     # Unrounded draws of these are nearly random, so packing them takes seconds and saves little.
-    plain = () if fit.holds_motifs else ("loadings", "pair_baseline", "marks")
+    plain = () if fit.holds_motifs else _HELD
     large = [name for name, array in dataset.items() if array.size > 1000 and name not in plain]
     with _Buffer() as buffer:
         dataset.to_netcdf(buffer, engine="h5netcdf", encoding=dict.fromkeys(large, packed))
@@ -172,6 +174,8 @@ def _to_dataset(fit: Contents, tendencies: SavedTendencies | None) -> xr.Dataset
             packed, offset = rounding.packed(codes.pop(name))
             arrays[f"{name}_code"] = ("chain", *DIMS[name], "draw"), packed
             arrays[f"{name}_offset"] = DIMS[name], offset
+        elif name in _HELD and fit.run.method == CONDITIONAL:
+            arrays[f"held_{name}"] = DIMS[name], values[0, 0]
         else:
             arrays[name] = ("chain", "draw", *DIMS[name]), values
     arrays |= {
@@ -241,6 +245,10 @@ def _from_dataset(dataset: xr.Dataset) -> Contents:
         )
         for name in rounding.CODED
         if f"{name}_code" in dataset
+    }
+    shape = dataset["weights"].shape[:2]
+    coded |= {
+        k: np.broadcast_to(v, shape + v.shape) for k, v in _prefixed(dataset, "held_").items()
     }
     source = Source.from_dict(record["source"])
     draws = Draws(

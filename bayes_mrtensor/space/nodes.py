@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
 from numpy.typing import NDArray
 
 
@@ -207,10 +206,10 @@ class Pairs:
 
     def sums(
         self,
-        origins: Float[NDArray, "*batch component leaf"],
-        destinations: Float[NDArray, "*batch component leaf"],
+        origins: NDArray,  # (..., component, leaf), like the destinations
+        destinations: NDArray,
         scale: int,
-    ) -> Float[NDArray, "*batch block block"]:
+    ) -> NDArray:
         """Σ_r origins[r] ∘ destinations[r] over the possible pairs within each pair of blocks.
 
         Only a block's pair with itself is not a plain product, so no finer table is built.
@@ -232,7 +231,7 @@ class Pairs:
         table[..., diagonal, diagonal] = np.add.reduceat(within, starts, -1)
         return table
 
-    def counts(self, scale: int) -> Float[NDArray, "block block"]:
+    def counts(self, scale: int) -> NDArray:
         """How many of the finest cells are possible in each."""
         ones = np.ones((1, 4**self.scales))
         return self.sums(ones, ones, scale)

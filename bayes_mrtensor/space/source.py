@@ -130,8 +130,8 @@ def is_labelled(events: pd.DataFrame) -> bool:
     """Whether a table has both labels. Other columns of those names are the user's own."""
     if not set(LABELS) <= set(events.columns):
         return False
-    flags = events["completed"].isin((True, False))
-    return bool(events["action"].isin((PASS, SHOT)).all() and flags.all())
+    flags = events["completed"].dtype == bool or events["completed"].isin((True, False)).all()
+    return bool(flags and events["action"].isin((PASS, SHOT)).all())
 
 
 def is_counted(events: pd.DataFrame) -> pd.Series:

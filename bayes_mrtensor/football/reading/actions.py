@@ -13,10 +13,21 @@ from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns import by_name, by_values
 from bayes_mrtensor.io.columns.by_name import ALIASES, Roles, candidates, how_to_name
 from bayes_mrtensor.io.columns.positions import NoEvents
-from bayes_mrtensor.io.values import each, is_blank, matching, name_in, plain, spaced, text, words
+from bayes_mrtensor.io.values import (
+    each,
+    is_blank,
+    matching,
+    name_in,
+    plain,
+    side_by_side,
+    spaced,
+    text,
+    words,
+)
 
 _PASS = r"\b(pass|passes|cross|launch|through ?ball|long ?ball)\b"
 _SET_PIECE = r"\b(corner|throw ?in|free ?kick|goal ?kick|kick ?off)\b"
+_GOAL_KICK = r"\bgoal ?kick\b"
 _OTHER = (
     r"\b(shot|penalty|received?|receipt|reception|awarded|won|conceded|claim\w*|interception"
     r"|generic|foul)\b"
@@ -31,7 +42,7 @@ _FAILED = rf"\bnot\b|\bunknown\b|{by_name.FAILURE}"
 def in_words(cells: pd.Series, provider: Provider) -> pd.Series:
     """Cells as lower-case words, with a provider's numbers spelt out."""
     codes = provider.codes.get(plain(cells.name), {})
-    return each(words(cells), lambda value: codes.get(value, value))
+    return each(words(cells), lambda value: codes.get(value, value)) if codes else words(cells)
 
 
 def details(table: pd.DataFrame, roles: Roles, provider: Provider, *, given: bool) -> pd.Series:
@@ -39,9 +50,9 @@ def details(table: pd.DataFrame, roles: Roles, provider: Provider, *, given: boo
     columns = [roles["subtype"]] if "subtype" in roles else []
     if columns and not given:
         columns += [cells for name, cells in table.items() if plain(name) in ALIASES["subtype"]]
-    return sum(
-        (in_words(cells, provider) + " " for cells in columns), pd.Series("", table.index, object)
-    )
+    each_once = {cells.name: cells for cells in columns}.values()
+    blank = [] if columns else [pd.Series("", table.index, object)]
+    return side_by_side(*blank, *(in_words(cells, provider) for cells in each_once))
 
 
 def best_type(table: pd.DataFrame, first: pd.Series, account: Account) -> pd.Series:
@@ -72,7 +83,7 @@ def saves(kinds: pd.Series) -> pd.Series:
 
 
 def goal_kicks(kinds: pd.Series, detail: pd.Series) -> pd.Series:
-    return matching(kinds + " " + detail, r"\bgoal ?kick\b")
+    return matching(kinds, _GOAL_KICK) | matching(detail, _GOAL_KICK)
 
 
 def set_pieces(table: pd.DataFrame, kinds: pd.Series, detail: pd.Series) -> pd.Series:

@@ -20,7 +20,7 @@ from bayes_mrtensor.io.coordinates import UNIT, System
 from bayes_mrtensor.io.one_table import Part
 from bayes_mrtensor.io.options import Options
 from bayes_mrtensor.io.sources import Table
-from bayes_mrtensor.io.values import matching, numbers, numbers_or_nan, words
+from bayes_mrtensor.io.values import matching, numbers, numbers_or_nan, side_by_side, words
 from bayes_mrtensor.space.source import COORDINATES, PASS, SHOT
 
 _RESULTS = ("minutes", "goals_for", "goals_against")
@@ -61,7 +61,8 @@ class Actions:
             rows = self._open_play(rows, ~is_pass)
         done = self._completed(rows[is_pass[rows]])
         if whole:
-            said = self._kinds + " " + (words(roles["completed"]) if "completed" in roles else "")
+            outcomes = [words(roles["completed"])] if "completed" in roles else []
+            said = side_by_side(self._kinds, *outcomes)
             void = ~done & actions.say_nothing_of_skill(said)[done.index]
             done = account.drop(done, void, "passes with no outcome, or for an injury")
         else:
@@ -228,7 +229,7 @@ class Actions:
         marked = actions.set_pieces(self.table.cells, self._kinds, self._details)
         if (more := self._derived("set_piece")) is not None:
             marked |= more
-        marked |= shots & matching(self._kinds + " " + self._details, "penalty")
+        marked |= shots & matching(side_by_side(self._kinds, self._details), "penalty")
         if not (marked & ~shots)[rows].any():
             self.account.notes.append(
                 "Nothing in the table marks a set piece, so none could be left out."

@@ -145,11 +145,6 @@ def allocate_to_motifs(key: PRNGKeyArray, factors: Factors, events: Events) -> F
     )
 
 
-def draw_motifs(uniform: Float[Array, "2 event"], factors: Factors, events: Events) -> Array:
-    """Each event's motif."""
-    return _motif_chooser(factors, events)(uniform, events.network, events.pair)
-
-
 def _motif_chooser(factors: Factors, events: Events) -> Callable[[Array, Array, Array], Array]:
     """A function that draws motifs from a table of them: first a column, and then a row."""
     blocked = [*map(in_blocks, (events.flows_of(factors), factors.usage))]

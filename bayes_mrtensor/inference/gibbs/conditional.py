@@ -2,7 +2,8 @@
 
 No motif needs its events counted, so most sweeps sum the events' motifs out, and cost only matrix
 products. A rare motif's log usage has a long tail, which a Hamiltonian move crosses slowly. So one
-sweep in `PERIOD` draws each event's motif, as every sweep does where those moves do not pay.
+sweep in `PERIOD` draws each event's motif, by the blocks of `sweep`, as every sweep does where
+those moves do not pay.
 """
 
 from dataclasses import replace
@@ -15,9 +16,14 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from bayes_mrtensor.inference import gibbs, random
 from bayes_mrtensor.inference.gibbs import hamiltonian
-from bayes_mrtensor.inference.gibbs.allocation import Events, allocate_to_motifs
+from bayes_mrtensor.inference.gibbs.allocation import Events
 from bayes_mrtensor.inference.gibbs.effects import walk
-from bayes_mrtensor.inference.gibbs.sweep import Sweep, draw_popularity, draw_usages
+from bayes_mrtensor.inference.gibbs.sweep import (
+    Sweep,
+    allocate_events,
+    draw_factors,
+    draw_popularity,
+)
 from bayes_mrtensor.inference.gibbs.tally import AtPairs
 from bayes_mrtensor.inference.marginals import log_rising, stirling
 from bayes_mrtensor.models.baseline import Baseline, tilted
@@ -26,24 +32,6 @@ from bayes_mrtensor.models.priors import Conjugate
 
 PERIOD = 4
 _LEAPFROGS, _MOST_STRETCH, _WALKS = 5, 4, 8
-
-
-def allocate_usages(now: Sweep, events: Events) -> None:
-    """z and l as in `sweep.allocate_events`, a as in `sweep.draw_popularity`, and then::
-
-    υ[n, h] ~ Gamma(a_h + z[n, h], scale s_n / (1 + s_n))
-    s_n     ~ InverseGamma(volume_shape + Σ_h a_h, volume_scale + Σ_h υ[n, h])
-    """
-    factors, old = now.parameters.factors, now.sites["volume"]
-    counts = allocate_to_motifs(now.keys["allocation"], factors, events).usage
-    shapes = jnp.broadcast_to(now.sites["popularity"], counts.shape)
-    now.tables = random.table_counts(
-        now.keys["tables"], counts.astype(int), shapes, len(events.pair)
-    )
-    draw_popularity(now)
-    gammas = partial(random.log_gammas, now.keys["gammas"])
-    usage, volume = draw_usages(gammas, counts, now.sites["popularity"], old, now.prior)
-    now.sites |= {"usage": usage, "volume": jnp.where(old > 0, volume, 0)}  # padding stays so
 
 
 def move_usages(now: Sweep, dense: AtPairs) -> None:
@@ -118,7 +106,9 @@ def advance(state: gibbs.State, sweeps: int, events: Events, prior: Conjugate) -
         now = Sweep(prior, events, _keys(sweep_key), state.parameters.sites())
 
         def allocated() -> dict[str, Array]:
-            allocate_usages(own := replace(now, sites=dict(now.sites)), events)
+            own = replace(now, sites=dict(now.sites))
+            for block in (allocate_events, draw_popularity, draw_factors):
+                block(own)
             return own.sites
 
         if dense:
@@ -127,12 +117,12 @@ def advance(state: gibbs.State, sweeps: int, events: Events, prior: Conjugate) -
             move_usages(now, dense)
             walk_popularity(now)
         else:
-            allocate_usages(now, events)
+            now.sites = allocated()
         return gibbs.after(state, now.parameters, key, now.acceptance)
 
     return jax.lax.fori_loop(0, sweeps, one_more, state)
 
 
 def _keys(key: PRNGKeyArray) -> dict[str, PRNGKeyArray]:
-    names = "is_due allocation tables popularity gammas hamiltonian walk volume".split()
+    names = "is_due allocation popularity gammas hamiltonian walk volume".split()
     return dict(zip(names, jax.random.split(key, len(names)), strict=True))

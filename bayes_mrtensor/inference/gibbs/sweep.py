@@ -157,6 +157,7 @@ def allocate_events(now: Sweep) -> None:
     def on_a_device(factors: Factors, events: Events, key: PRNGKeyArray, shapes: Any) -> Any:
         keys = jax.random.split(key)
         is_fixed = now.prior.is_pinned and (mark_prior is None or mark_prior.is_pinned)
+        is_fixed |= events.flows is not None
         counts = (allocate_to_motifs if is_fixed else allocate)(keys[0], factors, events)
         if shapes is None:
             return counts, counts.usage
@@ -273,7 +274,7 @@ def hold_while_annealing(now: Sweep) -> None:
 
 
 def draw_factors(now: Sweep) -> None:
-    """In this order, unless φ and ω are pinned or tilt a baseline::
+    """In this order, unless φ and ω are pinned or held, or tilt a baseline::
 
     φ[h, r, mode] ~ Dirichlet(loading_prior(α) + its z)
     ω_h           ~ Dirichlet(weight_prior + its z)
@@ -459,7 +460,7 @@ def _with_the_motifs(now: Sweep, *shapes: Array) -> list[Array]:
         counts = (prior.anchor.counts + prior.anchor.smoothing)[:, :, : 2 * len(alpha)]
         now.sites["loadings"] = normalise(jnp.asarray(counts, float))
         now.sites["weights"] = normalise(jnp.asarray(prior.anchor.by_component))
-    if prior.is_pinned or now.baseline:
+    if prior.is_pinned or now.baseline or getattr(now.events, "flows", None) is not None:
         return list(random.log_gammas(key, *shapes)) if shapes else []
     of_motifs = (
         now.counts.loadings + prior.loading_prior(alpha),

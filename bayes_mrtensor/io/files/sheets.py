@@ -94,7 +94,7 @@ class Layout(NamedTuple):
     lines: int
     characters: int
 
-    def parse(self, body: IO[str], **options: Any) -> Any:
+    def parse(self, body: IO, **options: Any) -> Any:
         """pandas' reader of the rows. It warns of a row that is longer than the header."""
         return pd.read_csv(
             body,
@@ -132,7 +132,7 @@ def delimited_table(text: str, known: set[str]) -> pd.DataFrame:
         return pd.DataFrame(columns=layout.header)
     with warnings.catch_warnings():
         warnings.simplefilter("error", pd.errors.ParserWarning)
-        return layout.named(layout.parse(io.StringIO(body), dtype=str))
+        return layout.named(layout.parse(io.BytesIO(body.encode()), dtype=str))
 
 
 # Excel workbooks.
