@@ -19,8 +19,9 @@ from bayes_mrtensor.models.priors import Anchored, Prior, Sizes
 from bayes_mrtensor.results.fit import Fit, contents, fit_of
 from bayes_mrtensor.results.run import CONDITIONAL
 from bayes_mrtensor.results.scoring import check_scales
+from bayes_mrtensor.space.frames import PITCH
 from bayes_mrtensor.tensor.labels import plain_column
-from bayes_mrtensor.tensor.tensor import Tensor, details_of, marks_of
+from bayes_mrtensor.tensor.tensor import Tensor, details_of, is_football, marks_of
 
 # Fitting the season so far, from an earlier fit.
 
@@ -69,14 +70,14 @@ def update(fit: Fit, tensor: Tensor, *, progress: bool = True) -> Fit:
                 InputWarning,
                 stacklevel=2,
             )
-    tensor, findings = _with_earlier_columns(tensor, fit.tensor), findings_record(fit)
+    tensor, since = _with_earlier_columns(tensor, fit.tensor), since | _record(fit)
     # A reference holds the motifs in place, so a start from the earlier fit would add nothing.
     start = None if fit.prior.anchor and not fit.prior.is_pinned else fit
     new = contents(METHODS[fit.method](tensor, init=start, progress=progress, **_settings(fit)))
-    return fit_of(replace(new, run=replace(new.run, since=since | {"findings": findings})))
+    return fit_of(replace(new, run=replace(new.run, since=since)))
 
 
-def _differences(earlier: Tensor, now: Tensor) -> dict[str, list]:
+def _differences(earlier: Tensor, now: Tensor) -> dict[str, Any]:
     kept = earlier.networks.intersection(now.networks, sort=False)
     changed = np.zeros(len(kept), bool)
     if len(kept):
@@ -189,65 +190,34 @@ def _as_asked(prior: Prior, fitted: Tensor) -> Prior:
 # Which findings are new since an earlier fit, which are surer, and which no longer stand.
 
 
-#: What a finding is about. One on a topic may be told through another of its kinds next time.
-_ABOUT = ("team", "group", "aspect", "topic", "player")
-
-
 class News(NamedTuple):
-    #: Networks' labels.
-    new: list[str]
-    changed: list[str]
-    gone: list[str]
     #: Rows of the findings, and the earlier headlines.
     appeared: pd.DataFrame
     surer: pd.DataFrame
     dropped: list[str]
 
 
+def _record(fit: Fit) -> dict[str, Any]:
+    """What a later report is compared with. Football compares teams' findings in its own way."""
+    if is_football(fit.tensor) and not PITCH.application.why_no_teams(fit.tensor):
+        return {"findings": [], "comparisons": PITCH.application.record_of_teams(fit)}
+    return {"findings": findings_record(fit)}
+
+
 def findings_record(fit: Fit) -> list[list[str]]:
     """The key, the grade and the headline of each finding, for JSON."""
     graded = pd.DataFrame() if obstacle(fit) else analysis.findings(fit, confidence="likely")
-    return [
-        [key, row.confidence, row.headline]
-        for key, row in zip(_keys(graded), graded.itertuples(), strict=True)
-    ]
+    return [[row.headline, row.confidence, row.headline] for row in graded.itertuples()]
 
 
 def news_of(fit: Fit, findings: pd.DataFrame) -> News | None:
-    """What is new since the earlier fit, or None unless the fit came from `update`."""
+    """What is new since the earlier fit, by the headlines. None unless `update` made the fit."""
     if not (since := contents(fit).run.since):
         return None
-    keys = _keys(findings)
-    # In files up to format 4, a player's findings share a key, and only their headlines differ.
-    by_headline = dict(zip(findings["headline"], keys, strict=True))
-    earlier = [
-        (by_headline.get(words, key), grade, words) for key, grade, words in since["findings"]
-    ]
-    grades = {key: grade for key, grade, _ in earlier}
-    before = pd.Series([grades.get(key, "") for key in keys], findings.index, object)
+    grades = {headline: grade for _, grade, headline in since["findings"]}
+    before = findings["headline"].map(grades)
     return News(
-        since["new"],
-        since["changed"],
-        since["gone"],
-        findings[before == ""],
+        findings[before.isna()],
         findings[(before == "likely") & (findings["confidence"] == "clear")],
-        [headline for key, _, headline in earlier if key not in keys],
+        [headline for headline in grades if headline not in set(findings["headline"])],
     )
-
-
-def _keys(findings: pd.DataFrame) -> list[str]:
-    if "topic" not in findings:
-        return list(findings.get("headline", ()))
-    if "player" in findings:  # one player can be both secure and threatening
-        findings = findings.assign(
-            topic=findings["topic"].mask(findings["topic"] == "player", findings["kind"])
-        )
-    about = (
-        findings.filter(_ABOUT).astype(object).fillna("").astype(str).agg("|".join, axis=1)
-        if len(findings)
-        else []
-    )
-    return [
-        f"{topic}|{sign:+.0f}"
-        for topic, sign in zip(about, np.sign(findings["difference"]), strict=True)
-    ]

@@ -21,7 +21,7 @@ def findings(fit: Fit, team: Any = None, *, confidence: str = "clear") -> pd.Dat
     they are about what differs with each effect and slope of the fit, and about motifs' hours.
 
     Args:
-        fit: Any fit, though only MCMC can support a finding about a team.
+        fit: Any fit. A point estimate or SVI supports only the findings that `Fit.tendencies` give.
         team: One team or group, or all.
         confidence: "clear" findings are at least 97.5% sure of their direction. "likely" also gives
             those that are at least 90% sure.

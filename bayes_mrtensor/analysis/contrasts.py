@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from bayes_mrtensor.analysis import jackknife
 from bayes_mrtensor.analysis.groups import styles_of
 from bayes_mrtensor.analysis.jackknife import MOST_GROUPS, Regression, days_of
-from bayes_mrtensor.analysis.motifs import ACROSS, MotifSets, shares_by_course
+from bayes_mrtensor.analysis.motifs import ACROSS, MotifSets, events_of, shares_by_course
 from bayes_mrtensor.analysis.significance import GRADES, Pool, obstacle, p_value
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.values import isolated, spaced
@@ -194,7 +194,9 @@ def _in_words(row: Any, contrasts: Contrasts) -> tuple[str, str]:
         figures = f"{row.share:,.0f} {frame.noun} each, against {row.expected:,.0f}"
     else:
         what = f"{'a larger' if more else 'a smaller'} share of {row.kind}"
-        if row.level == "motif" or row.kind == ACROSS:
+        if row.level == "motif" and frame.is_geographic:
+            what = what.replace(row.kind, events_of(contrasts.fit, int(row.motif)))
+        elif row.level == "motif" or row.kind == ACROSS:
             kind = row.kind if row.level == "measure" else f"{frame.motif} {row.motif} ({row.kind})"
             what = f"{'more' if more else 'less'} in {kind}"
         headline = f"{subject} {verb} {what}"

@@ -84,7 +84,8 @@ def graded(fit: Fit, aspects: Mapping[str, Sequence[Differences]]) -> pd.DataFra
         return pd.DataFrame(columns=[*COLUMNS, *GRADING, "model"])
     table = pd.DataFrame({name: _joined(parts, name) for name in parts[0]})
     table["difference"] = table["events"] - table["expected"]
-    table["chance"] = table["chance"].where(table["readable"] & (not obstacle(fit)))
+    usable = [model for model in table["model"].unique() if not obstacle(fit, model)]
+    table["chance"] = table["chance"].where(table["readable"] & table["model"].isin(usable))
     slight = table["difference"].abs() < np.maximum(_LEAST_SHARE * table["expected"], _LEAST_EVENTS)
     slight &= ~table["level"].isin(("measure", "player"))  # these are not in events
     p_values = table["chance"].mask(slight & table["chance"].notna(), 1)

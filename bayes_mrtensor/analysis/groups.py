@@ -11,6 +11,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from bayes_mrtensor.checks import InputError, central, listing
 from bayes_mrtensor.results.draws import shares_of
+from bayes_mrtensor.results.effects import Effects
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.space.frames import PITCH
 from bayes_mrtensor.tensor.tensor import Tensor
@@ -87,6 +88,12 @@ class Styles(NamedTuple):
         usage = members @ np.concatenate(contents(fit).draws.listed_usage)
         return cls(groups, shares_of(usage), usage.sum(-1) / members.sum(1))
 
+    @classmethod
+    def of_effect(cls, effects: Effects, name: str) -> "Styles":
+        shares, volume = map(np.concatenate, effects.by_group(name))
+        labels, drift = effects.design.term(name).labels, effects.drift.get(name)
+        return cls(labels, shares_of(shares), volume, model=effects.model, drift=drift)
+
     def distances(self) -> Float[NDArray, "draw group other"]:
         """The share of one group's events that would have to change motif to give another's mix."""
         some = self.shares[:: -(-len(self.shares) // _DRAWS)]
@@ -98,10 +105,4 @@ def styles_of(fit: Fit, by: str) -> Styles:
     effects = contents(fit).effects
     if not effects or by not in effects.design.names:
         return Styles.pooled(fit, *membership(fit.tensor.table, by))
-    (shares, volume), labels = (
-        map(np.concatenate, effects.by_group(by)),
-        effects.design.term(by).labels,
-    )
-    return Styles(
-        labels, shares_of(shares), volume, model=effects.model, drift=effects.drift.get(by)
-    )
+    return Styles.of_effect(effects, by)

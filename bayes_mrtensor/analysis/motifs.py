@@ -1,5 +1,6 @@
 """Motifs in words, and the kinds of event that groups are compared on."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,17 @@ def describe(fit: Fit) -> pd.DataFrame:
         words["family"] = anchor.families
     columns = {"share": used / used.sum(), "rank": fit.ranks, "stability": fit.stability}
     return pd.DataFrame(words | columns, used.index)
+
+
+def events_of(fit: Fit, motif: int) -> str:
+    """A motif's events as a sentence names them: "trips from the north to the east (motif 2)"."""
+    name, source = contents(fit).names[motif], fit.tensor.source
+    name = re.sub(r"^(\S+) → (\S+), heading \w+", r"from the \1 to the \2", name)
+    if name.startswith(("from ", "round trips ")):
+        return (
+            f"{(source.noun + ' ') * name.startswith('from')}{name} ({source.frame.motif} {motif})"
+        )
+    return f"{source.noun} of {source.frame.motif} {motif} ({name})"
 
 
 def unexplained(fit: Fit) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtr, stdtr
 
+from bayes_mrtensor.results.effects import TENDENCIES
 from bayes_mrtensor.results.fit import Fit
 from bayes_mrtensor.results.run import Status
 
@@ -68,8 +69,10 @@ def supported_after_shrinkage(p_values: pd.Series) -> pd.Series:
     return p_values <= ordered[false_sign_rate <= _FALSE_SIGN_RATE].max(initial=-1)
 
 
-def obstacle(fit: Fit) -> str:
-    """Why this fit can support no finding, if that is so."""
+def obstacle(fit: Fit, model: str = "") -> str:
+    """Why this fit can support no finding by that model, if that is so."""
+    if model == TENDENCIES and fit.method in ("map", "svi"):  # they have chains of their own
+        return ""
     if fit.method == "map":
         return "a point estimate cannot tell a difference from noise. --method gibbs can"
     if fit.method == "svi":

@@ -10,7 +10,7 @@ from scipy.stats import nbinom
 from bayes_mrtensor.analysis import significance
 from bayes_mrtensor.analysis.attribution import Attribution
 from bayes_mrtensor.analysis.jackknife import days_of
-from bayes_mrtensor.analysis.motifs import MotifSets
+from bayes_mrtensor.analysis.motifs import MotifSets, events_of
 from bayes_mrtensor.io.values import isolated
 from bayes_mrtensor.results.contents import Contents
 from bayes_mrtensor.results.fit import Fit, contents
@@ -56,8 +56,11 @@ def findings_of_hours(fit: Fit, events: Attribution | None = None) -> pd.DataFra
         excess = (table["share"] - table["expected"]) * used[table["motif"]]
         table = table.loc[excess.sort_values(ascending=False).index]
         for row in table.drop_duplicates(["motif", "unit"]).itertuples():
-            headline = f"Motif {row.motif} ({names[row.motif]}) stands out {row.when}."
-            detail = f"{row.share:.0%} of its {noun} start then, against {row.expected:.0%} of all"
+            which = events_of(fit, row.motif)
+            headline = f"{which[0].upper()}{which[1:]} stand out {row.when}."
+            detail = (
+                f"{row.share:.0%} of those {noun} start then, against {row.expected:.0%} of all"
+            )
             detail = f"{detail} {noun}. {landmarks(fit, row.motif)}".strip()
             rows.append((headline, detail, row.motif, row.share, row.expected))
     return pd.DataFrame(rows, columns=_COLUMNS).assign(
@@ -79,7 +82,7 @@ def landmarks(fit: Fit, motif: int) -> str:
     )
     if start == end:
         return f"Most start and end near {start}."
-    return f"It starts most often near {start}, and ends near {end}."
+    return f"They start most often near {start}, and end near {end}."
 
 
 def _windows(events: Attribution, by_weekday: bool) -> Iterator[pd.DataFrame]:

@@ -63,6 +63,14 @@ def parser() -> argparse.ArgumentParser:
             help="a table of match_id, team, goals_for, goals_against and minutes",
         )
         each.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
+        each.add_argument("--title", metavar="TEXT", help="the report's heading")
+        each.add_argument(
+            "--team",
+            action="append",
+            default=[],
+            metavar="NAME",
+            help="open the report with this team's findings and its plan (repeatable)",
+        )
     for each in (demo, fit, report):
         each.add_argument(
             "--fixture",
@@ -97,8 +105,10 @@ def _clips(command: argparse.ArgumentParser) -> None:
         action="append",
         metavar="KIND",
         help="a family, a motif or a measure (repeatable); default: the team's findings, its "
-        "threat and its losses",
+        "assists, key passes, threat and losses",
     )
+    add("--player", metavar="NAME", help="only this player's passes")
+    add("--most", type=int, default=12, metavar="N", help="the most clips of a kind; default: 12")
     add("--out", type=Path, required=True, metavar="FILE", help="the XML file to write")
 
 

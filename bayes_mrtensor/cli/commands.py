@@ -103,7 +103,7 @@ def report(options: Namespace) -> None:
             saved, tensor=_joined(saved.tensor, bm.Tensor.with_matches, options.matches)
         )
     target = folder.Folder(options.out, say, _inputs(options))
-    print(outputs.report_into(target, saved, options.fixture, partial(_evaluate, saved, options)))
+    print(outputs.report_into(target, saved, _request(options), partial(_evaluate, saved, options)))
 
 
 def clips(options: Namespace) -> None:
@@ -112,7 +112,8 @@ def clips(options: Namespace) -> None:
     saved, kickoffs = bm.load(options.fit), dict(options.kickoff)
     if len(kickoffs) < len(options.kickoff):
         raise InputError("--kickoff names a period twice. Give each one once.")
-    passes = illustrations.for_the_video(saved, options.team, options.match, options.kind)
+    wanted = options.team, options.match, options.kind, options.player, options.most
+    passes = illustrations.for_the_video(saved, *wanted)
     written = bm.write_clips(passes, options.out, kickoffs=kickoffs)
     say(
         *(
@@ -121,6 +122,12 @@ def clips(options: Namespace) -> None:
         )
     )
     print(written)
+
+
+def _request(options: Namespace) -> Any:
+    from bayes_mrtensor.report.page import Request
+
+    return Request(options.fixture, getattr(options, "team", ()), getattr(options, "title", None))
 
 
 def _inputs(options: Namespace) -> list[Path]:
@@ -223,14 +230,14 @@ def _fit_and_report(
     earlier: Path | None = None,
 ) -> None:
     _draw_off_screen()
-    from bayes_mrtensor.football.findings.preview import check_fixtures, fixtures_in
+    from bayes_mrtensor.football.report.sections import TeamMaterial
     from bayes_mrtensor.report import outputs
     from bayes_mrtensor.report.folder import FIT, PAGE, UNREPORTED, Folder
     from bayes_mrtensor.results import fit_file
     from bayes_mrtensor.results.fit import contents, fit_of
 
-    preview = fixtures_in(options.fixture, tensor.table)
-    if preview and "team" not in effects:
+    request = TeamMaterial.checked(_request(options), tensor.table)
+    if request.fixtures and "team" not in effects:
         raise InputError(
             "--fixture needs an effect for the team: several matches of each, --method "
             "conditional or gibbs, and --effects team if you name effects."
@@ -247,11 +254,11 @@ def _fit_and_report(
             unreported = _kept(data, options.out / UNREPORTED)
             note += f" The fit itself is safe in {unreported}, which the command `report` takes."
         del data
-        check_fixtures(result, preview)
+        TeamMaterial.checked(request, tensor.table, result)
         _evaluate(result, options)
         say("Writing the report ...")
         result = fit_of(fit_file.as_saved(contents(result)))  # so `report` gives the same page
-        files = outputs.files(result, preview) | {FIT: fit_file.encoded(contents(result))}
+        files = outputs.files(result, request) | {FIT: fit_file.encoded(contents(result))}
         with writing.uninterrupted():
             folder.commit(files)
             note = f"The results in {options.out} are complete."

@@ -111,7 +111,7 @@ def terms_for(
 
 
 def can_hold_motifs(tensor: "bm.Tensor", terms: dict[str, tuple[str, ...]]) -> bool:
-    """Whether the conditional sampler would give these passes all that Gibbs does under the atlas."""
+    """Whether the conditional sampler gives these passes all that Gibbs does under the atlas."""
     from bayes_mrtensor.models.effects import Design
     from bayes_mrtensor.results.contents import observations_of
     from bayes_mrtensor.tensor.tensor import marks_of

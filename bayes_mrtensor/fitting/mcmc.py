@@ -27,7 +27,7 @@ from bayes_mrtensor.fitting.samplers import (
 )
 from bayes_mrtensor.inference import gibbs
 from bayes_mrtensor.inference.chains import Checkpoint, Schedule, progress_bar, run, stacked
-from bayes_mrtensor.inference.gibbs import overrelaxation, sweep
+from bayes_mrtensor.inference.gibbs import allocation, overrelaxation, sweep
 from bayes_mrtensor.models.effects import design_for
 from bayes_mrtensor.models.factors import on_device
 from bayes_mrtensor.models.model import MAX_MOTIFS, MOTIFS, RANK
@@ -138,6 +138,8 @@ def fit_mcmc(
         name = "NUTS" if sampler == "nuts" else "The conditional sampler"
         raise InputError(f"{name} runs on one device. Leave devices out, or use the Gibbs sampler.")
     of_brain = check_tensor(tensor).source.frame is BRAIN and sampler == "gibbs"
+    if sampler != "nuts" and devices is None:  # before any search for motifs
+        allocation.check_size(tensor)
     prior, pinned = prior or ("pinned" if of_brain else "hierarchical"), dict[str, Any]()
     if sampler != "gibbs":
         refuse_pinned(prior)

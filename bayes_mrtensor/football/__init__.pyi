@@ -21,6 +21,7 @@ from .tendencies.observations import Observations as Observations
 from .tendencies.posterior import TendencyRun as TendencyRun
 
 # Teams in tables, in figures and on the page
+from .findings.news import record_of_teams as record_of_teams
 from .findings.teams import comparisons_of_effect as comparisons_of_effect
 from .findings.teams import team_findings as team_findings
 from .findings.teams import valued_passes as valued_passes

@@ -14,7 +14,15 @@ from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns.by_name import GOALS, known_names, named, with_side
 from bayes_mrtensor.io.files import read_table
 from bayes_mrtensor.io.nodes.table import comparable
-from bayes_mrtensor.io.values import is_blank, numbers, one_spelling, plain, text
+from bayes_mrtensor.io.values import (
+    is_blank,
+    missing_codes,
+    nearly_all,
+    numbers,
+    one_spelling,
+    plain,
+    text,
+)
 
 _KEY = r"(subject|participant|scan|file|network|mouse|person)\w*|id|name|date|day|datetime"
 _DAY = r"\d{4}-\d\d-\d\d( 00:00:00)?"
@@ -59,7 +67,9 @@ def join_table(networks: pd.DataFrame, source: Any) -> Joined:
         )
     rows = np.flatnonzero(used)[given[used].get_indexer(wanted)]
     added = table.drop(columns=[*keys.values(), "network"], errors="ignore").iloc[rows]
-    added = pd.DataFrame({name: _plain(cells) for name, cells in added.items()}, added.index)
+    added = pd.DataFrame(
+        {name: _measured(cells, account) for name, cells in added.items()}, added.index
+    )
     added = added.dropna(axis=1, how="all").reset_index(drop=True)
     for name, cells in added.items():
         if cells.dtype.kind == "O":  # "Male" and "male" would be two groups
@@ -115,7 +125,48 @@ def _alike(ours: pd.Series, theirs: pd.Series) -> tuple[NDArray, NDArray]:
             for name in wanted
         )
         wanted = pd.Series([hits[0] if len(hits) == 1 else None for hits in within], dtype=object)
+    if ours.name in ("network", "file", "subject") and not wanted.isin(given).all():
+        own, other = _serial_numbers(ours), _serial_numbers(theirs)
+        if (
+            own is not None
+            and other is not None
+            and own.isin(other).sum() > wanted.isin(given).sum()
+        ):
+            wanted, given = own, other
     return wanted.to_numpy(object), given.fillna("").to_numpy(object)
+
+
+def _serial_numbers(cells: pd.Series) -> pd.Series | None:
+    """The one number in which ids differ, or else their subject's: sub-007101_dwi gives 7101."""
+    ids = text(cells).str.casefold()
+    if ids.str.replace(r"\d+", "0", regex=True).nunique() != 1:
+        return None
+    numbers = pd.DataFrame(ids.str.findall(r"\d+").tolist()).map(lambda digits: digits.lstrip("0"))
+    varying = (
+        numbers.loc[:, (numbers.nunique() > 1) | (numbers.shape[1] == 1)].T.drop_duplicates().T
+    )
+    if varying.shape[1] == 1:
+        return varying.iloc[:, 0].astype(object)
+    subjects = ids.str.extract(r"\bsub\D{0,6}0*(\d+)")[0]
+    return subjects.astype(object) if subjects.notna().all() else None
+
+
+def _measured(cells: pd.Series, account: Account) -> pd.Series:
+    """`_plain`; but among numbers, a stray text or a code such as −9999 is missing, and doubted."""
+    cells = _plain(cells)
+    if cells.dtype.kind not in "iufO":
+        return cells
+    values = numbers(cells, strict=False)
+    stray = values.isna() & cells.notna()
+    if stray.any() and not (nearly_all(~stray[cells.notna()]) and values.nunique() > 2):
+        return cells
+    if not (odd := stray | missing_codes(values)).any():
+        return cells
+    account.doubt(
+        f"The column {cells.name!r} has {listing(text(cells[odd]).unique())} among its numbers, in "
+        f"row {listing(cells.index[odd].unique())}. It was taken as missing: correct it if not."
+    )
+    return values.mask(odd)
 
 
 def _plain(cells: pd.Series) -> pd.Series:

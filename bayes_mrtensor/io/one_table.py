@@ -19,12 +19,15 @@ from bayes_mrtensor.io.options import Options
 from bayes_mrtensor.io.sources import Table
 from bayes_mrtensor.io.values import (
     flattened,
+    is_blank,
     is_nameless,
     labels,
+    nearly_all,
     numbers,
     numbers_or_nan,
     one_spelling,
     text,
+    without_thousands,
 )
 from bayes_mrtensor.space.frames import MAP, PITCH, PLANE, Frame
 from bayes_mrtensor.space.nodes import Nodes
@@ -44,6 +47,9 @@ _OF_PASSES = (
 )
 _DESCRIPTIVE = (
     "subtype",
+    "nickname",
+    "position",
+    "goal",
     "opponent",
     "side",
     "minute",
@@ -74,6 +80,8 @@ class Settled:
     time_formats: list[str] = field(default_factory=list)
     #: Which of the hour and the weekday its times give.
     calendar: tuple[str, ...] | None = None
+    #: Whether a column `hour` holds hours of the day.
+    has_hours: bool | None = None
 
 
 def understood(table: Table, options: Options, account: Account, settled: Settled) -> Any:
@@ -116,7 +124,7 @@ def understood(table: Table, options: Options, account: Account, settled: Settle
 
 def read(table: Table, options: Options, account: Account, settled: Settled) -> Part:
     account.rows += len(table.cells)
-    actions = understood(table, options, account, settled)
+    is_first, actions = settled.guesses is None, understood(table, options, account, settled)
     cells, roles, way = actions.table.cells, actions.roles, actions.way
     on_map, filtered = way == DEGREES, options.passes is not None or options.completed is not None
     _say_what_is_what(actions.provider, table.provider is not None, roles, way, account)
@@ -145,10 +153,14 @@ def read(table: Table, options: Options, account: Account, settled: Settled) -> 
         described = of_trips(cells, roles, rows, clock, settled, account)
     else:
         described = actions.described(rows)
-        described = described.join(actions.timed(rows)) if whole else described
+        if whole:
+            more = actions.in_detail(rows).drop(columns=[*options.marks], errors="ignore")
+            described = described.join(actions.timed(rows)).join(more)
     known = known.join(described.drop(columns=known.columns, errors="ignore"))
     known = with_marks(known, cells, options.marks)
     events = events.join(known)
+    if is_first and table.provider is None:
+        name_the_unused(cells, roles, options, account, pitch=not on_map and actions.is_football)
     if "time" in roles and (on_map or set(options.network) & set(times.CALENDAR)):
         account.used.add("time")
     if "count" in roles:
@@ -204,13 +216,32 @@ def _guesses(
             guessed["match_id"] = by_values.match(spare(), teams, account)
     if "count" not in closed:
         guessed["count"] = by_values.count(spare(), lambda: could_be_flows(roles), account)
+    if way != DEGREES and not closed & {"minute", "second"}:
+        guessed |= by_values.clock(spare(), account)
     return {role: column for role, column in guessed.items() if column}
+
+
+def name_the_unused(
+    cells: pd.DataFrame, roles: Roles, options: Options, account: Account, *, pitch: bool
+) -> None:
+    """The last word on a table's columns, once every rule has had its turn."""
+    closed = {
+        *options.columns,
+        *["time"]
+        * bool(options.network or "network" in roles or (not pitch and "match_id" in roles)),
+    }
+    closed |= {"minute", "second"} if {"minute", "second"} & set(roles) else set()
+    closed |= {"completed"} if options.completed is not None else set()
+    spare = by_values.spare(cells, roles, [*options.network, *options.marks])
+    by_values.name_the_unused(spare, roles, closed, account, pitch=pitch)
 
 
 def could_be_flows(roles: Roles) -> bool:
     single = any(role in roles for role in ("type", "completed", "minute", "second"))
     if "time" in roles:  # a trip's own time has minutes, and a table of flows has days or hours
-        single |= roles["time"][:200].astype(str).str.contains(r"\d:(?!00|15|30|45)\d\d").any()
+        single |= (
+            roles["time"][:200].astype(str).str.contains(r"\d:(?!00|15|30|45)\d\d").mean() > 0.2
+        )
     return not single
 
 
@@ -229,11 +260,8 @@ def _say_what_is_what(
 
 
 def counts(cells: pd.Series) -> pd.Series:
-    """Whole numbers. In a count, a comma or a point before three digits separates thousands."""
-    if cells.dtype.kind == "O":
-        grouped = cells.astype(str).str.fullmatch(r"\s*[1-9]\d{0,2}([,.\s']\d{3})+\s*")
-        cells = cells.mask(grouped, cells.astype(str).str.replace(r"\D", "", regex=True))
-    values = numbers(cells)
+    """Whole numbers."""
+    values = numbers(without_thousands(cells))
     if (bad := ~values.between(0, MOST_COUNT) | (values % 1 != 0)).any():
         raise InputError(
             f"The column {cells.name!r} should hold whole numbers of events, but row "
@@ -296,8 +324,12 @@ def of_trips(
             account.notes.append(f"The trips' hours and weekdays are left out. {error}")
     if "hour" not in columns and (column := named(table, "hour")) is not None:
         hours = numbers_or_nan(table.loc[rows, column])
-        if hours.dropna().isin(range(24)).all():
-            columns["hour"] = hours.astype("Int64")
+        if settled.has_hours is None:
+            settled.has_hours = nearly_all(hours.dropna().isin(range(24)))
+        if settled.has_hours:
+            columns["hour"] = hours.where(hours.isin(range(24))).astype("Int64")
+            for row in rows[columns["hour"].isna() & ~is_blank(text(table.loc[rows, column]))][:1]:
+                account.notes.append(f"Row {row} has no hour from 0 to 23 in {column!r}.")
     for role in STATIONS if set(STATIONS) <= set(roles) else ():
         names = text(roles[role].loc[rows])
         columns[role] = names.mask(is_nameless(names))

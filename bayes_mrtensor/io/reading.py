@@ -3,7 +3,7 @@
 import copy
 import sys
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -90,7 +90,8 @@ def read_events(
         many events a row stands for). Trips have `hour`, `weekday`, `station` and `end_station`
         likewise, and events between nodes have `origin` and `destination`.
         With all actions there are also `action` ("pass" or "shot"), `completed`, and any
-        `period` and `second` within it. A shot is not completed, and an unknown end is NaN.
+        `period`, `second` within it, `restart` (the set piece), `position` (the player's) and
+        `goal` (1 or 0 for a shot). A shot is not completed, and an unknown end is NaN.
 
     Examples:
         >>> row = {"team": "Ajax", "x": 20, "y": 10, "end_x": 60, "end_y": 20}
@@ -123,7 +124,7 @@ def read(inputs: list[Input], options: Options) -> pd.DataFrame:
         part, reader = folders.read(inputs, options, account)
         part, system = part._replace(nodes=reader.nodes()), reader.table.system
     else:
-        part = many_tables.joined(list(_parts(inputs, options, account)), options, account)
+        part = _joined(inputs, options, account)
         if part.frame.is_geographic and not part.events.empty:
             events, system = coordinates.on_map(part.events, system, account)
             part = part._replace(events=events)
@@ -194,7 +195,7 @@ def _on_the_rest(events: pd.DataFrame) -> list[str]:
     return [f"Set aside {rest}, which the motifs do not count."] * bool(rest)
 
 
-def _parts(inputs: list[Input], options: Options, account: Account) -> Iterator[Part]:
+def _joined(inputs: list[Input], options: Options, account: Account) -> Part:
     feeds = PITCH.application.Feeds(sources.paths_of(inputs), options.encoding, account)
 
     def is_companion(one: Input) -> bool:
@@ -203,27 +204,29 @@ def _parts(inputs: list[Input], options: Options, account: Account) -> Iterator[
     inputs = [one for one in inputs if not (one.found and is_companion(one))]
     names = sources.distinct_names([one.source for one in inputs])
     wanted = [(one, name) for one, name in zip(inputs, names, strict=True) if not is_companion(one)]
-    left_out: list[tuple[str, str]] = []
-    for (source, in_folder), name in wanted:
-        with sources.blaming(name if len(wanted) > 1 else None, account):
-            before = copy.deepcopy(vars(account)) if in_folder else {}
-            try:
-                part = one_table.read(
-                    _table(source, name, feeds, options, account), options, account, Settled()
-                )
-            except NoEvents as error:
-                if not in_folder or len(left_out) == len(wanted) - 1:
-                    raise
-                vars(account).update(before)
-                left_out.append((source.name, error.lacking))
-                continue
-        yield part._replace(events=part.events.assign(file=part.events.get("file", name)))
     if not wanted:
         raise InputError(
             f"{listing(path.name for path in feeds.companions)} holds line-ups or other facts "
             "about matches, but no events. Name the file of events too."
         )
+    parts, left_out = list[Part](), list[tuple[str, str]]()
+    for number, ((source, in_folder), name) in enumerate(wanted, 1):
+        with sources.blaming(name if len(wanted) > 1 else None, account):
+            before = copy.deepcopy(vars(account)) if len(wanted) > 1 else {}
+            table = _table(source, name, feeds, options, account)
+            try:
+                part = one_table.read(table, options, account, Settled())
+            except NoEvents as error:
+                is_line_ups = feeds.takes_as_line_ups(table.cells)
+                if not (in_folder or is_line_ups) or (number == len(wanted) and not parts):
+                    raise
+                vars(account).update(before)
+                left_out += [] if is_line_ups else [(source.name, error.lacking)]
+                continue
+        parts.append(part._replace(events=part.events.assign(file=part.events.get("file", name))))
     sources.note_left_out(left_out, account)
+    whole = many_tables.joined(parts, options, account)
+    return whole._replace(events=feeds.with_nicknames(whole.events))
 
 
 def _table(source: Any, name: str, feeds: Any, options: Options, account: Account) -> Table:

@@ -1,6 +1,7 @@
 """What was named as a source, as a list of files, frames and datasets."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +19,8 @@ _SUFFIXES = set(
 )
 #: Connectomes end in these too. A folder of tables has them only by chance.
 _OF_GRAPHS = set(".txt .mat .npy .graphml .edgelist .edges .ncol .node".split())
+#: The tables that are written beside a report.
+_RESULTS = r"(usage|shares|motifs|findings|measures|players|marks|flowmap-(locations|flows))\.csv"
 
 
 class Input(NamedTuple):
@@ -69,12 +72,13 @@ def paths_of(inputs: list[Input]) -> list[Path]:
 
 
 def _files_in(folder: Path, graphs: bool) -> list[Path]:
-    """The data files in a folder and below it, without hidden files and Excel's locks."""
+    """The data files in a folder and below it, without hidden files, Excel's locks and results."""
     files = [
         path
         for path in sorted(folder.rglob("*"))
         if path.suffix.lower() in _SUFFIXES | _OF_GRAPHS
         and path.is_file()
+        and not (re.fullmatch(_RESULTS, path.name) and (path.parent / "report.html").exists())
         and not any(
             part.startswith((".", "~$", "__MACOSX")) for part in path.relative_to(folder).parts
         )
@@ -89,9 +93,10 @@ def _files_in(folder: Path, graphs: bool) -> list[Path]:
 
 
 def distinct_names(sources: list[Any]) -> list[str]:
-    """A short name for each source, which stands for its match if nothing else does."""
-    for depth in (1, 2):
-        names = [
+    """A name for each source, with as much of its path as tells it from the others."""
+
+    def at(depth: int) -> list[str]:
+        return [
             "/".join(one.parts[-depth:])
             .removesuffix(".gz")
             .removesuffix(one.suffix if one.suffix != ".gz" else ".csv")
@@ -99,9 +104,10 @@ def distinct_names(sources: list[Any]) -> list[str]:
             else str(number)
             for number, one in enumerate(sources, 1)
         ]
-        if len(set(names)) == len(names):
-            return names
-    return [f"{name} ({number})" for number, name in enumerate(names, 1)]
+
+    deepest = max((len(one.parts) for one in sources if isinstance(one, Path)), default=1)
+    distinct = (names for names in map(at, range(1, deepest + 1)) if len(set(names)) == len(names))
+    return next(distinct, None) or [f"{name} ({number})" for number, name in enumerate(at(2), 1)]
 
 
 @contextmanager

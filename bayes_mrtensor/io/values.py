@@ -117,6 +117,29 @@ def numbers_or_nan(column: pd.Series) -> pd.Series:
     return pd.Series(np.asarray(values, float)[codes], column.index, name=column.name)
 
 
+def without_thousands(cells: pd.Series) -> pd.Series:
+    """In a count, a comma, point, space or apostrophe before three digits parts thousands."""
+    if cells.dtype.kind != "O":
+        return cells
+    grouped = r"[1-9]\d{0,2}([,.\s']\d{3})+"
+    return _of_texts(cells, lambda v: re.sub(r"\D", "", v) if re.fullmatch(grouped, v) else v)
+
+
+def nearly_all(flags: pd.Series) -> bool:
+    """Whether all hold but for one or two slips, which must not change what a column is."""
+    return flags.sum() > len(flags) / 2 and (~flags).sum() <= max(1, len(flags) // 50)
+
+
+def missing_codes(values: pd.Series) -> pd.Series:
+    """Where numbers are a code for a missing value, such as −9999: nines, far from all the rest."""
+    nines = matching(text(values), r"^-?9{2,}(\.9+)?$|^-9$|^-?9{2,}[78]$|^-32768$")
+    if (rest := values[~nines].dropna()).nunique() < 2:
+        return nines & False
+    low, high = rest.min(), rest.max()
+    far = (values < low - 2 * (high - low)) | (values > high + 2 * (high - low))
+    return nines & (far | ((values < 0) & (low >= 0)))
+
+
 def each(cells: pd.Series, function: Callable[[str], Any]) -> pd.Series:
     """A function of each distinct text."""
     codes, values = pd.factorize(cells, use_na_sentinel=False)
@@ -221,9 +244,7 @@ def labels(column: pd.Series) -> pd.Series:
     distinct = [value for value in texts if value]
     whole = all(re.fullmatch(r"(0|-?[1-9]\d{0,17})(\.0)?", value) for value in distinct)
     texts = texts if (codes < 0).any() else texts[:-1]
-    keys = pd.Series(texts, dtype=object).map(
-        {v: int(v.removesuffix(".0")) if whole else v for v in distinct}
-    )
+    keys = pd.Series([(int(v.removesuffix(".0")) if whole else v) if v else np.nan for v in texts])
     return keys.take(codes).set_axis(column.index).rename(column.name)
 
 

@@ -10,6 +10,7 @@ x is each covariate less its mean, over its standard deviation, so the priors su
 """
 
 import difflib
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,8 +25,8 @@ import pandas as pd
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
-from bayes_mrtensor.checks import InputError, listing
-from bayes_mrtensor.io.values import is_blank, numbers, text
+from bayes_mrtensor.checks import InputError, InputWarning, listing
+from bayes_mrtensor.io.values import is_blank, missing_codes, numbers, text
 from bayes_mrtensor.tensor.labels import labels_from, labels_record, plain_labels
 
 #: The values of sites by name. Except while fitting, they may have leading dims (chain, draw).
@@ -238,6 +239,14 @@ def _values_in(table: pd.DataFrame, names: Sequence[str]) -> Float[NDArray, "net
             raise InputError(
                 f"{name} is missing or infinite for {listing(table.index[missing])}. Fill it in, "
                 "or leave those networks out with select."
+            )
+        if (codes := missing_codes(values)).any():
+            warnings.warn(
+                f"{name} is {values[codes].iloc[0]:g} for {listing(table.index[codes])}, which looks "
+                "like a code for a missing value, and would set the slope. If it is, leave those "
+                "networks out with select.",
+                InputWarning,
+                stacklevel=6,
             )
         columns.append(values.to_numpy())
     return np.stack(columns, 1)

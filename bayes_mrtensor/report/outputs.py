@@ -23,7 +23,7 @@ from bayes_mrtensor.fitting import evaluation
 from bayes_mrtensor.io.writing import to_csv
 from bayes_mrtensor.plot.checks import draw_checks
 from bayes_mrtensor.report.folder import FIT, PAGE, Folder
-from bayes_mrtensor.report.page import Material, html
+from bayes_mrtensor.report.page import Material, Request, html
 from bayes_mrtensor.results import fit_file
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.space.frames import PITCH
@@ -70,29 +70,29 @@ def write_report(
         if evaluate and evaluation.is_due(fit):
             evaluation.evaluate(fit, progress=progress)
 
-    return report_into(target, fit, fixtures, check)
+    return report_into(target, fit, Request(fixtures), check)
 
 
-def report_into(folder: Folder, fit: Fit, fixtures: Any, evaluate: Callable[[], None]) -> Path:
+def report_into(folder: Folder, fit: Fit, request: Request, evaluate: Callable[[], None]) -> Path:
     """Report a finished fit. A folder holds one run, so another fit there gives way to this one."""
-    if not isinstance(fixtures, tuple | list) or fixtures:
-        fixtures = PITCH.application.TeamMaterial.checked_fixtures(fit, fixtures)
+    if not isinstance(request.fixtures, tuple | list) or request.fixtures or request.teams:
+        request = PITCH.application.TeamMaterial.checked(request, fit.tensor.table, fit)
     saved = folder.path / FIT
     with_fit = fit_file.is_fit_file(saved) and not fit_file.holds(saved, contents(fit))
     folder.prepare(with_fit=with_fit)
     evaluate()
     folder.commit(
-        files(fit, fixtures) | ({FIT: fit_file.encoded(contents(fit))} if with_fit else {})
+        files(fit, request) | ({FIT: fit_file.encoded(contents(fit))} if with_fit else {})
     )
     return folder.path / PAGE
 
 
-def files(fit: Fit, fixtures: Sequence[tuple[Any, Any]] = ()) -> dict[str, bytes | memoryview]:
+def files(fit: Fit, request: Request | None = None) -> dict[str, bytes | memoryview]:
     """The page, and the tables and figures that apply to this fit, by their names."""
     # The long sums let go of the interpreter, so they can run while the figures are drawn.
     pool = ThreadPoolExecutor(1)
     try:
-        page = Material(fit, fixtures, pool)
+        page = Material(fit, request, pool)
         texts = {f"{name}.csv": text for name, text in _tables(page).items()}
         with matplotlib.style.context("default"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # the page's text still has the whole name

@@ -22,6 +22,7 @@ from bayes_mrtensor.report import verdicts
 from bayes_mrtensor.report.groups import Groups
 from bayes_mrtensor.report.motifs import Gallery
 from bayes_mrtensor.results.alignment import STABLE
+from bayes_mrtensor.results.effects import TENDENCIES
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.space.frames import PITCH
 from bayes_mrtensor.tensor.tensor import is_football
@@ -30,25 +31,40 @@ from bayes_mrtensor.tensor.tensor import is_football
 _MANY_EVENTS = 100_000
 
 
+#: The views that a section can be in: the home view, that of details, or one of its own.
+HOME, DETAILS, OWN = "home", "details", "own"
+
+
+class Request(NamedTuple):
+    """What the reader asked of a page."""
+
+    fixtures: Sequence[tuple[Any, Any]] = ()
+    #: The teams to open with.
+    teams: Sequence[Any] = ()
+    title: str | None = None
+
+
 class Material:
     """Each attribute is a variable of the templates, and is None where the data cannot give it."""
 
     def __init__(
-        self, fit: Fit, fixtures: Sequence[tuple[Any, Any]] = (), pool: Executor | None = None
+        self, fit: Fit, request: Request | None = None, pool: Executor | None = None
     ) -> None:
         """A `pool` takes the slow parts, which the page then waits for."""
         self.fit, self.source, self.anchor = fit, fit.tensor.source, fit.prior.anchor
+        self.request = request = request or Request()
+        self.since = contents(fit).run.since
         self.noun, self.is_football = self.source.noun, is_football(fit.tensor)
         replicates = 100 if fit.tensor.total <= _MANY_EVENTS else 30
         self.checks = pool and pool.submit(analysis.predictive_checks, fit, replicates=replicates)
         uses_football = self.is_football or (self.anchor and self.anchor.families)
         self.football: Any = (
-            PITCH.application.TeamMaterial(fit, fixtures, pool) if uses_football else None
+            PITCH.application.TeamMaterial(fit, request, pool) if uses_football else None
         )
         self.gallery, self.told = Gallery(fit), contents(fit).told
         self.prior = "your own" if fit.method == "samples" else summary_of(fit.prior)
         self.prior += ", with a usage program of your own" * ("usage" in fit.settings)
-        self.obstacle = significance.obstacle(fit)
+        self.obstacle = significance.obstacle(fit, TENDENCIES if contents(fit).tendencies else "")
         self.trust, self.verdicts = verdicts.on_the_whole(fit), verdicts.on_the_fit(fit)
         self.teams = teams = self.football and self.football.teams
         self.events = None if teams else Attribution.of_fitted(fit)
@@ -57,14 +73,17 @@ class Material:
         self.findings = (
             teams.findings if teams else _findings.without_teams(fit, contrasts, self.events)
         )
-        self.news = updates.news_of(fit, self.findings)
+        self.news = None if teams else updates.news_of(fit, self.findings)
         self.groups = contrasts and Groups(contrasts, self.findings)
 
     @property
     def sections(self) -> list["Section"]:
         """All that these data might have, in order."""
         more = self.football.SECTIONS if self.football else ()
-        return sorted([*SECTIONS, *more], key=lambda section: section.place)
+        sections = sorted([*SECTIONS, *more], key=lambda section: section.place)
+        # A coach has no use for the motifs before a match.
+        moved = {"motifs.html": {"view": DETAILS, "link": None}} if self.teams else {}
+        return [section._replace(**moved.get(section.template, {})) for section in sections]  # type: ignore[arg-type]
 
 
 class Section(NamedTuple):
@@ -76,7 +95,7 @@ class Section(NamedTuple):
         link: The id and the words of its entry in the bar at the top, if it has one.
         applies: Whether the data can fill it.
         lacks: Sentences on what it leaves out, and on what would bring that.
-        own_view: Whether it is shown alone, and not on the home view.
+        view: Where it is shown.
     """
 
     place: int
@@ -84,7 +103,7 @@ class Section(NamedTuple):
     link: tuple[str, str] | None = None
     applies: Callable[[Material], object] = lambda _: True
     lacks: Callable[[Material], Iterable[str]] = lambda _: ()
-    own_view: bool = False
+    view: str = HOME
 
 
 def missing(page: Material) -> list[str]:
@@ -118,7 +137,7 @@ SECTIONS = (
     Section(50, "pairs.html", None, lambda page: page.source.nodes),
     Section(60, "motifs.html", ("motifs", "Motifs"), lacks=_motifs_lack),
     Section(80, "missing.html", None, missing),
-    Section(90, "checks.html", ("data", "Checks"), own_view=True),
+    Section(90, "checks.html", None, view=OWN),
 )
 
 

@@ -38,12 +38,17 @@ def on_the_whole(fit: Fit) -> Verdict:
         any(note.startswith(start) for note in fit.tensor.source.notes)
         for start in (WARNING, WARNING + DIRECTION_IN_DOUBT)
     )
+    aside = ", other than for the findings" if contents(fit).tendencies else ""
     doubts = [
         ("bad", converged == "bad", "The fit did not settle."),
         ("bad", reference == "bad", misread),
         ("bad", baseline == "bad", f"The fit is poor at predicting {noun} that it was not shown."),
         ("mixed", unsure_of_ends, "Some passes may have been read as attacking the wrong way."),
-        ("mixed", fit.method in ("map", "svi"), "This method gives no reliable error bars."),
+        (
+            "mixed",
+            fit.method in ("map", "svi"),
+            f"This method gives no reliable error bars{aside}.",
+        ),
         ("mixed", fit.status is Status.ONE_CHAIN, "The fit was run once, and may not repeat."),
         ("mixed", warned, "Reading the file raised a doubt."),
         ("mixed", stability == "mixed", unstable),

@@ -62,8 +62,9 @@ class Run:
     diagnostics: dict[str, dict[str, float]] = field(default_factory=dict)
     #: What `evaluate` found, if it was called.
     baseline: dict[str, float] = field(default_factory=dict)
-    #: After `update`: the networks that are `new`, `changed` or `gone`, and the earlier `findings`.
-    since: dict[str, list] = field(default_factory=dict)
+    #: After `update`: the networks that are `new`, `changed` or `gone`, and the earlier `findings`
+    #: or teams' `comparisons`.
+    since: dict[str, Any] = field(default_factory=dict)
 
     @property
     def has_chains(self) -> bool:

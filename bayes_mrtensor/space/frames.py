@@ -153,7 +153,7 @@ class Map(Frame):
 
 class Brain(Frame):
     noun, heading, motif, node, network = "streamlines", "Connectomes", "bundle", "region", "scan"
-    orientation = "The views take the second coordinate to run to the front, and the third upwards."
+    orientation = "The views follow the coordinates as given, which do not say where the front is."
     views = ((1, 2), (0, 2), (0, 1))
     captions = ("from the side", "from behind", "from above")
 

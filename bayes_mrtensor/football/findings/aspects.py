@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayes_mrtensor.analysis.differences import Differences, between, from_the_average, graded
 from bayes_mrtensor.analysis.motifs import ALL
@@ -24,8 +26,8 @@ class Aspect(NamedTuple):
         compare: Its rows for all teams, each with its pool. There are none if it does not apply.
         title: That of its figure, given the team.
         of_a_kind: The headline and the figures of a finding about a family or a motif. A kind is
-            compared by its share, so a team "makes more use" of it, though it may play fewer than a
-            team with more of the ball. `sentences` fills in the fields.
+            compared by its share, so a team does it "more" though it may play fewer such passes
+            than a team with more of the ball. `sentences` fills in the fields.
         of_all: The same for the number of passes, if that is compared.
         of_a_measure: The headline of a finding about a plain measure, if those are compared, and
             the words for what they are set against.
@@ -48,17 +50,30 @@ def _in_the_league(column: str, scouting: Scouting) -> Iterator[Differences]:
     counts.insert(0, ALL, played.table["events"])
     so_far = counts.div(played.table["length"], axis=0).groupby(played.table[column]).mean()
     plain = so_far.div(so_far[ALL], axis=0).assign(**{ALL: so_far[ALL]})
+    by_hand = scouting.by_hand
+    by_hand = None if by_hand is None else by_hand.groupby(played.table[column]).mean()
+    missed = np.r_[False, _of_missed_families(scouting)]
     styles = scouting.styles if column == "team" else scouting.allowed
     for rows in (rows for rows in from_the_average(sets, styles) if rows.team in scouting.teams):
         if styles.drift is not None:  # what the plain counts contradict is not graded
             lean = (plain.loc[rows.team] - plain.mean()).to_numpy()
-            rows = rows._replace(
-                readable=rows.readable & (lean * (rows.events - rows.expected) > 0)
-            )
+            gap = (rows.events - rows.expected) / np.r_[1, np.full(len(lean) - 1, rows.events[0])]
+            rows = rows._replace(readable=rows.readable & measured.bears_out(lean, gap))
+        if by_hand is not None:
+            lean = np.r_[np.nan, by_hand.loc[rows.team] - by_hand.mean()]
+            agrees = ~(lean * (rows.events - rows.expected) <= 0) & ~missed
+            rows = rows._replace(readable=rows.readable & agrees)
         yield rows._replace(so_far=so_far.loc[rows.team].to_numpy()) if styles.shrunk else rows
     yield from measured.from_the_average(column, scouting)
     if column == "team":
         yield from measured.of_players(scouting)
+
+
+def _of_missed_families(scouting: Scouting) -> NDArray:
+    """Which of the sets are such a family, or a motif of one."""
+    sets = scouting.sets
+    motifs = sets.main.members[:, sets.main.names.isin(list(scouting.missed))].any(1)
+    return ~sets.members[~motifs].any(0)
 
 
 def _against_the_other_side(scouting: Scouting) -> Iterator[Differences]:
@@ -78,7 +93,8 @@ def _against_the_reference(scouting: Scouting) -> Iterator[Differences]:
     for team in scouting.teams:
         if anchor:
             usual = anchor.popularity[None] / anchor.popularity.sum()
-            yield between(team, scouting.sets, styles, styles.groups.get_loc(team), usual, None)
+            rows = between(team, scouting.sets, styles, styles.groups.get_loc(team), usual, None)
+            yield rows._replace(readable=rows.readable & ~_of_missed_families(scouting))
         yield from measured.from_the_leagues(team, scouting)
     yield from measured.of_players(scouting)
 
@@ -100,7 +116,7 @@ def _later_against_earlier(scouting: Scouting) -> Iterator[Differences]:
 
 def _when(state: str) -> Aspect:
     figures = "At the rate of {n} a match, against {m} when level in the same {matches}."
-    words = f"When {state}, {{team}} {{make}} {{use}}.", figures
+    words = f"When {state}, {{team}} {{do}}.", figures
     return Aspect(
         "change", partial(changes, state), f"{{}} when {state}, against when level", words
     )
@@ -116,7 +132,7 @@ ASPECTS = {
         partial(_in_the_league, "team"),
         "{} against the average team",
         (
-            "{team} {make} {use} than the average team.",
+            "{team} {do} than the average team.",
             _A_MATCH + ". An average team with as many {noun} would play {m}.",
         ),
         ("{team} make {more} than the average team.", _AVERAGE),
@@ -127,7 +143,7 @@ ASPECTS = {
         partial(_in_the_league, "opponent"),
         "What {} concede and deny",
         (
-            "Against {team}, teams {make} {use}.",
+            "Against {team}, teams {do}.",
             _A_MATCH + ". Of as many {noun}, an average team would concede {m}.",
         ),
         ("{team} allow their opponents {more} than the average team.", _AVERAGE),
@@ -138,7 +154,7 @@ ASPECTS = {
         _against_the_other_side,
         "{} against the other side",
         (
-            "{team} {make} {use} than {other}.",
+            "{team} {do} than {other}.",
             "{n} {noun}{a_match}. With the other side's mix, it would have been {m}.",
         ),
         ("{team} {make} {more} than {other}.", "{n}{a_match}, against {m}."),
@@ -149,7 +165,7 @@ ASPECTS = {
         _against_the_reference,
         "{} against the reference",
         (
-            "{team} {make} {use} than is usual in {leagues}.",
+            "{team} {do} than is usual in {leagues}.",
             "{n} {noun}{a_match}. An average side there, with as many in all, would play {m}.",
         ),
         of_a_measure=("{team} {do} than is usual in the top leagues.", "in the top leagues"),
@@ -158,8 +174,8 @@ ASPECTS = {
         "change",
         _later_against_earlier,
         "{}: later matches against earlier",
-        ("{team} have come to make {use}.", _TREND),
-        ("{team} have come to make {more}.", _TREND),
+        ("{team} now {do} than they did.", _TREND),
+        ("{team} now make {more} than they did.", _TREND),
     ),
     "ahead": _when("ahead"),
     "behind": _when("behind"),
@@ -184,6 +200,8 @@ def comparisons(fit: Fit, team: Any = None) -> pd.DataFrame:
         `probability` is that of the difference's sign, and `chance` twice that of the other sign.
         `confidence` is "clear", "likely" or "", and a clear row is `supported`. A difference in
         passes needs to be at least 5% and two passes, and none may go against the plain counts.
+        Where the source marks set pieces, every row is of open play. A player's completion is set
+        against that of their role.
         `model` is the one estimator that gave the row: "tendencies"; "motifs", for the motif
         model's effects; or "matches", for plain means over matches or spells. The aspects are:
 

@@ -14,6 +14,7 @@ from bayes_mrtensor.analysis.significance import Pool, predictive_p_value
 from bayes_mrtensor.football.findings.scouting import Scouting
 from bayes_mrtensor.football.measures import axes
 from bayes_mrtensor.football.measures.catalogue import MEASURES
+from bayes_mrtensor.football.measures.roles import KEEPER
 from bayes_mrtensor.football.tendencies.posterior import Tendencies
 from bayes_mrtensor.results.effects import TENDENCIES
 
@@ -21,10 +22,13 @@ from bayes_mrtensor.results.effects import TENDENCIES
 NEVER_CONCEDED = ("left or right", "threat from left or right", "threat through the centre")
 #: A player is judged once they have played in so many of the team's matches, and in this share.
 _LEAST_MATCHES, _LEAST_SHARE, _LEAST_ATTEMPTS = 3, 1 / 3, 40
-#: A keeper's passes start about here. How many arrive is a matter of orders to kick long or not.
-_KEEPERS_DEPTH = 0.16
 #: How a player's completion changes to later matches, and their threat as a share of itself.
 _COMPLETION_DRIFT, _THREAT_DRIFT = 0.012, 0.15
+
+
+def bears_out(so_far: NDArray, expected: NDArray) -> NDArray:
+    """Whether a plain difference has the sign of the one to expect, and at least half its size."""
+    return so_far * expected > expected**2 / 2
 
 
 class _Draws:
@@ -51,7 +55,7 @@ class _Draws:
             team,
             np.full(len(self.kinds), "measure"),
             self.kinds.to_numpy(),
-            told & (gaps.mean(0) * (plain - so_far) > 0),
+            told & bears_out(plain - so_far, gaps.mean(0)),
             of_team.mean(0),
             values.mean(0),
             **summary(gaps, 0.9),
@@ -68,6 +72,10 @@ def from_the_average(half: str, scouting: Scouting) -> Iterator[Differences]:
         return
     draws = _Draws(scouting.tendencies, half)
     told = ~draws.kinds.isin(NEVER_CONCEDED if half == "opponent" else ())
+    if half == "opponent":  # what the average team allows is what the average team does
+        draws.values += _Draws(scouting.tendencies, "team").values.mean((0, 1)) - draws.values.mean(
+            (0, 1)
+        )
     average = draws.values.mean(1), draws.scaled.mean(1), draws.so_far.mean().to_numpy()
     for team in draws.groups.intersection(scouting.teams):
         yield draws.against(team, *average, told)
@@ -116,7 +124,7 @@ def _in_the_leagues(name: str, has: set[str]) -> tuple[float, float]:
 
 
 def of_players(scouting: Scouting) -> Iterator[Differences]:
-    """Regular players' completion against what is expected, and threat against the average pass."""
+    """Regular players' completion against their role's, and threat against the average pass."""
     if (tendencies := scouting.tendencies) is None or not tendencies.players:
         return
     sums = tendencies.observations.players
@@ -124,20 +132,24 @@ def of_players(scouting: Scouting) -> Iterator[Differences]:
     matches = scouting.team_matches.table["team"].value_counts()[teams].to_numpy()
     regular = sums["matches"] >= np.maximum(_LEAST_MATCHES, _LEAST_SHARE * matches)
     regular &= (sums["attempts"] >= _LEAST_ATTEMPTS) & teams.isin(scouting.teams)
-    regular &= sums["x"] > _KEEPERS_DEPTH * sums["attempts"]
+    # How many of a keeper's passes arrive is a matter of orders to kick long or not.
+    regular &= tendencies.observations.roles != KEEPER
     if not regular.any():
         return
     for kind, values in tendencies.players.items():
         draws, so_far = np.concatenate(values)[:, regular], _plain(sums, kind)[regular].to_numpy()
-        usual = sums["threat"].sum() / sums["attempts"].sum() if kind == "threat" else 0.0
+        if kind == "threat":
+            usual = np.array(sums["threat"].sum() / sums["attempts"].sum())
+        else:
+            usual = tendencies.observations.usual_gaps[regular].to_numpy()
         drift = _THREAT_DRIFT * draws.mean(0) if kind == "threat" else np.array(_COMPLETION_DRIFT)
         yield Differences(
             teams[regular].to_numpy(),
             np.array("player"),
             np.full(len(so_far), kind),
-            (draws.mean(0) - usual) * (so_far - usual) > 0,
+            bears_out(so_far - usual, draws.mean(0) - usual),
             draws.mean(0),
-            np.array(usual),
+            usual,
             **summary(draws - usual, 0.9),
             chance=predictive_p_value(draws - usual, drift**2),
             pool=Pool.TENDENCIES,

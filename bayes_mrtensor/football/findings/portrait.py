@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from bayes_mrtensor.analysis.groups import place_of
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.football.findings.scouting import Scouting
-from bayes_mrtensor.football.measures.catalogue import NO_PASSES, Passes, lane
+from bayes_mrtensor.football.measures.catalogue import NO_PASSES, Passes, is_long, lane
+from bayes_mrtensor.results.fit import contents
 
 #: Sixths of the length, by the three lanes from the right.
 ZONES = 6, 3
@@ -44,11 +45,15 @@ class Portrait:
         table = self.passes.played.table
         return table[table[half] == self.team] if half in table else table[:0]
 
-    def _rows(self, half: str) -> pd.DataFrame:
+    def _of(self, half: str) -> pd.DataFrame:
         """`weight` turns a sum into a mean for a match of the usual length."""
-        matches, rows = self._matches(half), self.passes.rows
-        rows = rows[rows["team_match"].isin(matches.index) & rows["attempt"]]
+        matches = self._matches(half)
+        rows = self.passes.of_matches(matches.index)
         return rows.assign(weight=rows["team_match"].map(1 / (matches["length"] * len(matches))))
+
+    def _rows(self, half: str) -> pd.DataFrame:
+        rows = self._of(half)
+        return rows[rows["attempt"]]
 
     @cached_property
     def own(self) -> pd.DataFrame:
@@ -104,8 +109,47 @@ class Portrait:
         return credit[credit > 0].sort_values(ascending=False) / self.own["threat"].sum()
 
     @cached_property
+    def creators(self) -> pd.DataFrame:
+        """By player: any `key_passes` and `assists`, and the share of `threat`, best first."""
+        table = self.threat_by_player.to_frame("threat")
+        if {"keys", "players"} <= self.passes.has:
+            keys = self.own.filter(["key_pass", "assist"]).groupby(
+                self.own["player"], observed=True
+            )
+            table = table.join(
+                keys.sum().rename(columns={"key_pass": "key_passes", "assist": "assists"}),
+                how="outer",
+            )
+        order = [name for name in ("key_passes", "threat") if name in table]
+        return table.fillna({"threat": 0}).sort_values(order, ascending=False, kind="stable")
+
+    @cached_property
+    def shots(self) -> pd.DataFrame:
+        """Their shots, of which there may be none."""
+        rows = self._of("team")
+        return rows[rows["shot"]]
+
+    @cached_property
+    def losers(self) -> pd.DataFrame:
+        """By player: `attempts` in their own half, long balls aside, and how many were `lost`."""
+        rows = self.own[(self.own["x"] < 0.5) & ~is_long(self.own)]
+        lost = (~rows["completed"]).groupby(rows["player"], observed=True, dropna=False)
+        return lost.agg(attempts="size", lost="sum")
+
+    @cached_property
+    def set_pieces(self) -> pd.DataFrame:
+        """The actions that took their set pieces, if the source marks any."""
+        details, played = contents(self.scouting.whole).details, self.passes.played
+        assert details is not None
+        assert details.actions is not None
+        if "restart" not in details.actions:
+            return details.actions[:0]
+        rows = details.actions[details.actions["restart"].notna()]
+        return rows[np.isin(played.place[rows["network"]], self._matches("team").index)]
+
+    @cached_property
     def network(self) -> Network | None:
-        """The passing network of the eleven who played longest, as far as their passes show."""
+        """The passing network of the chief creators and those who played longest, eleven in all."""
         if "players" not in self.passes.has or self.own["player"].isna().all():
             return None
         rows = self.own.astype(
@@ -118,6 +162,7 @@ class Portrait:
         if "minute" in rows:
             spans = rows.groupby(["player", "team_match"])["minute"].agg(["min", "max"])
             time = (spans["max"] - spans["min"]).groupby("player").sum()
+        time = time.astype(float).mask(time.index.isin(self.creators.index[:2]), np.inf)
         players = players.loc[time.nlargest(_ELEVEN).index].sort_values("passes", ascending=False)
         ends = rows[rows["completed"]].reindex(columns=["player", "recipient"])
         ends = np.sort([players.index.get_indexer(ends[name]) for name in ends], 0)

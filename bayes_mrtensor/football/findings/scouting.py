@@ -1,7 +1,7 @@
 """A fit as teams' matches, with all that the tables about teams share."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,23 +9,28 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 from numpy.typing import NDArray
+from scipy import sparse
 from scipy.special import stdtrit
 
 from bayes_mrtensor.analysis.attribution import Attribution, cells_in, key_of
 from bayes_mrtensor.analysis.groups import Styles, place_of, styles_of
 from bayes_mrtensor.analysis.motifs import MotifSets
 from bayes_mrtensor.checks import InputError, listing
+from bayes_mrtensor.football.findings.kinds import counted_shares
 from bayes_mrtensor.football.measures.catalogue import Passes
 from bayes_mrtensor.football.team_matches import Played
 from bayes_mrtensor.football.tendencies.posterior import Tendencies
 from bayes_mrtensor.io.values import spaced
-from bayes_mrtensor.results.draws import shares_of
-from bayes_mrtensor.results.fit import Fit, contents
-from bayes_mrtensor.tensor.tensor import marks_of
+from bayes_mrtensor.models.effects import Design, allowed
+from bayes_mrtensor.results.contents import SavedTendencies
+from bayes_mrtensor.results.draws import Draws, shares_of
+from bayes_mrtensor.results.effects import Effects
+from bayes_mrtensor.results.fit import Fit, contents, fit_of
+from bayes_mrtensor.tensor.tensor import Tensor, marks_of
 
 #: What stands for all whom one team met.
 OPPONENTS = "Opponents"
-_DRAWS = 400
+_DRAWS, _LEAST_OF_A_COUNT = 400, 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +83,24 @@ class TeamMatches:
         """The `Styles` of each "team", or of whoever met each "opponent"."""
         if self.has_effect(name):
             return styles_of(self.fit, name)
+        if self._implied and name in self._implied.design.names:
+            return Styles.of_effect(self._implied, name)
         return self.averaged(self.table[name])
+
+    @cached_property
+    def _implied(self) -> Effects | None:
+        """The tendencies' effects about the average of a fit that has none of its own."""
+        parts, table = contents(self.fit), self.fit.tensor.table
+        if self.fit.method not in ("map", "svi") or "popularity" not in parts.draws.sites:
+            return None
+        design = Design.of(table, names, ()) if (names := allowed(table)) else None
+        if not (parts.tendencies and parts.observations.give_effects(parts.prior.anchor, design)):
+            return None
+        shape, used = parts.tendencies.sites["mean"].shape[:2], parts.mean_usage.sum(0)
+        popularity = used / used.sum() * parts.draws.flat("popularity").sum(-1).mean()
+        sites = {"usage": parts.mean_usage, "popularity": popularity}
+        alike = {name: np.broadcast_to(value, shape + value.shape) for name, value in sites.items()}
+        return parts.tendencies.effects(Draws(alike, len(used)), design)
 
     def averaged(self, groups: pd.Series) -> Styles:
         """Each group's mean over its matches, give or take what other matches might have brought.
@@ -123,9 +145,44 @@ def team_named(name: Any, known: Collection[Any]) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Scouting:
-    """Each part is computed once."""
+    """Each part is computed once, and is of open play."""
 
-    fit: Fit
+    #: The fit as it was given, which may count set pieces.
+    whole: Fit
+
+    @cached_property
+    def fit(self) -> Fit:
+        """The fit without set pieces: each usage keeps its passes' share of open play."""
+        parts = contents(self.whole)
+        if not parts.observations or (tensor := parts.observations.tensor) is parts.tensor:
+            return self.whole
+        every = Attribution.of(
+            self.whole, pd.DataFrame(), parts.tensor.indices, parts.tensor.counts
+        )
+
+        def by_motif(some: Tensor) -> NDArray:
+            cells = np.searchsorted(every.keys, key_of(self.whole, some.indices))
+            shape = len(some.networks), len(every.keys)
+            return (
+                sparse.csr_array((some.counts, (some.indices[0], cells)), shape)
+                @ every.probabilities
+            )
+
+        kept, had = (by_motif(some) + 1e-9 for some in (tensor, parts.tensor))
+        sites = {name: value for name, value in parts.draws.sites.items() if name != "marks"}
+        unlisted = 0, sites["usage"].shape[-1] - parts.draws.in_use
+        factors = {
+            "usage": np.pad(kept / had, ((0, 0), unlisted), constant_values=1),
+            "popularity": np.pad(kept.sum(0) / had.sum(0), unlisted, constant_values=1),
+            "base_volume": np.array(parts.observations.of_all),
+        }
+        sites |= {k: sites[k] * factors[k].astype(np.float32) for k in factors if k in sites}
+        saved = parts.tendencies and SavedTendencies(
+            parts.observations.signature, parts.tendencies.sites
+        )
+        return fit_of(
+            replace(parts, tensor=tensor, draws=replace(parts.draws, sites=sites), saved=saved)
+        )
 
     @cached_property
     def team_matches(self) -> TeamMatches:
@@ -145,9 +202,30 @@ class Scouting:
         observations = contents(self.fit).observations
         return observations.passes if observations else None
 
-    @property
+    @cached_property
     def tendencies(self) -> Tendencies | None:
-        return contents(self.fit).tendencies
+        """So that grades do not depend on how long the motifs took to converge."""
+        drawn, settings = contents(self.fit).tendencies, self.fit.settings
+        return drawn.at_first_length if drawn and settings.get("until_converged") else drawn
+
+    @cached_property
+    def by_hand(self) -> pd.DataFrame | None:
+        """(team-match, set): the shares that a count of each name gives, where it has a rule."""
+        if self.passes is None:
+            return None
+        named = self.sets.table["kind"].where(self.sets.table["level"] != "zone", "")
+        done = self.passes.rows[self.passes.rows["completed"]]
+        return counted_shares(done, list(named)).reindex(self.team_matches.table.index)
+
+    @cached_property
+    def missed(self) -> dict[str, tuple[float, float]]:
+        """The families that hold far fewer passes than their names do, with both shares."""
+        if self.by_hand is None or self.sets.level != "family":
+            return {}
+        main = self.sets.main
+        fitted = shares_of(contents(self.fit).mean_usage).mean(0) @ main.members
+        both = zip(main.names, fitted, self.by_hand.mean()[main.table.index], strict=True)
+        return {name: (own, count) for name, own, count in both if own < _LEAST_OF_A_COUNT * count}
 
     def motifs_of(self, rows: pd.DataFrame) -> Float[NDArray, "row motif"]:
         """The probabilities of the motifs, for some completed ones of `passes`."""
@@ -179,7 +257,15 @@ class Scouting:
     @cached_property
     def allowed(self) -> Styles:
         """The `Styles` of whoever met each team of a league."""
-        return self.team_matches.styles("opponent")
+        theirs, own = self.team_matches.styles("opponent"), self.styles
+        # What the average team allows is what the average team does.
+        shares, volume = (
+            getattr(theirs, name)
+            * getattr(own, name).mean((0, 1))
+            / getattr(theirs, name).mean((0, 1)).clip(1e-30)
+            for name in ("shares", "volume")
+        )
+        return theirs._replace(shares=shares, volume=volume)
 
     @cached_property
     def players(self) -> pd.DataFrame | None:

@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_mrtensor.analysis.differences import COLUMNS
 from bayes_mrtensor.football.findings import topics
 from bayes_mrtensor.football.findings.aspects import ASPECTS
+from bayes_mrtensor.football.findings.kinds import verb_of
 from bayes_mrtensor.football.findings.scouting import Scouting
 from bayes_mrtensor.football.measures.catalogue import THIRDS
 from bayes_mrtensor.football.team_matches import NAMELESS
@@ -16,25 +17,16 @@ from bayes_mrtensor.football.tendencies.posterior import Tendencies
 from bayes_mrtensor.io.values import isolated, signed
 from bayes_mrtensor.results.fit import contents
 
-#: What a sentence calls each family's passes.
-FAMILIES = {
-    "playing out from the back": "passes out from the back",
-    "across the back line": "passes across the back line",
-    "build-up on the left": "build-up passes on the left",
-    "build-up on the right": "build-up passes on the right",
-    "through midfield": "passes through midfield",
-    "attacks down the left": "attacking passes down the left",
-    "attacks down the right": "attacking passes down the right",
-    "between the lines": "passes between the lines",
-    "direct play": "long, direct passes from the back",
-    "up and down the pitch": "passes up and down the pitch",
-}
+
+def with_volumes(rows: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """Some rows of a table of comparisons, each with `all_events` and `all_so_far` of its team."""
+    volumes = table.query("level == 'all'").set_index(["team", "aspect"])[["events", "so_far"]]
+    return rows.join(volumes.add_prefix("all_"), on=["team", "aspect"])
 
 
 def of_teams(scouting: Scouting, table: pd.DataFrame) -> pd.DataFrame:
     """The findings of both grades in a table of comparisons."""
-    volumes = table.query("level == 'all'").set_index(["team", "aspect"])[["events", "so_far"]]
-    rows = topics.told(scouting, table).join(volumes.add_prefix("all_"), on=["team", "aspect"])
+    rows = with_volumes(topics.told(scouting, table), table)
     words = [
         (_of_a_player if row.level == "player" else _words)(scouting, row)
         for row in rows.itertuples()
@@ -47,17 +39,15 @@ def _words(scouting: Scouting, row: Any) -> tuple[str, str]:
     fit, past = scouting.fit, scouting.team_matches.one_match
     noun, anchor = fit.tensor.source.noun, fit.prior.anchor
     others = scouting.styles.groups.drop(row.team, errors="ignore")
-    kind = contents(fit).told(row.kind)
-    what = FAMILIES.get(kind) if row.level == "family" else None
-    if row.both_flanks and what:
-        what = what.rsplit(" the ", 1)[0] + " both flanks"
+    verb = verb_of(contents(fit).told(row.kind), past=past)
+    verb = verb.rsplit(" the ", 1)[0] + " both flanks" if row.both_flanks else verb
     aspect = ASPECTS[row.aspect]
     headline, figures = (row.level == "all" and aspect.of_all) or aspect.of_a_kind
     fields = {
         "team": "teams" if row.team is None else isolated(row.team),
         "make": "made" if past else "make",
         "more": f"{'more' if row.difference > 0 else 'fewer'} {noun}",
-        "use": f"{'more' if row.difference > 0 else 'less'} use of {what or f'“{kind}”'}",
+        "do": f"{verb} {'more' if row.difference > 0 else 'less'}",
         "other": isolated(others[0]) if len(scouting.teams) == 2 else "their opponents",
         "leagues": "the top leagues" if anchor and anchor.atlas else "the reference",
         "n": f"{row.events:,.0f}",
@@ -75,7 +65,7 @@ def _words(scouting: Scouting, row: Any) -> tuple[str, str]:
         detail = [figures_of(row, other)]
         if (row.aspect, row.kind) == ("against", "completion in own third") and row.difference < 0:
             detail.append("That is the mark of a high press.")
-        return headline.format(do=phrase(row), **fields), " ".join(detail)
+        return headline.format(**fields | {"do": phrase(row)}), " ".join(detail)
     detail = [
         _in_shares(row, noun)
         if row.level != "all" and pd.notna(row.so_far)
@@ -83,13 +73,15 @@ def _words(scouting: Scouting, row: Any) -> tuple[str, str]:
     ]
     flank = topics.mirror(row.kind).split()[-1] if topics.mirror(row.kind) != row.kind else ""
     if row.both_flanks:
-        detail.append(
-            f"That is the {row.kind.split()[-1]} alone, and the {flank} goes the same way."
-        )
+        detail = [f"On the {row.kind.split()[-1]}: {detail[0][0].lower()}{detail[0][1:]}"]
+        detail.append(f"It is the same story on the {flank}.")
     elif aspect.topic == "against" and flank:
-        detail.append(f"That is on the {flank} for {isolated(row.team)}.")
+        detail.append(f"That is the side that {isolated(row.team)} defend on their {flank}.")
     elif row.above_all and anchor and anchor.families.count(row.kind) > 1:
-        detail.append(f"Above all: “{contents(fit).told(row.above_all)}”.")
+        detail.append(
+            "It shows most in how often they "
+            f"{verb_of(contents(fit).told(row.above_all), past=past)}."
+        )
     if aspect.topic == "own" and row.difference > 0 and row.level != "all" and not row.both_flanks:
         detail.append(_who(scouting, row))
     return headline.format(**fields), " ".join(filter(None, detail))
@@ -105,6 +97,24 @@ def _in_shares(row: Any, noun: str) -> str:
         f"Expect {expected} of their {noun} ({so_far} so far), against {usual} on average: "
         f"{abs(row.difference):,.0f} {'more' if row.difference > 0 else 'fewer'} a match."
     )
+
+
+def figure_of(row: Any) -> str:
+    """What to expect by a row that has its volumes, in a few words."""
+    if row.level == "player" and row.kind == "threat":
+        return f"{row.events / row.expected:.1f} times the average pass"
+    if row.level in ("player", "measure") and row.kind.startswith("completion"):
+        return in_100(row.difference)
+    if row.level == "measure":
+        return f"{WORDS[row.kind].figure(row.events)} {WORDS[row.kind].unit}"
+    if row.level == "all" or pd.isna(row.all_events):
+        return f"{row.events:,.0f} a match"
+    return f"{row.events / row.all_events:.1%} of their passes"
+
+
+def in_100(gap: float) -> str:
+    """A difference in completion."""
+    return f"{100 * abs(gap):.1f} {'more' if gap > 0 else 'fewer'} in 100"
 
 
 def _who(scouting: Scouting, row: Any) -> str:
@@ -132,11 +142,13 @@ def _of_a_player(scouting: Scouting, row: Any) -> tuple[str, str]:
             f"Expect {times:.1f} times as much ({so_far:.1f} so far). That has been "
             f"{player['threat'] / sums['threat'].sum():.0%} of the team's threat."
         )
-    more, sort = ("more", "a secure") if row.difference > 0 else ("fewer", "an unsafe")
-    return f"{who} is {sort} passer.", (
-        f"Expect {100 * abs(row.events):.0f} {more} in 100 to arrive than is usual for such "
-        f"passes. So far {player['completed']:.0f} of {player['attempts']:.0f} have, where "
-        f"{player['expected']:.0f} would be usual."
+    role = cast(Tendencies, scouting.tendencies).observations.roles[row.team, row.player]
+    does = "keeps the ball better" if row.difference > 0 else "gives the ball away more"
+    usual = player["expected"] + row.expected * player["attempts"]
+    return f"{who} {does} than most {role}s.", (
+        f"Expect {100 * abs(row.difference):.0f} {'more' if row.difference > 0 else 'fewer'} in "
+        f"100 passes to arrive. So far {player['completed']:.0f} of {player['attempts']:.0f} have, "
+        f"where a usual {role} would complete {usual:.0f} of the same passes."
     )
 
 
@@ -159,7 +171,7 @@ def _in_100(value: float) -> str:
 
 def _lean(value: float) -> str:
     points = round(100 * value)
-    return f"{abs(points)} to the {'left' if points > 0 else 'right'}" if points else "0"
+    return f"{abs(points)} more on the {'left' if points > 0 else 'right'}" if points else "no gap"
 
 
 def _completion(title: str, where: str = "") -> Words:
@@ -197,7 +209,7 @@ WORDS = {
         "Crosses", "cross {} often", ".1%", "of their passes to be crosses", "less"
     ),
     "left or right": _sided(
-        "Lean of their attacks, in 100 passes",
+        "Left against right, in 100 attacking passes",
         "attack more on the {}",
         "in every 100 passes in the attacking half",
     ),
@@ -213,9 +225,9 @@ WORDS = {
         "for 100 passes",
     ),
     "threat from left or right": _sided(
-        "Lean of their threat, in 100",
+        "Left against right, in % of their threat",
         "create more of their threat from the {}",
-        "in every 100 parts of their threat",
+        "in 100",
     ),
     "threat through the centre": _wording(
         "Threat through the centre",
@@ -226,10 +238,10 @@ WORDS = {
     ),
     "shots": _wording("Shots", "take {} shots", ".1f"),
     "passes that lead to a shot": _wording(
-        "Passes that lead to a shot",
+        "Passes in moves that end in a shot",
         "turn {} of their passing into shots",
         ".1%",
-        "of their completed passes to lead to one",
+        "of their completed passes to be in a move that ends in one",
         "less",
     ),
 }
@@ -252,5 +264,17 @@ def figures_of(row: Any, other: str) -> str:
             "how hard the passes are."
         )
     expected, so_far, usual = map(words.figure, (row.events, row.so_far, row.expected))
-    expected = f"a lean of {expected}" if words.figure is _lean else expected
+    if row.kind in ("threat", "threat for each pass") and row.expected > 0:  # its unit says little
+        gap, so_far = (f"{abs(value / row.expected - 1):.0%}" for value in (row.events, row.so_far))
+        way = "more" if row.difference > 0 else "less"
+        return f"Expect {gap} {way} than {other} ({so_far} so far)."
+    if row.kind == "threat from left or right":
+        expected, so_far, usual = (
+            f"{abs(value):.0%} more from the {'left' if value > 0 else 'right'}"
+            for value in (row.events, row.so_far, row.expected)
+        )
+        return (
+            f"Expect {expected} ({so_far} so far), against {usual} {other}, as shares of all "
+            "their threat."
+        )
     return f"Expect {expected} {words.unit} ({so_far} so far), against {usual} {other}."

@@ -64,14 +64,18 @@ def measures_of(scouting: Scouting) -> pd.DataFrame:
 def players(fit: Fit, team: Any = None) -> pd.DataFrame:
     """How secure each player is, and how much threat they create, against an average opponent.
 
-    Both lean towards the team's level where attempts are few. Without failed passes, `completion`
+    Both lean towards the level of the team, and completion of the role, where attempts are few.
+    Without failed passes, `completion`
     and `completed` are NaN, an attempt is a completed pass, and an `InputWarning` says so.
 
     Returns:
         A row for each `team` and `player`, busiest first, with their `matches` and `attempts`.
         `completion` is completed less expected for each attempt, and `threat` the gain for each
         attempt. Each has a 90% interval, `_low` to `_high`. Beside them are the plain share that
-        was `completed`, their `threat_share` of the team's, and any passes that led `to_shot`.
+        was `completed`, their `threat_share` of the team's, and their `role`. With shots there are
+        their `shots`, their passes in moves that led `to_shot`, and their `key_passes`, which are
+        the last before a team-mate's shot; and where goals are known, `goals` and `assists`. All
+        is of open play, if the source marks set pieces.
 
     Examples:
         >>> table = bm.analysis.players(fit, "Alder Rovers")
@@ -102,6 +106,17 @@ def players_of(scouting: Scouting) -> pd.DataFrame:
     table["threat_share"] = sums["threat"] / sums["threat"].groupby("team").transform("sum")
     if "moves" in scouting.passes.has:
         table["to_shot"] = sums["to_shot"].astype(int)
+    table["role"] = scouting.tendencies.observations.roles
+    for name, column in {"key_passes": "key_pass", "assists": "assist"}.items():
+        if "keys" in scouting.passes.has and column in sums:
+            table[name] = sums[column].astype(int)
+    if "shots" in scouting.passes.has:
+        shots = scouting.passes.rows.query("shot").rename(
+            columns={"shot": "shots", "goal": "goals"}
+        )
+        keys = [scouting.passes.teams[shots.index], "player"]
+        taken = shots.groupby(keys, observed=True)[shots.columns.intersection(["shots", "goals"])]
+        table = table.join(taken.sum().reindex(table.index, fill_value=0).astype(int))
     table = table.reset_index().astype({"player": object})
     return table.sort_values(["team", "attempts"], ascending=[True, False], kind="stable")
 
@@ -142,7 +157,8 @@ def map_of(scouting: Scouting) -> pd.DataFrame:
 
     sizes, axes = np.linalg.eigh(inner_products(styles.distances().mean(0)))
     lengths, axes = np.sqrt(sizes[:-3:-1].clip(1e-30)), axes[:, :-3:-1]
-    growth = axes.T @ np.sqrt(styles.shares.mean(0) @ sets.members)
+    # The distances are in shares, so a family with hardly any passes names no axis.
+    growth = axes.T @ styles.shares.mean(0) @ sets.members
     turn = np.where(growth @ np.arange(growth.shape[1]) < 0, -1, 1)  # the same way each time
     # Gower's formula places each draw on the same axes.
     errors = (inner_products(scouting.styles.distances()) @ (axes / lengths)).std(0)

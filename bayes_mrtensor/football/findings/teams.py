@@ -39,14 +39,16 @@ def comparisons_of_effect(fit: Fit, effect: str, group: Any) -> pd.DataFrame | N
 def valued_passes(
     fit: Fit, events: pd.DataFrame | None, of: str
 ) -> tuple[pd.DataFrame, NDArray, NDArray]:
-    """The completed passes, their cells, and what each adds."""
+    """The completed passes in open play, their cells, and what each adds."""
     details = contents(fit).details
     if events is not None:
+        events = events[events["restart"].isna()] if "restart" in events else events
         cells, counts = cells_of(rows := counted(events), fit.tensor)
         ended = sequence.leads_to_a_shot(events) if is_labelled(events) else None
         ended = None if ended is None else ended[is_counted(events)]
     elif details and details.actions is not None:
         rows = details.actions[details.actions["completed"]]
+        rows = rows[rows["restart"].isna()] if "restart" in rows else rows
         cells, counts, ended = cells_in(fit, rows), np.ones(len(rows)), rows.get("to_shot")
         rows = rows.drop(columns="network").astype(
             dict.fromkeys(rows.select_dtypes("category"), object)

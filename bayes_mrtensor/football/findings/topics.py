@@ -5,6 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayes_mrtensor.analysis.motifs import ALL
 from bayes_mrtensor.analysis.significance import GRADES, Pool, predictive_p_value
@@ -16,7 +17,7 @@ from bayes_mrtensor.football.tendencies.posterior import Tendencies
 #: as the others rise.
 TOPICS = {
     "volume": {ALL: 1},
-    "directness": {"direct play": 1, "long balls": 1},
+    "directness": {"long balls": 1, "direct play": 1},
     "security": {
         "completion": 1,
         "completion in own third": 1,
@@ -47,7 +48,9 @@ TOPICS = {
 _OF_KIND = {kind: (topic, way) for topic, kinds in TOPICS.items() for kind, way in kinds.items()}
 #: Of what opponents do, a coach wants the sign of a press before the rest.
 _PRESSING = "completion in own third"
-_MOST_MOTIFS, _OPENING, _DEEP = 2, 8, 0.52
+_MOST_MOTIFS, _OPENING = 2, 8
+#: With so many teams and so few matches, a competition is taken to be a cup.
+_LEAST_TEAMS_OF_A_CUP, _MOST_MATCHES_OF_A_CUP = 8, 8
 #: How many of a league's opening findings may be of one sort.
 _QUOTAS = {"own": 6, "against": 2, "change": 1, "player": 1}
 
@@ -57,6 +60,16 @@ def mirror(kind: str) -> str:
     *rest, last = kind.split()
     other = " ".join([*rest, {"left": "right", "right": "left"}.get(last, last)])
     return other if other in _OF_KIND else kind
+
+
+def topic_of(scouting: Scouting, row: Any) -> tuple[str, int]:
+    """A row's topic, and −1 if its kind falls as that rises."""
+    if row.level == "player":
+        return row.kind, 1
+    anchor, kind = scouting.fit.prior.anchor, row.kind
+    if row.level == "motif" and anchor and anchor.families:
+        kind = anchor.families[anchor.names.index(kind)]
+    return _OF_KIND.get(kind, (kind, 1))
 
 
 def told(scouting: Scouting, table: pd.DataFrame) -> pd.DataFrame:
@@ -84,7 +97,7 @@ def told(scouting: Scouting, table: pd.DataFrame) -> pd.DataFrame:
     }
     notes = pd.DataFrame(kept.values(), list(kept), ["topic", "above_all", "both_flanks"], object)
     rows = rows.join(notes, how="inner").loc[rows.index[rows.index.isin(notes.index)]]
-    return rows.assign(opening=np.array(_opening(rows, scouting), bool)).reset_index(drop=True)
+    return rows.assign(opening=_opening(rows, scouting)).reset_index(drop=True)
 
 
 def _once(scouting: Scouting, rows: list[Any]) -> dict[Any, tuple[str, str | None, bool]]:
@@ -101,7 +114,7 @@ def _once(scouting: Scouting, rows: list[Any]) -> dict[Any, tuple[str, str | Non
     kept, said = {}, set[tuple[str, bool]]()
     for row in sorted((row for row in rows if row.level in ("all", "family", "measure")), key=rank):
         more, sided = row.difference > 0, row.level == "family" and mirror(row.kind) != row.kind
-        topic, way = _OF_KIND.get(row.kind, (row.kind, 1))
+        topic, way = topic_of(scouting, row)
         both = sided and rises.get(mirror(row.kind)) == more
         if against and sided and not both and not _is_one_sided(scouting, row):
             continue
@@ -115,7 +128,7 @@ def _once(scouting: Scouting, rows: list[Any]) -> dict[Any, tuple[str, str | Non
     room = _MOST_MOTIFS if family else len(motifs)
     for row in motifs:
         its_family, more = family.get(row.kind, row.kind), row.difference > 0
-        topic, way = _OF_KIND.get(its_family, (its_family, 1))
+        topic, way = topic_of(scouting, row)
         # One motif is enough for a flank, however far up it.
         key = topic.replace("side of build-up", "side"), more == (way > 0)
         if (
@@ -162,8 +175,8 @@ def _players(scouting: Scouting, rows: list[Any]) -> list[Any]:
 
 def plays_deep(scouting: Scouting, row: Any) -> bool:
     """Whether a row's player builds the play. A striker's passes fail for other reasons."""
-    sums = cast(Tendencies, scouting.tendencies).observations.players.loc[(row.team, row.player)]
-    return sums["x"] < _DEEP * sums["attempts"]
+    role = cast(Tendencies, scouting.tendencies).observations.roles[row.team, row.player]
+    return role not in ("winger", "forward")
 
 
 def _sizes(scouting: Scouting, table: pd.DataFrame) -> pd.Series:
@@ -184,11 +197,16 @@ def _sizes(scouting: Scouting, table: pd.DataFrame) -> pd.Series:
     return gaps.abs() / error
 
 
-def _opening(rows: pd.DataFrame, scouting: Scouting) -> list[bool]:
-    """The most notable, without one team or one sort taking all the room."""
+def _opening(rows: pd.DataFrame, scouting: Scouting) -> NDArray:
+    """The most notable, without one team or one sort taking all the room.
+
+    In a cup, teams with fewer matches than others are out, so they get only what room is left.
+    """
     taken: Counter[Any] = Counter()
-    chosen = []
-    for row in rows.itertuples():
+    played, chosen = scouting.team_matches.table["team"].value_counts(), []
+    is_cup = len(played) >= _LEAST_TEAMS_OF_A_CUP and played.max() <= _MOST_MATCHES_OF_A_CUP
+    order = np.argsort(-rows["team"].map(played).fillna(0).to_numpy(float) * is_cup, kind="stable")
+    for row in rows.iloc[order].itertuples():
         limits, about = {"any": _OPENING}, ASPECTS[row.aspect].topic
         if scouting.is_league:
             sort = "player" if row.level == "player" else about
@@ -208,4 +226,4 @@ def _opening(rows: pd.DataFrame, scouting: Scouting) -> list[bool]:
             limits[f"{row.team} {row.topic} {about == 'own'}"] = 1
         chosen.append(all(taken[key] < most for key, most in limits.items()))
         taken.update(list(limits) * chosen[-1])
-    return chosen
+    return np.array(chosen, bool)[np.argsort(order)]

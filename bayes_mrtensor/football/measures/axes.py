@@ -141,11 +141,11 @@ def _pass_scores() -> Float[NDArray, "pair motif"]:
     reference = atlas.load(VERSION)
     flows = reference.flows(SCALE).reshape(len(reference.names), -1).astype(float)
     flows /= flows.sum(1, keepdims=True)
-    relative = flows / (_usual_shares() @ flows)
+    relative = flows / (usual_shares() @ flows)
     return np.linalg.solve(relative @ flows.T, relative).T
 
 
-def _usual_shares() -> NDArray:
+def usual_shares() -> NDArray:
     popularity = atlas.load(VERSION).popularity.astype(float)
     return popularity / popularity.sum()
 
@@ -155,7 +155,7 @@ def _habits(kinds: pd.Index, noise: NDArray) -> Float[NDArray, "habit kind"]:
     motifs = int((~kinds.isin(list(MEASURES))).sum())
     if not motifs:
         return noise
-    shares, family = _usual_shares(), pd.factorize(pd.Index(atlas.load(VERSION).families))[0]
+    shares, family = usual_shares(), pd.factorize(pd.Index(atlas.load(VERSION).families))[0]
     sets = np.unique(np.r_[np.eye(motifs), np.eye(family.max() + 1)[:, family]], axis=0) * shares
     shifts = sets / sets.sum(1, keepdims=True) - shares
     along = shifts @ np.linalg.pinv(noise[:motifs, :motifs], 1e-6) @ noise[:motifs]

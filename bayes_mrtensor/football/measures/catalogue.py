@@ -1,12 +1,13 @@
 """A tensor's single passes, and the plain measures that they give of each team's match."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayes_mrtensor.analysis.motifs import ALL
 from bayes_mrtensor.checks import listing
@@ -73,13 +74,14 @@ class Passes:
 
     @cached_property
     def has(self) -> set[str]:
-        """Which of "failures", "ends" (of those), "shots", "moves" and "players" the data give."""
+        """Which of "failures", their "ends", "shots", "moves", "keys" and "players" are given."""
         rows = self.rows
         known = {
             "failures": "expected" in rows,
             "ends": "expected" in rows and self.directed,
             "shots": self._all_have_shots,
             "moves": self._all_have_shots and "to_shot" in rows,
+            "keys": self._all_have_shots and "key_pass" in rows,
             "players": "player" in rows,
         }
         return {name for name, holds in known.items() if holds}
@@ -113,6 +115,15 @@ class Passes:
     def teams(self) -> pd.Series:
         """Each row's team."""
         return self.played.table["team"].iloc[self.rows["team_match"]].set_axis(self.rows.index)
+
+    def of_matches(self, team_matches: Iterable[int]) -> pd.DataFrame:
+        """The rows of some team-matches."""
+        places = [self._places.get(number, []) for number in team_matches]
+        return self.rows.iloc[np.concatenate([[], *places]).astype(int)]
+
+    @cached_property
+    def _places(self) -> dict[int, NDArray]:
+        return self.rows.groupby("team_match").indices
 
     def sums(self, values: pd.Series) -> pd.Series:
         """The totals of each team-match."""

@@ -50,7 +50,8 @@ class Provider:
     #: The words for numbered types, by the plain name of their column.
     codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     #: Roles that no column holds as such, and these fields: `action` (the type in words),
-    #: `set_piece`, `goal` and `leftwards`. Each is None where the table cannot give it.
+    #: `set_piece` (in words, or blank), `goal` and `leftwards`. Each is None where the table cannot
+    #: give it.
     derived: Mapping[str, Callable[[pd.DataFrame], pd.Series | None]] = field(default_factory=dict)
     #: The points that stand for "unknown".
     placeholders: tuple[tuple[float, float], ...] = ((0, 0),)

@@ -39,6 +39,7 @@ _DATASET = Provider(
 )
 # The prefixes of the events that kloppy adds beside a provider's own.
 _ADDED = ("interception-", "out-", "card-", "synthetic-")
+_DATAFACTORY_OWN_GOAL = 10
 
 
 def is_dataset(source: Any) -> bool:
@@ -74,6 +75,10 @@ def table_of(dataset: Any) -> Table:
         table, provider = opta.table_of(records, players), opta.OPTA
         receivers = {e.raw_event.id: _name(getattr(e, "receiver_player", None)) for e in provided}
         table["recipient"] = table["id"].map(receivers)
+    elif kind == "metrica":
+        pieces = {id(event.raw_event): _set_piece(event) for event in reversed(provided)}
+        rows = [tabular.metrica_row(one) | {"set_piece_type": pieces[id(one)]} for one in raw]
+        table, provider = pd.DataFrame(rows), tabular.METRICA
     else:
         (table, system), provider = _converted(dataset), _DATASET
 
@@ -93,14 +98,6 @@ def _converted(dataset: Any) -> tuple[pd.DataFrame, System]:
     """kloppy's own reading of the events, and their coordinate system."""
     from kloppy.domain import VerticalOrientation
 
-    provider = str(dataset.metadata.provider)
-    if (
-        provider == "metrica"
-        and getattr(dataset.metadata.coordinate_system, "provider", None) is not None
-    ):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about assuming a pitch of the usual size
-            dataset = dataset.transform(to_coordinate_system=provider)
     metadata = dataset.metadata
     x, y = metadata.pitch_dimensions.x_dim, metadata.pitch_dimensions.y_dim
     vertical = getattr(metadata.coordinate_system, "vertical_orientation", None)
@@ -116,7 +113,7 @@ def _converted(dataset: Any) -> tuple[pd.DataFrame, System]:
 
 
 def _row(event: Any, orientation: Any) -> dict[str, Any]:
-    from kloppy.domain import AttackingDirection, Ground, Orientation, SetPieceQualifier
+    from kloppy.domain import AttackingDirection, Ground, Orientation
 
     end, following = getattr(event, "receiver_coordinates", None), event.next()
     while following and following.event_name == "Delete":  # Sportec leaves those in its feed
@@ -133,23 +130,36 @@ def _row(event: Any, orientation: Any) -> dict[str, Any]:
         home = AttackingDirection.from_orientation(orientation, event.period, owner, event.team)
         leftwards = (home == AttackingDirection.RTL) == (event.team.ground == Ground.HOME)
     kind = event.event_name if event.event_type.name != "GENERIC" else "other"
-    pieces = event.get_qualifier_values(SetPieceQualifier) if event.qualifiers else ()
+    goal = {"GOAL": GOAL, "OWN_GOAL": OWN_GOAL}.get(getattr(event.result, "name", ""), 0)
+    if (
+        goal
+        and isinstance(event.raw_event, dict)
+        and event.raw_event.get("type") == _DATAFACTORY_OWN_GOAL
+    ):
+        goal = OWN_GOAL  # kloppy has it as the scorer's goal
     return {
         "type": kind,
-        "set_piece_type": pieces[0].name if pieces else None,
+        "set_piece_type": _set_piece(event),
         "completed": event.result.is_success if event.result else None,
         "team_id": event.team.team_id,
         "player": _name(event.player),
         "recipient": _name(getattr(event, "receiver_player", None)),
         "period": event.period.id,
         "second": event.timestamp.total_seconds(),
-        "goal": {"GOAL": GOAL, "OWN_GOAL": OWN_GOAL}.get(getattr(event.result, "name", ""), 0),
+        "goal": goal,
         "leftwards": leftwards,
     } | {
         prefix + axis: getattr(point, axis, None)
         for prefix, point in (("", event.coordinates), ("end_", end))
         for axis in "xy"
     }
+
+
+def _set_piece(event: Any) -> str | None:
+    from kloppy.domain import SetPieceQualifier
+
+    pieces = event.get_qualifier_values(SetPieceQualifier) if event.qualifiers else ()
+    return pieces[0].name if pieces else None
 
 
 def _name(player: Any) -> str | None:
@@ -176,7 +186,7 @@ def _load(provider: str, events: Document, companions: Sequence[Document]) -> Ta
             f"({error!r:.200}). Check that the files are whole, and of the same match."
         ) from error
     table = table_of(dataset)
-    return table._replace(provider=replace(_DATASET, name=provider), whole=True)
+    return table._replace(provider=replace(table.provider, name=provider), whole=True)
 
 
 def _parsed(name: str, events: tuple[str, ...], companion: tuple[str, ...] = ()) -> Provider:

@@ -18,6 +18,7 @@ from bayes_mrtensor.football.providers.base import (
     with_teams,
     written,
 )
+from bayes_mrtensor.io.columns.by_name import candidates
 from bayes_mrtensor.io.coordinates import System
 from bayes_mrtensor.io.files.opening import Document
 from bayes_mrtensor.io.sources import Table
@@ -30,9 +31,14 @@ _DELETED = "43"
 # What a player does with the ball: passes, take-ons, clearances, shots, recoveries and touches.
 _ON_THE_BALL = {"1", "2", "3", "12", "13", "14", "15", "16", "49", "50", "61"}
 # Qualifiers, by their ids and by WhoScored's plain names.
-_SET_PIECES = {"5", "6", "107", "124", "279"} | set(
-    "freekicktaken indirectfreekicktaken cornertaken throwin goalkick kickoff".split()
-)
+_SET_PIECES = {
+    "corner": {"6", "cornertaken"},
+    "throw in": {"107", "throwin"},
+    "goal kick": {"124", "goalkick"},
+    "kick off": {"279", "kickoff"},
+    "penalty": {"9", "penalty"},
+    "free kick": {"5", "26", "freekicktaken", "indirectfreekicktaken", "directfreekick"},
+}
 _OWN_GOAL = {"28", "owngoal"}
 _ENDS = {"x": ("140", "passendx"), "y": ("141", "passendy")}
 
@@ -65,8 +71,23 @@ def _match(
 
 
 def _f24(events: Document, companions: Sequence[Document]) -> Table:
-    games = [_game(game, companions).cells for game in events.xml.iter("Game")]
+    root = events.xml if events.is_xml else _as_element("feed", events.json)
+    games = [_game(game, companions).cells for game in root.iter("Game")]
     return Table(pd.concat(games, ignore_index=True), OPTA, whole=True)
+
+
+def _as_element(tag: str, record: Any) -> Element:
+    """XML that was turned into JSON. Converters mark attributes with @, _ or $, or not at all."""
+    element = Element(tag)
+    for key, value in record.items() if isinstance(record, dict) else [(tag, record)]:
+        if key in ("@attributes", "$", "attributes") and isinstance(value, dict):
+            element.attrib |= {name: str(own) for name, own in value.items() if own is not None}
+        elif isinstance(value, dict | list):
+            children = value if isinstance(value, list) else [value]
+            element.extend(_as_element(key, child) for child in children if isinstance(child, dict))
+        elif value is not None:
+            element.set(key.lstrip("@_-"), str(value))
+    return element
 
 
 def _game(game: Element, companions: Sequence[Document]) -> Table:
@@ -175,14 +196,13 @@ def _qualifiers(table: pd.DataFrame) -> pd.Series | None:
 
 def _by_key(qualifiers: Any) -> dict[str, Any]:
     if isinstance(qualifiers, dict):
-        return {plain(key): value for key, value in qualifiers.items()}
-    records = (q if isinstance(q, dict) else {"type": q} for q in qualifiers or ())
-    return {
-        plain(q.get("qualifierId") or q.get("qualifier_id") or name_in(q.get("type"))): q.get(
-            "value"
-        )
-        for q in records
-    }
+        return {plain(key): value for key, value in qualifiers.items() if value is not False}
+    by_key: dict[str, Any] = {}
+    for record in (q if isinstance(q, dict) else {"type": q} for q in qualifiers or ()):
+        key = record.get("qualifierId") or record.get("qualifier_id") or name_in(record.get("type"))
+        # Without such a key, the record's own keys are the qualifiers.
+        by_key |= {plain(key): record.get("value")} if key else _by_key(record)
+    return by_key
 
 
 def _marked(keys: set[str], table: pd.DataFrame) -> pd.Series | None:
@@ -194,6 +214,14 @@ def _marked(keys: set[str], table: pd.DataFrame) -> pd.Series | None:
     )
 
 
+def _set_piece(table: pd.DataFrame) -> pd.Series | None:
+    def in_words(of_event: dict[str, Any]) -> str:
+        return next((name for name, keys in _SET_PIECES.items() if keys & of_event.keys()), "")
+
+    qualifiers = _qualifiers(table)
+    return None if qualifiers is None else qualifiers.map(in_words).astype(object)
+
+
 def _end(axis: str, table: pd.DataFrame) -> pd.Series | None:
     if (qualifiers := _qualifiers(table)) is None:
         return None
@@ -203,8 +231,9 @@ def _end(axis: str, table: pd.DataFrame) -> pd.Series | None:
 
 
 def _goal(table: pd.DataFrame) -> pd.Series | None:
-    kinds = words(written(table, "type", "typedisplayname", "typename", "typeid"))
-    scored = each(kinds, lambda kind: _TYPES.get(kind, kind)) == "goal"
+    scored = pd.Series(False, table.index)
+    for name in candidates(table.columns, "type"):
+        scored |= each(words(table[name]), lambda kind: _TYPES.get(kind, kind)) == "goal"
     own_goals = _marked(_OWN_GOAL, table[scored])
     if own_goals is None and column(table, "isowngoal") is None:
         return None
@@ -229,9 +258,10 @@ OPTA = Provider(
     grid="opta",
     codes={"typeid": _TYPES, "typevalue": _TYPES},
     derived={f"end_{axis}": partial(_end, axis) for axis in "xy"}
-    | {"set_piece": partial(_marked, _SET_PIECES), "goal": _goal},
+    | {"set_piece": _set_piece, "goal": _goal},
     files=(
         File(("<Game", "<Event ", "type_id"), _f24),
+        File(('"Game"', '"Event"', "type_id"), _f24),
         File(("matchInfo", "qualifierId", "typeId"), _ma3),
         File(('"outcomeType"', '"displayName"', '"events"'), _whoscored),
         File(("<SoccerFeed",)),

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -12,12 +13,12 @@ from bayes_mrtensor.io.files.opening import Document
 from bayes_mrtensor.io.sources import Table
 from bayes_mrtensor.io.values import each, matching, numbers, numbers_or_nan, words
 
-_KEPT = "period timestamp minute second type team player location pass shot play_pattern".split()
+_KEPT = "period timestamp minute second type team player position location pass shot play_pattern"
 
 
 def table_of(events: Sequence[dict]) -> pd.DataFrame:
     """A table of only the fields that are read, since a season has over a million events."""
-    return pd.json_normalize([{key: e[key] for key in _KEPT if key in e} for e in events])
+    return pd.json_normalize([{key: e[key] for key in _KEPT.split() if key in e} for e in events])
 
 
 def _read(events: Document, _: Sequence[Document]) -> Table:
@@ -55,7 +56,8 @@ STATSBOMB = Provider(
 
 _TYPES = {
     "0": "pass", "1": "cross", "2": "throw in", "3": "free kick", "4": "free kick", "5": "corner",
-    "6": "corner", "11": "shot", "12": "shot", "13": "shot", "14": "keeper save", "22": "goal kick",
+    "6": "corner", "11": "shot", "12": "shot penalty", "13": "shot freekick",
+    "14": "keeper save", "22": "goal kick",
 }  # fmt: skip
 _ATOMIC_TYPES = _TYPES | {
     "23": "receival", "27": "scored", "28": "owngoal", "31": "corner", "32": "free kick",
@@ -112,12 +114,15 @@ ATOMIC = replace(
 )
 
 
-# Metrica's tables of events. Its JSON goes through kloppy.
+# Metrica's tables of events. kloppy opens its JSON.
 
 
 def _set_piece(table: pd.DataFrame) -> pd.Series:
     """A set piece has a row of its own, just before the pass."""
-    return words(written(table, "type")).shift() == "set piece"
+    kinds, details = (
+        words(written(table, name)).shift(fill_value="") for name in ("type", "subtype")
+    )
+    return (details + " set piece").where(kinds == "set piece", "")
 
 
 def _metrica_action(table: pd.DataFrame) -> pd.Series:
@@ -125,6 +130,40 @@ def _metrica_action(table: pd.DataFrame) -> pd.Series:
     kinds, ends = words(written(table, "type")), numbers_or_nan(written(table, "endx"))
     taken = matching(words(written(table, "subtype")), "theft|end half|clearance|referee")
     return kinds.mask(kinds.isin(["ball lost", "ball out"]) & ends.notna() & ~taken, "failed pass")
+
+
+def _metrica_second(table: pd.DataFrame) -> pd.Series | None:
+    """Its clock is the recording's, so a period starts with its first row."""
+    if (clock := column(table, "starttime")) is None:
+        return None
+    seconds = numbers_or_nan(clock)
+    return seconds - seconds.groupby(
+        [written(table, "matchid", "gameid"), written(table, "period")]
+    ).transform("min")
+
+
+def _metrica_goal(table: pd.DataFrame) -> pd.Series | None:
+    kinds, scored = (
+        words(written(table, "type")),
+        matching(words(written(table, "subtype")), r"\bgoal\b(?! kick)"),
+    )
+    return (
+        goals(scored & (kinds == "shot"), scored & (kinds == "ball out")) if scored.any() else None
+    )
+
+
+def metrica_row(event: dict) -> dict[str, Any]:
+    """An event of its JSON, as a row of its tables."""
+    details = event["subtypes"] if isinstance(event["subtypes"], list) else [event["subtypes"]]
+    return {
+        "team_id": event["team"]["id"],
+        "Type": event["type"]["name"],
+        "Subtype": "-".join(one["name"] for one in details if one),
+        "Period": event["period"],
+        "Start Time": event["start"]["time"],
+        **{who.title(): (event[who] or {}).get("name") for who in ("from", "to")},
+        **{f"{end} {axis}": event[end][axis] for end in ("start", "end") for axis in "xy"},
+    }
 
 
 METRICA = Provider(
@@ -135,8 +174,13 @@ METRICA = Provider(
     ),
     system=System(0, 1, 1, 0),
     ends=Ends.CHANGING,
-    columns={"second": "Start Time [s]"},
-    derived={"action": _metrica_action, "set_piece": _set_piece},
+    columns={"time": None},
+    derived={
+        "action": _metrica_action,
+        "set_piece": _set_piece,
+        "second": _metrica_second,
+        "goal": _metrica_goal,
+    },
 )
 
 
@@ -158,6 +202,16 @@ def _lead(table: pd.DataFrame) -> pd.Series | None:
     )
 
 
+def _time_of_the_pass(table: pd.DataFrame) -> pd.Series | None:
+    """In minutes, or as text such as 12:30.5."""
+    if (end := column(table, "timeend")) is not None or column(table, "minutestart") is None:
+        return end
+    minute, *seconds = (
+        numbers_or_nan(written(table, name)) for name in ("minutestart", "secondstart", "duration")
+    )
+    return minute + sum(part.fillna(0) for part in seconds) / 60
+
+
 SKILLCORNER = Provider(
     "skillcorner",
     signatures=({"playertargetedxreception", "xend"},),
@@ -168,8 +222,8 @@ SKILLCORNER = Provider(
         "end_x": "player_targeted_x_reception",
         "end_y": "player_targeted_y_reception",
         "recipient": "player_targeted_name",
-        "subtype": None,
+        **dict.fromkeys(("subtype", "minute", "second")),
     },
-    derived={"action": _skillcorner_action, "score_difference": _lead},
+    derived={"action": _skillcorner_action, "score_difference": _lead, "minute": _time_of_the_pass},
     remark="SkillCorner's pitches vary in size. For another than 105 × 68 m, give its edges.",
 )

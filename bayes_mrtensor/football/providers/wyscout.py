@@ -63,6 +63,8 @@ def _read(events: Document, companions: Sequence[Document]) -> Table:
     if players and "playerId" in table:
         short = {key: unescaped(player.get("shortName") or "") for key, player in players.items()}
         table["player"] = named(table["playerId"], short)
+        roles = {key: (player.get("role") or {}).get("name") for key, player in players.items()}
+        table["position"] = table["playerId"].map(roles)
     matches = {m["wyId"]: m for m in [*lists, top.get("match") or {}] if "teamsData" in m}
     parts = [
         _with_match(part, names, matches.get(match))
@@ -104,7 +106,19 @@ def _completed(table: pd.DataFrame) -> pd.Series | None:
     accurate, inaccurate = _tagged(table, _ACCURATE), _tagged(table, _INACCURATE)
     if accurate is None or inaccurate is None or not (accurate | inaccurate).any():
         return None
-    return accurate.map({True: "accurate", False: "not accurate"}).where(accurate | inaccurate)
+    # A goal kick has no tag. It arrived if its team has the next action, any duels aside.
+    details, teams = (
+        words(written(table, "subeventname", "subeventid")),
+        written(table, "teamid", "teamname"),
+    )
+    kicks = details.isin(["goal kick", "34"]) & ~(accurate | inaccurate)
+    following = teams.where(_kinds(table) != "duel").shift(-1).bfill()
+    arrived = accurate | (kicks & (following == teams))
+    return (
+        arrived.map({True: "accurate", False: "not accurate"})
+        .where(accurate | inaccurate | kicks)
+        .rename(accurate.name)
+    )
 
 
 def _kinds(table: pd.DataFrame) -> pd.Series:
@@ -150,15 +164,16 @@ def _coordinate(role: str, table: pd.DataFrame) -> pd.Series | None:
     return at(1).where(at(1).notna(), at(0).shift(-1).where(side == side.shift(-1)))
 
 
-def _kick_off(table: pd.DataFrame) -> pd.Series | None:
-    """Version 3 does not mark them: each is the first pass of a period, or after a goal."""
+def _set_piece(table: pd.DataFrame) -> pd.Series | None:
+    """Version 3's types. A kick-off is unmarked: the first pass of a period, or after a goal."""
     if (details := column(table, "typesecondary")) is None:
-        return None
+        return None if column(table, "typeprimary") is None else _kinds(table)
     period = written(table, "matchid") + written(table, "matchperiod")
     spell = ((period != period.shift()) | matching(text(details), "conceded_goal")).cumsum()
     passes = _kinds(table) == "pass"
     x, y = (numbers_or_nan(written(table, f"location{axis}")) for axis in "xy")
-    return passes & (passes.groupby(spell).cumsum() == 1) & (np.hypot(x - 50, y - 50) < 10)
+    first = passes & (passes.groupby(spell).cumsum() == 1)
+    return _kinds(table).mask(first & (np.hypot(x - 50, y - 50) < 10), "kick off")
 
 
 WYSCOUT = Provider(
@@ -172,7 +187,7 @@ WYSCOUT = Provider(
     grid="wyscout",
     codes={"eventname": _EVENTS, "subeventname": _SUBEVENTS},
     derived={role: partial(_coordinate, role) for role in COORDINATES}
-    | {"action": _action, "completed": _completed, "goal": _goal, "set_piece": _kick_off},
+    | {"action": _action, "completed": _completed, "goal": _goal, "set_piece": _set_piece},
     placeholders=((0, 0), (100, 100)),
     files=(
         File(('"matchPeriod"', '"positions"'), _read),

@@ -28,6 +28,16 @@ from bayes_mrtensor.io.values import (
 _PASS = r"\b(pass|passes|cross|launch|through ?ball|long ?ball)\b"
 _SET_PIECE = r"\b(corner|throw ?in|free ?kick|goal ?kick|kick ?off)\b"
 _GOAL_KICK = r"\bgoal ?kick\b"
+#: The first that a row's words hold is its set piece. Wyscout calls them all free kicks too.
+RESTARTS = {
+    "corner": r"\bcorner\b",
+    "throw-in": r"\bthrow ?in\b",
+    "goal kick": _GOAL_KICK,
+    "kick-off": r"\bkick ?off\b",
+    "penalty": r"\bpenalty\b(?! (area|box|spot))",
+    "free kick": r"\bfree ?kick\b",
+    "set piece": r"(?<!no )\bset ?piece\b",
+}
 _OTHER = (
     r"\b(shot|penalty|received?|receipt|reception|awarded|won|conceded|claim\w*|interception"
     r"|generic|foul)\b"
@@ -86,14 +96,18 @@ def goal_kicks(kinds: pd.Series, detail: pd.Series) -> pd.Series:
     return matching(kinds, _GOAL_KICK) | matching(detail, _GOAL_KICK)
 
 
-def set_pieces(table: pd.DataFrame, kinds: pd.Series, detail: pd.Series) -> pd.Series:
-    """The rows that a type, or a flag such as `is_corner`, marks as set pieces."""
-    marked = matching(kinds, _SET_PIECE) | matching(detail, rf"{_SET_PIECE}|(?<!no )\bset ?piece\b")
+def restarts(table: pd.DataFrame, said: pd.Series) -> pd.Series:
+    """Each row's set piece or None, by what its types say, or by a flag such as `is_corner`."""
+    marks = [said]
     for name, cells in table.items():
         if re.fullmatch(rf"(is |pass )*({_SET_PIECE}|set ?piece)( kick| taken)?", spaced(name)):
             values = words(cells)
-            marked |= each(values, by_name.verdict).eq(True) | matching(values, _SET_PIECE)
-    return marked
+            marks.append(values.mask(each(values, by_name.verdict).eq(True), spaced(name)))
+    return each(side_by_side(*marks), _restart_in)
+
+
+def _restart_in(said: str) -> str | None:
+    return next((name for name, pattern in RESTARTS.items() if re.search(pattern, said)), None)
 
 
 def passes(
@@ -154,7 +168,8 @@ def completed(
     if (unknown := verdicts.isna() & ~blank).any():
         raise InputError(
             f"The column {column!r} has the outcomes {listing(cells[unknown].unique())}, which are "
-            "not known. Name all that mean completed with completed= (--completed), or ignore the "
+            f"not known (the first is in row {unknown.idxmax()}). Name all that mean completed "
+            "with completed= (--completed), or ignore the "
             f"column with {how_to_name('completed', None)}."
         )
     good, seen = verdicts.eq(True) & ~blank, set(outcomes[~blank].unique())

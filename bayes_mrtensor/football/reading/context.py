@@ -44,12 +44,31 @@ def people(table: pd.DataFrame, roles: Roles, rows: pd.Index) -> pd.DataFrame:
                 nobody |= cells == "None"
             if len(names := cells[~nobody]):
                 named[role] = labels(names).astype(object)
+    if "player" in named and "nickname" in roles:
+        named = renamed(named, nicknames_in(roles["player"], roles["nickname"]))
     ids = [cells for name, cells in table.items() if plain(name) == "playerid"]
     if "player" in named and "team" in roles and ids:
         named["player"] = _told_apart(named["player"], text(ids[0])[rows], roles["team"].loc[rows])
     if "side" in roles and (sides := words(roles["side"].loc[rows]).map(SIDES)).notna().all():
         named["side"] = sides
     return named
+
+
+def nicknames_in(names: pd.Series, nicknames: pd.Series) -> dict[str, str]:
+    """The name that people use, for each full one that has such."""
+    pairs = pd.DataFrame({"name": text(names), "nickname": text(nicknames)}).drop_duplicates()
+    return dict(pairs[~is_nameless(pairs["nickname"]) & (pairs["name"] != "")].to_numpy())
+
+
+def renamed(events: pd.DataFrame, nicknames: dict[str, str]) -> pd.DataFrame:
+    """The passers and recipients by their nicknames. Those who would share one keep their names."""
+    people = events.columns.intersection(["player", "recipient"])
+    if not (nicknames and len(people)):
+        return events
+    names = pd.Series(pd.unique(events[people].to_numpy(object).ravel()), dtype=object).dropna()
+    known = text(names).map(nicknames).fillna(names)
+    known = dict(zip(names, known.mask(known.duplicated(keep=False), names), strict=True))
+    return events.assign(**{role: events[role].map(known).astype(object) for role in people})
 
 
 def _told_apart(names: pd.Series, ids: pd.Series, teams: pd.Series) -> pd.Series:

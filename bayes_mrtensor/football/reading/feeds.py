@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.football.providers import PROVIDERS, kloppy
 from bayes_mrtensor.football.providers.base import File, Provider
+from bayes_mrtensor.football.reading import context
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns.by_name import candidates
 from bayes_mrtensor.io.files import read_document
@@ -35,6 +38,25 @@ class Feeds:
                     self.events[path] = kind
                 else:
                     self.companions[path] = kind.provider, document
+
+        self._nicknames: dict[str, str] = {}
+        for provider, document in self.companions.values():
+            if provider.name == "statsbomb":
+                with reading(document.path):
+                    players = pd.json_normalize(document.json, "lineup")
+                self.takes_as_line_ups(players)
+
+    def takes_as_line_ups(self, table: pd.DataFrame) -> bool:
+        """Keep the nicknames of a table that has no events, if it has any."""
+        names, nicknames = (candidates(table.columns, role) for role in ("player", "nickname"))
+        if names and nicknames:
+            self._nicknames |= context.nicknames_in(table[names[0]], table[nicknames[0]])
+        return bool(names and nicknames)
+
+    def with_nicknames(self, events: pd.DataFrame) -> pd.DataFrame:
+        if self._nicknames and "player" in events:
+            self._ledger.notes.append("Players go by the nicknames in the line-ups.")
+        return context.renamed(events, self._nicknames)
 
     def table_of(self, source: Any, name: str) -> Table | None:
         """The table of a feed or a kloppy dataset. `name` is its match's, if it gives no other."""

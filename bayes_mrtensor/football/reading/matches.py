@@ -123,6 +123,14 @@ def _rows_for(ours: pd.DataFrame, table: pd.DataFrame, keys: list[str]) -> NDArr
     matched = given[places].get_indexer(wanted)
     if (matched < 0).any():
         unused = table[~given.isin(wanted)]
+        # The rows that agree with a lacking network in most keys are likeliest to be misspelt.
+        lacking = ours[matched < 0]
+        near = sum(
+            text(unused[key]).isin(text(lacking[key])).to_numpy(int)
+            for key in keys
+            if key in lacking
+        )
+        unused = unused[np.broadcast_to(near == np.max(near, initial=0), len(unused))]
         spare = f" Its rows {_rows(unused, keys)} match no network." if len(unused) else ""
         raise InputError(
             "The matches table has no row for the networks "

@@ -1,5 +1,6 @@
 """The one road from any provider's table to passes and shots in the unit square."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,18 +10,27 @@ import pandas as pd
 
 from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.football.providers import UNKNOWN
-from bayes_mrtensor.football.providers.base import OWN_GOAL, SHOOT_OUT, Ends, Provider, column
+from bayes_mrtensor.football.providers.base import GOAL, OWN_GOAL, SHOOT_OUT, Ends, Provider, column
 from bayes_mrtensor.football.reading import actions, context, direction, pitches
 from bayes_mrtensor.football.reading.spells import SAVE, Signs
 from bayes_mrtensor.io import times
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns import by_values, positions
-from bayes_mrtensor.io.columns.by_name import Roles
+from bayes_mrtensor.io.columns.by_name import NAMES, Roles, verdict
 from bayes_mrtensor.io.coordinates import UNIT, System
 from bayes_mrtensor.io.one_table import Part
 from bayes_mrtensor.io.options import Options
 from bayes_mrtensor.io.sources import Table
-from bayes_mrtensor.io.values import matching, numbers, numbers_or_nan, side_by_side, words
+from bayes_mrtensor.io.values import (
+    each,
+    matching,
+    numbers,
+    numbers_or_nan,
+    side_by_side,
+    spaced,
+    text,
+    words,
+)
 from bayes_mrtensor.space.source import COORDINATES, PASS, SHOT
 
 _RESULTS = ("minutes", "goals_for", "goals_against")
@@ -38,6 +48,11 @@ class Actions:
     options: Options
     account: Account
 
+    @property
+    def is_football(self) -> bool:
+        named = self.options.pitch is not None or self.provider is not UNKNOWN
+        return named or not {"team", "type", "player"}.isdisjoint(self.roles)
+
     def labelled(self, *, whole: bool) -> pd.DataFrame:
         """`action` and `completed` of the completed passes, and if `whole` of all attempts."""
         cells, roles, options, account = self.table.cells, self.roles, self.options, self.account
@@ -54,15 +69,17 @@ class Actions:
             and self.provider is UNKNOWN
         ):
             roles["type"] = actions.best_type(cells, roles["type"], account)
+        self._find_the_outcome(rows)
         aimed = self._shots & whole
         is_pass = actions.passes(self._kinds, self._details, roles, options.passes, aimed, account)
         rows = account.drop(rows, ~(is_pass | aimed)[rows], "not passes")
         if not options.set_pieces:
             rows = self._open_play(rows, ~is_pass)
         done = self._completed(rows[is_pass[rows]])
+        if len(done) and not done.any():
+            account.notes.append("Every pass failed, and only completed ones are counted.")
         if whole:
-            outcomes = [words(roles["completed"])] if "completed" in roles else []
-            said = side_by_side(self._kinds, *outcomes)
+            said = side_by_side(self._kinds, self._outcomes)
             void = ~done & actions.say_nothing_of_skill(said)[done.index]
             done = account.drop(done, void, "passes with no outcome, or for an injury")
         else:
@@ -71,16 +88,26 @@ class Actions:
         action = is_pass[rows].map({True: PASS, False: SHOT}).astype(object)
         return pd.DataFrame({"action": action, "completed": done.reindex(rows, fill_value=False)})
 
-    def _completed(self, rows: pd.Index) -> pd.Series:
-        cells, roles, options, account = self.table.cells, self.roles, self.options, self.account
-        asked = options.columns
-        failed = actions.failed_by_type(self._kinds)[rows]
-        if "completed" not in (*roles, *asked) and not (
+    def _find_the_outcome(self, rows: pd.Index) -> None:
+        cells, roles, options = self.table.cells, self.roles, self.options
+        if "completed" in (*roles, *options.columns) or (
             options.completed is not None and "type" in roles
         ):
-            spare = by_values.spare(cells, roles, options.network).loc[rows]
-            if not failed.any() and (name := by_values.outcome(spare, roles, account)):
-                roles["completed"] = cells[name]
+            return
+        none = pd.Series(False, cells.index)
+        is_pass = actions.passes(
+            self._kinds, self._details, roles, options.passes, none, Account()
+        )[rows]
+        failed = actions.failed_by_type(self._kinds)[rows] & is_pass
+        spare = by_values.spare(cells, roles, options.network).loc[rows[is_pass & ~failed]]
+        if failed.any():  # the types may say it all, so only a name can point to more
+            spare = spare.loc[:, [bool(re.search(NAMES["completed"], spaced(n))) for n in spare]]
+        if name := by_values.outcome(spare, roles, self.account):
+            roles["completed"] = cells[name]
+
+    def _completed(self, rows: pd.Index) -> pd.Series:
+        roles, options, account = self.roles, self.options, self.account
+        failed = actions.failed_by_type(self._kinds)[rows]
         # The user's own values may be types, and then say all that there is to say.
         failed &= options.completed is None or ("completed" in roles and options.passes is None)
         if "completed" in roles or options.completed is not None:
@@ -128,6 +155,23 @@ class Actions:
                     self.account.gather(_on_untimed, untimed)
         return columns
 
+    def in_detail(self, rows: pd.Index) -> pd.DataFrame:
+        """Any `restart` that they take, the player's `position`, and whether a shot is a `goal`."""
+        columns = {"restart": self._restarts[rows]}
+        if "position" in self.roles and "player" in self.roles:
+            positions = text(self.roles["position"].loc[rows])
+            columns["position"] = positions.where(matching(positions, r"^[^\W\d]"))
+        if self._goal is not None:
+            scored = self._goal == GOAL
+        elif "goal" in self.roles:
+            scored = each(words(self.roles["goal"]), verdict).eq(True)
+        else:  # a table without the word may not say which shots went in
+            scored = (self._outcomes == "goal") | (self._kinds == "goal")
+            scored = scored if scored.any() else None
+        if scored is not None:
+            columns["goal"] = scored[rows].astype(float).where(self._shots[rows])
+        return pd.DataFrame(columns, rows).dropna(axis=1, how="all")
+
     def rest_on_pitch(self, rest: pd.DataFrame, pitch: Provider | None) -> pd.DataFrame:
         """Failed passes and shots in the unit square. They need a start, and may lack an end."""
         system, rule = (
@@ -155,7 +199,7 @@ class Actions:
             if options.placeholders == "drop":
                 account.used.add("placeholders")
                 plane = pitches.named_pitch(system, UNKNOWN)
-                events = pitches.without_placeholders(events, plane, "drop", account, vouched=False)
+                events = pitches.without_placeholders(events, plane, "drop", account, vouched=None)
             return pitches.on_unit_square(events, system, account, named=False), None, None
 
         system, rule = pitch.system, options.placeholders
@@ -165,7 +209,9 @@ class Actions:
             f"Pitch: {pitch.name or tuple(system)}, with y running {way} in the file."
         )
         vouched = "completed" in self.roles
-        events = pitches.without_placeholders(events, pitch, rule, account, vouched=vouched)
+        # Judged in open play, so that it has the same passes with the set pieces and without.
+        judged = self._restarts[events.index].isna() if vouched else None
+        events = pitches.without_placeholders(events, pitch, rule, account, vouched=judged)
         kicks, starts = actions.goal_kicks(self._kinds, self._details), events["x"]
         events = pitches.with_goal_kicks_placed(events, kicks, pitch, rule, account)
         placed = events["x"] != starts[events.index]
@@ -226,10 +272,7 @@ class Actions:
 
     def _open_play(self, rows: pd.Index, shots: pd.Series) -> pd.Index:
         self.account.used.add("set_pieces")
-        marked = actions.set_pieces(self.table.cells, self._kinds, self._details)
-        if (more := self._derived("set_piece")) is not None:
-            marked |= more
-        marked |= shots & matching(side_by_side(self._kinds, self._details), "penalty")
+        marked = self._restarts.notna()
         if not (marked & ~shots)[rows].any():
             self.account.notes.append(
                 "Nothing in the table marks a set piece, so none could be left out."
@@ -255,8 +298,18 @@ class Actions:
         return actions.details(self.table.cells, self.roles, self.provider, given=given)
 
     @cached_property
+    def _restarts(self) -> pd.Series:
+        more = [] if (derived := self._derived("set_piece")) is None else [derived]
+        return actions.restarts(self.table.cells, side_by_side(self._kinds, self._details, *more))
+
+    @property
+    def _outcomes(self) -> pd.Series:
+        known = self.roles.get("completed")
+        return pd.Series("", self.table.cells.index, object) if known is None else words(known)
+
+    @cached_property
     def _shots(self) -> pd.Series:
-        aimed = actions.shots(self._kinds, self._details)
+        aimed = actions.shots(self._kinds, self._details) & ~matching(self._outcomes, "own ?goal")
         return aimed if self._goal is None else aimed & (self._goal != OWN_GOAL)
 
     @cached_property

@@ -79,11 +79,13 @@ def at_placeholder(x: pd.Series, y: pd.Series, pitch: Provider) -> pd.Series:
 
 
 def without_placeholders(
-    table: pd.DataFrame, pitch: Provider, rule: str, account: Account, *, vouched: bool
+    table: pd.DataFrame, pitch: Provider, rule: str, account: Account, *, vouched: pd.Series | None
 ) -> pd.DataFrame:
-    """Drop passes whose end stands for "unknown". `vouched` ones are marked completed."""
+    """Drop passes whose end stands for "unknown". It keeps a few, if they are rare among the
+    `vouched` rows, which are marked completed."""
     suspect = at_placeholder(table["end_x"], table["end_y"], pitch)
-    if rule == "drop" or (rule == "auto" and not (vouched and suspect.mean() < _RARE_PLACEHOLDERS)):
+    is_rare = vouched is not None and suspect[vouched].mean() < _RARE_PLACEHOLDERS
+    if rule == "drop" or (rule == "auto" and not is_rare):
         return account.drop(table, suspect, "placeholder ends, such as (0, 0)")
     if suspect.any():
         account.gather(_on_corner_flags, int(suspect.sum()))

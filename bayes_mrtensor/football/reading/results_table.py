@@ -28,6 +28,8 @@ _NAMES = {
     "goals_for": r"(own|our|team|my)(goals|score)|scored|for|scorefor|goals|score",
     "goals_against": r"(opp\w*|their)(goals|score)|conceded|(score)?against",
 }
+#: The names of a nested score, the latest first. A shoot-out does not count.
+_STAGES = "(score|result)(a?et|extratime)", "(score|result)(ft|fulltime)?"
 _OF_THE_MATCH = ["match_id", "date", "minutes"]
 _OTHER_SIDE = {"home": "away", "away": "home"}
 
@@ -38,7 +40,7 @@ def by_team(table: pd.DataFrame, networks: pd.DataFrame, account: Account) -> pd
     A row keeps its number, also where it becomes two. Its teams are spelt as the networks' are.
     """
     teams = pd.concat([networks[name] for name in ("team", "opponent") if name in networks])
-    table = _with_dates(table, networks, account)
+    table = _with_dates(_without_lists(table), networks, account)
     pair = max(twins(table), key=lambda one: _known(table, one[:2], teams), default=None)
     pair = pair if pair and _known(table, pair[:2], teams) else _unknown_teams(table)
     team_column = max(
@@ -52,6 +54,20 @@ def by_team(table: pd.DataFrame, networks: pd.DataFrame, account: Account) -> pd
     if not set(GOALS) & set(table):
         table = _with_goals(table, account)
     return _with_the_opponents(table, networks)
+
+
+def _without_lists(table: pd.DataFrame) -> pd.DataFrame:
+    """Nested scores such as score.ft = [1, 1] as one cell, after any extra time. Scorers go."""
+    lists = [name for name, cells in table.items() if cells.map(pd.api.types.is_list_like).any()]
+    scores = pd.Series(None, table.index, object)
+    for stage in _STAGES:
+        for name in (name for name in lists if re.fullmatch(stage, plain(name))):
+            pairs = table[name].map(
+                lambda cell: "-".join(map(str, cell)) if np.ndim(cell) else None
+            )
+            scores = scores.fillna(pairs)
+    table = table.drop(columns=lists)
+    return table.assign(score=scores) if scores.notna().any() else table
 
 
 def spelt(names: pd.Series, teams: pd.Series) -> pd.Series:

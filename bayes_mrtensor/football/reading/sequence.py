@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.football.pitch import METRES
 from bayes_mrtensor.football.reading import context
+from bayes_mrtensor.football.reading.actions import RESTARTS
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.values import numbers_or_nan
 from bayes_mrtensor.space.source import COORDINATES, SHOT, is_counted, is_labelled
@@ -45,6 +46,20 @@ class _Play:
     def as_given(self, values: NDArray) -> NDArray:
         return values[np.argsort(self.order)]
 
+    def ends(self) -> pd.DataFrame:
+        goes_on = self.kept & ~(self.pause > _LONGEST_PAUSE)
+        shot = (self.rows["action"] == SHOT).to_numpy()
+        last = np.flatnonzero(~goes_on)[np.cumsum(np.r_[False, ~goes_on[:-1]])]
+        ends = {"to_shot": goes_on & shot[last], "key_pass": goes_on & _next(shot, False)}
+        if "player" in self.rows:
+            player = pd.factorize(self.rows["player"])[0]
+            ends["key_pass"] &= (player != _next(player, -2)) | (player < 0)
+        if "restart" in self.rows:  # nobody sets up a penalty
+            ends["key_pass"] &= _next(self.rows["restart"].isna().to_numpy(), True)
+        if "goal" in self.rows:
+            ends["assist"] = ends["key_pass"] & (_next(_numbers(self.rows, "goal"), 0) == 1)
+        return pd.DataFrame({name: self.as_given(flags) for name, flags in ends.items()})
+
 
 def with_recipients(events: pd.DataFrame, account: Account) -> pd.DataFrame:
     """A completed pass without one went to the team-mate who acts next, if soon and near."""
@@ -68,18 +83,26 @@ def with_recipients(events: pd.DataFrame, account: Account) -> pd.DataFrame:
 
 
 def leads_to_a_shot(events: pd.DataFrame) -> NDArray | None:
-    """Whether each completed pass's move ended in a shot. None without shots, or their order.
+    """Whether each completed pass's move ended in a shot. None without shots, or their order."""
+    ends = _ends_of_moves(events)
+    return None if ends is None else ends["to_shot"].to_numpy()
+
+
+def _ends_of_moves(events: pd.DataFrame) -> pd.DataFrame | None:
+    """`to_shot`, `key_pass` and any `assist`.
 
     A move is a team's run of completed passes. Anything else ends it, and so does a long pause.
+    Open play is read without the set pieces, so that it reads alike where those were left out.
     """
     if "action" not in events or not (events["action"] == SHOT).any():
         return None
     play = _Play(events)
     if not play.is_whole and np.isnan(play.pause).mean() > 0.5:
         return None
-    goes_on = play.kept & ~(play.pause > _LONGEST_PAUSE)
-    last = np.flatnonzero(~goes_on)[np.cumsum(np.r_[False, ~goes_on[:-1]])]
-    return play.as_given(goes_on & (play.rows["action"] == SHOT).to_numpy()[last])
+    ends = play.ends()
+    if "restart" in events and 0 < (is_open := events["restart"].isna().to_numpy()).mean() < 1:
+        ends.loc[is_open] = _Play(events[is_open]).ends().to_numpy()
+    return ends
 
 
 def _numbers(events: pd.DataFrame, name: str) -> NDArray:
@@ -103,8 +126,10 @@ def _next(values: NDArray, last: float) -> NDArray:
 # and, where the source gives them:
 #
 #     period, second, minute  the second is within the period. NaN is unknown.
-#     player, recipient       as categories, and so is the game's state
+#     player, recipient       as categories, and so are state, position and restart (the set piece)
+#     goal                    whether a shot went in
 #     to_shot                 whether a completed pass's move ended in a shot
+#     key_pass, assist        whether it was the last one before a team-mate's shot, or goal
 
 
 # Rows that stand for several passes each are repeated, up to so many in all.
@@ -131,10 +156,16 @@ def actions_of(events: pd.DataFrame, networks: pd.Index) -> pd.DataFrame | None:
     # Without the labels, a column `second` is the user's own, and may be that of the minute.
     for name in events.columns.intersection(["minute", *["second"] * is_labelled(events)]):
         table[name] = numbers_or_nan(events[name])
-    for name in events.columns.intersection(["player", "recipient", "state"]):
+    for name in events.columns.intersection(
+        ["player", "recipient", "state", "position", "restart"]
+    ):
         table[name] = categories(events[name])
-    if is_labelled(events) and (to_shot := leads_to_a_shot(events)) is not None:
-        table["to_shot"] = to_shot
+    if "restart" in table and not table["restart"].dropna().isin(RESTARTS).all():
+        del table["restart"]  # it is the user's own column
+    if is_labelled(events) and "goal" in events:
+        table["goal"] = table["shot"] & (numbers_or_nan(events["goal"]) == 1)
+    if is_labelled(events) and (ends := _ends_of_moves(events)) is not None:
+        table = table.join(ends)
     if "count" in events:
         times = numbers_or_nan(events["count"]).fillna(1).clip(lower=0)
         if times.sum() > _MOST_REPEATED:

@@ -10,15 +10,13 @@ import pandas as pd
 
 from bayes_mrtensor.analysis.significance import GRADES
 from bayes_mrtensor.football.findings.preview import Pairings
-from bayes_mrtensor.football.findings.sentences import WORDS
-from bayes_mrtensor.football.findings.topics import plays_deep
+from bayes_mrtensor.football.findings.sentences import WORDS, in_100
 from bayes_mrtensor.football.report.profile import panel_of
 from bayes_mrtensor.football.report.teams import Team, Teams
 
 _MOST_POINTS = 3
 #: So many meetings keep a plan on one page.
 MOST_MEETINGS = 5
-_VERBS = {"threat": "create", "long balls": "play", "left or right": "lean"}
 
 
 class Meeting(NamedTuple):
@@ -64,6 +62,7 @@ def _both_ways(
         more, less = (phrase.format(we=we, us=us) for phrase in phrases)
         return more, less
 
+    theirs = _verdicts(said(allows, "we", "us"), said(does, "they", "them"), even=even)
     return [
         Meeting(
             titles[0],
@@ -75,7 +74,8 @@ def _both_ways(
             titles[1],
             kind,
             ("against", "style"),
-            _verdicts(said(allows, "we", "us"), said(does, "they", "them"), even=even),
+            # Where only they stand out, the plan has said so already.
+            (theirs[0], ("", even, ""), theirs[2]),
         ),
     ]
 
@@ -145,35 +145,29 @@ class Card:
 
     @property
     def expect(self) -> list[Any]:
-        """The surest of their habits with the ball, and then one without it or at another score."""
+        """The surest of their habits with the ball, and then another that no meeting tells."""
         strengths = [row for row in self._findings("build", "threat") if row.level != "player"]
         strengths.sort(key=lambda row: row.level == "motif" and 1 + (row.difference < 0))
-        other = self._findings("defence", None)
+        met = (
+            {(m.aspects[1], m.kind) for m in MEETINGS} if self.team.field.scouting.is_league else ()
+        )
+        other = [
+            row for row in self._findings("defence", None) if (row.aspect, row.kind) not in met
+        ]
         return (strengths[: _MOST_POINTS - bool(other)] + other)[:_MOST_POINTS]
 
     @property
     def press(self) -> list[Any]:
         """Weaknesses come first."""
-        scouting = self.team.field.scouting
-        rows = [
-            row
-            for row in self._findings("losses")
-            if row.level != "player" or (row.difference < 0 and plays_deep(scouting, row))
-        ]
-        return sorted(
-            rows, key=lambda row: (row.difference > 0) != (row.kind == "losses in own half")
-        )[:2]
+        rows = self._findings("losses")
+        weak = [row for row in rows if (row.difference > 0) == (row.kind == "losses in own half")]
+        # That a player is safe gives nobody to press.
+        return weak[:_MOST_POINTS] or [row for row in rows if row.level != "player"][:1]
 
-    def stop(self) -> list[tuple[str, float, Any]]:
-        """Who made most of their threat, and their chief creator: a share, and any graded row."""
-        graded = {
-            row.player: row
-            for row in self._rows.query("level == 'player' and kind == 'threat'").itertuples()
-        }
-        shares = self.team.profile.portrait.threat_by_player if self.team.profile else pd.Series()
-        chief = [row.player for row in self._findings("threat") if row.level == "player"]
-        names = shares.index[shares.index.isin([*shares.index[:_MOST_POINTS], *chief])]
-        return [(name, shares[name], graded.get(name)) for name in names]
+    @property
+    def stop(self) -> list[Any]:
+        """The players who are graded as creators."""
+        return [row for row in self._findings("threat") if row.level == "player"]
 
     def stances(self, side: int) -> list[Stance]:
         """The team's stance in each of `MEETINGS`, as "we" (0) or as "they" (1)."""
@@ -187,15 +181,21 @@ class Card:
                 stances.append(Stance(1, "", ""))
                 continue
             place = 1 - int(np.sign(row.difference)) * (row.confidence in GRADES)
-            expected, usual = map(WORDS[row.kind].figure, (row.events, row.expected))
-            figure = (
-                f"{WORDS[row.kind].figure(row.difference)} in 100"
-                if row.kind.startswith("completion")
-                else f"{expected} (average {usual})"
-            )
-            verb = {"against": "allow"}.get(row.aspect, _VERBS.get(row.kind, "complete"))
-            stances.append(Stance(place, f"{verb} {figure}", row.confidence))
+            figure = _figure(row) if row.confidence else "about average"
+            stances.append(Stance(place, figure, row.confidence))
         return stances
+
+
+def _figure(row: Any) -> str:
+    """What to expect of a side, or of its opponents, after "We" or "They"."""
+    allows, way = row.aspect == "against", "more" if row.difference > 0 else "less"
+    if row.kind.startswith("completion"):
+        return f"{'see opponents ' * allows}complete {in_100(row.difference)}"
+    if row.kind == "threat":
+        return f"{'concede' if allows else 'create'} {abs(row.difference) / row.expected:.0%} {way}"
+    if row.kind == "long balls":
+        return f"{'face' if allows else 'hit'} {row.events:.1%} long, against {row.expected:.1%}"
+    return f"play {WORDS[row.kind].figure(row.events)} in 100"
 
 
 def verdicts(ours: list[Stance], theirs: list[Stance]) -> list[str]:
@@ -221,7 +221,7 @@ class Side(NamedTuple):
 
 class Previews:
     def __init__(self, teams: Teams, fixtures: Sequence[tuple[Any, Any]]) -> None:
-        self._pairings = Pairings(teams.scouting.fit)
+        self._pairings = Pairings(teams.scouting.whole)
         self.kinds, self.has_venue = list(self._pairings.kinds), self._pairings.has_venue
         # In one team's file its opponents have no pages, but can be picked.
         names = list(teams.pages if teams.scouting.is_league else teams.scouting.team_matches.teams)
@@ -248,8 +248,9 @@ class Previews:
             "usual": np.round([self._pairings.usual(name) for name in names]).astype(int).tolist(),
         }
         self.named = [self._sides(*map(names.index, pair)) for pair in dict.fromkeys(fixtures)]
-        first = names.index(next(iter(teams.pages)))
-        self.first = self.named[0] if self.named else self._sides(first, int(first == 0))
+        asked = [name for name in (*teams.focus, *teams.pages, *names) if name in names]
+        first = list(dict.fromkeys(asked))[:2]
+        self.first = self.named[0] if self.named else self._sides(*map(names.index, first))
 
     verdicts = staticmethod(verdicts)
 

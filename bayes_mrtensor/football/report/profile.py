@@ -1,5 +1,6 @@
 """The screen that a team's page opens with: four questions, each with facts and a picture."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,15 +13,17 @@ from numpy.typing import NDArray
 from bayes_mrtensor.analysis.motifs import ALL
 from bayes_mrtensor.football.clips import match_minute
 from bayes_mrtensor.football.findings.portrait import Network, Portrait
-from bayes_mrtensor.football.findings.sentences import FAMILIES, joined
-from bayes_mrtensor.football.findings.topics import mirror
-from bayes_mrtensor.football.measures.catalogue import THIRDS, is_loss, third
+from bayes_mrtensor.football.findings.sentences import WORDS, joined
+from bayes_mrtensor.football.measures.catalogue import THIRDS, third
 from bayes_mrtensor.football.pitch import METRES
 from bayes_mrtensor.io.values import isolated
+from bayes_mrtensor.plot.geometry import cut
 from bayes_mrtensor.report import svg
 from bayes_mrtensor.results.fit import contents
 
 _LANES = ("the right", "the centre", "the left")
+_SET_PIECES = {"corner": "corners", "free kick": "free kicks", "penalty": "penalties"}
+_MOST_NAMED, _LEAST_ATTEMPTS, _LONGEST_LABEL = 3, 25, 13
 
 
 class Zone(NamedTuple):
@@ -70,6 +73,8 @@ def panel_of(finding: Any) -> str | None:
 @dataclass(frozen=True, eq=False)
 class Profile:
     portrait: Portrait
+    #: The average team's measures, in a league.
+    averages: dict[str, float]
 
     @cached_property
     def panels(self) -> dict[str, Panel]:
@@ -85,22 +90,32 @@ class Profile:
     def _a_match(self) -> str:
         return "" if self.portrait.scouting.team_matches.one_match else " a match"
 
-    def _so_far(self, kind: str, spec: str, half: str = "team", unit: str = "") -> str:
-        """A measure's mean, and in a league the average team's."""
-        means = self._measures[kind].groupby(self.portrait.passes.played.table[half]).mean()
-        usual = f" (average {means.mean():{spec}})" * self.portrait.scouting.is_league
-        return f"{means[self.portrait.team]:{spec}}{unit}{usual}"
+    def _so_far(self, kind: str, half: str = "team") -> tuple[str, str]:
+        """A measure's mean, and in a league the average team's, in brackets."""
+        played, figure = self.portrait.passes.played.table[half], WORDS[kind].figure
+        usual = (
+            f" (an average team: {figure(self.averages[kind])})" if kind in self.averages else ""
+        )
+        return figure(self._measures[kind][played == self.portrait.team].mean()), usual
 
     def _volume(self, half: str) -> str:
-        return self._so_far(ALL, ",.0f", half, f" passes{self._a_match}")
+        passes, usual = self._so_far(ALL, half)
+        return f"{passes} passes{self._a_match}{usual}"
+
+    @property
+    def building(self) -> str:
+        """How many passes they made, and between whom."""
+        facts, network = f"They completed {self._volume('team')}.", self.portrait.network
+        for link in network.links[:1].itertuples() if network else ():
+            pair = joined([isolated(link.first), isolated(link.second)])
+            facts += f" The busiest pair were {pair}, with {link.passes:,} passes."
+        return facts
 
     def _build(self) -> Panel:
         portrait, network = self.portrait, self.portrait.network
-        of = "attempts" if "ends" in portrait.passes.has else "those"
-        facts = (
-            f"They completed {self._volume('team')}, "
-            f"and {self._so_far('long balls', '.0%', unit=f' of {of} were long balls')}."
-        )
+        of = "attempts" if "ends" in portrait.passes.has else "completed passes"
+        share, usual = self._so_far("long balls")
+        facts = f"{self.building} Long balls were {share} of their {of}{usual}."
         if network is None:
             return Panel(
                 "build",
@@ -109,24 +124,71 @@ class Profile:
                 "Where their passes started",
                 zone_marks(portrait.starts, ".0%"),
             )
-        for link in network.links[:1].itertuples():
-            pair = joined([isolated(link.first), isolated(link.second)])
-            facts += f" The busiest pair were {pair}, with {link.passes:,} passes."
         caption = "Who passed to whom" if len(network.links) else "Where each player passed from"
         return Panel("build", "How they build", facts, caption, web=web_marks(network))
 
     @cached_property
     def sources(self) -> str:
-        """Where their threat came from, and by which passes."""
-        portrait, told = self.portrait, contents(self.portrait.scouting.fit).told
+        """Where their threat came from."""
+        portrait = self.portrait
         if not portrait.threat.any():
             return "None of their passes gained any threat."
         lanes = sorted(zip(portrait.threat.sum(0), _LANES, strict=True), reverse=True)
         facts = f"Their threat came {joined([f'{share:.0%} from {lane}' for share, lane in lanes])}"
-        kind, most = next(iter(portrait.threat_by_kind.items()))
-        if mirror(kind) != kind:  # the lanes have said it
-            return facts + "."
-        return f"{facts}, above all by {FAMILIES.get(told(kind), f'“{told(kind)}”')} ({most:.0%})."
+        return facts + "."
+
+    @cached_property
+    def creators(self) -> str:
+        """Who set up most shots, or without those who made most of their threat."""
+        table = self.portrait.creators
+        if "key_passes" not in table:
+            names = [
+                f"{isolated(name)} ({share:.0%})" for name, share in table["threat"][:2].items()
+            ]
+            return f"{joined(names)} made most of it." * bool(names)
+        names = [
+            f"{isolated(row.Index)} {row.key_passes:.0f}"
+            + _of_them(getattr(row, "assists", 0), "assist")
+            for row in table[table["key_passes"] > 0][:_MOST_NAMED].itertuples()
+        ]
+        return f"Most key passes, the last before a shot: {joined(names)}." * bool(names)
+
+    @cached_property
+    def shooting(self) -> str:
+        shots = self.portrait.shots
+        if "shots" not in self.portrait.passes.has:
+            return ""
+        taken, usual = self._so_far("shots")
+        facts = f"They took {taken if self._a_match else len(shots)} shots{self._a_match}{usual}."
+        if "player" not in shots:
+            return facts
+        each = shots.filter(["shot", "goal"]).groupby(shots["player"], observed=True).sum()
+        names = [
+            f"{isolated(row.Index)} {row.shot}" + _of_them(getattr(row, "goal", 0), "goal")
+            for row in each.sort_values(list(each), ascending=False)[:_MOST_NAMED].itertuples()
+        ]
+        return facts + f" Most shots: {joined(names)}." * bool(names)
+
+    @cached_property
+    def set_pieces(self) -> list[str]:
+        """A line each on corners, free kicks and penalties, in all their matches."""
+        rows, lines = self.portrait.set_pieces, []
+        for kind, plural in _SET_PIECES.items() if len(rows) else ():
+            if (taken := rows[rows["restart"] == kind]).empty:
+                continue
+            line = f"They had {len(taken):,} {plural if len(taken) > 1 else kind}"
+            takers = taken["player"].value_counts() if "player" in taken else pd.Series()
+            for name, number in takers[takers > 0][:1].items():
+                line += f", and {isolated(name)} took {number if len(taken) > 1 else 'it'}"
+            is_pass, results = kind != "penalty", []
+            if is_pass and (direct := taken["shot"].sum()):
+                results.append(f"{direct} went straight for goal")
+            if is_pass and "key_pass" in taken:
+                results.append(f"{taken['key_pass'].sum() or 'none'} set up a shot")
+            if "goal" in taken and (scored := taken["goal"].sum() or ("" if is_pass else "none")):
+                results.append(f"{scored} went {'straight ' * is_pass}in")
+            lines.append(f"{line}{'; ' * bool(results)}{joined(results)}.")
+        return lines
 
     @property
     def weakest(self) -> str:
@@ -139,22 +201,37 @@ class Profile:
         ]
         facts = f"They completed {joined(figures)}.".replace("the own", "their own")
         if {"ends", "players"} <= self.portrait.passes.has:
-            lost = rows["player"][is_loss(rows)].value_counts()
-            names = [f"{isolated(name)} ({count})" for name, count in lost[lost > 1][:2].items()]
-            facts += f" {joined(names)} lost most in their own half, long balls aside." * bool(
-                names
-            )
+            facts += f" {self._targets}" * bool(self._targets)
         return facts
 
-    def _threat(self) -> Panel:
-        makers = self.portrait.threat_by_player[:2].items()
-        names = [f"{isolated(name)} ({share:.0%})" for name, share in makers]
-        facts = self.sources + f" {joined(names)} made most." * bool(names)
-        caption, zones = (
-            "Where their threat started",
-            zone_marks(self.portrait.threat, ".0%"),
+    @cached_property
+    def _targets(self) -> str:
+        """Who lost most for each pass near their own goal. A total names whoever passes most."""
+        table = self.portrait.losers
+        usual, rate = (
+            table["lost"].sum() / max(table["attempts"].sum(), 1),
+            table["lost"] / table["attempts"],
         )
-        return Panel("threat", "Where their threat comes from", facts, caption, zones)
+        beyond = table["lost"] - usual * table["attempts"] > np.sqrt(usual * table["attempts"])
+        chosen = rate[
+            beyond & table.index.notna() & (table["attempts"] >= _LEAST_ATTEMPTS)
+        ].nlargest(2)
+        names = [
+            f"{isolated(name)} lost {share:.0%} "
+            f"({table['lost'][name]} of {table['attempts'][name]})"
+            for name, share in chosen.items()
+        ]
+        return (
+            f"In their own half, long balls aside, {joined(names)}, against the team's {usual:.0%}."
+            * bool(names)
+        )
+
+    def _threat(self) -> Panel:
+        facts = " ".join(filter(None, (self.sources, self.creators, self.shooting)))
+        zones = zone_marks(self.portrait.threat, ".0%")
+        return Panel(
+            "threat", "Where their threat comes from", facts, "Where their threat started", zones
+        )
 
     def _losses(self) -> Panel | None:
         portrait = self.portrait
@@ -200,10 +277,14 @@ class Profile:
         yield f"Of {every:.0f}{self._a_match} that failed, {deep:.0f} started in their own half."
 
 
+def _of_them(number: float, noun: str) -> str:
+    return f" ({number:.0f} {noun}{'s' * (number > 1)})" if number else ""
+
+
 # Zones, networks and single passes on a pitch, as the geometry of the page's figures.
 
 
-FONT = 4.0
+FONT = 3.9
 
 
 class Example(NamedTuple):
@@ -212,8 +293,8 @@ class Example(NamedTuple):
     #: Its line, which a shot and a blocked pass lack.
     path: str
     failed: bool
-    #: The other side, the minute and the player, as far as they are known.
-    match: object
+    #: The other side after "v", or after "for" the opponent whose pass it is.
+    match: str
     minute: str
     player: str
 
@@ -235,24 +316,27 @@ def web_marks(network: Network) -> Web:
     radii = 1 + 1.2 * np.sqrt(players["passes"].to_numpy() / max(players["passes"].max(), 1))
     centres = points.to_numpy()
     discs = np.c_[centres - radii[:, None], centres + radii[:, None]].tolist()
-    labels = svg.labelled(
-        centres, range(len(centres)), _surnames(players.index), FONT, (0, 0, *METRES), discs
-    )
+    # Labels in a crowd have the fewest places to go, so they choose first.
+    order = np.argsort(np.sort(np.hypot(*(centres[:, None] - centres).T), 1)[:, :4].sum(1)).tolist()
+    names = np.array(_surnames(players.index), object)[order]
+    labels = svg.labelled(centres, order, list(names), FONT, (-2, -2, *np.add(METRES, 2)), discs)
     return Web([*zip(paths, widths, strict=True)], svg.dots_path(centres, radii), labels)
 
 
-def examples(table: pd.DataFrame, team: object) -> list[Example]:
-    """The passes to watch, from `analysis.examples`."""
+def examples(table: pd.DataFrame, teams: pd.Series) -> list[Example]:
+    """The passes to watch, each for a finding about one of `teams`."""
     starts, ends = (_on_the_page(table[[f"{end}x", f"{end}y"]]) for end in ("", "end_"))
     shown = []
-    for row, start, end in zip(table.itertuples(), starts, ends, strict=True):
-        other = row.opponent if row.team == team else row.team
+    for row, team, start, end in zip(table.itertuples(), teams, starts, ends, strict=True):
+        other = (
+            f"in match {row.match_id}" if pd.isna(row.opponent) else f"v {isolated(row.opponent)}"
+        )
         minute = "" if pd.isna(row.minute) else f"{int(row.minute) + 1}′"
         if pd.notna(row.second) and pd.notna(row.period):
             minute = match_minute(row.period, row.second) + "′"
         path = "" if np.isnan(end).any() else svg.line_path([start, end])
         failed, player = (
-            not row.completed and row.kind != "shots",
+            not row.completed and pd.notna(row.expected),
             "" if pd.isna(row.player) else row.player,
         )
         shown.append(
@@ -261,7 +345,7 @@ def examples(table: pd.DataFrame, team: object) -> list[Example]:
                 round(start[1], 1),
                 path,
                 failed,
-                row.match_id if pd.isna(other) else other,
+                other if row.team == team else f"for {isolated(row.team)}",
                 minute,
                 player,
             )
@@ -274,8 +358,7 @@ def _on_the_page(points: pd.DataFrame | NDArray) -> NDArray:
 
 
 def _surnames(names: pd.Index) -> list[str]:
-    """Names without an initial or a first name, where that leaves them apart."""
-    short = pd.Index(
-        [rest if (rest := name.partition(" ")[2])[:1].isalpha() else name for name in names]
-    )
-    return list(short.where(~short.duplicated(keep=False), names))
+    """The last name with any particles, if that tells them apart. A long label finds no room."""
+    last = r" ((?:(?:[a-z]+|Van|De|Di|El|Al|Le) )*[^\W\d]\S*)$"
+    short = pd.Index([found[1] if (found := re.search(last, name)) else name for name in names])
+    return [cut(name, _LONGEST_LABEL) for name in short.where(~short.duplicated(keep=False), names)]

@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from importlib.resources import files
 from typing import Any
@@ -17,7 +17,7 @@ from bayes_mrtensor.football import atlas
 from bayes_mrtensor.football.findings import game_state
 from bayes_mrtensor.football.findings.aspects import LEAST_MATCHES_FOR_A_TREND
 from bayes_mrtensor.football.findings.preview import check_fixtures, fixtures_in, why_no_preview
-from bayes_mrtensor.football.findings.scouting import Scouting
+from bayes_mrtensor.football.findings.scouting import Scouting, team_named
 from bayes_mrtensor.football.findings.sentences import WORDS
 from bayes_mrtensor.football.findings.tables import measures_of
 from bayes_mrtensor.football.findings.topics import mirror
@@ -33,7 +33,7 @@ from bayes_mrtensor.plot.geometry import cut
 from bayes_mrtensor.plot.groups import draw_distances
 from bayes_mrtensor.plot.outcomes import farthest, label_of
 from bayes_mrtensor.report import svg, verdicts
-from bayes_mrtensor.report.page import Material, Section
+from bayes_mrtensor.report.page import DETAILS, OWN, Material, Request, Section
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.tensor.details import has_extra_time
 from bayes_mrtensor.tensor.tensor import is_football
@@ -62,42 +62,43 @@ class TeamMaterial:
 
     TEMPLATES = __package__
     SECTIONS = (
+        Section(21, "changes.html", ("news", "New"), lambda page: page.teams and page.since),
         Section(30, "league.html", ("teams", "Teams"), lambda p: p.football.league, _teams_lack),
         Section(31, "sides.html", None, lambda page: page.teams and not page.football.league),
-        Section(32, "teams.html", None, lambda page: page.football.league, own_view=True),
+        Section(32, "teams.html", None, lambda page: page.football.league, view=OWN),
         Section(
             33,
             "preview.html",
             ("preview", "Match plan"),
             lambda p: p.football.previews,
             _preview_lacks,
-            True,
+            OWN,
         ),
-        Section(
-            70,
-            "results.html",
-            ("results", "Results"),
-            lambda p: p.football.outcomes,
-            _results_lack,
-            True,
-        ),
+        Section(55, "forecast.html", None, lambda page: page.football.previews, view=DETAILS),
+        Section(56, "styles.html", None, lambda page: page.football.league, view=DETAILS),
+        Section(70, "results.html", None, lambda p: p.football.outcomes, _results_lack, DETAILS),
     )
 
-    def __init__(
-        self, fit: Fit, fixtures: Sequence[tuple[Any, Any]], pool: Executor | None
-    ) -> None:
+    def __init__(self, fit: Fit, request: Request, pool: Executor | None) -> None:
         self.fit, self.outcomes = fit, []
         if pool and is_football(fit.tensor) and not why_left_out(fit):
             self.outcomes = [pool.submit(job, fit) for job in (analysis.embed, analysis.validate)]
-        self.teams = teams = None if why_no_teams(fit.tensor) else Teams(Scouting(fit))
+        self.teams = teams = (
+            None if why_no_teams(fit.tensor) else Teams(Scouting(fit), request.teams)
+        )
         self.league = teams and teams.scouting.is_league
         several = teams and len(teams.scouting.team_matches.teams) > 1 and not why_no_preview(fit)
-        self.previews = Previews(teams, fixtures) if teams and several else None
+        self.previews = Previews(teams, request.fixtures) if teams and several else None
 
     @staticmethod
-    def checked_fixtures(fit: Fit, fixtures: Any) -> list[tuple[Any, Any]]:
-        check_fixtures(fit, fixtures := fixtures_in(fixtures, fit.tensor.table))
-        return fixtures
+    def checked(request: Request, networks: pd.DataFrame, fit: Fit | None = None) -> Request:
+        """The request with its teams as the networks name them. It can be checked before a fit."""
+        known = list(networks["team"].unique()) if "team" in networks else []
+        teams = list(dict.fromkeys(team_named(name, known) for name in request.teams))
+        fixtures = fixtures_in(request.fixtures, networks)
+        if fit is not None:
+            check_fixtures(fit, fixtures)
+        return request._replace(fixtures=fixtures, teams=teams)
 
     def variables(self) -> dict[str, Any]:
         """The templates' variables."""
@@ -151,6 +152,12 @@ def what_teams_lack(teams: Teams) -> list[str]:
         lines.append(
             "Trends over time: a column date, year first, in the matches table (--matches) "
             f"would bring them, from {LEAST_MATCHES_FOR_A_TREND} matches a team."
+        )
+    for name, (fitted, counted) in scouting.missed.items():
+        lines.append(
+            f"Findings on {name}: the model gives it {fitted:.1%} of the passes, where a count "
+            f"finds {counted:.1%}, since other motifs have bent to take them in. Go by the plain "
+            "measures."
         )
     if len(teams.pages) < len(scouting.teams):
         lines.append(f"Only the {MOST_TEAMS} teams with the most passes have pages.")

@@ -1,8 +1,9 @@
 """What the page says of each team."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,8 @@ import pandas as pd
 
 from bayes_mrtensor.analysis.distances import nearest, style_distances
 from bayes_mrtensor.analysis.motifs import MOST_SHOWN
-from bayes_mrtensor.football.findings import sentences, tables
-from bayes_mrtensor.football.findings.aspects import ASPECTS, comparisons_of
+from bayes_mrtensor.football.findings import news, sentences, tables
+from bayes_mrtensor.football.findings.aspects import comparisons_of
 from bayes_mrtensor.football.findings.illustrations import Illustrations, is_shown
 from bayes_mrtensor.football.findings.portrait import Portrait
 from bayes_mrtensor.football.findings.scouting import Scouting
@@ -19,12 +20,13 @@ from bayes_mrtensor.football.findings.tables import players_of
 from bayes_mrtensor.football.report.profile import Example, Profile, examples, panel_of
 from bayes_mrtensor.io.values import unaccented
 from bayes_mrtensor.report import svg
+from bayes_mrtensor.results.fit import contents
 
 #: The metres between the examples' starts, so that their numbers can be read.
 _APART = 5
 #: This keeps the page under 10 MB.
 MOST_TEAMS = 100
-_MOST_PLAYERS, _LEAST_PASSES_OF_A_PAIR, _MOST_EXAMPLES = 30, 2, 8
+_MOST_PLAYERS, _LEAST_PASSES_OF_A_PAIR, _MOST_EXAMPLES, _OPENING = 30, 2, 8, 8
 
 
 class Gaps(NamedTuple):
@@ -50,6 +52,8 @@ class Who(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Teams:
     scouting: Scouting
+    #: The teams that the reader asked to open with.
+    focus: Sequence[Any] = ()
 
     @cached_property
     def comparisons(self) -> pd.DataFrame:
@@ -68,17 +72,52 @@ class Teams:
     def illustrations(self) -> Illustrations | None:
         return Illustrations(self.scouting) if self.scouting.passes else None
 
-    def examples(self, finding: Any) -> list[Example]:
-        if self.illustrations is None or not is_shown(finding):
-            return []
-        if finding.Index not in self._examples:
-            passes = self.illustrations.of_finding(finding, most=_MOST_EXAMPLES, apart=_APART)
-            self._examples[finding.Index] = examples(passes, finding.team)
-        return self._examples[finding.Index]
+    @cached_property
+    def examples(self) -> dict[int, list[Example]]:
+        """The passes to watch, by their finding's row."""
+        shown = [row for row in self.findings.itertuples() if is_shown(row)]
+        if self.illustrations is None or not shown:
+            return {}
+        behind = partial(self.illustrations.behind, most=_MOST_EXAMPLES, apart=_APART)
+        chosen = [behind(row) for row in shown]
+        finding = np.repeat([row.Index for row in shown], [*map(len, chosen)])
+        table, found = self.illustrations.table(pd.concat(chosen).assign(finding=finding)), {}
+        teams = self.findings["team"][table["finding"]]
+        for row, example in zip(table["finding"], examples(table, teams), strict=True):
+            found.setdefault(row, []).append(example)
+        return found
 
     @cached_property
-    def _examples(self) -> dict[int, list[Example]]:
-        return {}
+    def opening(self) -> list[Any]:
+        """The findings that the page opens with: those of the teams in `focus`, in turn."""
+        findings = self.findings
+        if not self.focus:
+            return list(findings[findings["opening"]].itertuples())
+        ours = findings[findings["team"].isin(self.focus)]
+        turns = ours.groupby("team").cumcount().sort_values(kind="stable")
+        return list(ours.loc[turns.index[: max(_OPENING, len(self.focus))]].itertuples())
+
+    @cached_property
+    def changes(self) -> dict[Any, list[news.Change]]:
+        """After an update, what it changed about each team."""
+        since = contents(self.scouting.whole).run.since
+        return news.changes(self.scouting, self.comparisons, self.findings, since) if since else {}
+
+    @cached_property
+    def marked(self) -> dict[int, str]:
+        """What is new about each finding of which something is, by its row."""
+        changes = (change for of_team in self.changes.values() for change in of_team)
+        return {change.finding: change.what for change in changes if change.finding is not None}
+
+    @cached_property
+    def new_matches(self) -> pd.DataFrame:
+        return news.teams_that_played(self.scouting, contents(self.scouting.whole).run.since)
+
+    @cached_property
+    def averages(self) -> dict[str, float]:
+        """In a league, the average team's passes and measures. The page has no other average."""
+        rows = self.comparisons.query("aspect == 'style' and level in ('all', 'measure')")
+        return rows.groupby("kind")["expected"].mean().to_dict()
 
     @cached_property
     def players(self) -> pd.DataFrame | None:
@@ -93,7 +132,8 @@ class Teams:
             self.scouting.teams,
             self.scouting.team_matches.table.groupby("team")["events"],
         )
-        names = names[names.isin(events.sum()[names].nlargest(MOST_TEAMS).index)]
+        sizes = events.sum()[names].astype(float).mask(names.isin(self.focus), np.inf)
+        names = names[names.isin(sizes.nlargest(MOST_TEAMS).index)]
         slugs = [re.sub(r"[\W_]+", "-", unaccented(str(n)).casefold()).strip("-") for n in names]
         return {
             name: Team(self, name, f"{slug}--{i}" if not slug or slug in slugs[:i] else slug)
@@ -183,7 +223,11 @@ class Team:
     @cached_property
     def profile(self) -> Profile | None:
         scouting = self.field.scouting
-        return Profile(Portrait.of(scouting, self.name)) if scouting.passes else None
+        return (
+            Profile(Portrait.of(scouting, self.name), self.field.averages)
+            if scouting.passes
+            else None
+        )
 
     def surest(self, panel: str) -> Any:
         """The first of its findings that belongs to a panel of the profile. Players come last."""
@@ -202,10 +246,6 @@ class Team:
             if table is None
             else list(table[table["team"] == self.name][:_MOST_PLAYERS].itertuples())
         )
-
-    def on(self, topic: str) -> list[Any]:
-        """The team's findings on one of the aspects' topics."""
-        return [row for row in self.findings if ASPECTS[row.aspect].topic == topic]
 
     def gaps(self, aspect: str) -> Gaps | None:
         return self.field.aspects.get((self.name, aspect))
@@ -240,13 +280,13 @@ class Team:
 
     def strips(self) -> list[tuple[str, svg.Strip, pd.Series]]:
         """For each family: the team's matches in order, against the average of all teams."""
-        everyone, strips = self.field.timelines, []
-        average = everyone["share"].groupby(level=1).mean()
-        of_team = everyone[everyone["team"] == self.name]
+        table, kinds, strips = self.field.timelines, self.field.scouting.sets.main.names, []
+        everyone = table[["share", "low", "high"]].to_numpy().reshape(-1, len(kinds), 3)
         for kind in self.field.kinds.columns:
-            share, low, high = of_team.xs(kind, level=1)[["share", "low", "high"]].to_numpy().T
-            top = max(np.fmax(share, high).max(), average[kind])
-            strips.append((kind, svg.strip(share, low, high, average[kind], top), share))
+            of_kind = everyone[:, kinds.get_loc(kind)]
+            (share, low, high), average = of_kind[self.matches.index].T, of_kind[:, 0].mean()
+            top = max(np.fmax(share, high).max(), average)
+            strips.append((kind, svg.strip(share, low, high, average, top), share))
         return strips
 
     def alike(self) -> list[tuple["Team", pd.Series]]:

@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_mrtensor.analysis.motifs import ALL
+from bayes_mrtensor.football.measures import axes
 from bayes_mrtensor.football.tendencies.observations import HALVES, SIDES
 from bayes_mrtensor.models.effects import Design
 from bayes_mrtensor.models.terms import Term
 from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.effects import TENDENCIES, Effects
 
-_LEAST_FORM, _LEAST_WITHIN = 1e-3, 0.1
+_LEAST_FORM, _LEAST_WITHIN, _LEAST_OF_USUAL = 1e-3, 0.1, 0.4
 
 
 def effects_of(tendencies: Any, draws: Draws, design: Design) -> Effects:
@@ -38,7 +39,9 @@ def effects_of(tendencies: Any, draws: Draws, design: Design) -> Effects:
             values = tendencies.on_scale(term.name, kinds)[:, :, order]
         return (values - values.mean(2, keepdims=True))[:chains, :length]
 
-    gaps = np.concatenate([differences(term) for term in design.terms], 2)
+    # The tendencies are of open play. Set pieces are taken to be alike for all teams.
+    of_all = tendencies.observations.of_all
+    gaps = of_all * np.concatenate([differences(term) for term in design.terms], 2)
     networks = len(design.exposure)
     played = np.concatenate([np.bincount(t.members) / networks for t in design.terms])
     shapes = draws.flat("popularity")
@@ -46,15 +49,19 @@ def effects_of(tendencies: Any, draws: Draws, design: Design) -> Effects:
         shapes = np.array([design.of_networks(draw.sites()).shares.mean(0) for draw in draws])
     total = shapes.sum(-1, keepdims=True).reshape(chains, length, 1)
     usual = shapes.reshape(chains, length, -1) / total
-    usual *= _factor(-played @ gaps[..., :-1] / usual)
-    factors = _factor(gaps[..., :-1] / usual[:, :, None])
+    # The leagues gave the gaps' sizes. Set against a motif that is all but absent here, they would
+    # be huge factors, and a team's would multiply with its opponents'.
+    least = _LEAST_OF_USUAL * axes.usual_shares()
+    usual *= _factor(-played @ gaps[..., :-1] / np.maximum(usual, least))
+    factors = _factor(gaps[..., :-1] / np.maximum(usual, least)[:, :, None])
     factors /= factors @ usual[..., None]
 
     volume, noise = (v[:chains, :length] for v in _level_and_noise(design, tendencies))
     # The level is set so that the fitted matches are expected to have as many passes as they had.
     logs = sum(gaps[..., term.rows, -1][..., list(term.members)] for term in design.terms)
     expected = np.exp(logs) @ design.exposure / design.usual_exposure * volume
-    volume *= tendencies.observations.tensor.total / expected.mean()
+    volume *= tendencies.observations.tensor.total / of_all / expected.mean()
+    noise = noise * of_all**2
     values = (
         {name: draws.sites[name] for name in ("shrinkage", "volume_shrinkage")}
         if has_effects

@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_mrtensor.football import atlas
-from bayes_mrtensor.football.measures import axes, catalogue, threat
+from bayes_mrtensor.football.measures import axes, catalogue, roles, threat
 from bayes_mrtensor.football.measures.axes import Axes
 from bayes_mrtensor.football.measures.catalogue import Passes
+from bayes_mrtensor.football.measures.open_play import in_open_play
 from bayes_mrtensor.football.tendencies.model import Appearances, Schedule
 from bayes_mrtensor.models.effects import Design
 from bayes_mrtensor.models.reference import Reference
@@ -35,13 +36,15 @@ TYPICAL = {"completion": 0.03, "reach": 0.002, "yield": 0.3}
 
 @dataclass(frozen=True, eq=False)
 class Observations:
+    #: Without set pieces. `of_all` is its share of the passes that were counted.
     tensor: Tensor
     passes: Passes
+    of_all: float = 1.0
 
     @classmethod
     def of(cls, tensor: Tensor) -> "Observations | None":
-        passes = Passes.of(tensor)
-        return cls(tensor, passes) if passes else None
+        passes = Passes.of(open_play := in_open_play(tensor))
+        return cls(open_play, passes, open_play.total / tensor.total) if passes else None
 
     @property
     def with_motifs(self) -> bool:
@@ -145,7 +148,7 @@ class Observations:
         if failures:
             expected = rows["expected"]
             sums = sums.assign(expected=expected, completion_variance=expected * (1 - expected))
-        sums = sums.join(rows.filter(["x", "to_shot"]))
+        sums = sums.join(rows.filter(["to_shot", "key_pass", "assist"]))
         keys = [rows["team_match"], self.passes.teams[rows.index], rows["player"]]
         return sums.groupby(keys, observed=True, dropna=False).sum().astype(float)
 
@@ -155,6 +158,22 @@ class Observations:
         if "players" not in self.passes.has:
             return pd.DataFrame()
         return self.attempts.assign(matches=1).groupby(["team", "player"], observed=True).sum()
+
+    @cached_property
+    def roles(self) -> pd.Series:
+        """The role of each of `players`."""
+        rows = self.passes.rows[self.passes.rows["attempt"]]
+        return roles.roles_of(rows, self.passes.teams[rows.index]).reindex(self.players.index)
+
+    @cached_property
+    def usual_gaps(self) -> pd.Series:
+        """For each of `players`: how much more than their team those of their role complete."""
+        sums, surplus = self.players, self.players["completed"] - self.players["expected"]
+        team = surplus.groupby("team").transform("sum") / sums["attempts"].groupby(
+            "team"
+        ).transform("sum")
+        variances = sums["completion_variance"] / sums["attempts"] ** 2
+        return roles.usual_gaps(self.roles, surplus / sums["attempts"] - team, variances)
 
     @cached_property
     def signature(self) -> str:

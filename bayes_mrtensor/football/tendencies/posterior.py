@@ -4,7 +4,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -53,6 +53,13 @@ class Tendencies:
         if not self.converged:
             warnings.warn(self.verdict, FitWarning, stacklevel=3)
         return self
+
+    @property
+    def at_first_length(self) -> "Tendencies":
+        """Without the draws that were added only to keep up with the motif model's chains."""
+        return Tendencies(
+            self.observations, {k: v[:, :_LEAST_DRAWS] for k, v in self.sites.items()}
+        )
 
     @property
     def kinds(self) -> pd.Index:
@@ -209,6 +216,9 @@ class TendencyRun:
             sites["noise"] = typical / record["precision"] @ style_axes.loadings**2
             return sites | {name: record[name] for name in ("scale", "habit_share")}
 
+        def of_players(name: str, usual: NDArray, record: dict[str, NDArray]) -> dict[str, NDArray]:
+            return {f"player_{name}": usual + record["effects"]}
+
         self._observations = observations
         teams = _Chains(
             TeamSampler(observations.schedule, style_axes, observations.scores, chains, rng),
@@ -218,9 +228,15 @@ class TendencyRun:
             teams.converged(draws, lambda sites: Tendencies(observations, sites).watched)
         ]
         for name, (rows, gaps) in observations.appearances().items():
+            # A player's completion leans towards that of their role.
+            usual = (
+                observations.usual_gaps.to_numpy()
+                if name == "completion"
+                else np.zeros(rows.players)
+            )
             players = _Chains(
-                PlayerSampler(rows, gaps, chains, rng),
-                lambda record, name=name: {f"player_{name}": record["effects"]},  # type: ignore[misc]
+                PlayerSampler(rows, gaps - usual[rows.player], chains, rng),
+                partial(of_players, name, usual),
             )
             self._parts.append(players.converged(draws, lambda sites: _some([*sites.values()])))
 

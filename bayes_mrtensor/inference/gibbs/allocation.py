@@ -89,12 +89,7 @@ class Events:
 
     @classmethod
     def on_host(cls, tensor: Tensor) -> "Events":
-        if tensor.total > MAX_EVENTS:
-            raise InputError(
-                f"The Gibbs sampler visits every event, and takes up to {MAX_EVENTS:,} on a "
-                f"device, not {tensor.total:,}. Use fit_svi or fit_map, whose cost follows the "
-                "non-zero cells, or read fewer with thin= (--thin)."
-            )
+        check_size(tensor)
         *of_cells, counts, modes = marked_cells(tensor)
         network, pair = (np.repeat(index.astype(np.int32), counts) for index in of_cells)
         origin, destination, *levels = (index.astype(np.int32) for index in modes)
@@ -103,6 +98,15 @@ class Events:
     def padded(self, shapes: "Events") -> "Events":
         network = pad(self.network, shapes.network, _NO_NETWORK)
         return replace(jax.tree.map(pad, self, shapes), network=network)
+
+
+def check_size(tensor: Tensor) -> None:
+    if tensor.total > MAX_EVENTS:
+        raise InputError(
+            f"The Gibbs sampler visits every event, and takes up to {MAX_EVENTS:,} on a device, "
+            f"not {tensor.total:,}. Use fit_svi or fit_map, whose cost follows the non-zero cells, "
+            "or read fewer with thin= (--thin)."
+        )
 
 
 def allocate(key: PRNGKeyArray, factors: Factors, events: Events) -> Factors:

@@ -96,7 +96,10 @@ ALIASES: dict[str, list[str]] = {
         "type typename typedisplayname typeprimary eventtype event eventname action "
         "actiontype typeid"
     ).split(),
-    "subtype": "passtype passtypename subtype subeventname subtypename setpiecetype".split(),
+    "subtype": (
+        "passtype passtypename subtype subeventname subtypename setpiecetype restart shottype "
+        "shottypename"
+    ).split(),
     "completed": (
         "completed complete passoutcome passoutcomename outcome outcomename outcometype "
         "outcometypedisplayname success successful issuccessful accurate isaccurate passaccurate "
@@ -120,6 +123,9 @@ ALIASES: dict[str, list[str]] = {
         "recipient passrecipient passrecipientname recipientname receiver receivername "
         "passreceiver receiverplayername to recipientid passrecipientid receiverid receiverplayerid"
     ).split(),
+    "nickname": "playernickname nickname playerknownname knownname knownas".split(),
+    "position": "position positionname playerposition playerpositionname".split(),
+    "goal": ["goal", "isgoal", "shotisgoal"],
     "minute": "minute min mins timemin matchminute minutestart".split(),
     "second": "second sec secs seconds timesec timeseconds eventsec secondstart".split(),
     "score_difference": ["scoredifference", "scorediff"],

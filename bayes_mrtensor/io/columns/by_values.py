@@ -14,7 +14,17 @@ from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.columns import by_name
 from bayes_mrtensor.io.columns.by_name import Roles, how_to_name
-from bayes_mrtensor.io.values import each, is_blank, matching, numbers_or_nan, spaced, text, words
+from bayes_mrtensor.io.values import (
+    each,
+    is_blank,
+    matching,
+    nearly_all,
+    numbers_or_nan,
+    spaced,
+    text,
+    without_thousands,
+    words,
+)
 
 _SAMPLE, _FEW_VALUES = 2000, 8
 # The share of passes that are completed, in any team's match.
@@ -29,7 +39,17 @@ _NOUNS = {
     "match_id": "the match",
     "count": "how many events each row stands for",
     "type": "the type of each action",
+    "minute": "the minute of the match",
+    "second": "the second",
+    "time": "the time of each event",
+    "score_difference": "the score, which is read as the passer's lead",
 }
+#: The roles that decide which events there are.
+_COUNTED = ("completed", "count")
+#: Each one's words, and its largest value.
+_CLOCK = {"minute": (r"\b(min|minute)\b", 150), "second": (r"\b(secs?|seconds?)\b", 9000)}
+_NO_CLOCK = r"\b(played|end|duration|since|until|to|expanded|video|max|length|assist|ball|half)\b"
+_DATE = r"^\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b"
 
 
 def spare(table: pd.DataFrame, roles: Roles, taken: Collection[str] = ()) -> pd.DataFrame:
@@ -46,7 +66,9 @@ def outcome(passes: pd.DataFrame, roles: Roles, account: Account) -> str | None:
         if not 0 < values.nunique() <= _FEW_VALUES:
             continue
         verdicts, name = each(values, by_name.verdict), spaced(column)
-        known, commonest = verdicts.notna().all(), cells[values.index].mode()[0]
+        # A rare value that is not known is refused later, by its row.
+        known = nearly_all(verdicts.notna()) if named else verdicts.notna().all()
+        commonest = cells[values.index].mode()[0]
         backwards = re.search(by_name.LOSS, name) and known
         if named and known and not backwards and (verdicts.any() or len(values) < len(cells)):
             sure.append(column)
@@ -189,10 +211,10 @@ def count(table: pd.DataFrame, could_be_flows: Callable[[], bool], account: Acco
     sure, unsure, columns = [], {}, list(_looked_at(table[:_SAMPLE], "count"))
     lone = sum(numbers_or_nan(cells).notna().any() for _, cells, _ in columns) == 1
     for column, cells, named in columns:
-        values, name = numbers_or_nan(cells[~is_blank(cells)]), spaced(column)
-        if values.empty or not (values >= 0).all() or _is_serial(values):
+        values, name = _amounts(cells[~is_blank(cells)]), spaced(column)
+        if not nearly_all(values >= 0) or _is_serial(values := values[values >= 0]):
             continue
-        whole = (values % 1 == 0).all()
+        whole = nearly_all(values % 1 == 0)
         bare = not re.sub(f"{by_name.NAMES['count']}|{_FILLERS}", "", name).strip()
         heavy_tailed = lone and values.min() <= 5 and values.mean() > 1.3 * values.median() > 0
         if named and bare and whole and could_be_flows():
@@ -207,6 +229,75 @@ def count(table: pd.DataFrame, could_be_flows: Callable[[], bool], account: Acco
         ):
             unsure[column] = "" if whole else "whole numbers in it"
     return _settled("count", sure, unsure, account)
+
+
+def _amounts(cells: pd.Series) -> pd.Series:
+    return numbers_or_nan(without_thousands(cells))
+
+
+def clock(table: pd.DataFrame, account: Account) -> dict[str, str]:
+    """The columns of a match's minute and second, by role."""
+    found = {}
+    for role, (pattern, most) in _CLOCK.items():
+        named = [
+            str(column)
+            for column, cells in table[:_SAMPLE].items()
+            if re.search(pattern, name := spaced(column))
+            and not re.search(_NO_CLOCK, name)
+            and nearly_all(numbers_or_nan(cells.dropna()).between(0, most))
+            and cells.nunique() > 2
+        ]
+        if len(named) == 1 and _settled(role, named, {}, account):
+            found[role] = named[0]
+    return found
+
+
+def name_the_unused(
+    table: pd.DataFrame, roles: Roles, closed: Collection[str], account: Account, *, pitch: bool
+) -> None:
+    """Whatever the rules above made of them, name each spare column that looks as if it mattered.
+
+    `closed` are the roles that the user has settled. It is a warning if the events would differ.
+    """
+    said = " ".join([*account.notes, *account.doubts])
+    for column, cells in table[:_SAMPLE].items():
+        role = None if repr(column) in said else _look_of(str(column), cells, pitch=pitch)
+        if role is None or role in closed or (role in roles and role not in _COUNTED):
+            continue
+        remark = (
+            f"The column {column!r} was not used, but looks like {_NOUNS[role]}. If it is, give "
+            f"{how_to_name(role, column)}."
+        )
+        if role in roles or role not in (*_COUNTED, "time"):
+            account.notes.append(remark)
+        else:
+            account.doubt(f"{remark} If not, {how_to_name(role, None)} says so.")
+
+
+def _look_of(column: str, cells: pd.Series, *, pitch: bool) -> str | None:
+    name, values = spaced(column), text(cells)
+    if (values := values[~is_blank(values)]).nunique() < 2:
+        return None
+
+    def is_named(role: str) -> bool:
+        return bool(
+            re.search(by_name.NAMES[role], name) and not re.search(by_name.ELSEWHERE[role], name)
+        )
+
+    is_numeric = (_amounts(values).notna()).mean() > 0.5
+    if pitch and is_named("completed") and values.nunique() <= 2 * _FEW_VALUES:
+        return "completed"
+    if is_named("count") and (is_numeric or _is_bare(name, "count")):
+        return "count"
+    if not pitch:
+        return "time" if matching(values, _DATE).mean() > 0.5 else None
+    if re.search(r"\b(score|scoreline|goal diff\w*|lead)\b", name) and values.nunique() <= 50:
+        return "score_difference"
+    if re.search(r"\b(time|clock|min|minutes?|secs?|seconds?)\b", name) and not re.search(
+        _NO_CLOCK, name
+    ):
+        return "second" if re.search(r"\bsec", name) else "minute"
+    return None
 
 
 def kind(table: pd.DataFrame, account: Account) -> str | None:

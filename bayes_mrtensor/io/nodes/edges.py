@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
@@ -23,14 +24,24 @@ from bayes_mrtensor.io.marks import with_marks
 from bayes_mrtensor.io.nodes.table import ROW, NodeTable, refuse_repeats
 from bayes_mrtensor.io.one_table import Part, Settled
 from bayes_mrtensor.io.options import Options
-from bayes_mrtensor.io.values import is_nameless, labels, numbers, plain, spaced, text
+from bayes_mrtensor.io.values import (
+    is_nameless,
+    labels,
+    matching,
+    nearly_all,
+    numbers,
+    plain,
+    spaced,
+    text,
+    without_thousands,
+)
 from bayes_mrtensor.space.nodes import Nodes
 from bayes_mrtensor.space.source import COORDINATES, ENDS, MOST_COUNT, STATIONS
 
 _ENDS = (
-    r"\b(start\w*|orig\w*|from\w*|source|src|departure|pickup|pulocation|pre|row|[aiu]|\w*1)\b",
+    r"\b(start\w*|orig\w*|from\w*|source|src|departure|pickup|pulocation|pre|row|[aiou]|\w*1)\b",
     r"\b(end\w*|dest\w*|to(station\w*)?|target|dst|arrival|return|dropoff|dolocation|post|col|"
-    r"[bjv]|\w*2)\b",
+    r"[bdjv]|\w*2)\b",
 )
 #: The names of a weight, as `plain` gives them.
 WEIGHT = (
@@ -67,7 +78,7 @@ class Edges:
 
     def read(self, cells: pd.DataFrame, settled: Settled) -> Part:
         options, account = self.options, self.account
-        roles = self.roles(cells, settled)
+        is_first, roles = settled.guesses is None, self.roles(cells, settled)
         account.rows += len(cells)
         account.used |= {*ENDS, *_USED}
         said = (f"{role} = {roles[role].name!r}" for role in (*ENDS, *_USED) if role in roles)
@@ -92,6 +103,9 @@ class Edges:
         subjects = [name for name in cells.columns if re.fullmatch(_SUBJECT, plain(name))]
         if subjects and not options.network and "network" not in roles:
             keys = labels(cells.loc[rows, subjects[0]]).to_frame("subject")
+        if is_first:
+            named = {"network": cells[subjects[0]]} if subjects else {}
+            one_table.name_the_unused(cells, named | roles, options, account, pitch=False)
         when = one_table.of_trips(cells, roles, rows, clock, settled, account)
         when = with_marks(
             when.drop(columns=keys.columns, errors="ignore").join(keys), cells, options.marks
@@ -233,7 +247,9 @@ class Edges:
             return {"count": named[0]}
         roles = {"time": cells[columns["time"]]} if "time" in columns else {}
         name = by_values.count(spare, lambda: one_table.could_be_flows(roles), self.account)
-        numeric = [c for c in spare if numbers(spare[c][:_SAMPLE], strict=False).notna().all()]
+        numeric = [
+            c for c in spare if nearly_all(numbers(spare[c][:_SAMPLE], strict=False).notna())
+        ]
         if not name and numeric and not roles:
             self.account.doubt(
                 f"Each row was counted once. If {numeric[0]!r} is its weight, give "
@@ -242,14 +258,18 @@ class Edges:
         return {"count": name} if name else {}
 
     def _counts(self, cells: pd.Series) -> pd.Series:
-        try:
-            # Only thousands that a comma parts can be told from weights with three decimals.
-            if not cells[:_SAMPLE].astype(str).str.contains(r"\.\d*[1-9]").any():
+        # Only thousands that a comma parts can be told from weights with three decimals.
+        if not matching(text(cells), r"\.\d*[1-9]").any():
+            with suppress(InputError):
                 return one_table.counts(cells)
-        except InputError:
-            pass
+            cells = without_thousands(cells)  # so that the refusal is of the odd cell
         values = numbers(cells)
-        check_weights(values.to_numpy(), self.options.thin, f"The column {cells.name!r}")
+        odd = ~((values >= 0) & (values % 1 == 0) if self.options.thin is None else values >= 0)
+        check_weights(
+            values.to_numpy(),
+            self.options.thin,
+            f"From row {odd.idxmax()}, the column {cells.name!r}",
+        )
         return values
 
     def _nearest(self, points: NDArray) -> NDArray:

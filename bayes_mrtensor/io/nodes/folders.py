@@ -1,14 +1,15 @@
 """Sources of events between nodes: which file is a network, a table, or the nodes' places."""
 
+import hashlib
 import os
-import re
+import shutil
 import tarfile
 import tempfile
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -20,14 +21,14 @@ from bayes_mrtensor.io.columns.positions import NoEvents
 from bayes_mrtensor.io.files import opening, read_table, sheets
 from bayes_mrtensor.io.nodes import graphs
 from bayes_mrtensor.io.nodes.edges import Edges
+from bayes_mrtensor.io.nodes.roles import NAMES, NETWORK, PLACES, TABLE, roles_of
 from bayes_mrtensor.io.nodes.table import NodeTable
 from bayes_mrtensor.io.one_table import Part, Settled
 from bayes_mrtensor.io.options import Options
 from bayes_mrtensor.io.sources import Input
 from bayes_mrtensor.io.values import numbers
 
-_OF_PLACES = r"(?i)cent(er|re|roid)|coord|xyz|position"
-_LEAST_IN_A_GROUP, _MOST_GROUPS = 3, 8
+_LEAST_IN_A_GROUP, _MOST_GROUPS, _TELLING = 3, 8, 8
 
 
 def applies(inputs: list[Input], options: Options) -> bool:
@@ -44,15 +45,24 @@ def read(inputs: list[Input], options: Options, account: Account) -> tuple[Part,
         if isinstance(options.nodes, str | os.PathLike):
             nodes_file = opening.existing_file(options.nodes).resolve()
             listed = [one for one in listed if not _is_a_copy(one.source, nodes_file)]
-        kinds = {path: graphs.kind_of(path, options.encoding) for path in sources.paths_of(listed)}
-        beside = _beside_matrices(kinds)
-        given = (
-            options.nodes if options.nodes is not None else _places(kinds, beside, options, account)
-        )
         with sources.blaming("the table of nodes", account):
-            reader = Edges(NodeTable.of(given, options.encoding, account), options, account)
+            table = (
+                None
+                if options.nodes is None
+                else NodeTable.of(options.nodes, options.encoding, account)
+            )
+        size = None if table is None else len(table.position)
+        kinds = {p: graphs.kind_of(p, options.encoding, size) for p in sources.paths_of(listed)}
+        roles = roles_of(kinds, options.encoding, account)
+        if table is None:
+            given = _places(kinds, roles, options, account)
+            with sources.blaming("the table of nodes", account):
+                table = NodeTable.of(given, options.encoding, account)
+        reader = Edges(table, options, account)
         listed = [
-            one for one in listed if not (isinstance(one.source, Path) and one.source in beside)
+            one
+            for one in listed
+            if not isinstance(one.source, Path) or roles[one.source] in (NETWORK, TABLE)
         ]
         whole, tables = _sorted(listed, kinds, reader)
     if whole and tables:
@@ -84,13 +94,14 @@ def _sorted(
     """The events of the files that are one network each, and those of the tables."""
     options, account = reader.options, reader.account
     names = sources.distinct_names([one.source for one in inputs])
-    whole, tables, left_out = [], [], []
+    whole, tables, left_out, patterns = [], [], [], dict[bytes, str]()
     for (source, in_folder), name in zip(inputs, names, strict=True):
         with sources.blaming(name if len(inputs) > 1 else None, account):
             if isinstance(source, Path) and kinds[source] not in ("", "names"):
-                in_file = graphs.graphs_in(source, options, account)
+                in_file = graphs.graphs_in(source, kinds[source], options, account)
                 for number, graph in enumerate(in_file, 1):
                     label = f"{name} {number}" if in_file[1:] else name
+                    _doubt_twins(graph, label, patterns, account)
                     if len(events := graphs.events_of(graph, label, reader)):
                         whole.append(events.assign(file=label))
                     else:
@@ -110,6 +121,20 @@ def _sorted(
     return whole, [part for part in tables if len(part.events)]
 
 
+def _doubt_twins(graph: graphs.Graph, label: str, seen: dict[bytes, str], account: Account) -> None:
+    """Two scans never have just the same empty cells, but a scan's counts and its lengths do."""
+    if graph.matrix is None or graph.matrix.dtype.kind not in "biuf":
+        return
+    present = np.nan_to_num(graph.matrix) != 0
+    if min(present.sum(), (~present).sum() - len(present)) < _TELLING * present.size**0.5:
+        return
+    if (first := seen.setdefault(hashlib.sha256(present.tobytes()).digest(), label)) != label:
+        account.doubt(
+            f"Another network has just the same empty cells as {first}. If it is a copy, or the "
+            "same scan's lengths or the like, leave it out."
+        )
+
+
 def _by_file(options: Options) -> tuple[str, ...]:
     if set(options.network) - {"file"}:
         raise InputError(
@@ -119,20 +144,11 @@ def _by_file(options: Options) -> tuple[str, ...]:
     return ("file",)
 
 
-def _beside_matrices(kinds: dict[Path, str]) -> list[Path]:
-    """The files of centres and of names."""
-    matrices = "matrix" in kinds.values()
-    return [
-        path
-        for path, kind in kinds.items()
-        if (matrices and kind in ("numbers", "names"))
-        or (kind != "matrix" and len(kinds) > 1 and re.search(_OF_PLACES, path.name))
-    ]
-
-
-def _places(kinds: dict[Path, str], beside: list[Path], options: Options, account: Account) -> Any:
+def _places(
+    kinds: dict[Path, str], roles: dict[Path, str], options: Options, account: Account
+) -> Any:
     """The table of nodes, where none was named."""
-    centres = [path for path in beside if kinds[path] != "names"]
+    centres, of_names = ([p for p in roles if roles[p] == role] for role in (PLACES, NAMES))
     centres = centres or [path for path in kinds if path.stem.lower() in ("nodes", "regions")]
     drawn = [path for path in kinds if graphs.has_ending(path, (".graphml",))]
     if drawn and not centres:
@@ -141,7 +157,7 @@ def _places(kinds: dict[Path, str], beside: list[Path], options: Options, accoun
         if len(table := pd.concat(tables).groupby(level=0, sort=False).first()):
             account.notes.append("Each node's place is that in the first graph that gives one.")
             return table.drop(columns="id", errors="ignore").rename_axis("id")
-    centres = centres or [path for path in beside if kinds[path] == "names"]
+    centres = centres or of_names
     if not centres:
         raise InputError(
             "Matrices, directed= (--undirected) and thin= (--thin) are for events between nodes. "
@@ -157,7 +173,7 @@ def _places(kinds: dict[Path, str], beside: list[Path], options: Options, accoun
     if len({table.shape for table in each}) > 1:
         raise InputError("The files of centres differ in size. Choose one with nodes= (--nodes).")
     table = pd.DataFrame(np.mean(each, 0))
-    for path in (path for path in beside if kinds[path] == "names"):
+    for path in of_names:
         names = [" ".join(row) for row in sheets.rows_in(path, options.encoding, account)]
         if len(names) == len(table):
             table[-1] = names
@@ -211,9 +227,19 @@ def _unpack(path: Path, folder: Path) -> None:
     try:
         if _is_tar(path):
             with tarfile.open(path) as tar:
-                tar.extractall(folder, filter="data")
+                for member in (member for member in tar if member.isfile()):
+                    _write_within(folder, member.name, cast(IO[bytes], tar.extractfile(member)))
         else:
             with zipfile.ZipFile(path) as archive:
                 archive.extractall(folder)
     except tarfile.TarError as error:
         raise ValueError(error) from error
+
+
+def _write_within(folder: Path, name: str, stream: IO[bytes]) -> None:
+    """Python has tarfile's own guard only from 3.11.4."""
+    if not (path := (folder / name.lstrip("/")).resolve()).is_relative_to(folder.resolve()):
+        raise ValueError(f"{name!r} would be outside the archive's folder")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        shutil.copyfileobj(stream, file)

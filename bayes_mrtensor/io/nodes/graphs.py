@@ -35,8 +35,11 @@ class Graph(NamedTuple):
     edges: pd.DataFrame | None = None
 
 
-def kind_of(path: Path, encoding: str | None) -> str:
-    """A file's kind: "matrix", "edges", "numbers" (edges or centres), "names", or nothing."""
+def kind_of(path: Path, encoding: str | None, nodes: int | None = None) -> str:
+    """A file's kind: "matrix", "edges", "numbers" (edges or centres), "names", or nothing.
+
+    A small square is a matrix if it has a row for each of the `nodes`.
+    """
     if has_ending(path, BINARY):
         return "matrix"
     try:
@@ -49,7 +52,7 @@ def kind_of(path: Path, encoding: str | None) -> str:
         return "edges"
     widths, top = {len(row) for row in rows}, rows[:3]
     if all(sheets.is_number(cell) or not cell for row in top for cell in row):
-        if max(widths) < _LEAST_SIDE:
+        if max(widths) < _LEAST_SIDE and {len(rows), *widths} != {nodes}:
             return "numbers"
         return "matrix" if len(rows) <= max(widths) else ""
     if len(rows) >= _LEAST_SIDE and len(rows[1]) >= _LEAST_SIDE:
@@ -65,7 +68,7 @@ def has_ending(path: Path, endings: tuple[str, ...]) -> bool:
     return any(suffix.lower() in endings for suffix in path.suffixes[-2:])
 
 
-def graphs_in(path: Path, options: Options, account: Account) -> list[Graph]:
+def graphs_in(path: Path, kind: str, options: Options, account: Account) -> list[Graph]:
     """One, unless the file stacks matrices."""
     if has_ending(path, (".graphml",)):
         return [Graph(edges=_edges_of(graphml(path), options, account))]
@@ -75,7 +78,7 @@ def graphs_in(path: Path, options: Options, account: Account) -> list[Graph]:
             stack = np.moveaxis(stack, 2, 0)  # as MATLAB has them
         return [Graph(matrix) for matrix in (stack if stack.ndim == 3 else [stack])]
     rows = sheets.rows_in(path, options.encoding, account)
-    if kind_of(path, options.encoding) == "matrix":
+    if kind == "matrix":
         return [_matrix_of(rows)]
     if set(map(len, rows)) not in ({2}, {3}):
         raise InputError("An edge list has two nodes on each line, and a weight on all or on none.")
@@ -139,6 +142,7 @@ def _array_in(path: Path, options: Options, account: Account) -> NDArray:
 
             with h5py.File(stream) as file:
                 arrays = {k: v[()].T for k, v in file.items() if isinstance(v, h5py.Dataset)}
+                arrays |= {k: _sparse_in(v) for k, v in file.items() if "MATLAB_sparse" in v.attrs}
         except (io.matlab.MatReadError, TypeError, IndexError) as error:
             raise ValueError(error) from error
     arrays = {k: v.toarray() if sparse.issparse(v) else np.asarray(v) for k, v in arrays.items()}
@@ -152,6 +156,15 @@ def _array_in(path: Path, options: Options, account: Account) -> NDArray:
         raise InputError(f"{path.name} holds no square matrix.")
     named = square if len(square) == 1 else [name for name in square if name == "connectivity"]
     return arrays[_chosen(square, named, options, account) or square[0]]
+
+
+def _sparse_in(group: Any) -> Any:
+    """Compressed columns. A matrix of zeros has no rows or values."""
+    starts, rows, values = (
+        group[k][()].ravel() if k in group else np.empty(0) for k in ("jc", "ir", "data")
+    )
+    shape = int(group.attrs["MATLAB_sparse"]), len(starts) - 1
+    return scipy.sparse.csc_array((values, np.array(rows, int), np.array(starts, int)), shape)
 
 
 def _chosen(numeric: list[str], named: list[str], options: Options, account: Account) -> str | None:

@@ -15,7 +15,8 @@ from pandas.api.extensions import ExtensionArray
 from bayes_mrtensor.checks import InputError, listing
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.coordinates import UNIT, System
-from bayes_mrtensor.io.files import opening, read_table, sheets
+from bayes_mrtensor.io.files import opening, read_document, read_table, sheets
+from bayes_mrtensor.io.nodes import geojson
 from bayes_mrtensor.io.values import (
     each,
     is_nameless,
@@ -31,15 +32,22 @@ from bayes_mrtensor.space.nodes import Nodes, leaves_of
 
 #: The key of a table that names no node.
 ROW = "row"
-_AXIS = r"(dn)?(cent(er|re|roid)|coord\w*|pos\w*|mni)?{}(cent(er|re|roid)|coord\w*|pos\w*|mni|mm)?"
+_PLACE = r"(cent(er|re|roid)|coord\w*|pos\w*|point|mni|mm)?"
+_AXIS = f"(dn)?{_PLACE}{{}}{_PLACE}"
 _DEGREES = (r"\w*(lon|lng|long|longitude)", r"\w*(lat|latitude)")
 _ID = r"(station|stop|dock|node|region|roi|location)?(id|code|index|number)|station|node|roi"
 _NAME = r"\w*name|label|region|structure|description"
 #: The columns that lead the splits, in this order.
 _LEVELS = (r"(dn)?hemi(sphere)?", *(f"level{n}" for n in range(1, 10)), "lobe", "block", "district")
 _SIDES = dict.fromkeys(("l", "lh", "left"), -1) | dict.fromkeys(("r", "rh", "right"), 1)
+#: The names of each axis as it runs here, and then those of its reverse.
+_DIRECTIONS = {
+    "x": ("r", "right", "l", "left"),
+    "y": ("a", "anterior", "p", "posterior"),
+    "z": ("s", "superior", "i", "inferior"),
+}
 _LISTS = list, tuple, range, set, KeysView, np.ndarray, pd.Index, pd.Series, ExtensionArray
-_KNOWN = set("x y z lon lng lat longitude latitude id name node station".split())
+_KNOWN = set("x y z pointx pointy lon lng lat longitude latitude id name node station".split())
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +65,15 @@ class NodeTable:
     def of(cls, given: Any, encoding: str | None, account: Account) -> "NodeTable":
         if isinstance(given, NodeTable):
             return given
-        table = _cells(given, encoding, account)
+        table = _in_ras(_cells(given, encoding, account))
         axes, frame = _axes(table)
         places = np.reshape([numbers(table[name]) for name in axes], (len(axes), len(table))).T
         keys = _keys(table.drop(columns=axes))
         refuse_repeats(first := keys.iloc[:, 0])
         placed = _placed(places, frame, first, account)
         table, places, first = table[placed].drop(columns=axes), places[placed], first[placed]
+        if frame is PLANE and (np.abs(places) <= [180, 90]).all() and (places % 1).any():
+            account.notes.append("If those are degrees, head them lon and lat to get a map.")
         level_columns = [name for level in _LEVELS for name in _matching(table, level)]
         if frame is GRAPH:
             level_columns += _hierarchy(
@@ -154,13 +164,43 @@ def _cells(given: Any, encoding: str | None, account: Account) -> pd.DataFrame:
         named = given.index.name is None and given.index.dtype.kind not in "iu"
         return read_table(given.rename_axis("id") if named else given, _KNOWN, account)
     if isinstance(given, str | Path):
-        rows = sheets.rows_in(opening.existing_file(given), encoding, account)
+        document = read_document(path := opening.existing_file(given), encoding, account)
+        with opening.reading(path):
+            if document and not document.is_xml and geojson.is_collection(document.json):
+                return _of_features(document.json)
+        rows = sheets.rows_in(path, encoding, account)
         if rows and sum(map(sheets.is_number, rows[0])) >= 2:
             return _headed(sheets.as_table(rows))
         if rows and all(len(row) == 1 for row in rows):
             has_heading = re.fullmatch(f"({_ID}|{_NAME})s?", plain(rows[0][0]))
             return _listed([row[0] for row in rows[bool(has_heading) :]])
+        table = read_table(given, _KNOWN, account, encoding=encoding)
+        by_spaces = table.shape[1] == 1 and len(rows) > 1 and any(map(sheets.is_number, rows[1]))
+        if by_spaces and len(set(map(len, rows))) == 1:
+            return sheets.numbered(pd.DataFrame(rows[1:], columns=rows[0]))
+        return table
     return read_table(given, _KNOWN, account, encoding=encoding)
+
+
+def _of_features(collection: dict) -> pd.DataFrame:
+    """The geometry places them, whatever their properties say."""
+    table, places = geojson.table_of(collection)
+    patterns = (*_DEGREES, *map(_AXIS.format, "xyz"))
+    table = table.drop(columns=[name for one in patterns for name in _matching(table, one)])
+    axes = ("x", "y") if (np.abs(places) > [180, 90]).any() else ("lon", "lat")
+    return sheets.numbered(table.assign(**dict(zip(axes, places.T, strict=True))))
+
+
+def _in_ras(table: pd.DataFrame) -> pd.DataFrame:
+    """Axes that are headed by their directions, as R, A, S or L, P, S, turned to x, y and z."""
+    found = [_matching(table, "|".join(ways)) for ways in _DIRECTIONS.values()]
+    if not all(len(names) == 1 for names in found) or _matching(table, _AXIS.format("x")):
+        return table
+    turned = {
+        axis: numbers(table[name]) * (1 if plain(name) in ways[:2] else -1)
+        for (axis, ways), (name,) in zip(_DIRECTIONS.items(), found, strict=True)
+    }
+    return table.drop(columns=[name for (name,) in found]).assign(**turned)
 
 
 def _paths(groups: Any) -> Iterator[tuple[Any, ...]]:
@@ -255,7 +295,13 @@ def _keys(table: pd.DataFrame) -> pd.DataFrame:
     keys = {name: labels(table[name]) for name in dict.fromkeys([*named, *others])}
     keys = {name: key.map(str) if key.dtype.kind == "M" else key for name, key in keys.items()}
     keys = {name: key for name, key in keys.items() if key.dtype.kind != "f" or name in named}
+    # The first labels the nodes, unless the events know them by another.
+    keys = dict(sorted(keys.items(), key=lambda item: not _tells_apart(item[1])))
     return pd.DataFrame(keys or {ROW: range(len(table))}, table.index)
+
+
+def _tells_apart(key: pd.Series) -> bool:
+    return (known := comparable(key)).is_unique and not (known == "").any()
 
 
 def _placed(places: NDArray, frame: Frame, key: pd.Series, account: Account) -> NDArray:
@@ -283,7 +329,8 @@ def _sides(table: pd.DataFrame) -> tuple[NDArray, bool]:
     """Each node's hemisphere, from a column or names such as Amygdala_L; and whether any says."""
     for name in (*_matching(table, _LEVELS[0]), *_matching(table, _NAME)):
         said = words(table[name]).str.removeprefix("ctx ").str.split()
-        sides = said.str[-1].map(_SIDES).fillna(said.str[0].map(_SIDES)).fillna(0).to_numpy(int)
+        inner = said.map(lambda parts: next((_SIDES[p] for p in parts if p in _SIDES and p[1:]), 0))
+        sides = said.str[-1].map(_SIDES).fillna(said.str[0].map(_SIDES)).fillna(inner).to_numpy(int)
         if min((sides < 0).mean(), (sides > 0).mean()) > 0.25:
             return sides, True
     return np.zeros(len(table), int), False
