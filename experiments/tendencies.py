@@ -106,6 +106,19 @@ def recipients():
     yield {"inferred": named.sum() / read["completed"].sum(), "right": right.mean()}
 
 
+def roles():
+    """Each role's mean gap to its team in completion, for `roles.IN_THE_LEAGUES`."""
+    found = []
+    for name in LEAGUES:
+        observed = Observations(whole(name), Passes.of(whole(name)))
+        sums = observed.players.assign(gap=lambda t: t["completed"] - t["expected"])
+        of_team = sums.groupby("team")[["gap", "attempts"]].transform("sum")
+        gaps = sums["gap"] / sums["attempts"] - of_team["gap"] / of_team["attempts"]
+        found.append(pd.DataFrame({"gap": gaps, "role": observed.roles})[sums["attempts"] >= 200])
+    for role, gaps in pd.concat(found).groupby("role")["gap"]:
+        yield {"role": role, "players": len(gaps), "gap": gaps.mean(), "sd": gaps.std()}
+
+
 def players():
     """From 8 rounds to the rest, for players with so many attempts in the first and in the rest."""
     for name in LEAGUES:
@@ -166,6 +179,8 @@ def held(fit: bm.Fit, rest: bm.Tensor) -> pd.DataFrame:
             return people[row.kind].get((row.team, row.player), np.nan) - row.expected
         return means[row.aspect].at[row.team, row.kind] - means[row.aspect][row.kind].mean()
 
+    roles = fit.tendencies.observations.roles
+    found["role"] = [roles.get((row.team, row.player)) for row in found.itertuples()]
     found = found.assign(later=[*map(later, found.itertuples())]).dropna(subset="later")
     return found.assign(held=found["later"] * found["difference"] > 0)
 
@@ -176,14 +191,14 @@ def after_four_rounds() -> pd.DataFrame:
         for first in (0, 160, 330):
             run, rest = parts(name, first, 40)
             with unseen(name):
-                fit = fitted(run, f"{name}-{first}", chains=2, draws=100)
+                fit = fitted(run, f"{name}-{first}", sampler="conditional")
                 found.append(held(fit, rest).assign(league=name))
     return pd.concat(found)
 
 
 def findings():
     found = after_four_rounds()
-    found["sort"] = found["aspect"].mask(found["level"] == "player", "player")
+    found["sort"] = found["aspect"].mask(found["level"] == "player", "player " + found["kind"])
     for keys, teams in (([], 180), (["league"], 60), (["sort"], 180)):
         for key, own in found.groupby([*keys, "confidence"]):
             yield {
@@ -191,6 +206,10 @@ def findings():
                 "for each team": len(own) / teams,
                 "held": own["held"].mean(),
             }
+    passers = found[found["sort"] == "player completion"]
+    expected = {"forward": -1, "centre-back": 1}
+    obvious = passers["role"].map(expected) == np.sign(passers["difference"])
+    yield {"of": "passers", "loose forwards and safe centre-backs": obvious.mean()}
 
 
 def cup():
@@ -269,4 +288,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", bm.FitWarning)
     # Findings come from the tendencies, so the motifs' chains need not pass their own checks.
     mock.patch("bayes_mrtensor.analysis.differences.obstacle", return_value="").start()
-    run_sections(risk, results, recipients, players, drift, findings, cup, shuffled, forecasts)
+    sections = risk, results, recipients, roles, players, drift, findings, cup, shuffled, forecasts
+    run_sections(*sections)

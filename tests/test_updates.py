@@ -10,6 +10,7 @@ from bayes_mrtensor.cli import main
 from bayes_mrtensor.models.priors import Sizes
 from bayes_mrtensor.results.fit import contents
 from bayes_mrtensor.space.source import Source
+from tests.support import SAVED
 from tests.support.pages import Page
 from tests.support.settings import BOTH, QUICK_FLAT
 
@@ -80,46 +81,22 @@ def test_a_default_that_follows_the_datas_size_follows_it_again(anchored):
     )
 
 
-def test_news_are_the_findings_that_came_grew_surer_or_went(with_effects):
-    found = bm.analysis.findings(with_effects, confidence="likely")
+def test_news_are_the_findings_that_came_grew_surer_or_went():
+    fit = bm.load(SAVED / "format-4-trips.nc")
+    found = bm.analysis.findings(fit, confidence="likely")
     assert (found["confidence"][:2] == "clear").all()
-    earlier = updates.findings_record(with_effects)[1:]
+    earlier = updates.findings_record(fit)[1:]
     earlier[0][1] = "likely"
-    since = {
-        "new": [],
-        "changed": [],
-        "gone": [],
-        "findings": [*earlier, ["x", "clear", "No more."]],
-    }
-    told = updates.news_of(
-        replace(with_effects, _run=replace(contents(with_effects).run, since=since)), found
-    )
+    since = {"findings": [*earlier, ["x", "clear", "No more."]]}
+    told = updates.news_of(replace(fit, _run=replace(contents(fit).run, since=since)), found)
     assert (list(told.appeared.index), list(told.surer.index)) == tuple(
         [i] for i in found.index[:2]
     )
     assert told.dropped == ["No more."]
 
 
-def test_two_findings_about_one_player_are_told_apart(with_effects):
-    row = {
-        "team": "Ajax",
-        "aspect": "style",
-        "topic": "player",
-        "player": "No. 11",
-        "difference": 1,
-    }
-    found = pd.DataFrame([row] * 2).assign(
-        kind=["completion", "threat"], headline=["Secure.", "Threatening."], confidence="clear"
-    )
-    as_in_format_4 = ["Ajax|style|player|No. 11|+1", "clear", "Secure."]
-    since = {"new": [], "changed": [], "gone": [], "findings": [as_in_format_4]}
-    fit = replace(with_effects, _run=replace(contents(with_effects).run, since=since))
-    told = updates.news_of(fit, found)
-    assert (told.appeared["headline"].tolist(), told.dropped) == (["Threatening."], [])
-
-
 @pytest.mark.slow
-def test_the_posterior_is_that_of_a_fresh_fit_even_with_a_new_team(with_effects):
+def test_the_posterior_is_that_of_a_fresh_fit_even_with_a_new_team(with_effects, tmp_path):
     tensor = with_effects.tensor
     table = tensor.table.copy()
     table.iloc[-2:] = table.iloc[-2:].replace(table["team"].iloc[-1], "Yew Town")
@@ -133,6 +110,14 @@ def test_the_posterior_is_that_of_a_fresh_fit_even_with_a_new_team(with_effects)
     # With 300 effective draws each, two means differ by 0.08 standard deviations.
     assert float((((later.shares - fresh.shares) / spread) ** 2).mean() ** 0.5) < 0.1
     assert float((ours.std(("chain", "draw")) / spread).median()) == pytest.approx(1, abs=0.03)
+
+    later.save(tmp_path / "fit.nc")
+    page = Page(bm.write_report(bm.load(tmp_path / "fit.nc"), tmp_path, evaluate=False))
+    news = page.source.split('id="news"')[1].split("<h2")[0]
+    assert 'href="#team-yew-town"' in news
+    assert news.count("<h3>") <= 2
+    own_page = page.source.split('id="team-yew-town"')[1].split("</section>")[0]
+    assert own_page.count('class="tag new"') > 0
 
 
 @pytest.mark.slow

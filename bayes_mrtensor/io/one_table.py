@@ -82,6 +82,8 @@ class Settled:
     calendar: tuple[str, ...] | None = None
     #: Whether a column `hour` holds hours of the day.
     has_hours: bool | None = None
+    #: The first row whose cell there is no hour.
+    without_hour: str = ""
 
 
 def understood(table: Table, options: Options, account: Account, settled: Settled) -> Any:
@@ -329,7 +331,8 @@ def of_trips(
         if settled.has_hours:
             columns["hour"] = hours.where(hours.isin(range(24))).astype("Int64")
             for row in rows[columns["hour"].isna() & ~is_blank(text(table.loc[rows, column]))][:1]:
-                account.notes.append(f"Row {row} has no hour from 0 to 23 in {column!r}.")
+                first = settled.without_hour = settled.without_hour or str(row)
+                account.notes.append(f"Row {first} has no hour from 0 to 23 in {column!r}.")
     for role in STATIONS if set(STATIONS) <= set(roles) else ():
         names = text(roles[role].loc[rows])
         columns[role] = names.mask(is_nameless(names))

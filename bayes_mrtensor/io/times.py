@@ -11,6 +11,7 @@ from bayes_mrtensor.checks import InputError
 from bayes_mrtensor.io.account import Account
 from bayes_mrtensor.io.values import numbers_or_nan, text
 
+_YEARS = 1678, 2261
 _REMEDY = "Give the format with time_format= (--time-format), such as '%d/%m/%Y %H:%M'."
 CALENDAR = ("day", "hour", "weekday", "month")
 # Times as numbers from 1954 to 2118: the range, the unit, the origin and the name of each kind.
@@ -101,6 +102,8 @@ def _parse(cells: pd.Series, time_format: str | None, settled: list[str]) -> lis
         formats = [pattern.replace("%Y", "%y", short) for pattern in formats]
     formats = settled or formats
     tries = [pd.to_datetime(cells, format=pattern, errors="coerce") for pattern in formats]
+    # To ISO 8601, a stray number is a year.
+    tries = [times.where(times.dt.year.between(*_YEARS)) for times in tries]
     unread = min((cells[times.isna()].dropna() for times in tries), key=len)
     if len(unread):
         raise InputError(

@@ -242,9 +242,9 @@ def _values_in(table: pd.DataFrame, names: Sequence[str]) -> Float[NDArray, "net
             )
         if (codes := missing_codes(values)).any():
             warnings.warn(
-                f"{name} is {values[codes].iloc[0]:g} for {listing(table.index[codes])}, which looks "
-                "like a code for a missing value, and would set the slope. If it is, leave those "
-                "networks out with select.",
+                f"{name} is {values[codes].iloc[0]:g} for {listing(table.index[codes])}, which "
+                "looks like a code for a missing value, and would set the slope. If it is, leave "
+                "those networks out with select.",
                 InputWarning,
                 stacklevel=6,
             )

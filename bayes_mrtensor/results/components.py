@@ -31,6 +31,7 @@ _SMOOTHING = 0.02
 # one which the baseline all but rules out stays in range.
 _TILTED_SWEEPS, _LEAST_EVENTS = 60, 1e-3
 # Σ_h a_h, where the fit has none.
+_MARK_DRAWS = 100
 _POPULARITY = 50.0
 
 Counts = Float[NDArray, "motif rank mode level"]
@@ -73,7 +74,7 @@ def condensed(
 
 def _mark_counts(counts: Counts, draws: Draws) -> Float[NDArray, "motif rank mark level"]:
     """Each component's events by level, from the drawn components that it covers."""
-    some, modes = draws.thinned(_RANK_DRAWS), 2 * _dense_scale(draws)
+    some, modes = draws.thinned(_MARK_DRAWS), 2 * _dense_scale(draws)
     if len(marks := some.flat("marks")) == 1 and marks.shape[2] == counts.shape[1]:
         return marks[0, : draws.in_use] * counts[:, :, :1].sum(-1, keepdims=True)
     each = (

@@ -105,7 +105,8 @@ def ten_seasons():
 
 
 def _fitted(seasons: int) -> dict:
-    run = timed(bm.fit_mcmc, simulated(seasons), prior="atlas", effects=EFFECTS, progress=False)
+    options = {"prior": "atlas", "effects": EFFECTS, "sampler": "conditional", "progress": False}
+    run = timed(bm.fit_mcmc, simulated(seasons), **options)
     fit = run.result
     row = {
         "seasons": seasons,

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import bayes_mrtensor as bm
-from bayes_mrtensor.cli import commands, defaults
+from bayes_mrtensor.cli import commands, defaults, main
 from bayes_mrtensor.cli.arguments import parser
 from tests.support import brains, city
 
@@ -45,3 +45,18 @@ def test_the_terms_are_the_groups_that_recur_and_the_weather(trips):
     tensor = tensor.with_table(pd.DataFrame({"date": tensor.networks, **columns}))
     wanted = {"effects": ("weekday", "fog"), "slopes": ("Max_Temperature_F", "PRCP")}
     assert defaults.terms_for(tensor, options) == wanted
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("flags", "method"),
+    [([], "conditional"), (["--method", "gibbs"], "gibbs"), (["--chains", "2"], "gibbs")],
+)
+@pytest.mark.filterwarnings("ignore::bayes_mrtensor.FitWarning")
+def test_football_holds_the_motifs_unless_gibbs_is_asked_for(actions, tmp_path, flags, method):
+    actions.to_csv(path := tmp_path / "passes.csv", index=False)
+    command = ["fit", str(path), "--pitch", "0,1,0,1", "--no-refit", "--out", str(tmp_path)]
+    assert main([*command, *flags]) == 0
+    fit = bm.load(tmp_path / "fit.nc")
+    assert (fit.method, fit.effects("team").sizes["team"]) == (method, 4)
+    assert len(bm.analysis.preview(fit, "Alder Rovers", "Birch Rovers")) == 20

@@ -5,7 +5,7 @@ import pytest
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.football import atlas
-from bayes_mrtensor.football.findings.sentences import FAMILIES
+from bayes_mrtensor.football.findings.kinds import verb_of
 from bayes_mrtensor.space.tiles import to_grid
 from tests.support import ROOT
 from tests.support.words import false_words
@@ -51,7 +51,7 @@ class TestEveryVersion:
     def test_and_of_each_family(self, version):
         for family, flow in family_flows(version).items():
             told = atlas.true_words(atlas.load(version)).get(family, family)
-            assert false_words(told, flow) + false_words(FAMILIES[told], flow) == [], told
+            assert false_words(told, flow) + false_words(verb_of(told), flow) == [], told
 
 
 def test_the_rules_catch_a_false_name():

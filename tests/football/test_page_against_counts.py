@@ -99,20 +99,19 @@ def test_all_who_lead_a_finding_are_among_the_five_who_play_most(passes, folder)
     found = pd.read_csv(folder / "findings.csv").query("level == 'family'")
     found = found.assign(led=found["detail"].str.extract(r"Led by (.*)\.$")).dropna(subset="led")
     assert len(found) > 0
-    assert found["detail"].str.contains("Above all: “").any()
+    assert found["detail"].str.contains("It shows most in").any()
     for row in found.itertuples():
         places = ranks(passes, row.team, row.kind.capitalize())
         assert places[re.split(", | and ", row.led)].max() <= 5, row.detail
 
 
-def test_what_is_said_of_long_passes_is_true(passes, folder):
-    long = passes.eval(COUNTED["Direct play"])
-    excess = long.groupby(passes["team"]).mean() - long.groupby(passes["team"]).mean().mean()
-    found = pd.read_csv(folder / "findings.csv").query(
-        "kind == 'direct play' and aspect == 'style'"
-    )
-    assert len(found) > 0
-    assert (np.sign(found["difference"]) == np.sign(excess[found["team"]].values)).all()
+def test_a_familys_name_survives_a_count_of_its_zone(passes, folder):
+    found = pd.read_csv(folder / "findings.csv").query("level == 'family' and aspect == 'style'")
+    assert found["kind"].nunique() >= 5
+    for row in found.itertuples():
+        inside = passes.eval(COUNTED[row.kind.capitalize()])
+        shares = inside.groupby([passes["team"], passes["match_id"]]).mean().groupby("team").mean()
+        assert (shares[row.team] - shares.mean()) * row.difference > 0, row.headline
 
 
 def test_passes_a_match_are_for_the_usual_length(files, passes, pages):
@@ -158,3 +157,37 @@ def test_the_facts_on_a_teams_first_screen_are_counts(files, pages):
     for team, page in pages.items():
         own = rows[rows["team"] == team]
         assert f"{own['completed'].mean():.0%} of their passes arrived" in page
+
+
+def test_a_passers_figures_are_counts_and_few_are_only_their_role(files, folder):
+    counts = pd.read_csv(files[0]).groupby(["team", "player"])["completed"].agg(["sum", "size"])
+    found = pd.read_csv(folder / "findings.csv").query("level == 'player' and kind == 'completion'")
+    assert len(found) >= 5
+    for row in found.itertuples():
+        done, tried, usual = map(int, re.findall(r"\d+", row.detail.split("So far")[1]))
+        assert [done, tried] == counts.loc[(row.team, row.player)].tolist()
+        assert (done - usual) * row.difference > 0
+    obvious = "away more than most forwards|better than most centre-backs"
+    assert found["headline"].str.contains(obvious).mean() < 0.45
+
+
+def test_a_pressing_target_loses_more_for_each_pass_than_the_team(files, folder):
+    rows = pd.read_csv(files[0]).query("x < 50")
+    text = html.unescape((folder / "report.html").read_text(encoding="utf-8"))
+    lines = re.findall(r"long balls aside, (.*?), against the team's (\d+)%", text)
+    assert len(lines) >= 10
+    for line, usual in lines:
+        for name, rate, lost, tried in re.findall(
+            r"(?:^| and )(.+?) lost (\d+)% \((\d+) of (\d+)\)", line
+        ):
+            assert int(rate) == pytest.approx(100 * int(lost) / int(tried), abs=0.5)
+            assert int(rate) > int(usual)
+            own = rows[rows["player"] == name]
+            assert int(lost) <= (own["completed"] == 0).sum()
+            assert int(tried) <= len(own)
+
+
+def test_an_example_is_never_against_its_own_team(pages):
+    for team, page in pages.items():
+        assert f"′ v {team}<" not in page
+    assert any("′ for " in page for page in pages.values())

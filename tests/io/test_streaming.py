@@ -2,7 +2,9 @@
 
 import gzip
 import io
+import re
 import tracemalloc
+import warnings
 import zipfile
 from dataclasses import replace
 
@@ -191,3 +193,49 @@ def test_memory_does_not_follow_the_rows(tmp_path, monkeypatch):
             tracemalloc.stop()
 
     assert peak(100_000) < 1.5 * peak(15_000)
+
+
+PORTS = pd.DataFrame(
+    {"id": list("ABCDE"), "lon": np.linspace(4, 6, 5), "lat": [58, 59, 60, 58, 59]}
+)
+ODD = ["", "NA", "?", "<5", "-1", "2.5", "1 200", "1,200", "25", "2024-13-45", " 7 ", "#N/A", "B"]
+
+
+def with_odd_cells(seed):
+    """Trips on a map or dated flows, with some of their columns, and up to three odd cells."""
+    rng, rows = np.random.default_rng(seed), 420
+    table, options = trips(rows, seed).drop(columns="zone"), {"bounds": CITY}
+    if seed % 2:
+        ends = {end: rng.choice(PORTS["id"], rows) for end in ("origin", "destination")}
+        table, options = table[["started_at"]].assign(**ends), {"nodes": PORTS}
+    if rng.random() < 0.7:
+        table["started_at"], table["count"] = table["started_at"].dt.date, rng.integers(1, 40, rows)
+    if rng.random() < 0.5:
+        table["hour"] = rng.integers(24, size=rows)
+    table = table.astype(object)
+    for _ in range(rng.integers(1, 4)):
+        table.iat[rng.integers(rows), rng.integers(table.shape[1])] = str(rng.choice(ODD))
+    return table, options
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_odd_cells_give_the_same_tensor_or_refusal_wherever_the_chunks_end(tmp_path, seed):
+    table, options = with_odd_cells(seed)
+    table.to_csv(path := tmp_path / "trips.csv", index=False)
+
+    def result(read):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            try:
+                return read(), sorted(str(one.message) for one in caught)
+            except bm.InputError as error:
+                return None, re.findall(r"row \d+", str(error).lower())[:1]
+
+    whole, doubts = result(lambda: bm.tensorize(bm.read_events(path, quiet=True, **options)))
+    chunked, said = result(lambda: bm.read_tensor(path, quiet=True, **options))
+    assert (chunked is None) == (whole is None)
+    if whole is None:  # of several odd cells, either may meet another first
+        assert len(said) == len(doubts)
+    else:
+        assert chunked.equals(whole)
+        assert said == doubts
+        assert sorted(chunked.source.notes) == sorted(whole.source.notes)

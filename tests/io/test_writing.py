@@ -45,8 +45,10 @@ def test_a_failed_rename_changes_nothing(folder, monkeypatch, number):
 
 def test_ctrl_c_waits_for_the_last_rename(folder, monkeypatch):
     before_rename(2, lambda: signal.raise_signal(signal.SIGINT), monkeypatch)
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
     with pytest.raises(KeyboardInterrupt):
         exec(WRITE)
+    signal.signal(signal.SIGINT, earlier)
     assert texts(folder) == AFTER
 
 

@@ -94,7 +94,7 @@ def test_numpyro_samples_and_predicts_with_them(grouped):
     ("age", "message"),
     [
         ([1, 2, 3, 4, None], "age is missing or infinite for 4"),
-        ([1, 2, 3, "old", 5], "needs numbers.*'old'.*for 3"),
+        ([1, 2, 3, "old", "older"], "needs numbers.*'old'.*for 3"),
         ([4] * 5, "the same in every network"),
     ],
 )
@@ -102,6 +102,11 @@ def test_refusals(small, age, message):
     tensor = small.with_table(pd.DataFrame({"network": range(5), "age": age}))
     with pytest.raises(bm.InputError, match=message):
         bm.fit_mcmc(tensor, slopes="age")
+
+
+def test_a_code_for_a_missing_value_is_doubted_as_a_slope():
+    with pytest.warns(bm.InputWarning, match="age is -9999 for 2"):
+        Design.of(pd.DataFrame({"age": [31, 44, -9999, 27, 50]}), (), ("age",))
 
 
 def test_many_whole_numbers_as_groups_get_a_warning():

@@ -84,7 +84,7 @@ def test_one_teams_file_sets_it_against_its_opponents(league, anchored, tmp_path
     text = written(bm.fit_map(tensor, prior="atlas", max_iter=20, progress=False), tmp_path).text
     assert "Alder Rovers: passes in 6 matches" in text
     assert "Alder Rovers against their opponents" in text
-    assert "There are no findings, because a point estimate" in text
+    assert "than their opponents." in text  # from the tendencies, which a point estimate has too
 
 
 @pytest.mark.parametrize("name", ["format-1-point", "format-1-posterior", "format-2-effects"])

@@ -25,6 +25,6 @@ def test_every_template_is_a_section_or_serves_one():
 
 def test_a_section_that_does_not_apply_says_why(anchored, with_effects):
     without, whole = Material(anchored), Material(with_effects)
-    assert set(shown(whole)) - set(shown(without)) == {"preview"}
+    assert set(shown(whole)) - set(shown(without)) == {"preview", "forecast"}
     (line,) = set(missing(without)) - set(missing(whole))
     assert line.startswith("A match plan: left out, because the fit has no effect")

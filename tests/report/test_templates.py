@@ -4,6 +4,7 @@ import io
 import os
 import re
 import shutil
+import warnings
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -272,3 +273,72 @@ def test_right_to_left_names_reorder_nothing(visit, league, tmp_path):
     page = visit(one_match(fit, tmp_path / "match"))
     assert heading(page) == f"{away} 1–2 {home}"  # by name, since nothing gives the sides
     reads(page.locator("h1").first, away, "1", "2", home)
+
+
+SMALL = {"width": 390, "height": 844}
+
+
+def test_planning_a_match_gives_a_link_and_the_other_box_swaps(visit, report):
+    page = visit(report, viewport=SMALL)
+    page.locator(".teams").get_by_role("link", name=THIRD, exact=True).click()
+    page.get_by_role("link", name="Plan a match.").click()
+    assert heading(page) == f"{THIRD} v {SECOND}"
+    link = page.url
+    page.get_by_label("Home").select_option(label=SECOND)
+    assert heading(page) == f"{SECOND} v {THIRD}"
+    page.goto("about:blank")
+    page.goto(link)
+    assert heading(page) == f"{THIRD} v {SECOND}"
+
+
+#: The marks and figures that reach beyond their picture.
+CLIPPED = """() => [...document.querySelectorAll(".examples svg :is(circle, text)")].filter((mark) => {
+    const [a, b] = [mark, mark.ownerSVGElement].map((one) => one.getBoundingClientRect());
+    return a.width && (a.left < b.left || a.right > b.right || a.top < b.top || a.bottom > b.bottom);
+}).length"""  # noqa: E501
+
+
+@pytest.mark.parametrize("media", ["screen", "print"])
+def test_no_mark_is_clipped_at_the_edge_of_the_pitch(visit, report, media):
+    page = visit(report, viewport=SMALL)
+    page.emulate_media(media=media)
+    for view in every_view(page):
+        assert page.evaluate(CLIPPED) == 0, view
+    page.emulate_media(media="screen")
+    page.evaluate("location.hash = 'findings'")
+    for x, y in ((0, 0), (105, 68)):
+        page.locator(".examples circle:visible").first.evaluate(
+            "(one, [x, y]) => { one.cx.baseVal.value = x; one.cy.baseVal.value = y }", [x, y]
+        )
+        assert page.evaluate(CLIPPED) == 0
+
+
+def test_a_printed_teams_page_has_every_finding_and_no_empty_heading(visit, report):
+    page = visit(report, viewport=SMALL)
+    for team in (FIRST, SECOND, THIRD):
+        page.evaluate("location.hash = 'findings'")
+        page.locator(".teams").get_by_role("link", name=team, exact=True).click()
+        findings = page.locator(".view:visible .findings > li").count()
+        sheets = PdfReader(io.BytesIO(page.pdf(prefer_css_page_size=True))).pages
+        text = " ".join(" ".join(sheet.extract_text() for sheet in sheets).split())
+        assert findings > 0
+        assert text.split("What sets them apart")[1].count("Expect ") >= findings
+        assert "The tables" not in text
+
+
+def test_what_is_not_used_before_a_match_is_behind_one_link(visit, report):
+    page, details = visit(report, viewport=SMALL), "#styles, .family, #results, .forecast"
+    for view in every_view(page):
+        shown = page.locator(f":is({details}):visible").count()
+        assert bool(shown) == (view == "details"), view
+
+
+def test_a_plan_says_so_if_the_numbers_are_in_doubt(visit, hostile, tmp_path):
+    with warnings.catch_warnings(action="ignore", category=bm.FitWarning):
+        short = {"effects": ("team", "opponent"), "warmup": 2, "draws": 8, "progress": False}
+        fit = bm.fit_mcmc(hostile.tensor, prior="atlas", **short)
+        page = visit(bm.write_report(fit, tmp_path, evaluate=False), viewport=SMALL)
+    doubt = page.locator(".trust:visible b").inner_text()
+    page.get_by_role("link", name="Match plan", exact=True).click()
+    page.emulate_media(media="print")
+    assert page.locator(".plan:visible .trust b").all_inner_texts() == [doubt] * 2

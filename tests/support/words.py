@@ -21,8 +21,8 @@ PLACES = {
     "final third": (lambda x, y: x > 70, MOST),
     "midfield": (lambda x, y: (x > 35) & (x < 70), MOST),
     "halfway": (lambda x, y: abs(x - 52.5) < 13.125, MOST),
-    "own half|back line|build-up": (lambda x, y: x < 52.5, CLEARLY),
-    "attacking half|attacking|attacks": (lambda x, y: x > 52.5, CLEARLY),
+    "own half|back line|build[- ]up": (lambda x, y: x < 52.5, CLEARLY),
+    "attacking half|attacking|attacks?": (lambda x, y: x > 52.5, CLEARLY),
     "left": (lambda x, y: y > 34, CLEARLY),
     "right": (lambda x, y: y < 34, CLEARLY),
     "centre|central|centrally": (lambda x, y: abs(y - 34) < 17, CLEARLY),
@@ -40,7 +40,7 @@ MOVES = {
 }
 #: Words that claim nothing.
 PLAIN = set(
-    "passes passing balls play playing combinations exchanges linking moves out in on of the their "
+    "go pass passes passing balls play playing combinations exchanges linking moves out in on of the their "
     "a and at around through down both widespread pitch from to into".split()
 )
 

@@ -73,7 +73,7 @@ def _of_missed_families(scouting: Scouting) -> NDArray:
     """Which of the sets are such a family, or a motif of one."""
     sets = scouting.sets
     motifs = sets.main.members[:, sets.main.names.isin(list(scouting.missed))].any(1)
-    return ~sets.members[~motifs].any(0)
+    return np.asarray(~sets.members[~motifs].any(0))
 
 
 def _against_the_other_side(scouting: Scouting) -> Iterator[Differences]:

@@ -258,6 +258,8 @@ class Scouting:
     def allowed(self) -> Styles:
         """The `Styles` of whoever met each team of a league."""
         theirs, own = self.team_matches.styles("opponent"), self.styles
+        if theirs.shrunk and own.shrunk:  # the effects are about one average
+            return theirs
         # What the average team allows is what the average team does.
         shares, volume = (
             getattr(theirs, name)

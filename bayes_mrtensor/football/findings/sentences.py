@@ -11,7 +11,7 @@ from bayes_mrtensor.football.findings import topics
 from bayes_mrtensor.football.findings.aspects import ASPECTS
 from bayes_mrtensor.football.findings.kinds import verb_of
 from bayes_mrtensor.football.findings.scouting import Scouting
-from bayes_mrtensor.football.measures.catalogue import THIRDS
+from bayes_mrtensor.football.measures.catalogue import MEASURES, THIRDS, Passes
 from bayes_mrtensor.football.team_matches import NAMELESS
 from bayes_mrtensor.football.tendencies.posterior import Tendencies
 from bayes_mrtensor.io.values import isolated, signed
@@ -65,6 +65,8 @@ def _words(scouting: Scouting, row: Any) -> tuple[str, str]:
         detail = [figures_of(row, other)]
         if (row.aspect, row.kind) == ("against", "completion in own third") and row.difference < 0:
             detail.append("That is the mark of a high press.")
+        if aspect.topic == "own" and row.difference > 0 and row.kind in ("long balls", "crosses"):
+            detail += _who_by_count(scouting, row)
         return headline.format(**fields | {"do": phrase(row)}), " ".join(detail)
     detail = [
         _in_shares(row, noun)
@@ -124,6 +126,16 @@ def _who(scouting: Scouting, row: Any) -> str:
         map(isolated, scouting.leaders(row.team, scouting.sets.members[:, kind]).index[:3])
     )
     return f"Led by {joined(names)}." if names else ""
+
+
+def _who_by_count(scouting: Scouting, row: Any) -> list[str]:
+    passes = cast(Passes, scouting.passes)
+    if "players" not in passes.has:
+        return []
+    own = passes.of_matches(np.flatnonzero(passes.played.table["team"] == row.team))
+    counts = own["player"][MEASURES[row.kind].amount(own) > 0].value_counts()
+    names = [*map(isolated, counts[counts > 0].index[:3])]
+    return [f"Led by {joined(names)}."] * bool(names)
 
 
 def joined(names: Sequence[str]) -> str:

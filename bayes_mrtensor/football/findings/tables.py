@@ -65,8 +65,8 @@ def players(fit: Fit, team: Any = None) -> pd.DataFrame:
     """How secure each player is, and how much threat they create, against an average opponent.
 
     Both lean towards the level of the team, and completion of the role, where attempts are few.
-    Without failed passes, `completion`
-    and `completed` are NaN, an attempt is a completed pass, and an `InputWarning` says so.
+    Without failed passes, `completion` and `completed` are NaN, an attempt is a completed pass,
+    and an `InputWarning` says so.
 
     Returns:
         A row for each `team` and `player`, busiest first, with their `matches` and `attempts`.

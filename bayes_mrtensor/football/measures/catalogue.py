@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -118,7 +118,7 @@ class Passes:
 
     def of_matches(self, team_matches: Iterable[int]) -> pd.DataFrame:
         """The rows of some team-matches."""
-        places = [self._places.get(number, []) for number in team_matches]
+        places: list[Any] = [self._places.get(number, []) for number in team_matches]
         return self.rows.iloc[np.concatenate([[], *places]).astype(int)]
 
     @cached_property

@@ -9,7 +9,7 @@ from bayes_mrtensor.io.values import spaced
 
 KEEPER = "keeper"
 #: Completed less expected, against the team's level, in the atlas's leagues. Risk knows nothing of
-#: pressure, which forwards have most of. experiments/build_measures.py prints these.
+#: pressure, which forwards have most of. experiments/tendencies.py prints these.
 IN_THE_LEAGUES = {
     KEEPER: 0.035,
     "centre-back": 0.012,

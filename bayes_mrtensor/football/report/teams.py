@@ -81,7 +81,8 @@ class Teams:
         behind = partial(self.illustrations.behind, most=_MOST_EXAMPLES, apart=_APART)
         chosen = [behind(row) for row in shown]
         finding = np.repeat([row.Index for row in shown], [*map(len, chosen)])
-        table, found = self.illustrations.table(pd.concat(chosen).assign(finding=finding)), {}
+        table = self.illustrations.table(pd.concat(chosen).assign(finding=finding))
+        found: dict[Any, list[Example]] = {}
         teams = self.findings["team"][table["finding"]]
         for row, example in zip(table["finding"], examples(table, teams), strict=True):
             found.setdefault(row, []).append(example)

@@ -52,6 +52,7 @@ def effects_of(tendencies: Any, draws: Draws, design: Design) -> Effects:
     # The leagues gave the gaps' sizes. Set against a motif that is all but absent here, they would
     # be huge factors, and a team's would multiply with its opponents'.
     least = _LEAST_OF_USUAL * axes.usual_shares()
+    least = np.where(usual.mean((0, 1)) < least, least, 0).astype(usual.dtype)
     usual *= _factor(-played @ gaps[..., :-1] / np.maximum(usual, least))
     factors = _factor(gaps[..., :-1] / np.maximum(usual, least)[:, :, None])
     factors /= factors @ usual[..., None]

@@ -154,7 +154,8 @@ def _array_in(path: Path, options: Options, account: Account) -> NDArray:
     ]
     if not square:
         raise InputError(f"{path.name} holds no square matrix.")
-    named = square if len(square) == 1 else [name for name in square if name == "connectivity"]
+    named = [name for name in square if name == "connectivity" or not square[1:]]
+    named = named or [name for name in square if re.fullmatch(WEIGHT, plain(name))]
     return arrays[_chosen(square, named, options, account) or square[0]]
 
 

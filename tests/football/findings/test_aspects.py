@@ -47,7 +47,7 @@ def test_an_aspect_has_pools_and_sentences(scoutings, name):
     told = of_teams(scouting, table)
     assert set(told["level"]) == set(table["level"]) - {"motif", "zone"}
     assert told["headline"].is_unique
-    assert told["headline"].str.fullmatch(r"[A-Z][^{}]+ more [^{}]+\.|.* more passes\.").all()
+    assert told["headline"].str.fullmatch(r"[A-Z][^{}]+ more( [^{}]+)?\.").all()
     assert told["detail"].str.fullmatch(r"[^{}]*\d[^{}]*\.").all()
     team = told["team"].dropna().iloc[0]
     assert team in bm.plot.comparisons(scouting.fit, team, aspect=name)[0].get_title("left")

@@ -16,13 +16,12 @@ from tests.support.settings import ALDER, BIRCH
 @pytest.mark.slow
 def test_a_planted_habit_is_told_with_its_size_and_its_player(long_ball):
     found = bm.analysis.findings(long_ball, ALDER).set_index("headline")
-    row = found.loc[
-        f"{ALDER} make more use of long, direct passes from the back than the average team."
-    ]
+    row = found.loc[f"{ALDER} go long more often than the average team."]
     assert "Led by Keeper" in row["detail"]
     assert row["opening"]
     # Against an average that is a quarter their own, forty is an excess of about thirty.
-    assert 15 < row["difference"] < 40
+    direct = bm.analysis.comparisons(long_ball, ALDER).query("kind == 'direct play' and supported")
+    assert 15 < direct.query("aspect == 'style'")["difference"].item() < 40
 
 
 def test_comparisons_agree_with_the_effects(with_effects):
@@ -67,10 +66,24 @@ def test_a_trend_needs_dates_and_follows_them(anchored):
     assert trend() == trend(date=(start + days).dt.strftime("%d/%m/%Y")) == []
 
 
-def test_methods_without_sure_intervals_find_nothing(point, approximate):
+def test_methods_without_sure_intervals_find_only_what_the_tendencies_do(point, approximate):
     for fit in (point, approximate):
         assert bm.analysis.comparisons(fit)["difference"].abs().max() > 30
-        assert bm.analysis.findings(fit).empty
+        assert set(bm.analysis.comparisons(fit).query("supported")["model"]) == {"tendencies"}
+
+
+def test_a_point_estimate_under_the_atlas_has_the_posteriors_findings(with_effects):
+    point = bm.fit_map(with_effects.tensor, prior="atlas", progress=False)
+    ours, theirs = (
+        bm.analysis.comparisons(fit).query("model == 'tendencies'") for fit in (point, with_effects)
+    )
+    both = ours.merge(theirs, on=["team", "aspect", "level", "kind", "player"])
+    assert len(both) == len(theirs)
+    assert {"family", "measure", "player"} <= set(both["level"])
+    sure = both.query("probability_y > 0.999 and supported_y")
+    assert len(sure) > 5
+    assert (sure["confidence_x"] != "").all()
+    np.testing.assert_allclose(sure["difference_x"], sure["difference_y"], rtol=0.2)
 
 
 @pytest.mark.slow

@@ -1,3 +1,4 @@
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -6,6 +7,8 @@ from kloppy import sportscode
 
 import bayes_mrtensor as bm
 from bayes_mrtensor.cli import main
+from bayes_mrtensor.football.findings.illustrations import Illustrations
+from bayes_mrtensor.football.findings.scouting import Scouting
 from tests.support.settings import ALDER, COLUMNS
 
 RULES = {
@@ -75,10 +78,23 @@ def test_the_command_writes_a_matchs_clips(with_effects, league, tmp_path, capsy
     assert main([*command, "--kickoff", "2=55:10"]) == 0
     codes = {c.code.split(": ")[-1] for c in sportscode.load(tmp_path / "a.xml").codes}
     found = bm.analysis.findings(with_effects, ALDER, confidence="likely").query("level != 'all'")
-    assert {"threat", *found["kind"]} <= codes
+    assert {"threat", "key passes", *found["kind"]} <= codes
+
+    assert main([*command, "--kickoff", "2=55:10", "--player", "no. 7", "--most", "2"]) == 0
+    clips = [c for c in sportscode.load(tmp_path / "a.xml").codes if c.code != "Kick-off"]
+    assert {clip.labels["Player"] for clip in clips} == {"No. 7"}
+    assert max(Counter(clip.code for clip in clips).values()) == 2
 
     untimed = replace(with_effects, tensor=bm.tensorize(league.events))
     with pytest.raises(bm.InputError, match="have no time"):
         bm.write_clips(
             bm.analysis.examples(untimed, ALDER, 37, match=1), tmp_path / "b.xml", kickoffs={1: 0}
         )
+
+
+def test_a_passers_examples_show_the_finding(with_effects):
+    rows = bm.analysis.comparisons(with_effects).query("level == 'player' and kind == 'completion'")
+    for row in rows.sort_values("difference").iloc[[0, -1]].itertuples():
+        shown = Illustrations(Scouting(with_effects)).behind(row, most=8)
+        assert shown["player"].tolist() == [row.player] * 8
+        assert shown["completed"].tolist() == [row.difference > 0] * 8

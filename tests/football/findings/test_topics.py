@@ -40,7 +40,7 @@ def test_a_side_is_told_once_and_so_are_both_flanks(told):
     assert list(told("style", one_side).index) == [left]
     both = told("against", {left: (1, "clear"), right: (1, "likely")})
     assert "down both flanks" in both["headline"].item()
-    assert "That is the left alone" in both["detail"].item()
+    assert both["detail"].item().startswith("On the left: ")
 
 
 def test_the_side_that_a_team_concedes_on_is_not_told(told, with_effects):
@@ -58,7 +58,11 @@ def test_grades_follow_the_probability_and_the_counts(with_effects):
     rows = both.query("aspect in ('style', 'against')")
     assert (rows["probability"] >= 0.9).all()
     assert ((rows["probability"] >= 0.975) == (rows["confidence"] == "clear")).all()
-    assert {"family", "measure", "player"} <= set(rows["level"])
+    assert {"measure", "player"} <= set(rows["level"])
+    families = bm.analysis.comparisons(with_effects).query("level == 'family' and confidence != ''")
+    families = families.query("aspect in ('style', 'against')")
+    assert families["probability"].min() >= 0.9
+    assert ((families["probability"] >= 0.975) == families["supported"]).all()
     plain = bm.analysis.measures(with_effects)
     for row in rows.query("level == 'measure'").itertuples():
         half = "team" if row.aspect == "style" else "opponent"

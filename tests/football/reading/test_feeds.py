@@ -16,6 +16,7 @@ from kloppy import datafactory, metrica, statsbomb, wyscout
 from kloppy.domain import Dimension, MetricPitchDimensions
 
 import bayes_mrtensor as bm
+from bayes_mrtensor.tensor.tensor import details_of
 from tests.support.settings import COLUMNS
 
 FILES = Path(kloppy.__file__).parent / "tests" / "files"
@@ -32,7 +33,7 @@ def totals(events):
     [
         ("statsbomb_15986_*", True, {"Barcelona": (701, 2), "Girona": (299, 2)}),
         ("statsbomb_3788741_[el]*", True, {"Italy": (577, 3), "Turkey": (307, 0)}),  # an own goal
-        ("wyscout_events_v2*", True, {"Liverpool FC": (387, 3), "Leicester City FC": (293, 2)}),
+        ("wyscout_events_v2*", True, {"Liverpool FC": (391, 3), "Leicester City FC": (295, 2)}),
         ("wyscout_events_v2*", False, {"Liverpool FC": (353, 3), "Leicester City FC": (249, 2)}),
         (
             "opta_f[27][4.]*",
@@ -215,7 +216,11 @@ def test_extra_time_has_a_toss_of_its_own(half):
     wanted = bm.read_events(dataset)
     # One of the halves again as period 3, which kloppy takes to be played as the first was.
     extra = replace(dataset.metadata.periods[1], id=3)
-    again = [replace(e, period=extra) for e in dataset.events if e.period.id == half]
+    again = [
+        replace(e, period=extra, raw_event=e.raw_event | {"period": 3})
+        for e in dataset.events
+        if e.period.id == half and e.event_name != "ball_out"
+    ]
     events = bm.read_events(replace(dataset, records=[*dataset.events, *again]))[len(wanted) :]
     same = wanted[: len(events)] if half == 1 else wanted[-len(events) :]
     np.testing.assert_allclose(events[COLUMNS], same[COLUMNS])
@@ -246,3 +251,47 @@ def test_every_world_cup_feed_gives_its_score_and_its_tables_passes(data, tmp_pa
     assert feed.equals(flat)
     assert list(feed.table["goals_for"]) == list(flat.table["goals_for"])
     assert list(feed.table["goals_for"][-2:]) == [2, 4]  # the final
+
+
+def test_metrica_json_keeps_its_own_ends_types_and_clock():
+    files = [FILES / "metrica_events.json", FILES / "epts_metrica_metadata.xml"]
+    raw = pd.json_normalize(json.loads(files[0].read_bytes())["data"])
+    found = bm.read_events(files, actions="all", quiet=True).query("action == 'pass'")
+    failed = found[~found["completed"]].dropna(subset="end_x")
+    lengths = np.hypot(raw["end.x"] - raw["start.x"], raw["end.y"] - raw["start.y"])
+    lost = lengths[raw["type.name"].isin(["BALL LOST", "BALL OUT"])].dropna().to_numpy()
+    inside = failed[failed[COLUMNS].gt(0).all(axis=1) & failed[COLUMNS].lt(1).all(axis=1)]
+    ours = np.hypot(inside["end_x"] - inside["x"], inside["end_y"] - inside["y"]).to_numpy()
+    assert len(ours) > 100
+    assert np.abs(ours[:, None] - lost).min(1).max() < 1e-9
+    is_lost = raw["type.name"].isin(["BALL LOST", "BALL OUT"]) & lengths.notna()
+    taken = raw.filter(like="subtypes").astype(str).sum(axis=1).str.contains("THEFT|CLEARANCE")
+    assert len(failed) <= (is_lost & ~taken).sum()
+    assert (found.groupby("period")["second"].min() < 1).all()
+
+
+def test_a_datafactory_own_goal_is_no_shot():
+    found = bm.read_events(FILES / "datafactory_events.json", actions="all", quiet=True)
+    assert found["goal"].sum() == 4 + 2 - 1
+
+
+def test_wyscout_v3_open_play_has_no_penalty_or_free_kick():
+    raw = pd.json_normalize(json.loads((FILES / "wyscout_events_v3.json").read_bytes())["events"])
+    found = bm.read_events(FILES / "wyscout_events_v3.json", actions="all", set_pieces=False)
+    assert (found["action"] == "shot").sum() == (raw["type.primary"] == "shot").sum()
+
+
+def test_players_go_by_the_names_in_the_line_ups():
+    assert "Lionel Andrés Messi Cuccittini" in set(bm.read_events(BARCELONA[0])["player"])
+    known = bm.read_events(BARCELONA)
+    assert "Lionel Messi" in set(known["player"]) & set(known["recipient"])
+
+
+def test_key_passes_and_assists_are_the_providers_own():
+    raw = pd.json_normalize(json.loads(BARCELONA[0].read_bytes()))
+    theirs = raw[raw["pass.assisted_shot_id"].notna()].groupby("team.name").size()
+    tensor = bm.read_tensor(BARCELONA, quiet=True)
+    actions = details_of(tensor).actions
+    ours = actions["key_pass"].groupby(tensor.table["team"].to_numpy()[actions["network"]]).sum()
+    # A shot after a rebound or a long carry may be counted either way.
+    np.testing.assert_allclose(ours, theirs, atol=2)

@@ -2,6 +2,8 @@
 
 import io
 import json
+import re
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ import pytest
 
 import bayes_mrtensor as bm
 from tests.support.settings import COLUMNS
+from tests.support.tables import passes
 
 # In the unit square, attacking right with the left wing up.
 MATCH = pd.DataFrame(
@@ -284,3 +287,77 @@ def test_mixing_grids_is_warned_of(tmp_path, read):
         fit.transform(metric)
     with pytest.warns(bm.InputWarning, match="not linear in metres"):
         bm.fit_map(metric, prior=bm.Anchored(fit), progress=False)
+
+
+def as_json(element, marked):
+    """XML as converters give it, with the attributes under a key or behind a prefix."""
+    record = {"@attributes": element.attrib} if marked else {f"_{k}": v for k, v in element.items()}
+    for child in element:
+        record.setdefault(child.tag, []).append(as_json(child, marked))
+    return record
+
+
+@pytest.mark.parametrize("marked", [True, False])
+def test_f24_as_json_is_f24(read, marked):
+    feed = {"Games": as_json(ElementTree.fromstring(f24()), marked)}
+    pd.testing.assert_frame_equal(
+        read(json.dumps([{"data": feed}]), actions="all"), read(f24(), actions="all")
+    )
+
+
+def shot_from(kind):
+    """A file of the match, in which the shot is a penalty or a direct free kick."""
+    if kind.startswith("opta"):
+        return re.sub(r'(type_id="13".*?>)', rf'\1<Q qualifier_id="{kind[5:]}"/>', f24())
+    if kind.startswith("spadl"):
+        return atomic_spadl().replace("Fir,11,", f"Fir,{kind[6:]},")
+    events = statsbomb_events()
+    events[4]["shot"] = {"type": {"id": 1, "name": kind}}
+    return json.dumps(events)
+
+
+@pytest.mark.parametrize(
+    "kind", ["opta 9", "opta 26", "spadl 12", "spadl 13", "Penalty", "Free Kick"]
+)
+def test_open_play_has_no_shot_from_a_set_piece(read, kind):
+    every, in_play = (read(shot_from(kind), actions="all", set_pieces=s) for s in (True, False))
+    assert every.query("action == 'shot'")["restart"].isin(["penalty", "free kick"]).tolist() == [
+        True
+    ]
+    assert set(in_play["action"]) == {"pass"}
+
+
+@pytest.mark.parametrize(("taker", "completed"), [(11, True), (12, False)])
+def test_a_wyscout_goal_kick_without_a_tag_arrived_if_its_team_plays_on(read, taker, completed):
+    kick = {"eventName": "Free Kick", "subEventName": "Goal kick", "tags": [], "teamId": taker}
+    kick["positions"] = [{"x": 0, "y": 0}, {"x": 60, "y": 30}]
+    found = read(json.dumps([wyscout_events()[0] | kick, *wyscout_events()]), actions="all")
+    assert found.query("restart == 'goal kick'")["completed"].tolist() == [completed]
+
+
+def test_opta_goals_and_qualifiers_in_a_table_of_any_manner(read):
+    table = pd.concat([passes(30).assign(event_type="Pass"), passes(3).assign(event_type="Goal")])
+    table.iloc[29, -1] = "MissedShots"
+    table = table.assign(
+        match_id=1,
+        period="FirstHalf",
+        minute=range(33),
+        team_name=["Elm", "Fir", "Elm"] * 11,
+        outcome_type="Successful",
+        qualifiers=["[{'Zone': 'Back'}, {'ThrowIn': True}]", *["[{'Zone': 'Back'}]"] * 32],
+    ).to_csv(index=False)
+    found = read(table, pitch="opta", set_pieces=False)
+    assert found.groupby("team")["goals_for"].first().to_dict() == {"Elm": 2, "Fir": 1}
+    assert len(found) == 28
+
+
+def test_a_skillcorner_pass_is_timed_at_the_end_of_its_possession(read):
+    table = pd.read_csv(io.StringIO(skillcorner()))
+    table = table.assign(period=1, minute_start=2, second_start=5, time_end="02:11.5")
+    assert set(read(table.to_csv(index=False), actions="all")["second"].round(3)) == {131.5}
+
+
+def test_an_own_goal_in_a_kloppy_frame_is_no_shot(read):
+    table = pd.read_csv(io.StringIO(kloppy_frame())).drop(columns="success")
+    table["result"] = ["COMPLETE", "COMPLETE", "INCOMPLETE", "COMPLETE", "OWN_GOAL", "COMPLETE"]
+    assert set(read(table.to_csv(index=False), actions="all")["action"]) == {"pass"}

@@ -1,4 +1,5 @@
 import io
+import json
 
 import pandas as pd
 import pytest
@@ -132,3 +133,23 @@ def test_the_opponents_ids_do_not_replace_their_names():
 
 def test_the_match_and_the_opponent_name_a_row_too():
     assert_results(joined(ROWS.drop(columns="team").to_csv(index=False)))
+
+
+def test_nested_scores_are_read_after_extra_time(tmp_path):
+    matches = [
+        {"date": day, "team1": home, "team2": away, "goals1": [{"name": "Ash", "minute": 7}]}
+        | {"score": {"ht": [0, 0]} | ({"ft": [1, 1], "et": [x, y]} if m == 11 else {"ft": [x, y]})}
+        for m, day, home, away, x, y in PLAYED
+    ]
+    (tmp_path / "cup.json").write_text(json.dumps({"name": "A cup", "matches": matches}))
+    events = passes(60).merge(ROWS[["match_id", "team", "date"]], how="cross")
+    tensor = bm.tensorize(read_table(events)).with_matches(tmp_path / "cup.json")
+    assert_results(tensor, ["goals_for", "goals_against"])
+
+
+def test_a_refusal_quotes_the_row_that_nearly_fits():
+    old = [(n, f"199{n}-01-06", "Ash", "Yew", 0, 0) for n in range(8)]
+    text = lines("date,home,away,score", "{d},{h},{a},{x}-{y}", old + PLAYED)
+    with pytest.raises(bm.InputError, match="Oak Town") as refusal:
+        joined(text.replace("Oak", "Oak Town"), "date")
+    assert "Yew" not in str(refusal.value)
