@@ -40,8 +40,8 @@ MOVES = {
 }
 #: Words that claim nothing.
 PLAIN = set(
-    "go pass passes passing balls play playing combinations exchanges linking moves out in on of the their "
-    "a and at around through down both widespread pitch from to into".split()
+    "go pass passes passing balls play playing combinations exchanges linking moves out in on of "
+    "the their a and at around through down both widespread pitch from to into".split()
 )
 
 
