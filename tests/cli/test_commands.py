@@ -37,6 +37,7 @@ def files(tournament, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_demo_uses_the_posterior_and_says_that_it_is_simulated(tmp_path, capsys):
     short = [
         "--motifs",

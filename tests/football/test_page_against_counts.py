@@ -4,10 +4,14 @@ import html
 import re
 import subprocess
 import sys
+import tarfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+
+import bayes_mrtensor as bm
 
 pytestmark = pytest.mark.slow
 
@@ -129,7 +133,7 @@ def test_passes_a_match_are_for_the_usual_length(files, passes, pages):
 def test_most_teams_have_findings_beyond_their_volume(folder):
     each = pd.read_csv(folder / "findings.csv").query("level != 'all'").groupby("team").size()
     assert len(each) >= 26
-    assert (each >= 3).sum() >= 18
+    assert (each >= 3).sum() >= 16  # half of them, though a passer's role alone is no finding
     assert (folder / "report.html").stat().st_size < 4e6
 
 
@@ -191,3 +195,28 @@ def test_an_example_is_never_against_its_own_team(pages):
     for team, page in pages.items():
         assert f"′ v {team}<" not in page
     assert any("′ for " in page for page in pages.values())
+
+
+@pytest.mark.long
+def test_set_pieces_change_no_finding_about_measures_or_players(data, tmp_path):
+    source = data.parent / "wyscout-source.tar.xz"
+    if not source.is_file():
+        pytest.skip("wyscout-source.tar.xz is not beside the folder BAYES_MRTENSOR_DATA")
+    with tarfile.open(source) as archive:
+        for member in (m for m in archive if m.isfile() and "processed-v2" in m.name):
+            (tmp_path / Path(member.name).name).write_bytes(archive.extractfile(member).read())
+    found, totals = [], []
+    for kept in (True, False):
+        tensor = bm.read_tensor(tmp_path, set_pieces=kept, direction="infer", quiet=True)
+        options = {"effects": ("team", "opponent"), "sampler": "conditional", "progress": False}
+        table = bm.analysis.findings(
+            bm.fit_mcmc(tensor, prior="atlas", **options), confidence="likely"
+        )
+        table = table.query("level in ('measure', 'player')")
+        found.append(
+            sorted(zip(table["headline"], table["detail"], table["confidence"], strict=True))
+        )
+        totals.append(tensor.total)
+    assert totals[0] > 1.05 * totals[1]
+    assert len(found[0]) > 50
+    assert found[0] == found[1]

@@ -200,6 +200,7 @@ def test_geweke_catches_marks_that_are_counted_twice(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_gibbs_agrees_with_nuts_and_with_its_numpyro_kernel(case):
     tensor = case[1]
     prior = bm.Hierarchical(

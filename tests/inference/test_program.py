@@ -116,6 +116,7 @@ def gamma_hierarchy(table, motifs):
             return numpyro.sample("u", dist.Gamma(a, 1 / s))
 
 
+@pytest.mark.long
 def test_the_built_in_prior_as_a_program_gives_the_built_in_posterior(tiny):
     fits = (bm.fit_mcmc(tiny, usage=usage, **OWN, **LONG) for usage in (gamma_hierarchy, None))
     assert largest_z(*map(features, fits)) < 4.5

@@ -77,7 +77,7 @@ def test_trips_with_stations_get_nodes_weather_and_unusual_days(tmp_path):
     page = Page(tmp_path / "out" / "report.html")
     for words in (
         "Wetter days have fewer trips",
-        "Weekends have more in",
+        "Weekends have a larger share of",
         "Wed 2024-06-05",
         "<b>=Hill</b>",
     ):

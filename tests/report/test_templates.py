@@ -143,10 +143,11 @@ def test_each_team_is_one_click_away_and_has_its_own_link(visit, report, script)
 
 def test_a_family_opens_into_motifs_and_scales(visit, report):
     page = visit(report)
-    assert page.locator(".motif:visible").count() == 0
+    page.get_by_role("link", name="Details", exact=True).click()
+    assert page.locator(".family .motif:visible").count() == 0
     page.locator(".family summary", has_text="Through midfield").click()
-    assert page.locator(".motif:visible svg").count() == 3 * 3
-    assert "midfield" in page.locator(".motif:visible").first.inner_text()
+    assert page.locator(".family .motif:visible svg").count() == 3 * 3
+    assert "midfield" in page.locator(".family .motif:visible").first.inner_text()
 
 
 def test_a_picked_fixture_is_the_named_one_and_has_a_link(visit, report, hostile):
@@ -155,9 +156,10 @@ def test_a_picked_fixture_is_the_named_one_and_has_a_link(visit, report, hostile
     page.get_by_label("Home").select_option(label=THIRD)
     page.get_by_label("Away").select_option(label=FIRST)
     picked = page.locator(".sheet:visible").inner_text()
-    page.locator("summary:visible", has_text="The forecast").click()
+    page.get_by_role("link", name="The forecast, by kind of pass").click()
     wanted = bm.analysis.preview(hostile, THIRD, FIRST)["events"].round().astype(int).astype(str)
-    assert page.locator(".forecast:visible td:nth-child(2)").all_inner_texts() == wanted.tolist()
+    assert page.locator("#picked td:nth-child(2):visible").all_inner_texts() == wanted.tolist()
+    page.go_back()
 
     link = page.url
     page.get_by_role("link", name=f"{THIRD} v {FIRST}").click()
@@ -211,7 +213,8 @@ def test_every_view_is_legible_on_a_phone_and_on_a_desk(visit, report, hostile, 
     for viewport in (PHONE, {"width": 1200, "height": 800}):
         page = visit(path, viewport=viewport)
         if kind == "32 teams":
-            assert page.locator(".home .scatter text:visible").count() == 32
+            page.get_by_role("link", name="Details", exact=True).click()
+            assert page.locator("#details .scatter text:visible").count() == 32
         for view in every_view(page):
             assert page.evaluate("document.documentElement.scrollWidth") <= viewport["width"], view
             assert page.evaluate(OVERLAPS) == [], view
@@ -253,7 +256,7 @@ def test_right_to_left_names_reorder_nothing(visit, league, tmp_path):
     report = bm.write_report(fit, tmp_path / "league", fixtures=[(home, away)], evaluate=False)
     page = visit(report, viewport={"width": 1200, "height": 800})
     for view in every_view(page):
-        if view == "results":
+        if view == "details":
             cells = page.locator("#results td:first-child:visible", has_text="2–1").all()
             assert len(cells) > 10
             for cell in cells:

@@ -194,6 +194,7 @@ def test_optimizers_find_the_planted_motifs(method, learned, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_pinned_motifs_with_effects_forecast_and_update_under_their_baseline(tmp_path):
     tensor, _, motifs, usage = planted()
     options = {"baseline": "learned", "effects": "team", "motifs": 3, "progress": False}

@@ -19,7 +19,7 @@ _FILE = xr.load_dataset(SAVED / "format-4-football.nc")
 for _site in ("popularity", "steadiness"):
     PINNED["football"]["arrays"][f"arviz/posterior/{_site}"] = released.digest(_FILE[_site])
 # It graded passers against all players, and not against those of their role.
-_OF_PASSERS = r"is a secure passer|keeps the ball better than most"
+_OF_PASSERS = r"is a secure passer|(keeps the ball better|gives the ball away more) than most"
 #: The same findings and figures, in today's words. 1.11 and 1.10 are 18% below 1.35.
 _REWORDED = {
     r"make more use of passes between the lines": "play between the lines more",

@@ -156,7 +156,7 @@ def _is_one_sided(scouting: Scouting, row: Any) -> bool:
 
 
 def _players(scouting: Scouting, rows: list[Any]) -> list[Any]:
-    """The chief creator, and the surest and the loosest passers if they stand out in their team."""
+    """The chief creator, and the surest and loosest passers if they stand out in their team."""
     rows = [row for row in rows if row.level == "player"]
     if not rows or scouting.tendencies is None:
         return []
@@ -164,13 +164,19 @@ def _players(scouting: Scouting, rows: list[Any]) -> list[Any]:
     creators = [row for row in rows if row.kind == "threat" and row.difference > 0]
     chosen = [max(creators, key=lambda row: sums.at[row.player, "threat"])] if creators else []
     passers = [row for row in rows if row.kind == "completion"]
-    level = (sums["completed"] - sums["expected"]).sum() / sums["attempts"].sum() if passers else 0
+    level = _level_of(scouting.tendencies, rows[0].team) if passers else 0
     for way in (1, -1):
         outliers = [row for row in passers if way * row.difference > max(0, way * level)]
         # A loose passer matters most where they can be pressed.
         outliers = [row for row in outliers if way > 0 or plays_deep(scouting, row)] or outliers
         chosen += [max(outliers, key=lambda row: way * row.difference)] if outliers else []
     return chosen
+
+
+def _level_of(tendencies: Tendencies, team: Any) -> float:
+    """The completion to expect of a team. Its players' are shrunk, so a plain one would not do."""
+    place = tendencies.groups("team").get_loc(team)
+    return float(tendencies.measure("team", "completion").values[:, :, place].mean())
 
 
 def plays_deep(scouting: Scouting, row: Any) -> bool:

@@ -11,12 +11,12 @@ KEEPER = "keeper"
 #: Completed less expected, against the team's level, in the atlas's leagues. Risk knows nothing of
 #: pressure, which forwards have most of. experiments/tendencies.py prints these.
 IN_THE_LEAGUES = {
-    KEEPER: 0.035,
-    "centre-back": 0.012,
-    "full-back": 0.001,
-    "midfielder": 0.003,
-    "winger": -0.023,
-    "forward": -0.042,
+    KEEPER: 0.031,
+    "centre-back": 0.014,
+    "full-back": 0.0,
+    "midfielder": 0.002,
+    "winger": -0.021,
+    "forward": -0.052,
 }
 #: How much players of one role differ, and how much a role's level does between competitions.
 _BETWEEN_PLAYERS, _BETWEEN_COMPETITIONS = 0.03, 0.015

@@ -218,6 +218,7 @@ class Actions:
         named = bool(pitch.name) and self.table.provider is None
         events = pitches.on_unit_square(events, system, account, named=named)
         passes = events.filter([*COORDINATES, "player"]).assign(x=events["x"].mask(placed))
+        passes["set_piece"] = self._restarts[passes.index].notna()
         return events, pitch, None if events.empty else self._signs(passes, pitch, system)
 
     def _signs(self, passes: pd.DataFrame, pitch: Provider, system: System) -> Signs:

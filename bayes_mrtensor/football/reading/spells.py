@@ -21,7 +21,7 @@ SAVE = "save"
 _PASS_ODDS = 2.7
 # For a shot or a keeper's action. In Ligue 1 the latter's are 5, but such signs come in runs.
 _END_ODDS = 3.0
-_LAST_IN_NORMAL_TIME, _LEAST_BREAK = 118, 8
+_LAST_IN_NORMAL_TIME, _LEAST_BREAK, _LEAST_IN_PLAY = 118, 8, 10
 
 
 class Signs(NamedTuple):
@@ -84,7 +84,11 @@ def spells_of(signs: pd.DataFrame) -> pd.DataFrame:
     """Each spell's log odds, and its shots near either end."""
     x, shot = signs["x"], signs["action"] == SHOT
     near = {"far_shots": shot & (x > 2 / 3), "near_shots": shot & (x < 1 / 3)}
-    return signs[SPELL].assign(odds=_odds(signs), **near).groupby(SPELL, as_index=False).sum()
+    # The odds are those of open play, so set pieces count only where there is little else.
+    in_play = ~signs.reindex(columns=["set_piece"])["set_piece"].eq(True)
+    few = in_play.groupby([signs[key] for key in SPELL]).transform("sum") < _LEAST_IN_PLAY
+    odds = _odds(signs[in_play | few]).reindex(signs.index)
+    return signs[SPELL].assign(odds=odds, **near).groupby(SPELL, as_index=False).sum()
 
 
 def _odds(signs: pd.DataFrame) -> pd.Series:

@@ -33,6 +33,7 @@ def test_a_fixture_needs_two_known_teams(with_effects, teams, message):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_fixture_is_played_at_a_slopes_mean(with_effects, tmp_path):
     tensor = with_effects.tensor
     heat = tensor.totals.to_numpy() / 10  # so that any other value would show

@@ -295,3 +295,17 @@ def test_key_passes_and_assists_are_the_providers_own():
     ours = actions["key_pass"].groupby(tensor.table["team"].to_numpy()[actions["network"]]).sum()
     # A shot after a rebound or a long carry may be counted either way.
     np.testing.assert_allclose(ours, theirs, atol=2)
+
+
+@pytest.mark.slow
+def test_set_pieces_do_not_hide_a_mirrored_period(data, tmp_path):
+    source = data.parent / "wyscout-source.tar.xz"
+    if not source.is_file():
+        pytest.skip("wyscout-source.tar.xz is not beside the folder BAYES_MRTENSOR_DATA")
+    with tarfile.open(source) as archive:
+        member = next(m for m in archive if Path(m.name).stem == "2058004")
+        (tmp_path / "match.json").write_bytes(archive.extractfile(member).read())
+    for kept in (True, False):
+        found = bm.read_events(tmp_path, set_pieces=kept, direction="infer", actions="all")
+        keeper = found[(found["player"] == "I. Akinfeev") & (found["period"] == 4)]
+        assert keeper["x"].max() < 0.3
