@@ -139,14 +139,16 @@ def _alike(ours: pd.Series, theirs: pd.Series) -> tuple[NDArray, NDArray]:
 def _serial_numbers(cells: pd.Series) -> pd.Series | None:
     """The one number in which ids differ, or else their subject's: sub-007101_dwi gives 7101."""
     ids = text(cells).str.casefold()
-    if ids.str.replace(r"\d+", "0", regex=True).nunique() != 1:
+    forms = ids.str.replace(r"\d+", "0", regex=True)
+    if ids.empty or not nearly_all(usual := forms == forms.mode()[0]):
         return None
-    numbers = pd.DataFrame(ids.str.findall(r"\d+").tolist()).map(lambda digits: digits.lstrip("0"))
+    numbers = pd.DataFrame(ids[usual].str.findall(r"\d+").tolist(), np.flatnonzero(usual))
+    numbers = numbers.map(lambda digits: digits.lstrip("0") or "0")
     varying = (
         numbers.loc[:, (numbers.nunique() > 1) | (numbers.shape[1] == 1)].T.drop_duplicates().T
     )
     if varying.shape[1] == 1:
-        return varying.iloc[:, 0].astype(object)
+        return varying.iloc[:, 0].reindex(range(len(ids))).astype(object)
     subjects = ids.str.extract(r"\bsub\D{0,6}0*(\d+)")[0]
     return subjects.astype(object) if subjects.notna().all() else None
 

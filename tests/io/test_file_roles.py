@@ -141,3 +141,10 @@ def test_an_archive_reads_and_writes_nothing_outside(tmp_path):
 def test_results_among_the_scans_are_no_data(tmp_path):
     saved(tmp_path, ["a.txt", "b.txt", "results/usage.csv", "results/report.html"])
     assert len(scans(tmp_path).networks) == 2
+
+
+def test_one_odd_id_is_refused_by_its_network(tmp_path):
+    tensor = scans(saved(tmp_path, map("sub-0071{:02}.txt".format, range(12))))
+    subjects = pd.DataFrame({"subject": ["ask Sam", *range(7101, 7112)], "age": AGES})
+    with pytest.raises(bm.InputError, match=r"no row for the networks 'sub-007100'\."):
+        tensor.with_table(subjects)
