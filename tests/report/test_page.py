@@ -24,7 +24,7 @@ def written(fit, folder, **options):
 def test_a_league_opens_with_findings_and_ends_with_diagnostics(with_effects, tmp_path):
     page = written(with_effects, tmp_path)
     found = bm.analysis.findings(with_effects, confidence="likely")
-    opening = page.text[: page.text.index("passes a match", page.text.index("\nTeams\n"))]
+    opening = page.text[: re.search(r"Teams\s*[\w ]+ \d+ passes a match", page.text).start()]
     assert len(found) > 0
     assert [headline in opening for headline in found["headline"]] == found["opening"].tolist()
     assert all(headline in page.text for headline in found["headline"])

@@ -122,6 +122,41 @@ _ON_THE_LEFT = {
         "combine in the centre-left of the final third", (2 * _THIRD, 1), _INSIDE
     ),
     "long balls from the back": Kind("hit long balls from the back", *_DIRECT),
+    # Only in the first atlas, which saved fits may hold
+    "up and down the pitch": Kind("pass up and down the pitch", _ANY, _ANY, "along"),
+    "sideways out from the left of their own third": Kind(
+        "pass sideways out from the left of their own third", (0, _THIRD), _HALF, "sideways"
+    ),
+    "across the back line to the centre-left": Kind(
+        "pass across the back line to the centre-left", (0.2, 0.5), _INSIDE, "sideways into"
+    ),
+    "sideways passes around halfway": Kind(
+        "pass sideways around halfway", (0.4, 0.6), _ANY, "sideways"
+    ),
+    "passes on the left wing in their own half": Kind(
+        "pass on the left wing in their own half", (0, 0.5), _WING
+    ),
+    "long passes along the left, from their own half": Kind(
+        "hit long passes along the left from their own half", (0, 0.5), _HALF, "long"
+    ),
+    "linking passes on the left wing in their own half": Kind(
+        "link up on the left wing in their own half", (0, 0.5), _WING
+    ),
+    "left wing combinations short of halfway": Kind(
+        "combine on the left just short of halfway", (_THIRD, 0.5), _WING
+    ),
+    "short passes on the left of midfield": Kind(
+        "play short on the left of midfield", (_THIRD, 2 * _THIRD), _HALF, "short"
+    ),
+    "passes on the left wing in the final third": Kind(
+        "pass on the left wing in the final third", (2 * _THIRD, 1), _WING
+    ),
+    "sideways between the lines, left of centre": Kind(
+        "pass sideways between the lines, left of centre", (0.55, 1), _INSIDE, "sideways"
+    ),
+    "combinations on the left of the final third": Kind(
+        "combine on the left of the final third", (2 * _THIRD, 1), _HALF
+    ),
 }
 KINDS = _ON_THE_LEFT | {
     name.replace("left", "right"): kind._replace(

@@ -337,7 +337,8 @@ def test_a_wyscout_goal_kick_without_a_tag_arrived_if_its_team_plays_on(read, ta
 
 def test_opta_goals_and_qualifiers_in_a_table_of_any_manner(read):
     table = pd.concat([passes(30).assign(event_type="Pass"), passes(3).assign(event_type="Goal")])
-    table.iloc[29, -1] = "MissedShots"
+    # With few kinds of action, the table would count as filtered, and give no score.
+    table.iloc[25:30, -1] = ["Tackle", "Clearance", "Foul", "Aerial", "MissedShots"]
     table = table.assign(
         match_id=1,
         period="FirstHalf",
@@ -348,7 +349,7 @@ def test_opta_goals_and_qualifiers_in_a_table_of_any_manner(read):
     ).to_csv(index=False)
     found = read(table, pitch="opta", set_pieces=False)
     assert found.groupby("team")["goals_for"].first().to_dict() == {"Elm": 2, "Fir": 1}
-    assert len(found) == 28
+    assert len(found) == 24
 
 
 def test_a_skillcorner_pass_is_timed_at_the_end_of_its_possession(read):
