@@ -81,10 +81,13 @@ def test_one_teams_file_sets_it_against_its_opponents(league, anchored, tmp_path
     own = league.matches.query("team == 'Alder Rovers'")
     played = anchored.tensor.table["match_id"].isin(own["match_id"])
     tensor = anchored.tensor.select(played.index[played])
-    text = written(bm.fit_map(tensor, prior="atlas", max_iter=20, progress=False), tmp_path).text
+    point = bm.fit_map(tensor, prior="atlas", max_iter=20, progress=False)
+    text = written(point, tmp_path).text
     assert "Alder Rovers: passes in 6 matches" in text
     assert "Alder Rovers against their opponents" in text
-    assert "than their opponents." in text  # from the tendencies, which a point estimate has too
+    found = bm.analysis.findings(point, confidence="likely")  # a point estimate has tendencies too
+    assert (found["level"] == "measure").any()
+    assert all(headline in text for headline in found["headline"])
 
 
 @pytest.mark.parametrize("name", ["format-1-point", "format-1-posterior", "format-2-effects"])
