@@ -281,7 +281,7 @@ class Matrix(Links):
 
 def _bands(source: Source, scale: int) -> NDArray:
     assert source.nodes is not None
-    return np.append(0, source.nodes.blocks(scale).sizes.cumsum())
+    return np.append([0], source.nodes.blocks(scale).sizes.cumsum())
 
 
 def _quarters(source: Source) -> list[NDArray]:

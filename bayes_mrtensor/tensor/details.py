@@ -80,7 +80,7 @@ def categories(column: pd.Series) -> pd.Categorical:
         return pd.Categorical([None] * len(column))
     words = [str(int(v) if isinstance(v, float) and v.is_integer() else v) for v in values]
     merged, names = pd.factorize(pd.Index(words, dtype=object), sort=True)
-    return pd.Categorical.from_codes(np.append(merged, -1)[codes], names)
+    return pd.Categorical.from_codes(np.append(merged, [-1])[codes], names)
 
 
 def _places(events: pd.DataFrame, points: NDArray, counts: NDArray) -> pd.DataFrame:

@@ -76,7 +76,7 @@ class Marks:
         codes, unseen = np.zeros((len(levels), len(self.cell)), np.int64), {}
         for name, own in zip(self.levels, self.codes, strict=True):
             if name in levels:
-                numbers = np.append(0, places_among(self.levels[name], levels[name]) + 1)
+                numbers = np.append([0], places_among(self.levels[name], levels[name]) + 1)
                 codes[[*levels].index(name)] = numbers[own]
                 if lost := [
                     self.levels[name][n - 1] for n in np.unique(own) if n and not numbers[n]

@@ -148,7 +148,7 @@ def actions_of(events: pd.DataFrame, networks: pd.Index) -> pd.DataFrame | None:
             f"(at positions {listing(table.index[bad][:3])}). Pass them through read_events first."
         )
     codes, labels = pd.factorize(events["network"])
-    table.insert(0, "network", np.append(networks.get_indexer(plain_labels(labels)), -1)[codes])
+    table.insert(0, "network", np.append(networks.get_indexer(plain_labels(labels)), [-1])[codes])
     table["shot"] = events["action"] == SHOT if is_labelled(events) else False
     table["completed"] = is_counted(events)
     if "period" in events:

@@ -175,7 +175,7 @@ def draw_slopes(
 def base_prior(prior: WithEffects, motifs: int) -> tuple[np.ndarray, np.ndarray]:
     """The Gamma shape and rate (column) of each a_h, and last of 1/b."""
     pairs = zip(prior.base.popularity_prior(motifs), prior.volume_prior, strict=True)
-    shape, rate = (np.append(np.broadcast_to(of_a, motifs), of_b) for of_a, of_b in pairs)
+    shape, rate = (np.append(np.broadcast_to(of_a, motifs), [of_b]) for of_a, of_b in pairs)
     return shape, rate
 
 

@@ -130,7 +130,7 @@ class Edges:
             self.key = key
             self.account.notes.append(f"The nodes are known by their {key!r}.")
         rows = self.table.rows_of(cells, key)
-        places, lost = np.append(self.table.position, -1)[rows], np.flatnonzero(rows < 0)
+        places, lost = np.append(self.table.position, [-1])[rows], np.flatnonzero(rows < 0)
         names = text(cells.iloc[lost])
         self.unknown.update(names[~is_nameless(names)].value_counts().to_dict())
         if len(place) == 2 and len(lost) and self.table.frame.is_geographic:

@@ -116,7 +116,7 @@ class NodeTable:
         """The row that each cell names, or −1. 7, "07" and 7.0 are one id, and case is ignored."""
         known = comparable(self.keys[key]).reset_index(drop=True)
         known = known[(known != "") & ~known.duplicated()]
-        return np.append(known.index, -1)[pd.Index(known).get_indexer(comparable(cells))]
+        return np.append(known.index, [-1])[pd.Index(known).get_indexer(comparable(cells))]
 
     def labelled_by(self, key: str) -> Nodes:
         return replace(self.nodes, labels=tuple(self.keys[key][self.position >= 0].tolist()))
