@@ -82,7 +82,7 @@ def test_checking(follow):
 @pytest.mark.long
 def test_scouting(follow, capfd):
     assert follow("scouting")["fit"].converged
-    assert "more use of attacking passes down the left" in capfd.readouterr().out
+    assert "Spain attack down the left more than the average team" in capfd.readouterr().out
 
 
 @pytest.mark.slow
