@@ -62,6 +62,21 @@ def world_cup():
     yield from (apart(recurrence, "world_cup_2018", 64, None, b) for b in ("learned", None))
 
 
+def seeds():
+    """How far the World Cup's figures under a baseline depend on the seed and on the split."""
+    events = bm.datasets.load("world_cup_2018").events
+    splits = {"reference": split(events), "Tensor.split": bm.tensorize(events).split(0.8)}
+    for name, (train, test) in splits.items():
+        for seed in range(4):
+            fit = bm.fit_mcmc(train, baseline="learned", seed=seed, progress=False)
+            yield {
+                "split": name,
+                "seed": seed,
+                "gain": fit.score(test) - bm.analysis.pooled_score(train, test),
+                "median stability": float(fit.stability.median()),
+            }
+
+
 def tilted():
     """The first 64 matches of each league, which had no part in choosing the defaults."""
     for name in ("england_2017", "france_2017", "spain_2017"):
@@ -115,4 +130,4 @@ def moves():
 
 
 if __name__ == "__main__":
-    run_sections(world_cup, tilted, france, league, moves)
+    run_sections(world_cup, seeds, tilted, france, league, moves)
