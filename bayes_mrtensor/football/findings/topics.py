@@ -85,6 +85,7 @@ def told(scouting: Scouting, table: pd.DataFrame) -> pd.DataFrame:
     rows = rows[rows["confidence"].isin(list(GRADES)) & (rows["level"] != "zone")]
     if len(scouting.teams) == 2:  # one side's less is the other's more
         rows = rows[(rows["aspect"] != "sides") | (rows["difference"] > 0)]
+    rows = _as_sure_as_the_weaker_flank(rows)
     rows = rows.assign(grade=rows["confidence"].map(GRADES))
     rows = rows.sort_values(
         ["no_news", "grade", "size"], ascending=[True, True, False], kind="stable"
@@ -98,6 +99,18 @@ def told(scouting: Scouting, table: pd.DataFrame) -> pd.DataFrame:
     notes = pd.DataFrame(kept.values(), list(kept), ["topic", "above_all", "both_flanks"], object)
     rows = rows.join(notes, how="inner").loc[rows.index[rows.index.isin(notes.index)]]
     return rows.assign(opening=_opening(rows, scouting)).reset_index(drop=True)
+
+
+def _as_sure_as_the_weaker_flank(rows: pd.DataFrame) -> pd.DataFrame:
+    """A family that differs in one way on both flanks is told once, for the two of them."""
+    flanks = rows[(rows["level"] == "family") & (rows["kind"].map(mirror) != rows["kind"])]
+    pair = flanks["kind"].map(lambda kind: min(kind, mirror(kind)))
+    keys = [flanks["team"], flanks["aspect"], pair, flanks["difference"] > 0]
+    rows = rows.copy()
+    for _, both in flanks.groupby(keys, dropna=False):
+        rows.loc[both.index, "confidence"] = max(both["confidence"], key=GRADES.__getitem__)
+        rows.loc[both.index, "probability"] = both["probability"].min()
+    return rows
 
 
 def _once(scouting: Scouting, rows: list[Any]) -> dict[Any, tuple[str, str | None, bool]]:

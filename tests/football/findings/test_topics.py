@@ -41,6 +41,10 @@ def test_a_side_is_told_once_and_so_are_both_flanks(told):
     both = told("against", {left: (1, "clear"), right: (1, "likely")})
     assert "down both flanks" in both["headline"].item()
     assert both["detail"].item().startswith("On the left: ")
+    assert both["confidence"].item() == "likely"
+    assert (
+        told("against", dict.fromkeys((left, right), (1, "clear")))["confidence"].item() == "clear"
+    )
 
 
 def test_the_side_that_a_team_concedes_on_is_not_told(told, with_effects):
