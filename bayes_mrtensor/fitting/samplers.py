@@ -18,7 +18,15 @@ from bayes_mrtensor.fitting import program_start
 from bayes_mrtensor.fitting.from_samples import LIKELIHOOD, diagnosed, total_log_likelihood
 from bayes_mrtensor.fitting.problem import MAX_STORED, Problem
 from bayes_mrtensor.inference import gibbs, nuts, selection
-from bayes_mrtensor.inference.chains import Checkpoint, Sampler, Schedule, halved, run, stacked
+from bayes_mrtensor.inference.chains import (
+    Checkpoint,
+    Sampler,
+    Schedule,
+    halved,
+    run,
+    singly,
+    stacked,
+)
 from bayes_mrtensor.inference.gibbs import annealing, conditional, hamiltonian, overrelaxation
 from bayes_mrtensor.inference.gibbs.allocation import Events
 from bayes_mrtensor.inference.gibbs.padding import Padding
@@ -112,7 +120,7 @@ def of_gibbs(
         init=init,
         blank=blank,
         advance=advance,
-        record=record,
+        draw=singly(advance, record),
         double_precision=jax.dtypes.canonicalize_dtype(float) == np.float64,
         side_by_side=alone,
         warm=None if problem.program else warm,
@@ -125,18 +133,27 @@ def _with_likelihood(
     problem: Problem, events: Any, padding: Padding
 ) -> Callable[[gibbs.State], dict[str, Any]]:
     """What a draw keeps where the checks come again and again: its log-likelihood too."""
-    constant = gammaln(marked_cells(problem.tensor)[2] + 1).sum()
+    likelihood = _likelihood_of(problem)
+    is_tallied = isinstance(events, Events) and events.tally and not problem.baseline
 
     def record(state: gibbs.State) -> dict[str, Any]:
-        if problem.baseline or not (isinstance(events, Events) and events.tally):
-            log_likelihood = total_log_likelihood(state.parameters, problem.cells)
-        else:
-            factors = padding.widened(state.parameters).factors
-            logs = np.asarray(hamiltonian.fit_terms(factors, events))
-            log_likelihood = logs.sum(dtype=float) - factors.usage.sum(dtype=float) - constant
-        return gibbs.record(state) | {LIKELIHOOD: log_likelihood}
+        factors = padding.widened(state.parameters).factors
+        logs = np.asarray(hamiltonian.fit_terms(factors, events)) if is_tallied else None
+        return gibbs.record(state) | {LIKELIHOOD: likelihood(state.parameters, logs)}
 
     return record
+
+
+def _likelihood_of(problem: Problem) -> Callable[[Parameters, NDArray | None], float]:
+    """The log-likelihood of a draw, from each network's Σ x log λ if that is at hand."""
+    constant = gammaln(marked_cells(problem.tensor)[2] + 1).sum()
+
+    def likelihood(draw: Parameters, logs: NDArray | None) -> float:
+        if problem.baseline or logs is None:
+            return total_log_likelihood(draw, problem.cells)
+        return logs.sum(dtype=float) - draw.factors.usage.sum(dtype=float) - constant
+
+    return likelihood
 
 
 def of_conditional(
@@ -152,7 +169,9 @@ def of_conditional(
     )
     if hamiltonian.pays(padding.networks[1], events):
         events = events.tallied(problem.tensor, padding.networks[1])
-    events = conditional.holding(on_device(point), events, problem.cells.baseline)
+    held = conditional.Held.of(on_device(point), events, problem.cells.baseline)
+    held = held.for_popularity(np.asarray(hyper.popularity))
+    fixed, likelihood = jax.device_get(on_device(point)).sites(), _likelihood_of(problem)
 
     def init(chain: int, check: Callable[[], None] | None = None) -> gibbs.State:
         """About the point, and more widely than the posterior."""
@@ -165,16 +184,27 @@ def of_conditional(
         parameters = point._replace(factors=point.factors._replace(usage=usage), hyper=first)
         return gibbs.init(on_device(parameters), problem.key(chain))
 
-    def advance(state: gibbs.State, sweeps: int) -> gibbs.State:
+    def advance(state: gibbs.State, thin: int, draws: int = 1) -> tuple[gibbs.State, Any]:
         wide = state._replace(parameters=padding.widened(state.parameters))
-        wide = conditional.advance(wide, sweeps, events, prior)
-        return jax.device_get(wide._replace(parameters=padding.narrowed(wide.parameters)))
+        wide, rows = jax.device_get(conditional.advance(wide, thin, draws, held, prior))
+        return wide._replace(parameters=padding.narrowed(wide.parameters)), rows
+
+    def draw(state: gibbs.State, thin: int, most: int) -> tuple[gibbs.State, list[dict[str, Any]]]:
+        """Many draws at a call, so that the chains seldom wait for the interpreter."""
+        draws, records = min(most, conditional.BATCH), []
+        state, rows = advance(state, thin, draws)
+        for row in ({name: rows[name][k] for name in rows} for k in range(draws)):
+            acceptance, logs = row.pop("acceptance"), row.pop("fit", None)
+            parameters = padding.narrowed(Parameters.from_sites(fixed | row))
+            record = gibbs.record(state._replace(parameters=parameters, acceptance=acceptance))
+            records.append(record | {LIKELIHOOD: likelihood(parameters, logs)})
+        return state, records
 
     return Sampler(
         init=init,
         blank=lambda: init(0),
-        advance=advance,
-        record=_with_likelihood(problem, events, padding),
+        advance=lambda state, sweeps: advance(state, sweeps)[0],
+        draw=draw,
         double_precision=jax.dtypes.canonicalize_dtype(float) == np.float64,
         stride=_STRIDE,
     )
@@ -227,13 +257,17 @@ def of_nuts(problem: Problem, warmup: int) -> Sampler:
         )
         return jax.eval_shape(nuts.init, problem.key(0), start, cells, settings, position)
 
+    def advance(state: Any, transitions: int) -> Any:
+        return nuts.advance(state, transitions, cells, settings)
+
+    def record(state: Any) -> dict[str, Any]:
+        return nuts.parameters(state, cells, settings).sites() | nuts.statistics(state)
+
     return Sampler(
         init=init,
         blank=blank,
-        advance=lambda state, transitions: nuts.advance(state, transitions, cells, settings),
-        record=lambda state: (
-            nuts.parameters(state, cells, settings).sites() | nuts.statistics(state)
-        ),
+        advance=advance,
+        draw=singly(advance, record),
         double_precision=True,
     )
 

@@ -104,8 +104,8 @@ class Sampler(NamedTuple):
     #: A state with the right structure, into which a checkpoint is read.
     blank: Callable[[], Any]
     advance: Callable[[Any, int], Any]
-    #: What to keep of a state.
-    record: Callable[[Any], dict[str, Any]]
+    #: From a state, the thinning and the most draws: a later state, and one or more records.
+    draw: Callable[[Any, int, int], tuple[Any, list[dict[str, Any]]]]
     double_precision: bool
     #: False if a sweep spans devices, whose sums must then come in one order.
     side_by_side: bool = True
@@ -115,6 +115,16 @@ class Sampler(NamedTuple):
     stride: int | None = None
     #: Some numbers of a state. With these, the warm-up ends as soon as they are stationary.
     watch: Callable[[Any], NDArray] | None = None
+
+
+def singly(advance: Callable[[Any, int], Any], record: Callable[[Any], dict[str, Any]]) -> Callable:
+    """A `Sampler.draw` that makes one draw, of which `record` says what to keep."""
+
+    def draw(state: Any, thin: int, _: int) -> tuple[Any, list[dict[str, Any]]]:
+        state = jax.block_until_ready(advance(state, thin))
+        return state, [{name: np.array(value) for name, value in record(state).items()}]
+
+    return draw
 
 
 class Schedule(NamedTuple):
@@ -140,7 +150,15 @@ def stacked(chains: list[Progress], draws: int, *, keep: bool = False) -> dict[s
     """
     take = dict.get if keep else dict.pop
     names = [name for name in chains[0].records if all(name in c.records for c in chains)]
-    return {name: np.array([take(c.records, name, [])[:draws] for c in chains]) for name in names}
+    return {name: _stack([take(c.records, name, [])[:draws] for c in chains]) for name in names}
+
+
+def _stack(records: list[list[NDArray]]) -> NDArray:
+    """What a sampler holds is one array in all its records, and is not copied for each."""
+    first = records[0][0]
+    if np.ndim(first) and all(record is first for chain in records for record in chain):
+        return np.broadcast_to(first, (len(records), len(records[0]), *first.shape))
+    return np.array(records)
 
 
 def halved(schedule: Schedule, chains: list[Progress]) -> tuple[Schedule, list[Progress]]:
@@ -225,12 +243,12 @@ def _warmed(now: Progress, sampler: Sampler, schedule: Schedule) -> Progress:
 
 
 def _drawn(now: Progress, sampler: Sampler, schedule: Schedule) -> Progress:
-    state = jax.block_until_ready(sampler.advance(now.state, schedule.thin))
     drawn = (now.sweeps - now.warmup) // schedule.thin
-    for name, value in sampler.record(state).items():
+    state, records = sampler.draw(now.state, schedule.thin, schedule.draws - drawn)
+    for name in records[0]:
         # A checkpoint of an earlier release lacks some statistics.
-        now.records.setdefault(name, [np.array(np.nan)] * drawn).append(np.array(value))
-    return now._replace(state=state, sweeps=now.sweeps + schedule.thin)
+        now.records.setdefault(name, [np.array(np.nan)] * drawn).extend(r[name] for r in records)
+    return now._replace(state=state, sweeps=now.sweeps + schedule.thin * len(records))
 
 
 def _spent(now: Progress, schedule: Schedule) -> int:

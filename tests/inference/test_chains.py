@@ -1,5 +1,7 @@
 """The warm-up ends by itself."""
 
+from operator import add
+
 import numpy as np
 import pytest
 
@@ -11,6 +13,7 @@ from bayes_mrtensor.inference.chains import (
     Schedule,
     halved,
     progress_bar,
+    singly,
     stacked,
 )
 from bayes_mrtensor.inference.chains import run as run_chains
@@ -35,7 +38,7 @@ def toy(decay, stop_at=None):
         lambda *_: [0],
         lambda: [0],
         advance,
-        lambda state: {"sweep": state[0]},
+        singly(advance, lambda state: {"sweep": state[0]}),
         False,
         stride=10,
         watch=watch,
@@ -67,7 +70,7 @@ def test_a_warm_up_resumes_from_its_checkpoint(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("draws", [6, 7])
 def test_halved_chains_go_on_as_if_thinned_twice_as_much(draws):
-    counter = Sampler(lambda *_: 0, int, lambda n, sweeps: n + sweeps, lambda n: {"n": n}, False)
+    counter = Sampler(lambda *_: 0, int, add, singly(add, lambda n: {"n": n}), False)
     schedule, bar = Schedule(1, 3, draws, 2), progress_bar("", None, False)
     schedule, chains = halved(schedule, run_chains(counter, schedule, None, bar))
     ended = run_chains(counter, schedule._replace(draws=5), None, bar, chains)

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import jax
 import jax.numpy as jnp
@@ -158,16 +158,27 @@ def test_geweke(prior):
     assert np.abs(scores).max() < 4
 
 
-def given_the_motifs(state, sweeps, events, prior, period):
+def given_the_motifs(state, sweeps, events, prior, period, allocates=False):
     counts = jnp.zeros((SIZES["networks"], 256)).at[events.network, events.pair].add(1, mode="drop")
-    events = conditional.holding(state.parameters, replace(events, tally=Tally(counts)), None)
-    return conditional.advance(state, sweeps, events, prior)
+    # The metric must not follow the state, as a fit's follows only its point estimate.
+    factors = state.parameters.factors
+    point = state.parameters._replace(factors=factors._replace(usage=jnp.ones_like(factors.usage)))
+    held = conditional.Held.of(point, replace(events, tally=Tally(counts)), None)
+    held = held if allocates else held._replace(events=None)
+    return conditional.advance(state, 2 * sweeps, 1, held, prior)[0]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("prior", [PRIOR, pytest.param(ANCHORED, marks=pytest.mark.long)])
-def test_geweke_given_the_motifs(prior):
-    scores, most_events = geweke(prior, advance=given_the_motifs)
+@pytest.mark.parametrize(
+    ("prior", "allocates"),
+    [
+        (PRIOR, False),
+        pytest.param(PRIOR, True, marks=pytest.mark.long),
+        pytest.param(ANCHORED, False, marks=pytest.mark.long),
+    ],
+)
+def test_geweke_given_the_motifs(prior, allocates):
+    scores, most_events = geweke(prior, advance=partial(given_the_motifs, allocates=allocates))
     assert most_events <= MOST_EVENTS
     assert np.abs(scores).max() < 4
 

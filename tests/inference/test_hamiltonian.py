@@ -9,8 +9,16 @@ from bayes_mrtensor.inference.gibbs import allocation, hamiltonian
 from bayes_mrtensor.models.factors import Factors
 
 
-@pytest.mark.parametrize("stretch", [1, np.array([[1.0, 2.5]])])
-def test_the_hamiltonian_move_alone_matches_quadrature(stretch):
+def with_a_metric(dense, usage, key, shape, rate):
+    momentum, jitter, threshold = hamiltonian.noise(key, usage.shape)
+    size, axes = jitter**0.25 * jnp.array([[0.5, 1.0]]), jnp.array([[0.8, -0.6], [0.6, 0.8]])
+    given = shape, rate, 5, size, jnp.array([[1.0, 2.5]]), axes
+    logs, gain = hamiltonian.path(dense, jnp.log(usage), momentum, *given)
+    return (jnp.where((threshold < gain)[:, None], jnp.exp(logs), usage),)
+
+
+@pytest.mark.parametrize("mover", [hamiltonian.move, with_a_metric])
+def test_the_hamiltonian_move_alone_matches_quadrature(mover):
     """Two motifs that overlap, in a network with many events, and in one with none."""
     loadings = np.array([[[0.4, 0.3, 0.2, 0.1]] * 2, [[0.3, 0.3, 0.2, 0.2]] * 2])[:, None]
     flows = np.einsum("ho,hd->hod", loadings[:, 0, 0], loadings[:, 0, 1])
@@ -20,16 +28,7 @@ def test_the_hamiltonian_move_alone_matches_quadrature(stretch):
 
     def move(usage, key):
         factors = Factors(jnp.asarray(loadings), jnp.ones((2, 1)), usage)
-        return (
-            hamiltonian.move(
-                hamiltonian.at_pairs(factors, events),
-                factors.usage,
-                key,
-                shape,
-                rate,
-                stretch=stretch,
-            )[0],
-        ) * 2
+        return (mover(hamiltonian.at_pairs(factors, events), usage, key, shape, rate)[0],) * 2
 
     draws = jax.lax.scan(
         move, jnp.array([[30.0, 30.0], [1.0, 1.0]]), jax.random.split(jax.random.key(0), 20_000)

@@ -1,17 +1,19 @@
-"""A sweep of the usages and their prior, with the motifs D held fixed.
+"""Sweeps of the usages and their prior, with the motifs D held fixed.
 
-No motif needs its events counted, so most sweeps sum the events' motifs out, and cost only matrix
-products. A rare motif's log usage has a long tail, which a Hamiltonian move crosses slowly. So one
-sweep in `PERIOD` draws each event's motif, by the blocks of `sweep`, as every sweep does where
-those moves do not pay.
+No motif needs its events counted, so a sweep sums the events' motifs out, and costs only matrix
+products. It works on log υ, which does not underflow. Where that does not pay, or a motif is so
+rare that its log usages lie far beyond a path's reach, sweeps also draw each event's motif, by the
+blocks of `sweep`.
 """
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import digamma
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from bayes_mrtensor.inference import gibbs, random
@@ -24,105 +26,236 @@ from bayes_mrtensor.inference.gibbs.sweep import (
     draw_factors,
     draw_popularity,
 )
-from bayes_mrtensor.inference.gibbs.tally import AtPairs
+from bayes_mrtensor.inference.gibbs.tally import AtPairs, Tally, Usage
 from bayes_mrtensor.inference.marginals import log_rising, stirling
 from bayes_mrtensor.models.baseline import Baseline, tilted
-from bayes_mrtensor.models.factors import Parameters
+from bayes_mrtensor.models.factors import LEAST_POPULARITY, Parameters
+from bayes_mrtensor.models.likelihood import RATE_FLOOR
 from bayes_mrtensor.models.priors import Conjugate
 
-PERIOD = 4
-_LEAPFROGS, _MOST_STRETCH, _WALKS = 5, 4, 8
+#: The most draws that one call gives.
+BATCH = 16
+# If some a_h is below _RARE, one sweep in _PERIOD draws the events' motifs.
+_RARE, _PERIOD = 0.03, 4
+# A normal of any width forgets its start in a path of π / 2, and the paths vary about that.
+_LEAPFROGS, _LONGEST_PATH, _LEAST_CURVATURE = 5, 2.2, 0.2
+_MOST_STRETCH, _MOST_SLIGHT, _WALKS, _CHANCE_OF_A_WALK = 4, 6.0, 5, 0.1
 
 
-def move_usages(now: Sweep, dense: AtPairs) -> None:
-    """As in `sweep.move_usages`. The tail of a slight usage's coordinate is 1 / 2a_h long."""
-    volume, shape = now.sites["volume"], now.sites["popularity"][None]
-    given = now.sites["usage"], now.keys["hamiltonian"], shape, 1 / volume[:, None]
-    stretch = jnp.clip(0.5 / shape, 1, _MOST_STRETCH)
-    now.sites["usage"], accepted = hamiltonian.move(dense, *given, _LEAPFROGS, stretch)
-    now.acceptance["usage"] = accepted.mean(where=volume > 0)
+class Held(NamedTuple):
+    """All that a sweep reads of the motifs and the data."""
+
+    #: With their `flows`, if any sweep draws their motifs.
+    events: Events | None
+    #: If sweeps sum the motifs out: the counts; the motifs at their pairs; and the eigenvalues and
+    #: eigenvectors of a usual network's information on 2√υ.
+    tally: Tally | None = None
+    flows: Float[Array, "pair motif"] | None = None
+    information: Any = None
+
+    @staticmethod
+    @jax.jit
+    def of(point: Parameters, events: Events, baseline: Baseline | None) -> "Held":
+        flows = events.flows_of(tilted(point.factors, baseline and baseline.at(point.tilt)))
+        events, tally, usage = (
+            replace(events, flows=flows),
+            events.tally,
+            point.factors.usage.sum(0),
+        )
+        if tally is None:
+            return Held(events)
+        dense = AtPairs(tally, flows, len(tally.common))
+        relative = dense.flows * jnp.sqrt(usage)[None] / (dense.flows @ usage + RATE_FLOOR)[:, None]
+        information = jnp.linalg.eigh(relative.T @ (dense.pooled()[:, None] * relative))
+        # To a power of 2, so that a part of the same data shares the compiled sweeps.
+        spare = (1 << (len(flows) - 1).bit_length()) - len(flows)
+        return Held(events, tally, jnp.pad(flows, ((0, spare), (0, 0))), tuple(information))
+
+    def for_popularity(self, popularity: Array) -> "Held":
+        """Without the events, unless sweeps need them."""
+        needed = self.tally is None or np.min(popularity) < _RARE
+        return self if needed else self._replace(events=None)
 
 
-def walk_popularity(now: Sweep) -> None:
-    """Each a_h, and then a factor c on all of them, by random-walk Metropolis; and then s::
+def log_usages(now: Sweep) -> Usage:
+    """log υ. Of a usage that has underflowed, only that is known, so it is drawn again::
+
+    p(υ[n, h] | υ[n, h] < least) ∝ υ[n, h]^(a_h − 1)
+    """
+    usage, least = now.sites["usage"], hamiltonian.LEAST_USAGE
+    uniform = jax.random.uniform(now.keys["underflow"], usage.shape, minval=1e-7)
+    shape = jnp.maximum(now.sites["popularity"], LEAST_POPULARITY)[None]
+    return jnp.log(jnp.maximum(usage, least)) + (usage <= least) * jnp.log(uniform) / shape
+
+
+def move_usages(now: Sweep, logs: Usage, dense: AtPairs, information: Any) -> Usage:
+    """As in `sweep.move_usages`, with a metric: the information, and the prior's curvature 1 / s_n.
+
+    The tail of a slight usage's coordinate is 1 / 2a_h long, so a rare motif's is stretched.
+    """
+    volume, shape, (values, axes) = now.sites["volume"], now.sites["popularity"][None], information
+    rate, stretch = 1 / volume[:, None], jnp.clip(0.35 / shape, 1, _MOST_STRETCH)
+    # With hardly any events the coordinate is log υ / 2, whose curvature is 4a.
+    curvature = jnp.maximum(values[None] + jnp.minimum(rate, 4 * shape.mean()), _LEAST_CURVATURE)
+    momentum, jitter, threshold = hamiltonian.noise(now.keys["hamiltonian"], logs.shape)
+    # A few steps are far shorter, for any network that the metric does not suit.
+    size = _LONGEST_PATH / _LEAPFROGS * jitter**0.25 / jnp.sqrt(curvature)
+    new, gain = hamiltonian.path(
+        dense, logs, momentum, shape, rate, _LEAPFROGS, size, stretch, axes
+    )
+    now.acceptance["usage"] = (threshold < gain).mean(where=volume > 0, dtype=float)
+    return jnp.where((threshold < gain)[:, None], new, logs)
+
+
+def walk_popularity(now: Sweep, logs: Usage, dense: AtPairs) -> Usage:
+    """A rare motif's a_h by random-walk Metropolis, and with it the usages below some ε.
+
+    Those slight usages would pin a_h, though the data say little of them. So what stays fixed of
+    each is t = (υ / ε)^a_h, whose density has the factor ε^a_h / a_h in place of υ^(a_h − 1)::
+
+        p(a_h | t, other υ, s) ∝ Gamma(a_h) Π_n (max(υ, ε) / s_n)^a_h e^(−υ / s_n) / Γ(a_h)
+                                 · a_h^(−the number of slight usages) · p(x | υ)
+
+    The walks leave p(x | υ) out, and it then accepts or refuses them together. Other motifs join
+    in now and then, since reflections alone never come nearer to the mode.
+    """
+    volume, old = now.sites["volume"][:, None], now.sites["popularity"]
+    present, (shape, rate) = volume > 0, now.prior.popularity_prior(len(old))
+    walk_key, key = jax.random.split(now.keys["slight"])
+    uniform = jax.random.uniform(key, (2 + len(old),), minval=1e-7)
+    # ε varies, since how slight a usage the data can tell depends on how much the motifs overlap.
+    log_edge = jnp.log(_MOST_SLIGHT * uniform[0] ** 2)
+    is_slight, log_t = present & (logs < log_edge), old[None] * (logs - log_edge)
+    networks, slight = present.sum(), is_slight.sum(0)
+    given_s = (jnp.maximum(logs, log_edge) - jnp.log(volume)).mean(0, where=present)
+
+    def moved(log: Array) -> Usage:
+        return jnp.where(is_slight, log_edge + log_t * jnp.exp(-log)[None], logs)
+
+    def log_density(log: Array) -> Array:
+        a, spent = jnp.exp(log), (jnp.exp(moved(log)) / volume).sum(0, where=is_slight)
+        density = networks * (a * (given_s + 1 - log) + stirling(a)) - spent
+        return jnp.where(
+            a > LEAST_POPULARITY, density + (shape - slight) * log - rate * a, -jnp.inf
+        )
+
+    # Each other usage has the information a + 1 on log a, and they tell a well enough for a width.
+    width = 3 / jnp.sqrt((networks - slight) * (jnp.exp(given_s) + 1.2) + shape + 1)
+    width *= (2 * slight > networks) | (uniform[2:] < _CHANCE_OF_A_WALK)
+    log, _ = walk(walk_key, jnp.log(old), log_density, jnp.tile(width, (_WALKS, 1)))
+    before, after = jnp.exp(logs), jnp.exp(moved(log))
+    gain = dense.summed_logs(dense.rates(after), dense.rates(before)) - (after - before).sum(1)
+    accepted = jnp.log(uniform[1]) < gain.sum()
+    now.sites["popularity"] = jnp.where(accepted, jnp.exp(log), old)
+    return jnp.where(accepted, moved(log), logs)
+
+
+def reflect_popularity(now: Sweep, logs: Usage) -> None:
+    """Each log a_h is reflected about its conditional mode, and Metropolis accepts that::
 
         p(a_h | υ, s) ∝ Gamma(a_h) Π_n Gamma(υ[n, h] | a_h, scale s_n)
-        p(c | υ)      ∝ Π_h Gamma(c a_h) Π_n ∫ InverseGamma(s) Π_h Gamma(υ[n, h] | c a_h, s) ds
 
-    A step is skipped if a usage that it reads has underflowed, which does not depend on a.
+    The usages tell a_h far better than the data do, so fresh draws would be a slow random walk.
     """
-    prior, usage, volume = now.prior, now.sites["usage"], now.sites["volume"]
-    present, old = (volume > 0)[:, None], now.sites["popularity"]
-    networks, (shape, rate) = present.sum(), prior.popularity_prior(len(old))
-    is_exact = (usage > hamiltonian.LEAST_USAGE).all(0, where=present)
-    total = prior.volume_scale + usage.sum(1, keepdims=True)
+    volume, old = now.sites["volume"][:, None], jnp.log(now.sites["popularity"])
+    networks, (shape, rate) = (volume > 0).sum(), now.prior.popularity_prior(len(old))
+    mean_log = (logs - jnp.log(volume)).mean(0, where=volume > 0)
 
-    def mean_log(scale: Float[Array, "network 1"]) -> Float[Array, "motif"]:
-        return jnp.where(is_exact, jnp.log(usage / scale).mean(0, where=present), 0)
-
-    def of_each(log: Array) -> Array:
+    def log_density(log: Array) -> Array:
         a = jnp.exp(log)
-        return networks * (a * (given_s + 1 - log) + stirling(a)) + shape * log - rate * a
+        return networks * (a * (mean_log + 1 - log) + stirling(a)) + shape * log - rate * a
 
-    given_s, (each_key, all_key) = mean_log(volume[:, None]), jax.random.split(now.keys["walk"])
-    # The information on log a is about N (a + 1), and the usages tell a well enough for a width.
-    width = 3 / jnp.sqrt(networks * (jnp.exp(given_s) + 1.2) + shape)
-    log, _ = walk(each_key, jnp.log(old), of_each, jnp.tile(width, (_WALKS, 1)))
-    a = jnp.where(is_exact, jnp.exp(log), old)
+    # From Minka's (2000) inverse of the digamma function, by two steps that are nearly Newton's.
+    a = jnp.where(mean_log > -2.22, jnp.exp(mean_log) + 0.5, -1 / (mean_log + np.euler_gamma))
+    for _ in range(2):
+        slope = networks * a * (mean_log - digamma(a)) + shape - rate * a
+        a *= jnp.exp(slope / (networks * (a + 1 - a / (2 * a + 1)) + rate * a + shape))
+    new = 2 * jnp.log(a) - old
+    threshold = jnp.log(jax.random.uniform(now.keys["reflection"], old.shape))
+    accepted = threshold < log_density(new) - log_density(old)
+    now.sites["popularity"] = jnp.where(accepted, jnp.exp(new), now.sites["popularity"])
 
-    def of_all(log: Array) -> Array:
+
+def rescale_popularity(now: Sweep, logs: Usage) -> None:
+    """A factor c on all a_h, by random-walk Metropolis; and then s::
+
+    p(c | υ) ∝ Π_h Gamma(c a_h) Π_n ∫ InverseGamma(s) Π_h Gamma(υ[n, h] | c a_h, scale s) ds
+    s_n      ~ InverseGamma(volume_shape + Σ_h a_h, volume_scale + Σ_h υ[n, h])
+    """
+    prior, present, a = now.prior, now.sites["volume"] > 0, now.sites["popularity"]
+    networks, (shape, rate) = present.sum(), prior.popularity_prior(len(a))
+    total = prior.volume_scale + jnp.exp(logs).sum(1)
+    mean_log = (logs - jnp.log(total)[:, None]).mean(0, where=present[:, None])
+
+    def log_density(log: Array) -> Array:
         scaled = jnp.exp(log[0]) * a
         each = stirling(scaled).sum() - stirling(scaled.sum())
         each += log_rising(scaled.sum(), prior.volume_shape)
         return networks * each + shapes * log + jnp.expm1(log) * (networks * misfit - rates)
 
-    misfit = a @ (mean_log(total) - jnp.log(a / a.sum()))
+    misfit = a @ (mean_log - jnp.log(a / a.sum()))
     shapes, rates = jnp.broadcast_to(shape, a.shape).sum(), (rate * a).sum()
-    width = 3 / jnp.sqrt(networks * len(a) / 2 + shapes)
-    log, now.acceptance["alikeness"] = walk(
-        all_key, jnp.zeros(1), of_all, jnp.full((_WALKS, 1), width)
-    )
-    a *= jnp.where(is_exact.all(), jnp.exp(log[0]), 1)
+    widths = jnp.full((_WALKS, 1), 3 / jnp.sqrt(networks * len(a) / 2 + shapes))
+    log, now.acceptance["alikeness"] = walk(now.keys["walk"], jnp.zeros(1), log_density, widths)
+    a *= jnp.exp(log[0])
 
-    shape_of_s = jnp.full_like(volume, prior.volume_shape + a.sum())
+    shape_of_s = jnp.full_like(total, prior.volume_shape + a.sum())
     precision = jnp.exp(random.log_gamma(now.keys["volume"], shape_of_s))
-    now.sites |= {"popularity": a, "volume": jnp.where(volume > 0, total[:, 0] / precision, 0)}
+    now.sites |= {"popularity": a, "volume": jnp.where(present, total / precision, 0)}
 
 
-@jax.jit
-def holding(point: Parameters, events: Events, baseline: Baseline | None) -> Events:
-    """The events with their `flows`, which is all that a sweep reads of the motifs."""
-    factors = tilted(point.factors, baseline and baseline.at(point.tilt))
-    return replace(events, flows=events.flows_of(factors))
+def step(state: gibbs.State, held: Held, dense: AtPairs | None, prior: Conjugate) -> gibbs.State:
+    """One sweep."""
+    key, sweep_key = gibbs.keys_of(state, portable=False)
+    now = Sweep(prior, held.events, _keys(sweep_key), state.parameters.sites())  # type: ignore[arg-type]
+
+    def allocated() -> dict[str, Array]:
+        own = replace(now, sites=dict(now.sites))
+        for block in (allocate_events, draw_popularity, draw_factors):
+            block(own)
+        return own.sites
+
+    if dense is None:
+        return gibbs.after(state, Parameters.from_sites(allocated()), key, {})
+    if held.events is not None:
+        is_due = jax.random.bernoulli(now.keys["is_due"], 1 / _PERIOD)
+        now.sites = jax.lax.cond(is_due, allocated, lambda: now.sites)
+    logs = move_usages(now, log_usages(now), dense, held.information)
+    reflect_popularity(now, logs)
+    logs = walk_popularity(now, logs, dense)
+    rescale_popularity(now, logs)
+    now.sites["usage"] = jnp.where(now.sites["volume"][:, None] > 0, jnp.exp(logs), 0)
+    return gibbs.after(state, now.parameters, key, now.acceptance)
 
 
 @partial(jax.jit, static_argnames="prior")
-def advance(state: gibbs.State, sweeps: int, events: Events, prior: Conjugate) -> gibbs.State:
-    """Several sweeps over events from `holding`. Without a tally, none sums their motifs out."""
-    dense = events.tally and hamiltonian.at_pairs(state.parameters.factors, events)
+def advance(
+    state: gibbs.State, thin: int, draws: int, held: Held, prior: Conjugate
+) -> tuple[gibbs.State, dict[str, Array]]:
+    """Up to `BATCH` draws, `thin` sweeps apart, and a row for each of what changes.
 
-    def one_more(_: Any, state: gibbs.State) -> gibbs.State:
-        key, sweep_key = gibbs.keys_of(state, portable=False)
-        now = Sweep(prior, events, _keys(sweep_key), state.parameters.sites())
+    Where motifs are summed out, `fit` is each network's Σ x log λ.
+    """
+    networks = len(state.parameters.factors.usage)
+    dense = None if held.tally is None else AtPairs(held.tally, held.flows, networks)  # type: ignore[arg-type]
 
-        def allocated() -> dict[str, Array]:
-            own = replace(now, sites=dict(now.sites))
-            for block in (allocate_events, draw_popularity, draw_factors):
-                block(own)
-            return own.sites
+    def kept(state: gibbs.State) -> dict[str, Array]:
+        sites = state.parameters.sites()
+        row = {name: sites[name] for name in ("usage", "popularity", "volume")}
+        row |= {"fit": dense.summed_logs(dense.rates(row["usage"]))} if dense else {}
+        return row | {"acceptance": state.acceptance}
 
-        if dense:
-            is_due = jax.random.bernoulli(now.keys["is_due"], 1 / PERIOD)
-            now.sites = jax.lax.cond(is_due, allocated, lambda: now.sites)
-            move_usages(now, dense)
-            walk_popularity(now)
-        else:
-            now.sites = allocated()
-        return gibbs.after(state, now.parameters, key, now.acceptance)
+    def draw(done: Array, now: tuple[gibbs.State, Any]) -> tuple[gibbs.State, Any]:
+        state = jax.lax.fori_loop(0, thin, lambda _, state: step(state, held, dense, prior), now[0])
+        return state, jax.tree.map(lambda rows, row: rows.at[done].set(row), now[1], kept(state))
 
-    return jax.lax.fori_loop(0, sweeps, one_more, state)
+    rows = {
+        k: jnp.zeros((BATCH, *v.shape), v.dtype) for k, v in jax.eval_shape(kept, state).items()
+    }
+    return jax.lax.fori_loop(0, draws, draw, (state, rows))
 
 
 def _keys(key: PRNGKeyArray) -> dict[str, PRNGKeyArray]:
-    names = "is_due allocation popularity gammas hamiltonian walk volume".split()
+    names = "is_due allocation popularity gammas".split()
+    names += "underflow hamiltonian reflection slight walk volume".split()
     return dict(zip(names, jax.random.split(key, len(names)), strict=True))

@@ -28,6 +28,8 @@ _STEPS, _STEP_SIZE = 8, 0.75
 _DENSE_UP_TO, _LARGEST_TABLE, _ALWAYS = 40, 2**26, 2**16
 # Below this, float32 cannot hold a usage's logarithm and its inverse.
 LEAST_USAGE = 1e-30
+# Below this, log softplus(u) is u.
+_LINEAR_BELOW = -30.0
 
 
 def pays(networks: int, events: Events | Shards) -> bool:
@@ -93,51 +95,71 @@ class SummedOut:
 
 
 def move(
+    dense: AtPairs, old: Usage, key: PRNGKeyArray, shape: Usage, rate: Float[Array, "network 1"]
+) -> tuple[Usage, Float[Array, "network"]]:
+    """New usages, and 1 for each network that accepted them."""
+    momentum, jitter, threshold = noise(key, old.shape)
+    size = _STEP_SIZE * (0.7 + 0.6 * jitter)  # so that no path keeps returning to its start
+    logs = jnp.log(jnp.maximum(old, LEAST_USAGE))
+    logs, gain = path(dense, logs, momentum, shape, rate, _STEPS, size)
+    usage = jnp.exp(logs)
+    accepted = (threshold < gain) & (jnp.minimum(usage, old) > LEAST_USAGE).all(1)
+    return jnp.where(accepted[:, None], usage, old), accepted.astype(float)
+
+
+def noise(key: PRNGKeyArray, shape: tuple[int, ...]) -> tuple[Usage, Array, Array]:
+    """For each network: a momentum, a uniform, and the log ratio that Metropolis must exceed."""
+    uniform = jax.random.uniform(key, (shape[0], shape[1] + 2), minval=1e-7)
+    momentum = jnp.sqrt(2) * jax.lax.erf_inv(2 * uniform[:, 2:] - 1)
+    return momentum, uniform[:, :1], jnp.log(uniform[:, 1])
+
+
+def path(
     dense: AtPairs,
-    old: Usage,
-    key: PRNGKeyArray,
+    logs: Usage,
+    momentum: Usage,
     shape: Usage,
     rate: Float[Array, "network 1"],
-    steps: int = _STEPS,
+    steps: int,
+    size: Array,
     stretch: Any = 1,
+    axes: Float[Array, "motif axis"] | None = None,
 ) -> tuple[Usage, Float[Array, "network"]]:
-    """New usages, and 1 for each network that accepted them.
+    """The log usages where a path from `logs` ends, and each network's log ratio for Metropolis.
 
     With a `stretch` k, υ = softplus(u)² / 4k² and the steps are k times as long. So a large usage
-    moves as before, and the log of a slight one k times as fast.
+    moves as before, and the log of a slight one k times as fast. With `axes`, the momentum and the
+    steps' `size` are along those.
     """
-    networks, motifs = old.shape
 
     def usage_at(u: Array) -> Array:
         return jax.nn.softplus(u) ** 2 / 4 / stretch**2
 
-    def slope(u: Array) -> Array:
-        root, rise = jax.nn.softplus(u), jax.nn.sigmoid(u)
+    def force(u: Array) -> Array:
         by_usage = dense.slope(dense.rates(usage_at(u))) - 1 - rate
-        return (by_usage * root / 2 / stretch**2 + (2 * shape - 1) / root) * rise + 1 - rise
+        u = jnp.maximum(u, _LINEAR_BELOW)
+        root, rise = jax.nn.softplus(u), jax.nn.sigmoid(u)
+        slope = (by_usage * root / 2 / stretch**2 + (2 * shape - 1) / root) * rise + 1 - rise
+        return stretch * slope if axes is None else (stretch * slope) @ axes
 
-    uniform = jax.random.uniform(key, (networks, motifs + 2), minval=1e-7)
-    momentum = jnp.sqrt(2) * jax.lax.erf_inv(2 * uniform[:, 2:] - 1)
-    size = _STEP_SIZE * (0.7 + 0.6 * uniform[:, :1])  # so that no path keeps returning to its start
-    size *= stretch
+    def onwards(u: Array, step: Array) -> Array:
+        return u + stretch * (step if axes is None else step @ axes.T)
 
-    def leap(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+    def leap(done: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         """Position first, which saves a gradient."""
-        middle = state[0] + size / 2 * state[1]
-        momentum = state[1] + size * slope(middle)
-        return middle + size / 2 * momentum, momentum
+        u = onwards(state[0], jnp.where(done, size, size / 2) * state[1])
+        return u, state[1] + size * force(u)
 
-    root = 2 * stretch * jnp.sqrt(jnp.maximum(old, LEAST_USAGE))
-    start = root + jnp.log(-jnp.expm1(-root))
+    log_root = logs / 2 + jnp.log(2 * stretch)
+    root = jnp.exp(jnp.maximum(log_root, _LINEAR_BELOW))
+    start = root + jnp.log(-jnp.expm1(-root)) + jnp.minimum(log_root - _LINEAR_BELOW, 0)
     end, last = jax.lax.fori_loop(0, steps, leap, (start, momentum))
+    end = onwards(end, size / 2 * last)
 
     gain = dense.summed_logs(dense.rates(usage_at(end)), dense.rates(usage_at(start)))
     prior = shape, (1 + rate) / stretch**2
     gain += (log_prior(end, *prior) - log_prior(start, *prior) + (momentum**2 - last**2) / 2).sum(1)
-    usage = usage_at(end)
-    in_range = (jnp.minimum(usage, old) > LEAST_USAGE).all(1)
-    accepted = (jnp.log(uniform[:, 1]) < gain) & in_range
-    return jnp.where(accepted[:, None], usage, old), accepted.astype(float)
+    return 2 * (_log_softplus(end) - jnp.log(2 * stretch)), gain
 
 
 @jax.jit
@@ -149,5 +171,12 @@ def fit_terms(factors: Factors, events: Events) -> Float[Array, "network"]:
 
 def log_prior(u: Array, shape: Array, rate: Array) -> Array:
     """The log density of u where softplus(u)² / 4 is Gamma. `rate` has the likelihood's 1."""
-    root = jax.nn.softplus(u)
-    return (2 * shape - 1) * jnp.log(root) + jax.nn.log_sigmoid(u) - rate * root**2 / 4
+    bounded = jnp.maximum(u, _LINEAR_BELOW)
+    root = jax.nn.softplus(bounded)
+    of_the_change = jax.nn.log_sigmoid(bounded) - jnp.log(root)
+    return 2 * shape * _log_softplus(u) + of_the_change - rate * root**2 / 4
+
+
+def _log_softplus(u: Array) -> Array:
+    bounded = jnp.maximum(u, _LINEAR_BELOW)
+    return jnp.log(jax.nn.softplus(bounded)) + (u - bounded)
