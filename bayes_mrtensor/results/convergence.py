@@ -246,10 +246,13 @@ def rhat_and_ess(draws: NDArray) -> tuple[NDArray, NDArray]:
 
 def _both(draws: NDArray) -> NDArray:
     halves = _halves(draws)
-    middle = np.median(halves, (1, 2), keepdims=True)
-    bulk, tails = _normal_scores(halves), _normal_scores(np.abs(halves - middle))
+    bulk, middle = _normal_scores(halves)
+    tails, _ = _normal_scores(np.abs(halves - middle[:, None, None]))
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.stack([np.fmax(_rhat(bulk), _rhat(tails)), _ess(bulk)])
+        variances = _variances(bulk)
+        return np.stack(
+            [np.fmax(_rhat(*variances), _rhat(*_variances(tails))), _ess(bulk, *variances)]
+        )
 
 
 def _halves(draws: NDArray) -> NDArray:
@@ -257,18 +260,22 @@ def _halves(draws: NDArray) -> NDArray:
     return np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
 
 
-def _normal_scores(draws: NDArray) -> NDArray:
-    """Each draw's rank among its quantity's, with ties averaged, as a normal quantile."""
-    flat = draws.reshape(len(draws), -1)
-    order, size = np.argsort(flat), flat.shape[1]
-    rises = np.diff(np.take_along_axis(flat, order, 1)) > 0
-    edge, place = np.ones((len(flat), 1), bool), np.arange(size, dtype=np.int32)
-    first = np.maximum.accumulate(place * np.c_[edge, rises], 1)
-    last = size - 1 - np.maximum.accumulate(place * np.c_[edge, rises[:, ::-1]], 1)[:, ::-1]
+def _normal_scores(draws: NDArray) -> tuple[NDArray, NDArray]:
+    """Each draw's rank among its quantity's, ties averaged, as a normal quantile; and medians."""
+    flat, size = draws.reshape(len(draws), -1), draws[0].size
+    order = (np.argsort(flat) + size * np.arange(len(flat))[:, None]).ravel()
+    ordered = flat.ravel()[order].reshape(flat.shape)
     quantiles = ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4)).astype(np.float32)
-    scores = np.empty(flat.shape, np.float32)
-    np.put_along_axis(scores, order, quantiles[first + last], 1)
-    return scores.reshape(draws.shape)
+    ranked = np.tile(quantiles[::2], len(flat))
+    # Ties are few, so only their runs are visited.
+    as_the_next = np.zeros(flat.shape, bool)
+    np.logical_not(ordered[:, 1:] > ordered[:, :-1], out=as_the_next[:, :-1])
+    first, last = np.flatnonzero(np.diff(as_the_next.ravel(), prepend=False)).reshape(-1, 2).T
+    is_tied = as_the_next.ravel() | np.roll(as_the_next.ravel(), 1)
+    ranked[is_tied] = np.repeat(quantiles[first % size + last % size], last - first + 1)
+    scores = np.empty_like(ranked)
+    scores[order] = ranked
+    return scores.reshape(draws.shape), ordered[:, [(size - 1) // 2, size // 2]].mean(1)
 
 
 def _variances(draws: NDArray) -> tuple[NDArray, NDArray]:
@@ -277,19 +284,18 @@ def _variances(draws: NDArray) -> tuple[NDArray, NDArray]:
     return within, within * (1 - 1 / draws.shape[2]) + draws.mean(2).var(1, ddof=1)
 
 
-def _rhat(draws: NDArray) -> NDArray:
-    within, whole = _variances(draws)
+def _rhat(within: NDArray, whole: NDArray) -> NDArray:
     return np.sqrt(whole / within, dtype=float)
 
 
-def _ess(draws: NDArray) -> NDArray:
+def _ess(draws: NDArray, within: NDArray, whole: NDArray) -> NDArray:
     """Geyer's estimate: autocorrelations are summed in pairs, while those stay positive."""
     _, chains, length = draws.shape
     padded = fft.next_fast_len(2 * length, real=True)
     spectrum = fft.rfft(draws - draws.mean(2, keepdims=True), padded)
     power = (spectrum.real**2 + spectrum.imag**2).mean(1)
     covariance = fft.irfft(power, padded)[:, : 2 * max((length - 1) // 2, 1)] / length
-    within, whole = (variance[:, None] for variance in _variances(draws))
+    within, whole = within[:, None], whole[:, None]
     correlation = 1 - (within - covariance) / whole
     correlation[:, 0] = 1
     even, pairs = correlation[:, ::2], correlation[:, ::2] + correlation[:, 1::2]
