@@ -19,8 +19,10 @@ from bayes_mrtensor.models.cells import pad, padded_shape
 from bayes_mrtensor.models.factors import Factors, normalise
 from bayes_mrtensor.models.likelihood import pair_probabilities
 from bayes_mrtensor.models.products import Index, piece_rows, take
+from bayes_mrtensor.results.draws import Draws
 from bayes_mrtensor.results.fit import Fit, contents
 from bayes_mrtensor.results.marks import levels_of
+from bayes_mrtensor.results.run import CONDITIONAL
 from bayes_mrtensor.results.scoring import check_area
 from bayes_mrtensor.space.frames import GRAPH, PITCH
 from bayes_mrtensor.space.source import COORDINATES, Source, counted
@@ -212,6 +214,10 @@ def _probabilities(
     ends, *rows = jax.tree.map(
         lambda a: jax.device_put(pad(a, padded_shape(a)).astype("i4")), indices
     )
+    if contents(fit).run.method == CONDITIONAL:
+        first_draw = draws.at(0, 0)
+        flows = _flows(tilted(first_draw.factors, draws.baseline_in(first_draw)), ends)
+        return _given_the_motifs(np.asarray(flows)[:, : draws.in_use], draws, pair, network)
     total = jax.device_put(np.zeros((len(rows[0]), draws.in_use), np.float32))
     for draw in draws:
         usage = draw.factors.usage
@@ -222,10 +228,27 @@ def _probabilities(
     return np.asarray(total)[: len(pair)] / np.prod(draws.shape, dtype=np.float32)
 
 
+def _given_the_motifs(flows: NDArray, draws: Draws, pair: NDArray, network: NDArray) -> NDArray:
+    """With one D for all draws, a network's mean is two matrix products."""
+    flows = np.where(flows > 1e-20, flows, 0)  # the floors keep products from being denormal
+    result = np.empty((len(pair), draws.in_use), np.float32)
+    flows[~flows.any(1)] = 1  # as in `_added`
+    for own, cells in pd.Series(network).groupby(network).indices.items():
+        shares, rows = draws.listed_usage[:, :, own].reshape(-1, draws.in_use), flows[pair[cells]]
+        shares = np.maximum(shares / shares.sum(1, keepdims=True).clip(1e-30), 1e-15)
+        result[cells] = rows * (1 / (rows @ shares.T) @ shares) / len(shares)
+    return result
+
+
+@jax.jit
+def _flows(factors: Factors, ends: list[Array]) -> Float[Array, "pair motif"]:
+    return pair_probabilities(factors, [*map(Index, ends)])
+
+
 @jax.jit
 def _added(total: Array, factors: Factors, ends: list[Array], pair: Array, network: Array) -> Array:
     """An event that no motif covers follows its network's shares."""
     listed = factors.take(jnp.arange(total.shape[1]))
     usage = take(normalise(listed.usage, 1 / total.shape[1]), network)
-    flows = take(pair_probabilities(listed, [*map(Index, ends)]), pair)
+    flows = take(_flows(listed, ends), pair)
     return total + normalise(flows * usage, usage).astype(total.dtype)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import NDArray
-from scipy.stats import nbinom
 
 from bayes_mrtensor.analysis import significance
 from bayes_mrtensor.analysis.attribution import Attribution
@@ -145,7 +145,7 @@ def against_expectation(fit: Contents) -> pd.DataFrame | None:
     sites, events = fit.draws.thinned(_DRAWS).sites, fit.tensor.totals
     shapes, mean = fit.design.of_networks(sites)
     kappa = sites["steadiness"][..., None]
-    counts = nbinom(kappa, kappa / (kappa + mean))
+    counts = scipy.stats.nbinom(kappa, kappa / (kappa + mean))  # SciPy imports it only now
     tails = [tail.mean((0, 1)) for tail in (counts.cdf(events), counts.sf(events - 1))]
     usage = (shapes * (mean / shapes.sum(-1))[..., None]).mean((0, 1))[:, : fit.draws.in_use]
     expected = mean.mean((0, 1))

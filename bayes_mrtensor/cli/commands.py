@@ -232,7 +232,7 @@ def _fit_and_report(
     _draw_off_screen()
     from bayes_mrtensor.football.report.sections import TeamMaterial
     from bayes_mrtensor.report import outputs
-    from bayes_mrtensor.report.folder import FIT, PAGE, UNREPORTED, Folder
+    from bayes_mrtensor.report.folder import PAGE, UNREPORTED, Folder
     from bayes_mrtensor.results import fit_file
     from bayes_mrtensor.results.fit import contents, fit_of
 
@@ -250,7 +250,7 @@ def _fit_and_report(
         result = fitting(progress=sys.stderr.isatty())
         # The refit and the report take a while, and the process may be killed meanwhile.
         with writing.uninterrupted():
-            data = fit_file.encoded(contents(result), with_tendencies=False)
+            data = fit_file.encoded(contents(result), in_haste=True)
             unreported = _kept(data, options.out / UNREPORTED)
             note += f" The fit itself is safe in {unreported}, which the command `report` takes."
         del data
@@ -258,7 +258,7 @@ def _fit_and_report(
         _evaluate(result, options)
         say("Writing the report ...")
         result = fit_of(fit_file.as_saved(contents(result)))  # so `report` gives the same page
-        files = outputs.files(result, request) | {FIT: fit_file.encoded(contents(result))}
+        files = outputs.files(result, request, with_fit=True)
         with writing.uninterrupted():
             folder.commit(files)
             note = f"The results in {options.out} are complete."

@@ -49,14 +49,18 @@ def diagnosed(
     design: Design | None = None,
     user: UserSites | None = None,
     *,
-    numbered: bool = False,
+    held: bool = False,
 ) -> tuple[Draws, pd.DataFrame]:
     """Some chains' records (chain, draw, ...), which are used up, as draws with their checks.
 
-    Motifs that are anchored, or otherwise `numbered` alike in all draws, need no alignment.
+    Motifs that are anchored need no alignment, and those that are `held` have no stability either.
     """
-    numbered |= bool(prior.anchor)
-    draws = (as_numbered if numbered else aligned)(*with_statistics(records, cells), user)
+    sites, statistics, baseline = with_statistics(records, cells)
+    if held:
+        draws = Draws(sites, sites["usage"].shape[-1], statistics, baseline=baseline, user=user)
+    else:
+        draws = (as_numbered if prior.anchor else aligned)(sites, statistics, baseline, user)
+    numbered = held or bool(prior.anchor)
     return draws, convergence.table(draws, shares=numbered, teams=teams, design=design)
 
 

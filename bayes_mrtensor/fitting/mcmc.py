@@ -23,6 +23,7 @@ from bayes_mrtensor.fitting.samplers import (
     of_conditional,
     of_gibbs,
     of_nuts,
+    tendencies_meanwhile,
     until_converged,
 )
 from bayes_mrtensor.inference import gibbs
@@ -197,6 +198,7 @@ def fit_mcmc(
         settings["warmup"] = None
     problem.placement.require_same((settings, checkpoint is None), DIFFERENT)
     saving = None if checkpoint is None else _checkpoint(checkpoint, problem, sampler, settings)
+    early = tendencies_meanwhile(problem, schedule) if open_ended else None
     if problem.holds_motifs:
         engine = of_conditional(problem, point.mode_of(problem, progress))
     else:
@@ -204,7 +206,7 @@ def fit_mcmc(
     engine = engine if settles else engine._replace(watch=None)
     with progress_bar("Sampling", schedule.chains * schedule.sweeps, progress) as bar:
         if open_ended:
-            posterior, schedule = until_converged(problem, engine, schedule, saving, bar)
+            posterior, schedule = until_converged(problem, engine, schedule, saving, bar, early)
             settings |= {"thin": schedule.thin, "until_converged": True}
         else:
             ended = run(engine, schedule, saving, bar)

@@ -322,12 +322,7 @@ class Diagnosed(NamedTuple):
             user or problem.user_sites(records),
         )
         given = records, problem.cells, problem.prior, problem.teams, design, user
-        result = cls(*diagnosed(*given, numbered=problem.holds_motifs))
-        return (
-            result.without_stability()
-            if problem.prior.is_pinned or problem.holds_motifs
-            else result
-        )
+        return cls(*diagnosed(*given, held=problem.prior.is_pinned or problem.holds_motifs))
 
     def completed(self, problem: Problem, early: Future | None = None) -> "Diagnosed":
         """Where results give tendencies as the effects: with those, and their check."""
@@ -341,7 +336,9 @@ class Diagnosed(NamedTuple):
         )
         tendencies = chains.at(shape[1]).with_warning()
         row = convergence.of_effects(tendencies.effects(self.draws, problem.design), shares=True)
-        saved = SavedTendencies(problem.observations.signature, tendencies.sites)
+        saved = SavedTendencies(
+            problem.observations.signature, tendencies.sites, (problem.tensor, problem.observations)
+        )
         return Diagnosed(self.draws, pd.concat([self.checks, row]), saved)
 
     def without_stability(self) -> "Diagnosed":
@@ -349,17 +346,22 @@ class Diagnosed(NamedTuple):
 
 
 def until_converged(
-    problem: Problem, engine: Sampler, schedule: Schedule, saving: Checkpoint | None, bar: tqdm
+    problem: Problem,
+    engine: Sampler,
+    schedule: Schedule,
+    saving: Checkpoint | None,
+    bar: tqdm,
+    early: Future | None,
 ) -> tuple[Diagnosed, Schedule]:
     """Lengthen the chains by what the checks say is lacking, and give the schedule as it ended.
 
     Where the draws would outgrow their memory, every second one is dropped, and the run goes on.
-    A checkpoint could not follow that, so a run with one stops there.
+    A checkpoint could not follow that, so a run with one stops there. `early` is from
+    `tendencies_meanwhile`.
     """
     # The chains' records are held beside the copy that is judged.
     capacity = (MAX_STORED // 2 if saving else _HELD) // (schedule.chains * problem.size)
     longest, chains = _MOST_GROWTH * schedule.draws * schedule.thin, None
-    early = _tendencies_meanwhile(problem, schedule)
     while True:
         chains = run(engine, schedule, saving, bar, chains)
         posterior = Diagnosed.of(stacked(chains, schedule.draws, keep=True), problem)
@@ -377,7 +379,7 @@ def until_converged(
         bar.total = schedule.chains * schedule.sweeps
 
 
-def _tendencies_meanwhile(problem: Problem, schedule: Schedule) -> Future | None:
+def tendencies_meanwhile(problem: Problem, schedule: Schedule) -> Future | None:
     """Start sampling the tendencies in a thread, since they do not depend on the motifs."""
     if problem.observations is None:
         return None

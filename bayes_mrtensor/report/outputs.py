@@ -14,6 +14,7 @@ import matplotlib.pyplot as plt
 import matplotlib.style
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from bayes_mrtensor import plot
@@ -81,26 +82,28 @@ def report_into(folder: Folder, fit: Fit, request: Request, evaluate: Callable[[
     with_fit = fit_file.is_fit_file(saved) and not fit_file.holds(saved, contents(fit))
     folder.prepare(with_fit=with_fit)
     evaluate()
-    folder.commit(
-        files(fit, request) | ({FIT: fit_file.encoded(contents(fit))} if with_fit else {})
-    )
+    folder.commit(files(fit, request, with_fit=with_fit))
     return folder.path / PAGE
 
 
-def files(fit: Fit, request: Request | None = None) -> dict[str, bytes | memoryview]:
-    """The page, and the tables and figures that apply to this fit, by their names."""
+def files(
+    fit: Fit, request: Request | None = None, *, with_fit: bool = False
+) -> dict[str, bytes | memoryview]:
+    """The page, the tables and figures that apply to this fit, and if asked its file, by name."""
     # The long sums let go of the interpreter, so they can run while the figures are drawn.
     pool = ThreadPoolExecutor(1)
     try:
         page = Material(fit, request, pool)
+        saved = {FIT: pool.submit(fit_file.encoded, contents(fit))} if with_fit else {}
         texts = {f"{name}.csv": text for name, text in _tables(page).items()}
         with matplotlib.style.context("default"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # the page's text still has the whole name
             images = {f"{name}.png": png(axes) for name, axes in _figures(page)}
         texts[PAGE] = html(page)
+        done = {**images, **{name: job.result() for name, job in saved.items()}}
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-    return {**images, **{name: text.encode() for name, text in texts.items()}}
+    return {**done, **{name: text.encode() for name, text in texts.items()}}
 
 
 def _figures(page: Material) -> Iterator[tuple[str, Any]]:
@@ -159,11 +162,11 @@ _DPI = 150
 def png(axes: Any) -> bytes:
     """Render and close the figure of some axes. A palette makes the file a third of the size."""
     figure = np.asarray(axes).flat[0].get_figure(root=True)
-    full, small = io.BytesIO(), io.BytesIO()
-    figure.savefig(
-        full, format="png", dpi=_DPI, facecolor="white", pil_kwargs={"compress_level": 0}
-    )
     plt.close(figure)
-    image = Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+    canvas, small = FigureCanvasAgg(figure), io.BytesIO()
+    figure.set(dpi=_DPI, facecolor="white")
+    canvas.draw()  # savefig would go through the figure twice
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    image = image.quantize(256, Image.Quantize.MAXCOVERAGE)
     image.save(small, "png", dpi=(_DPI, _DPI))
     return small.getvalue()

@@ -78,7 +78,8 @@ class Contents:
     @cached_property
     def observations(self) -> Any:
         """What the model of the tendencies sees of the tensor, if it has teams' single passes."""
-        return observations_of(self.tensor)
+        tensor, observations = (self.saved and self.saved.seen) or (None, None)
+        return observations if tensor is self.tensor else observations_of(self.tensor)
 
     @cached_property
     def tendencies(self) -> Any:
@@ -244,6 +245,8 @@ class SavedTendencies(NamedTuple):
 
     signature: str
     sites: dict[str, NDArray]
+    #: Unless they came from a file: the tensor, and its `observations_of`, which are dear.
+    seen: tuple[Tensor, Any] | None = None
 
 
 def observations_of(tensor: Tensor) -> Any:

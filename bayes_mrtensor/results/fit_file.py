@@ -55,19 +55,20 @@ def write(fit: Contents, path: str | os.PathLike) -> None:
     write_file(path, encoded(fit))
 
 
-def encoded(fit: Contents, *, with_tendencies: bool = True) -> memoryview:
+def encoded(fit: Contents, *, in_haste: bool = False) -> memoryview:
     """The file's bytes. HDF5 writes to memory, because a full disk makes it crash the process.
 
-    Without `with_tendencies`, those that are yet to be drawn are left to a later reader.
+    `in_haste`, nothing is packed, and tendencies that are yet to be drawn are left to a reader.
     """
-    dataset = _to_dataset(fit, _tendencies_of(fit) if with_tendencies else fit.saved)
+    dataset = _to_dataset(fit, fit.saved if in_haste else _tendencies_of(fit))
     dataset.attrs["sha256"] = _digest(dataset)
     packed = {"zlib": True, "complevel": 1, "shuffle": True}
     # Unrounded draws of these are nearly random, so packing them takes seconds and saves little.
     plain = () if fit.holds_motifs else _HELD
     large = [name for name, array in dataset.items() if array.size > 1000 and name not in plain]
+    encoding = dict.fromkeys(() if in_haste else large, packed)
     with _Buffer() as buffer:
-        dataset.to_netcdf(buffer, engine="h5netcdf", encoding=dict.fromkeys(large, packed))
+        dataset.to_netcdf(buffer, engine="h5netcdf", encoding=encoding)
         return buffer.getbuffer()
 
 
@@ -133,9 +134,8 @@ def _shortened(fit: Contents) -> dict[str, NDArray]:
 
 def _tendencies_of(fit: Contents) -> SavedTendencies | None:
     tendencies = fit.tendencies if fit.run.has_chains else None
-    return (
-        SavedTendencies(tendencies.observations.signature, tendencies.sites) if tendencies else None
-    )
+    seen = tendencies and (fit.tensor, fit.observations)
+    return tendencies and SavedTendencies(fit.observations.signature, tendencies.sites, seen)
 
 
 def _shortened_tendencies(saved: SavedTendencies) -> dict[str, NDArray]:

@@ -190,7 +190,7 @@ def test_bad_input_gets_one_message_and_changes_nothing(
 
 
 def test_a_failed_report_does_not_lose_the_fit(files, tmp_path, monkeypatch):
-    def fail(*_):
+    def fail(*_, **__):
         raise OSError("disk full")
 
     monkeypatch.setattr(outputs, "files", fail)

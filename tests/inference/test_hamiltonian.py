@@ -14,6 +14,7 @@ def with_a_metric(dense, usage, key, shape, rate):
     size, axes = jitter**0.25 * jnp.array([[0.5, 1.0]]), jnp.array([[0.8, -0.6], [0.6, 0.8]])
     given = shape, rate, 5, size, jnp.array([[1.0, 2.5]]), axes
     logs, gain = hamiltonian.path(dense, jnp.log(usage), momentum, *given)
+    gain += dense.summed_logs(dense.rates(jnp.exp(logs)), dense.rates(usage))
     return (jnp.where((threshold < gain)[:, None], jnp.exp(logs), usage),)
 
 

@@ -11,7 +11,7 @@ def test_a_page_refits_only_when_asked_and_only_once(small, tmp_path, monkeypatc
     monkeypatch.setitem(
         evaluation.METHODS, "map", lambda *a, **k: refits.append(1) or bm.fit_map(*a, **k)
     )
-    monkeypatch.setattr("bayes_mrtensor.report.outputs.files", lambda *_: {})
+    monkeypatch.setattr("bayes_mrtensor.report.outputs.files", lambda *_, **__: {})
     bm.write_report(fit, tmp_path, evaluate=False)
     assert (refits, verdicts.on_baseline(fit).headline) == ([], "Not checked on held-out events")
     bm.write_report(fit, tmp_path, progress=False)

@@ -47,10 +47,11 @@ class Held(NamedTuple):
 
     #: With their `flows`, if any sweep draws their motifs.
     events: Events | None
-    #: If sweeps sum the motifs out: the counts; the motifs at their pairs; and the eigenvalues and
-    #: eigenvectors of a usual network's information on 2√υ.
+    #: If sweeps sum the motifs out: the counts; the motifs at their pairs; the point's usages; and
+    #: the eigenvalues and eigenvectors of a usual network's information on 2√υ.
     tally: Tally | None = None
     flows: Float[Array, "pair motif"] | None = None
+    usual: Usage | None = None
     information: Any = None
 
     @staticmethod
@@ -69,12 +70,34 @@ class Held(NamedTuple):
         information = jnp.linalg.eigh(relative.T @ (dense.pooled()[:, None] * relative))
         # To a power of 2, so that a part of the same data shares the compiled sweeps.
         spare = (1 << (len(flows) - 1).bit_length()) - len(flows)
-        return Held(events, tally, jnp.pad(flows, ((0, spare), (0, 0))), tuple(information))
+        usual = jnp.pad(
+            point.factors.usage, ((0, len(tally.common) - len(point.factors.usage)), (0, 0))
+        )
+        return Held(events, tally, jnp.pad(flows, ((0, spare), (0, 0))), usual, tuple(information))
 
     def for_popularity(self, popularity: Array) -> "Held":
         """Without the events, unless sweeps need them."""
         needed = self.tally is None or np.min(popularity) < _RARE
         return self if needed else self._replace(events=None)
+
+
+class Likelihood:
+    """Each network's Σ x log λ, less that of the point's usages, which keeps float32's digits."""
+
+    def __init__(self, held: Any) -> None:
+        self.dense = AtPairs(held.tally, held.flows, len(held.usual))
+        self._rates = self.dense.rates(held.usual)
+        self.usual = self.dense.summed_logs(self._rates)
+
+    def __call__(self, usage: Usage) -> Float[Array, "network"]:
+        return self.dense.summed_logs(self.dense.rates(usage), self._rates)
+
+
+class Position(NamedTuple):
+    """log υ, and its `Likelihood`, which each Metropolis step hands to the next."""
+
+    logs: Usage
+    fit: Float[Array, "network"]
 
 
 def log_usages(now: Sweep) -> Usage:
@@ -88,7 +111,7 @@ def log_usages(now: Sweep) -> Usage:
     return jnp.log(jnp.maximum(usage, least)) + (usage <= least) * jnp.log(uniform) / shape
 
 
-def move_usages(now: Sweep, logs: Usage, dense: AtPairs, information: Any) -> Usage:
+def move_usages(now: Sweep, at: Position, likelihood: Likelihood, information: Any) -> Position:
     """As in `sweep.move_usages`, with a metric: the information, and the prior's curvature 1 / s_n.
 
     The tail of a slight usage's coordinate is 1 / 2a_h long, so a rare motif's is stretched.
@@ -97,17 +120,19 @@ def move_usages(now: Sweep, logs: Usage, dense: AtPairs, information: Any) -> Us
     rate, stretch = 1 / volume[:, None], jnp.clip(0.35 / shape, 1, _MOST_STRETCH)
     # With hardly any events the coordinate is log υ / 2, whose curvature is 4a.
     curvature = jnp.maximum(values[None] + jnp.minimum(rate, 4 * shape.mean()), _LEAST_CURVATURE)
-    momentum, jitter, threshold = hamiltonian.noise(now.keys["hamiltonian"], logs.shape)
+    momentum, jitter, threshold = hamiltonian.noise(now.keys["hamiltonian"], at.logs.shape)
     # A few steps are far shorter, for any network that the metric does not suit.
     size = _LONGEST_PATH / _LEAPFROGS * jitter**0.25 / jnp.sqrt(curvature)
     new, gain = hamiltonian.path(
-        dense, logs, momentum, shape, rate, _LEAPFROGS, size, stretch, axes
+        likelihood.dense, at.logs, momentum, shape, rate, _LEAPFROGS, size, stretch, axes
     )
-    now.acceptance["usage"] = (threshold < gain).mean(where=volume > 0, dtype=float)
-    return jnp.where((threshold < gain)[:, None], new, logs)
+    fit = likelihood(jnp.exp(new))
+    accepted = threshold < gain + fit - at.fit
+    now.acceptance["usage"] = accepted.mean(where=volume > 0, dtype=float)
+    return Position(jnp.where(accepted[:, None], new, at.logs), jnp.where(accepted, fit, at.fit))
 
 
-def walk_popularity(now: Sweep, logs: Usage, dense: AtPairs) -> Usage:
+def walk_popularity(now: Sweep, at: Position, likelihood: Likelihood) -> Position:
     """A rare motif's a_h by random-walk Metropolis, and with it the usages below some ε.
 
     Those slight usages would pin a_h, though the data say little of them. So what stays fixed of
@@ -119,7 +144,7 @@ def walk_popularity(now: Sweep, logs: Usage, dense: AtPairs) -> Usage:
     The walks leave p(x | υ) out, and it then accepts or refuses them together. Other motifs join
     in now and then, since reflections alone never come nearer to the mode.
     """
-    volume, old = now.sites["volume"][:, None], now.sites["popularity"]
+    logs, volume, old = at.logs, now.sites["volume"][:, None], now.sites["popularity"]
     present, (shape, rate) = volume > 0, now.prior.popularity_prior(len(old))
     walk_key, key = jax.random.split(now.keys["slight"])
     uniform = jax.random.uniform(key, (2 + len(old),), minval=1e-7)
@@ -143,11 +168,10 @@ def walk_popularity(now: Sweep, logs: Usage, dense: AtPairs) -> Usage:
     width = 3 / jnp.sqrt((networks - slight) * (jnp.exp(given_s) + 1.2) + shape + 1)
     width *= (2 * slight > networks) | (uniform[2:] < _CHANCE_OF_A_WALK)
     log, _ = walk(walk_key, jnp.log(old), log_density, jnp.tile(width, (_WALKS, 1)))
-    before, after = jnp.exp(logs), jnp.exp(moved(log))
-    gain = dense.summed_logs(dense.rates(after), dense.rates(before)) - (after - before).sum(1)
-    accepted = jnp.log(uniform[1]) < gain.sum()
+    fit = likelihood(usage := jnp.exp(moved(log)))
+    accepted = jnp.log(uniform[1]) < (fit - at.fit - (usage - jnp.exp(logs)).sum(1)).sum()
     now.sites["popularity"] = jnp.where(accepted, jnp.exp(log), old)
-    return jnp.where(accepted, moved(log), logs)
+    return Position(jnp.where(accepted, moved(log), logs), jnp.where(accepted, fit, at.fit))
 
 
 def reflect_popularity(now: Sweep, logs: Usage) -> None:
@@ -204,28 +228,30 @@ def rescale_popularity(now: Sweep, logs: Usage) -> None:
     now.sites |= {"popularity": a, "volume": jnp.where(present, total / precision, 0)}
 
 
-def step(state: gibbs.State, held: Held, dense: AtPairs | None, prior: Conjugate) -> gibbs.State:
-    """One sweep."""
+def step(
+    state: gibbs.State, fit: Any, held: Any, likelihood: Likelihood | None, prior: Conjugate
+) -> tuple[gibbs.State, Any]:
+    """One sweep of a state and its `likelihood`."""
     key, sweep_key = gibbs.keys_of(state, portable=False)
-    now = Sweep(prior, held.events, _keys(sweep_key), state.parameters.sites())  # type: ignore[arg-type]
+    now = Sweep(prior, held.events, _keys(sweep_key), state.parameters.sites())
 
-    def allocated() -> dict[str, Array]:
+    def allocated() -> tuple[dict[str, Array], Any]:
         own = replace(now, sites=dict(now.sites))
         for block in (allocate_events, draw_popularity, draw_factors):
             block(own)
-        return own.sites
+        return own.sites, likelihood and likelihood(own.sites["usage"])
 
-    if dense is None:
-        return gibbs.after(state, Parameters.from_sites(allocated()), key, {})
+    if likelihood is None:
+        return gibbs.after(state, Parameters.from_sites(allocated()[0]), key, {}), None
     if held.events is not None:
         is_due = jax.random.bernoulli(now.keys["is_due"], 1 / _PERIOD)
-        now.sites = jax.lax.cond(is_due, allocated, lambda: now.sites)
-    logs = move_usages(now, log_usages(now), dense, held.information)
-    reflect_popularity(now, logs)
-    logs = walk_popularity(now, logs, dense)
-    rescale_popularity(now, logs)
-    now.sites["usage"] = jnp.where(now.sites["volume"][:, None] > 0, jnp.exp(logs), 0)
-    return gibbs.after(state, now.parameters, key, now.acceptance)
+        now.sites, fit = jax.lax.cond(is_due, allocated, lambda: (now.sites, fit))
+    at = move_usages(now, Position(log_usages(now), fit), likelihood, held.information)
+    reflect_popularity(now, at.logs)
+    at = walk_popularity(now, at, likelihood)
+    rescale_popularity(now, at.logs)
+    now.sites["usage"] = jnp.where(now.sites["volume"][:, None] > 0, jnp.exp(at.logs), 0)
+    return gibbs.after(state, now.parameters, key, now.acceptance), at.fit
 
 
 @partial(jax.jit, static_argnames="prior")
@@ -236,23 +262,24 @@ def advance(
 
     Where motifs are summed out, `fit` is each network's Σ x log λ.
     """
-    networks = len(state.parameters.factors.usage)
-    dense = None if held.tally is None else AtPairs(held.tally, held.flows, networks)  # type: ignore[arg-type]
+    likelihood = None if held.tally is None else Likelihood(held)
 
-    def kept(state: gibbs.State) -> dict[str, Array]:
+    def kept(state: gibbs.State, fit: Any) -> dict[str, Array]:
         sites = state.parameters.sites()
         row = {name: sites[name] for name in ("usage", "popularity", "volume")}
-        row |= {"fit": dense.summed_logs(dense.rates(row["usage"]))} if dense else {}
+        row |= {"fit": likelihood.usual + fit} if likelihood else {}
         return row | {"acceptance": state.acceptance}
 
-    def draw(done: Array, now: tuple[gibbs.State, Any]) -> tuple[gibbs.State, Any]:
-        state = jax.lax.fori_loop(0, thin, lambda _, state: step(state, held, dense, prior), now[0])
-        return state, jax.tree.map(lambda rows, row: rows.at[done].set(row), now[1], kept(state))
+    def draw(done: Array, both: tuple[Any, Any]) -> tuple[Any, Any]:
+        now = jax.lax.fori_loop(
+            0, thin, lambda _, now: step(now[0], now[1], held, likelihood, prior), both[0]
+        )
+        return now, jax.tree.map(lambda rows, row: rows.at[done].set(row), both[1], kept(*now))
 
-    rows = {
-        k: jnp.zeros((BATCH, *v.shape), v.dtype) for k, v in jax.eval_shape(kept, state).items()
-    }
-    return jax.lax.fori_loop(0, draws, draw, (state, rows))
+    start = state, likelihood and likelihood(state.parameters.factors.usage)
+    rows = {name: jnp.zeros((BATCH, *row.shape), row.dtype) for name, row in kept(*start).items()}
+    (state, _), rows = jax.lax.fori_loop(0, draws, draw, (start, rows))
+    return state, rows
 
 
 def _keys(key: PRNGKeyArray) -> dict[str, PRNGKeyArray]:

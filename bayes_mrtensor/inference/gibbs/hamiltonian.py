@@ -103,6 +103,7 @@ def move(
     logs = jnp.log(jnp.maximum(old, LEAST_USAGE))
     logs, gain = path(dense, logs, momentum, shape, rate, _STEPS, size)
     usage = jnp.exp(logs)
+    gain += dense.summed_logs(dense.rates(usage), dense.rates(old))
     accepted = (threshold < gain) & (jnp.minimum(usage, old) > LEAST_USAGE).all(1)
     return jnp.where(accepted[:, None], usage, old), accepted.astype(float)
 
@@ -125,7 +126,7 @@ def path(
     stretch: Any = 1,
     axes: Float[Array, "motif axis"] | None = None,
 ) -> tuple[Usage, Float[Array, "network"]]:
-    """The log usages where a path from `logs` ends, and each network's log ratio for Metropolis.
+    """The log usages where a path from `logs` ends, and each log ratio but for its Σ x log λ.
 
     With a `stretch` k, υ = softplus(u)² / 4k² and the steps are k times as long. So a large usage
     moves as before, and the log of a slight one k times as fast. With `axes`, the momentum and the
@@ -156,9 +157,8 @@ def path(
     end, last = jax.lax.fori_loop(0, steps, leap, (start, momentum))
     end = onwards(end, size / 2 * last)
 
-    gain = dense.summed_logs(dense.rates(usage_at(end)), dense.rates(usage_at(start)))
     prior = shape, (1 + rate) / stretch**2
-    gain += (log_prior(end, *prior) - log_prior(start, *prior) + (momentum**2 - last**2) / 2).sum(1)
+    gain = (log_prior(end, *prior) - log_prior(start, *prior) + (momentum**2 - last**2) / 2).sum(1)
     return 2 * (_log_softplus(end) - jnp.log(2 * stretch)), gain
 
 
