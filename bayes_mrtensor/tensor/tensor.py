@@ -142,7 +142,8 @@ class Tensor:
             >>> coarse.scales, coarse.total == tensor.total
             (1, True)
         """
-        scale = check_scale(scale, self.scales)
+        if (scale := check_scale(scale, self.scales)) == self.scales:
+            return replace(self)
         network, origin, destination = self.indices
         shift = 2 * (self.scales - scale)
         flat = flat_index(network, origin >> shift, destination >> shift, scale)
