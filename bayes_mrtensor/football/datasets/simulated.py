@@ -208,12 +208,14 @@ def _other_side(values: NDArray) -> NDArray:
 def _people(points: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
     """A passer and a recipient, each the player who was nearest after some roaming."""
     spots = np.array(list(_SHIRTS.values()))
-    distances = np.linalg.norm(points.reshape(-1, 2, 1, 2) - spots, axis=-1)
-    distances += 0.06 * rng.gumbel(size=distances.shape)
-    passer = distances[:, 0].argmin(1)
-    distances[np.arange(len(passer)), 1, passer] = np.inf
-    names = np.array([f"No. {shirt}" for shirt in _SHIRTS], object)
-    return {"player": names[passer], "recipient": names[distances[:, 1].argmin(1)]}
+    names, chosen = np.array([f"No. {shirt}" for shirt in _SHIRTS], object), []
+    for some in np.array_split(points, len(points) // 2**16 + 1):  # a row takes a kilobyte
+        distances = np.linalg.norm(some.reshape(-1, 2, 1, 2) - spots, axis=-1)
+        distances += 0.06 * rng.gumbel(size=distances.shape)
+        passer = distances[:, 0].argmin(1)
+        distances[np.arange(len(passer)), 1, passer] = np.inf
+        chosen.append([passer, distances[:, 1].argmin(1)])
+    return dict(zip(("player", "recipient"), names[np.concatenate(chosen, 1)], strict=True))
 
 
 def _scores(

@@ -58,22 +58,16 @@ class Held(NamedTuple):
     @jax.jit
     def of(point: Parameters, events: Events, baseline: Baseline | None) -> "Held":
         flows = events.flows_of(tilted(point.factors, baseline and baseline.at(point.tilt)))
-        events, tally, usage = (
-            replace(events, flows=flows),
-            events.tally,
-            point.factors.usage.sum(0),
-        )
-        if tally is None:
+        events, usage = replace(events, flows=flows), point.factors.usage
+        if (tally := events.tally) is None:
             return Held(events)
-        dense = AtPairs(tally, flows, len(tally.common))
-        relative = dense.flows * jnp.sqrt(usage)[None] / (dense.flows @ usage + RATE_FLOOR)[:, None]
+        usage, total = jnp.pad(usage, ((0, len(tally.common) - len(usage)), (0, 0))), usage.sum(0)
+        dense = AtPairs(tally, flows, len(usage))
+        relative = dense.flows * jnp.sqrt(total)[None] / (dense.flows @ total + RATE_FLOOR)[:, None]
         information = jnp.linalg.eigh(relative.T @ (dense.pooled()[:, None] * relative))
         # To a power of 2, so that a part of the same data shares the compiled sweeps.
-        spare = (1 << (len(flows) - 1).bit_length()) - len(flows)
-        usual = jnp.pad(
-            point.factors.usage, ((0, len(tally.common) - len(point.factors.usage)), (0, 0))
-        )
-        return Held(events, tally, jnp.pad(flows, ((0, spare), (0, 0))), usual, tuple(information))
+        flows = jnp.pad(flows, ((0, (1 << (len(flows) - 1).bit_length()) - len(flows)), (0, 0)))
+        return Held(events, tally, flows, usage, tuple(information))
 
     def for_popularity(self, popularity: Array) -> "Held":
         """Without the events, unless sweeps need them."""
