@@ -37,8 +37,9 @@ from bayes_mrtensor.models.priors import Conjugate
 BATCH = 16
 # If some a_h is below _RARE, one sweep in _PERIOD draws the events' motifs.
 _RARE, _PERIOD = 0.03, 4
-# A normal of any width forgets its start in a path of π / 2, and the paths vary about that.
-_LEAPFROGS, _LONGEST_PATH, _LEAST_CURVATURE = 5, 2.2, 0.2
+# A normal forgets its start in a path of π / 2 of its width. Long and short paths take turns, since
+# two alike would bring a narrow coordinate back to where it began.
+_LEAPFROGS, _LONGEST_STEP, _LEAST_CURVATURE = (6, 3), 0.44, 0.2
 _MOST_STRETCH, _MOST_SLIGHT, _WALKS, _CHANCE_OF_A_WALK = 4, 6.0, 5, 0.1
 
 
@@ -105,7 +106,9 @@ def log_usages(now: Sweep) -> Usage:
     return jnp.log(jnp.maximum(usage, least)) + (usage <= least) * jnp.log(uniform) / shape
 
 
-def move_usages(now: Sweep, at: Position, likelihood: Likelihood, information: Any) -> Position:
+def move_usages(
+    now: Sweep, at: Position, likelihood: Likelihood, information: Any, steps: Any
+) -> Position:
     """As in `sweep.move_usages`, with a metric: the information, and the prior's curvature 1 / s_n.
 
     The tail of a slight usage's coordinate is 1 / 2a_h long, so a rare motif's is stretched.
@@ -116,9 +119,9 @@ def move_usages(now: Sweep, at: Position, likelihood: Likelihood, information: A
     curvature = jnp.maximum(values[None] + jnp.minimum(rate, 4 * shape.mean()), _LEAST_CURVATURE)
     momentum, jitter, threshold = hamiltonian.noise(now.keys["hamiltonian"], at.logs.shape)
     # A few steps are far shorter, for any network that the metric does not suit.
-    size = _LONGEST_PATH / _LEAPFROGS * jitter**0.25 / jnp.sqrt(curvature)
+    size = _LONGEST_STEP * jitter**0.25 / jnp.sqrt(curvature)
     new, gain = hamiltonian.path(
-        likelihood.dense, at.logs, momentum, shape, rate, _LEAPFROGS, size, stretch, axes
+        likelihood.dense, at.logs, momentum, shape, rate, steps, size, stretch, axes
     )
     fit = likelihood(jnp.exp(new))
     accepted = threshold < gain + fit - at.fit
@@ -223,9 +226,14 @@ def rescale_popularity(now: Sweep, logs: Usage) -> None:
 
 
 def step(
-    state: gibbs.State, fit: Any, held: Any, likelihood: Likelihood | None, prior: Conjugate
+    turn: Array,
+    before: tuple[gibbs.State, Any],
+    held: Any,
+    likelihood: Likelihood | None,
+    prior: Conjugate,
 ) -> tuple[gibbs.State, Any]:
     """One sweep of a state and its `likelihood`."""
+    state, fit = before
     key, sweep_key = gibbs.keys_of(state, portable=False)
     now = Sweep(prior, held.events, _keys(sweep_key), state.parameters.sites())
 
@@ -240,7 +248,8 @@ def step(
     if held.events is not None:
         is_due = jax.random.bernoulli(now.keys["is_due"], 1 / _PERIOD)
         now.sites, fit = jax.lax.cond(is_due, allocated, lambda: (now.sites, fit))
-    at = move_usages(now, Position(log_usages(now), fit), likelihood, held.information)
+    steps = jnp.array(_LEAPFROGS)[turn % len(_LEAPFROGS)]
+    at = move_usages(now, Position(log_usages(now), fit), likelihood, held.information, steps)
     reflect_popularity(now, at.logs)
     at = walk_popularity(now, at, likelihood)
     rescale_popularity(now, at.logs)
@@ -266,7 +275,7 @@ def advance(
 
     def draw(done: Array, both: tuple[Any, Any]) -> tuple[Any, Any]:
         now = jax.lax.fori_loop(
-            0, thin, lambda _, now: step(now[0], now[1], held, likelihood, prior), both[0]
+            0, thin, partial(step, held=held, likelihood=likelihood, prior=prior), both[0]
         )
         return now, jax.tree.map(lambda rows, row: rows.at[done].set(row), both[1], kept(*now))
 

@@ -121,7 +121,7 @@ def path(
     momentum: Usage,
     shape: Usage,
     rate: Float[Array, "network 1"],
-    steps: int,
+    steps: Any,
     size: Array,
     stretch: Any = 1,
     axes: Float[Array, "motif axis"] | None = None,
