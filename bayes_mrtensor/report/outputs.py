@@ -100,10 +100,10 @@ def files(
             warnings.filterwarnings("ignore", "Glyph")  # the page's text still has the whole name
             images = {f"{name}.png": png(axes) for name, axes in _figures(page)}
         texts[PAGE] = html(page)
-        done = {**images, **{name: job.result() for name, job in saved.items()}}
+        fit_files = {name: job.result() for name, job in saved.items()}
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-    return {**done, **{name: text.encode() for name, text in texts.items()}}
+    return {**images, **fit_files, **{name: text.encode() for name, text in texts.items()}}
 
 
 def _figures(page: Material) -> Iterator[tuple[str, Any]]:

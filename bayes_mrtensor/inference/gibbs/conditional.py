@@ -39,7 +39,7 @@ BATCH = 16
 _RARE, _PERIOD = 0.03, 4
 # A normal forgets its start in a path of π / 2 of its width. Long and short paths take turns, since
 # two alike would bring a narrow coordinate back to where it began.
-_LEAPFROGS, _LONGEST_STEP, _LEAST_CURVATURE = (6, 3), 0.44, 0.2
+_LEAPFROGS, _LONGEST_STEP, _LEAST_CURVATURE = (6, 3), 0.47, 0.2
 _MOST_STRETCH, _MOST_SLIGHT, _WALKS, _CHANCE_OF_A_WALK = 4, 6.0, 5, 0.1
 
 
@@ -171,7 +171,7 @@ def walk_popularity(now: Sweep, at: Position, likelihood: Likelihood) -> Positio
     return Position(jnp.where(accepted, moved(log), logs), jnp.where(accepted, fit, at.fit))
 
 
-def reflect_popularity(now: Sweep, logs: Usage) -> None:
+def reflect_popularity(now: Sweep, logs: Usage, is_due: Any) -> None:
     """Each log a_h is reflected about its conditional mode, and Metropolis accepts that::
 
         p(a_h | υ, s) ∝ Gamma(a_h) Π_n Gamma(υ[n, h] | a_h, scale s_n)
@@ -193,7 +193,7 @@ def reflect_popularity(now: Sweep, logs: Usage) -> None:
         a *= jnp.exp(slope / (networks * (a + 1 - a / (2 * a + 1)) + rate * a + shape))
     new = 2 * jnp.log(a) - old
     threshold = jnp.log(jax.random.uniform(now.keys["reflection"], old.shape))
-    accepted = threshold < log_density(new) - log_density(old)
+    accepted = is_due & (threshold < log_density(new) - log_density(old))
     now.sites["popularity"] = jnp.where(accepted, jnp.exp(new), now.sites["popularity"])
 
 
@@ -232,7 +232,7 @@ def step(
     likelihood: Likelihood | None,
     prior: Conjugate,
 ) -> tuple[gibbs.State, Any]:
-    """One sweep of a state and its `likelihood`."""
+    """One sweep of a state and its `likelihood`. `turn` counts the sweeps since the last draw."""
     state, fit = before
     key, sweep_key = gibbs.keys_of(state, portable=False)
     now = Sweep(prior, held.events, _keys(sweep_key), state.parameters.sites())
@@ -250,7 +250,7 @@ def step(
         now.sites, fit = jax.lax.cond(is_due, allocated, lambda: (now.sites, fit))
     steps = jnp.array(_LEAPFROGS)[turn % len(_LEAPFROGS)]
     at = move_usages(now, Position(log_usages(now), fit), likelihood, held.information, steps)
-    reflect_popularity(now, at.logs)
+    reflect_popularity(now, at.logs, turn % 2 == 0)  # a second reflection would undo the first
     at = walk_popularity(now, at, likelihood)
     rescale_popularity(now, at.logs)
     now.sites["usage"] = jnp.where(now.sites["volume"][:, None] > 0, jnp.exp(at.logs), 0)
