@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import jax
@@ -15,9 +16,10 @@ import pandas as pd
 from common import data_folder
 
 import bayes_mrtensor as bm
+from bayes_mrtensor.fitting.point import mode_of
 from bayes_mrtensor.fitting.problem import Problem
-from bayes_mrtensor.fitting.samplers import of_gibbs
-from bayes_mrtensor.inference.gibbs import hamiltonian
+from bayes_mrtensor.fitting.samplers import of_conditional, of_gibbs
+from bayes_mrtensor.inference.gibbs import conditional, hamiltonian
 from speed.clock import apart, in_turn, timed
 
 EFFECTS = ("team", "opponent", "side")
@@ -75,14 +77,25 @@ def against_the_arithmetic():
         events, *_, matches = first_matches("england_2017", 306, folder)
         tensor = bm.read_tensor(events, pitch="wyscout", quiet=True).with_matches(matches)
     problem, draw = _one_draw(tensor)
+    plain = replace(problem, design=None, holds_motifs=True)
+    held = of_conditional(plain, mode_of(plain, progress=False))
+    state = held.advance(held.init(0, lambda: None), 10)
     square, product = jax.numpy.ones((1024, 1024)), jax.jit(jax.numpy.matmul)
-    timings = in_turn({"draw": draw, "product": lambda: product(square, square)}, 21)
+    jobs = {"gibbs": draw, "conditional": lambda: held.draw(state, 2, 1)[0]}
+    timings = in_turn(jobs | {"product": lambda: product(square, square)}, 21)
     seconds = {name: np.median(own) for name, (own, _) in timings.items()}
-    # Each leap and each of three turns of interweaving visits the cells twice, as does Metropolis.
-    summed_out = 2 * (hamiltonian._STEPS + 3 + 1) * tensor.nnz * problem.motifs
-    needed = summed_out + 2 * tensor.total * (problem.motifs + problem.rank)
-    bound = seconds["product"] * needed / 1024**3
-    yield {"draw ms": 1e3 * seconds["draw"], "millions": needed / 1e6, "bound ms": 1e3 * bound}
+    visit = tensor.nnz * problem.motifs
+    needs = {
+        # Each leap, three turns of interweaving, and Metropolis visit the cells twice.
+        "gibbs": 2 * (hamiltonian._STEPS + 4) * visit
+        + 2 * tensor.total * (problem.motifs + problem.rank),
+        # Each of the two sweeps has two Metropolis steps that visit them once.
+        "conditional": (2 * sum(conditional._LEAPFROGS) + 4) * visit,
+    }
+    for name, needed in needs.items():
+        bound = seconds["product"] * needed / 1024**3
+        row = {"sampler": name, "draw ms": 1e3 * seconds[name], "millions": needed / 1e6}
+        yield row | {"bound ms": 1e3 * bound}
 
 
 def _one_draw(tensor: bm.Tensor, devices=None) -> tuple:
