@@ -205,18 +205,21 @@ def test_set_pieces_change_no_finding_about_measures_or_players(data, tmp_path):
     with tarfile.open(source) as archive:
         for member in (m for m in archive if m.isfile() and "processed-v2" in m.name):
             (tmp_path / Path(member.name).name).write_bytes(archive.extractfile(member).read())
-    found, totals = [], []
+    graded, found, totals, counted = [], [], [], "level in ('measure', 'player')"
     for kept in (True, False):
         tensor = bm.read_tensor(tmp_path, set_pieces=kept, direction="infer", quiet=True)
         options = {"effects": ("team", "opponent"), "sampler": "conditional", "progress": False}
-        table = bm.analysis.findings(
-            bm.fit_mcmc(tensor, prior="atlas", **options), confidence="likely"
-        )
-        table = table.query("level in ('measure', 'player')")
-        found.append(
-            sorted(zip(table["headline"], table["detail"], table["confidence"], strict=True))
-        )
+        fit = bm.fit_mcmc(tensor, prior="atlas", **options)
+        graded.append(bm.analysis.comparisons(fit).query(counted).reset_index(drop=True))
+        found.append(bm.analysis.findings(fit, confidence="likely"))
         totals.append(tensor.total)
     assert totals[0] > 1.05 * totals[1]
-    assert len(found[0]) > 50
-    assert found[0] == found[1]
+    pd.testing.assert_frame_equal(*graded)
+    # A topic is told once, so a family on the edge of its grade may be told in a measure's place.
+    words, topic = ["headline", "detail", "confidence"], ["team", "aspect", "topic"]
+    for ours, theirs in (found, found[::-1]):
+        told = ours.query(counted).merge(theirs[words], "left", indicator=True)
+        assert len(told) > 50
+        only_ours = told.query("_merge == 'left_only'")
+        families = theirs.query("level == 'family' and abs(probability - 0.9) < 0.005")
+        assert len(only_ours.merge(families[topic])) == len(only_ours)

@@ -76,7 +76,7 @@ def test_each_kind_of_sweep_takes_the_groups_as_data(grouped, step, options, dou
 def test_the_posterior_is_the_same_without_spare_networks(grouped, monkeypatch, effects):
     prior = bm.Anchored(joint.small_reference(motifs=2), strength=300)
     # One motif is now and then absent for a long spell, so its spread needs many sweeps.
-    options = {"prior": prior, "effects": effects, "draws": 2500, "thin": 32, "progress": False}
+    options = {"prior": prior, "effects": effects, "draws": 2500, "thin": 96, "progress": False}
     padded = contents(bm.fit_mcmc(grouped.coarsen(1), **options)).draws
     monkeypatch.setattr(Padding, "of", lambda *given, spare, of=Padding.of: of(*given, spare=False))
     plain = contents(bm.fit_mcmc(grouped.coarsen(1), **options)).draws
