@@ -9,6 +9,7 @@ import bayes_mrtensor as bm
 from bayes_mrtensor.inference import gibbs
 from bayes_mrtensor.inference.gibbs import conditional
 from bayes_mrtensor.inference.gibbs.allocation import Events
+from bayes_mrtensor.inference.gibbs.sweep import Sweep
 from bayes_mrtensor.models.factors import Factors, Hyper, Parameters, on_device
 
 NETWORKS, SCALE = 24, 10.0
@@ -43,3 +44,14 @@ def test_popularities_match_quadrature_even_where_usages_underflow():
     np.testing.assert_allclose(np.sqrt(a).std(0), spread, rtol=0.06)
     wanted = (totals + (weights * grid).sum(0)) * SCALE / (1 + SCALE)
     np.testing.assert_allclose(usage.mean(0), wanted, rtol=0.03, atol=0.04)
+
+
+def test_a_popularity_that_starts_far_off_comes_back_among_many_networks():
+    """There its conditional is so narrow that every reflection from afar is refused."""
+    truth, networks = np.array([0.6, 1.5, 4.0], np.float32), 20_000
+    logs = np.log(np.random.default_rng(0).gamma(truth, 1, (networks, 3)), dtype=np.float32)
+    sites = {"popularity": truth * np.array([2, 0.5, 2], np.float32), "volume": np.ones(networks)}
+    for number, key in enumerate(jax.random.split(jax.random.key(0), 20)):
+        now = Sweep(PRIOR, None, {"reflection": key}, sites)
+        conditional.reflect_popularity(now, logs, number % 2 == 0)
+    np.testing.assert_allclose(sites["popularity"], truth, rtol=0.04)

@@ -40,7 +40,7 @@ _RARE, _PERIOD = 0.03, 4
 # A normal forgets its start in a path of π / 2 of its width. Long and short paths take turns, since
 # two alike would bring a narrow coordinate back to where it began.
 _LEAPFROGS, _LONGEST_STEP, _LEAST_CURVATURE = (6, 3), 0.47, 0.2
-_MOST_STRETCH, _MOST_SLIGHT, _WALKS, _CHANCE_OF_A_WALK = 4, 6.0, 5, 0.1
+_MOST_STRETCH, _MOST_SLIGHT, _WALKS, _CHANCE_OF_A_WALK, _WIDE = 4, 6.0, 5, 0.1, 8
 
 
 class Held(NamedTuple):
@@ -139,7 +139,7 @@ def walk_popularity(now: Sweep, at: Position, likelihood: Likelihood) -> Positio
                                  · a_h^(−the number of slight usages) · p(x | υ)
 
     The walks leave p(x | υ) out, and it then accepts or refuses them together. Other motifs join
-    in now and then, since reflections alone never come nearer to the mode.
+    in now and then.
     """
     logs, volume, old = at.logs, now.sites["volume"][:, None], now.sites["popularity"]
     present, (shape, rate) = volume > 0, now.prior.popularity_prior(len(old))
@@ -177,6 +177,8 @@ def reflect_popularity(now: Sweep, logs: Usage, is_due: Any) -> None:
         p(a_h | υ, s) ∝ Gamma(a_h) Π_n Gamma(υ[n, h] | a_h, scale s_n)
 
     The usages tell a_h far better than the data do, so fresh draws would be a slow random walk.
+    Far from the mode reflections are refused, so first comes a proposal from a wide Cauchy, which
+    is seldom accepted unless the chain is far off.
     """
     volume, old = now.sites["volume"][:, None], jnp.log(now.sites["popularity"])
     networks, (shape, rate) = (volume > 0).sum(), now.prior.popularity_prior(len(old))
@@ -190,11 +192,18 @@ def reflect_popularity(now: Sweep, logs: Usage, is_due: Any) -> None:
     a = jnp.where(mean_log > -2.22, jnp.exp(mean_log) + 0.5, -1 / (mean_log + np.euler_gamma))
     for _ in range(2):
         slope = networks * a * (mean_log - digamma(a)) + shape - rate * a
-        a *= jnp.exp(slope / (networks * (a + 1 - a / (2 * a + 1)) + rate * a + shape))
-    new = 2 * jnp.log(a) - old
-    threshold = jnp.log(jax.random.uniform(now.keys["reflection"], old.shape))
-    accepted = is_due & (threshold < log_density(new) - log_density(old))
-    now.sites["popularity"] = jnp.where(accepted, jnp.exp(new), now.sites["popularity"])
+        curvature = networks * (a + 1 - a / (2 * a + 1)) + rate * a + shape
+        a *= jnp.exp(slope / curvature)
+    mode, scale = jnp.log(a), _WIDE / jnp.sqrt(curvature)
+    first, second, third = jax.random.uniform(now.keys["reflection"], (3, len(old)), minval=1e-7)
+
+    def over_cauchy(log: Array) -> Array:
+        return log_density(log) + jnp.log1p(((log - mode) / scale) ** 2)
+
+    fresh = mode + scale * jnp.tan(jnp.pi * (first - 0.5))
+    log = jnp.where(jnp.log(second) < over_cauchy(fresh) - over_cauchy(old), fresh, old)
+    is_reflected = is_due & (jnp.log(third) < log_density(2 * mode - log) - log_density(log))
+    now.sites["popularity"] = jnp.exp(jnp.where(is_reflected, 2 * mode - log, log))
 
 
 def rescale_popularity(now: Sweep, logs: Usage) -> None:
